@@ -1,0 +1,41 @@
+BUN_VERSION := 1.5.0
+BUN := .tools/bun-$(BUN_VERSION)/bun
+export PATH := $(CURDIR)/$(dir $(BUN)):$(PATH)
+
+SOURCES := $(shell find cmd internal web -not -name '*.test.ts') scripts/build.ts
+DEPS := node_modules/.installed
+
+.PHONY: build run demo test lint format clean
+
+build: dist/walnut
+
+run: dist/walnut
+	dist/walnut serve --root data --http-port 8080 --https-port 8443
+
+demo: dist/walnut
+	@sh scripts/demo.sh
+
+test: lint dist/walnut
+	@sh scripts/install-services.sh
+	@$(BUN) scripts/test.ts $(TESTS)
+
+lint: $(DEPS)
+	$(BUN) --bun biome check --error-on-warnings
+	$(BUN) --bun tsc -p .
+	$(BUN) --bun tsc -p web
+
+format: $(DEPS)
+	$(BUN) --bun biome check --write
+
+clean:
+	rm -rf dist
+
+dist/walnut: $(SOURCES) $(DEPS)
+	$(BUN) scripts/build.ts
+
+$(DEPS): package.json bun.lock | $(BUN)
+	$(BUN) install --frozen-lockfile
+	@touch $@
+
+$(BUN):
+	sh scripts/fetch-bun.sh $(BUN_VERSION) $@

@@ -1,0 +1,22 @@
+#!/bin/sh
+# Installs the real programs that tests talk to. A failure is not fatal here: the tests that need a missing
+# program say that they were skipped, and fail when CI=true.
+PATH=$PATH:/usr/sbin
+missing=
+need() { command -v "$1" >/dev/null || missing="$missing $2"; }
+
+need pebble pebble
+need chromium chromium
+need openssl openssl
+need curl curl
+need git git
+need ssh-keygen openssh-client
+need knotd knot
+
+[ -n "$missing" ] || exit 0
+echo "Installing:$missing"
+[ "$(id -u)" = 0 ] && sudo= || sudo="sudo -n"
+# RUNLEVEL keeps the packages from starting system-wide daemons; tests start private ones.
+$sudo apt-get update -qq &&
+  $sudo env RUNLEVEL=1 DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >/dev/null ||
+  echo "Could not install:$missing" >&2

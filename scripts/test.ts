@@ -1,0 +1,29 @@
+// Runs each test file in a process of its own, a few at a time: most of them wait on servers, not on the CPU.
+import { availableParallelism } from "node:os";
+
+const filters = process.argv.slice(2);
+const files = [...new Bun.Glob("{test,internal,cmd}/**/*.test.ts").scanSync()]
+  .filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)))
+  .sort((a, b) => Bun.file(b).size - Bun.file(a).size);
+const totals = { pass: 0, fail: 0, skip: 0 };
+
+async function run(file: string): Promise<void> {
+  const started = performance.now();
+  const child = Bun.spawn([process.execPath, "test", "--timeout", "60000", `./${file}`], { stderr: "pipe" });
+  const [stdout, stderr, exitCode] = await Promise.all([child.stdout.text(), child.stderr.text(), child.exited]);
+  const count = (kind: string): number => Number(stderr.match(new RegExp(`^ *(\\d+) ${kind}$`, "m"))?.[1] ?? 0);
+  totals.pass += count("pass");
+  totals.skip += count("skip");
+  totals.fail += Math.max(count("fail"), exitCode === 0 ? 0 : 1);
+  const seconds = ((performance.now() - started) / 1000).toFixed(1);
+  console.log(`${exitCode === 0 ? "ok  " : "FAIL"} ${file} (${count("pass")} tests, ${seconds} s)`);
+  if (exitCode !== 0 || count("skip") > 0) console.log(stdout + stderr);
+}
+
+async function lane(): Promise<void> {
+  for (let file = files.shift(); file; file = files.shift()) await run(file);
+}
+
+await Promise.all(Array.from({ length: availableParallelism() + 1 }, lane));
+console.log(`${totals.pass} passed, ${totals.fail} failed, ${totals.skip} skipped`);
+process.exit(totals.fail > 0 || totals.pass === 0 ? 1 : 0);
