@@ -1,0 +1,33 @@
+import { WalnutError } from "./errors.ts";
+
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+/** Wall-clock time and timers, handed in so that a test can live through a year in a moment. */
+export interface Clock {
+  now(): number;
+  /** Returns a function that cancels the timer. */
+  after(milliseconds: number, callback: () => void): () => void;
+}
+
+export const systemClock: Clock = {
+  now: () => Date.now(),
+  after(milliseconds, callback) {
+    const timer = setTimeout(callback, milliseconds).unref();
+    return () => clearTimeout(timer);
+  },
+};
+
+const UNITS: Record<string, number> = { "": SECOND, s: SECOND, m: MINUTE, h: HOUR, d: DAY, w: 7 * DAY, y: 365 * DAY };
+
+export const DURATION = /^(?=.*[1-9])(\d{1,9}(?:\.\d+)?) ?([smhdwy]?)$/;
+
+/** Milliseconds in `15m`, `12h` or `30d`. A bare number is seconds. */
+export function parseDuration(text: string): number {
+  const [, amount, unit = ""] = DURATION.exec(text.trim().toLowerCase()) ?? [];
+  const duration = Number(amount) * (UNITS[unit] ?? 0);
+  if (duration > 0) return duration;
+  throw new WalnutError("E_USAGE", `"${text}" is not a duration; write it like 90s, 15m, 12h or 30d`);
+}

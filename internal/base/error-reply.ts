@@ -1,0 +1,23 @@
+import { messageOf, WalnutError } from "./errors.ts";
+import { log } from "./log.ts";
+
+/** The half of an error that may leave this process. The other half goes to the log, under a shared id. */
+export function publicError(error: unknown): WalnutError {
+  if (error instanceof WalnutError && error.cause === undefined) return error;
+  const id = crypto.randomUUID().slice(0, 8);
+  if (error instanceof WalnutError) {
+    log.error(error.message, { id, cause: messageOf(error.cause) });
+    return new WalnutError(error.code, `${error.message} (log id ${id})`, { ...error, cause: undefined });
+  }
+  log.error(messageOf(error), { id, stack: error instanceof Error ? error.stack : undefined });
+  return new WalnutError("E_INTERNAL", `something went wrong on the server (log id ${id})`);
+}
+
+export function errorReply(error: unknown): Response {
+  const { code, message, status, headers } = publicError(error);
+  const reply = Response.json({ error: { code, message } }, { status, headers });
+  reply.headers.set("cache-control", "no-store");
+  reply.headers.set("x-content-type-options", "nosniff");
+  if (status === 401) reply.headers.set("www-authenticate", "Bearer");
+  return reply;
+}

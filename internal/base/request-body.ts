@@ -1,0 +1,80 @@
+import { WalnutError } from "./errors.ts";
+import { formatBytes } from "./text.ts";
+
+export const MAX_JSON_BYTES = 4 * 1024 * 1024;
+const MAX_JSON_DEPTH = 128;
+const NOTHING = new Uint8Array();
+const utf8 = new TextDecoder("utf-8", { fatal: true });
+
+/** `Application/JSON; charset=utf-8` as `application/json`. */
+export function mediaType(contentType: string | null | undefined): string {
+  return contentType?.split(";", 1)[0]?.trim().toLowerCase() ?? "";
+}
+
+export function isJsonType(type: string): boolean {
+  return type === "application/json" || /^application\/[\w.-]+\+json$/.test(type);
+}
+
+export function tooLarge(limit: number): WalnutError {
+  return new WalnutError("E_TOO_LARGE", `the body is larger than the limit of ${formatBytes(limit)}`);
+}
+
+/** Collects a stream, and stops reading it as soon as it passes the limit. */
+export async function readStream(stream: ReadableStream<Uint8Array>, limit: number): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of stream) {
+    size += chunk.length;
+    if (size > limit) throw tooLarge(limit);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+export async function readBody(request: Request, limit: number): Promise<Uint8Array> {
+  const declared = request.headers.get("content-length");
+  if (Number(declared) > limit) throw tooLarge(limit);
+  try {
+    // The server holds a client to the length that it declared, and this path avoids building a stream.
+    if (declared !== null) return await request.bytes();
+    return request.body ? await readStream(request.body, limit) : NOTHING;
+  } catch (error) {
+    throw error instanceof WalnutError ? error : new WalnutError("E_BAD_REQUEST", "the body was cut short");
+  }
+}
+
+function nestsDeeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return levels === 0 || Object.values(value).some((child) => nestsDeeperThan(child, levels - 1));
+}
+
+export function parseJson(bytes: Uint8Array): unknown {
+  let value: unknown;
+  try {
+    value = JSON.parse(utf8.decode(bytes));
+  } catch {
+    // The parser's message quotes the input, which may hold a secret.
+    throw new WalnutError("E_BAD_JSON", "the body is not valid JSON in UTF-8");
+  }
+  if (bytes.length > 2 * MAX_JSON_DEPTH && nestsDeeperThan(value, MAX_JSON_DEPTH)) {
+    throw new WalnutError("E_BAD_JSON", `the JSON nests deeper than the limit of ${MAX_JSON_DEPTH} levels`);
+  }
+  return value;
+}
+
+/** The bytes of a body that is empty or declared as JSON. */
+export async function readJsonBytes(request: Request): Promise<Uint8Array> {
+  const declaredJson = isJsonType(mediaType(request.headers.get("content-type")));
+  try {
+    return await readBody(request, declaredJson ? MAX_JSON_BYTES : 0);
+  } catch (error) {
+    if (declaredJson) throw error;
+    throw new WalnutError("E_UNSUPPORTED_TYPE", "the body must be JSON, sent with Content-Type: application/json");
+  }
+}
+
+/** A JSON body's value. No body reads as `{}`, so that validation names the first missing field. */
+export async function readJson(request: Request): Promise<unknown> {
+  const bytes = await readJsonBytes(request);
+  return bytes.length === 0 ? {} : parseJson(bytes);
+}

@@ -1,0 +1,85 @@
+import * as v from "valibot";
+import { WalnutError } from "./errors.ts";
+import { suggestion } from "./text.ts";
+
+export type Path = (string | number)[];
+
+export interface Mistake {
+  path: Path;
+  /** Never quotes a value, which may be a secret, except a word that was meant to be one of a fixed list. */
+  message: string;
+}
+
+const TYPE_NAMES: Record<string, string> = {
+  string: "text",
+  number: "a number",
+  boolean: "true or false",
+  Array: "a list",
+  Object: "a map of keys and values",
+};
+
+// Stands in for valibot's own messages, which quote the input.
+const UNWORDED = "\0";
+
+/** Like `v.strictObject`, and an unknown key gets a suggestion. */
+export function keys<const Entries extends v.ObjectEntries>(entries: Entries) {
+  return v.strictObject(entries, ({ expected, input }) =>
+    expected === "never" ? `unknown key "${input}"${suggestion(String(input), Object.keys(entries))}` : UNWORDED,
+  );
+}
+
+/** Like `v.picklist`, and a wrong word gets a suggestion. */
+export function oneOf<const Words extends readonly string[]>(words: Words) {
+  return v.picklist(words, ({ input }) => `has the unknown value "${input}"${suggestion(String(input), words)}`);
+}
+
+/** A list, or a single item written without the brackets. */
+export function listOf<const Item extends v.GenericSchema>(item: Item) {
+  return v.union([
+    v.array(item),
+    v.pipe(
+      item,
+      v.transform((one: v.InferOutput<Item>) => [one]),
+    ),
+  ]);
+}
+
+function describe(issue: v.BaseIssue<unknown>, parents: Path): Mistake {
+  const path = [...parents, ...(issue.path ?? []).map(({ key }) => (typeof key === "number" ? key : String(key)))];
+  // Of a union's branches, the one that got past its own type check knows what was meant.
+  const branch = issue.issues?.find((inner) => inner.path || inner.kind !== "schema" || inner.message !== UNWORDED);
+  if (branch && issue.message === UNWORDED) return describe(branch, path);
+  if (issue.expected === "never") {
+    const parent = path.slice(0, -1).join(".");
+    const message = issue.message === UNWORDED ? `unknown key "${issue.input}"` : issue.message;
+    return { path, message: parent ? `${parent}: ${message}` : message };
+  }
+  const subject = path.join(".") || "the content";
+  if (issue.input === undefined) return { path, message: `${subject} is required` };
+  if (issue.message !== UNWORDED) return { path, message: `${subject} ${issue.message}` };
+  const expected = issue.expected
+    ?.replace(/[()]/g, "")
+    .split(" | ")
+    .map((type) => TYPE_NAMES[type] ?? type);
+  const unit = issue.type.endsWith("_length") ? "have a length " : "be ";
+  return {
+    path,
+    message: `${subject} must ${unit}${expected?.join(" or ") ?? `a valid ${issue.type.replaceAll("_", " ")}`}`,
+  };
+}
+
+/** Parses outside input. A schema's own messages continue the field's name: "must be a port". */
+export function examine<Schema extends v.GenericSchema>(
+  schema: Schema,
+  input: unknown,
+): { value: v.InferOutput<Schema>; mistake?: undefined } | { mistake: Mistake } {
+  const result = v.safeParse(schema, input, { abortEarly: true, message: UNWORDED });
+  return result.success ? { value: result.output } : { mistake: describe(result.issues[0], []) };
+}
+
+/** Parses outside input, or throws E_INVALID naming the field. */
+export function validate<Schema extends v.GenericSchema>(schema: Schema, input: unknown): v.InferOutput<Schema> {
+  const result = examine(schema, input);
+  if (result.mistake) throw new WalnutError("E_INVALID", result.mistake.message);
+  return result.value;
+}

@@ -1,0 +1,39 @@
+/** What takes over a connection once it has become a WebSocket. */
+export interface SocketHandlers {
+  open(socket: Bun.ServerWebSocket<SocketHandlers>): void;
+  message(data: string | Buffer): void;
+  drain(): void;
+  close(code: number, reason: string): void;
+}
+
+/** A request, with what the edge has established about it. */
+export interface Visit {
+  readonly request: Request;
+  /** As `canonicalHost` spells it. */
+  readonly host: string;
+  /** Dot segments are resolved; percent escapes are as the client sent them. */
+  readonly path: string;
+  /** Empty, or starting with `?`. */
+  readonly query: string;
+  /** Whether the client used HTTPS, to us or to a trusted proxy. */
+  readonly secure: boolean;
+  /** Whether the peer is a proxy whose X-Forwarded-* headers count. */
+  readonly viaTrustedProxy: boolean;
+  readonly clientIp: string;
+  /** Lifts the server's idle timeout. The caller then needs a deadline of its own. */
+  keepOpen(): void;
+  /** After a true result the handler answers with `undefined`. */
+  upgrade(handlers: SocketHandlers, headers: Headers): boolean;
+}
+
+/** Synchronous where it can be: a promise per request is a measurable cost. */
+export type Answer = Response | undefined | Promise<Response | undefined>;
+export type Handler = (visit: Visit) => Answer;
+
+/** Told of each request once its reply has begun. There is no reply when the connection became a WebSocket. */
+export type Observer = (visit: Visit, reply: Response | undefined, milliseconds: number) => void;
+
+/** The token in `Authorization: Bearer`, if there is one. */
+export function bearerToken(request: Request): string | undefined {
+  return /^bearer +(.+)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
+}

@@ -1,0 +1,48 @@
+import { accessSync, constants, mkdirSync } from "node:fs";
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import { codeOf, WalnutError } from "../base/errors.ts";
+
+/** Where things live under the root. All paths are absolute. */
+export interface Layout {
+  root: string;
+  config: string;
+  database: string;
+  sites: string;
+  pages: string;
+  rest: string;
+  files: string;
+  run: string;
+}
+
+export function defaultRoot(env: NodeJS.ProcessEnv): string {
+  if (process.getuid?.() === 0) return "/srv/walnut";
+  return join(env.XDG_DATA_HOME || join(homedir(), ".local/share"), "walnut");
+}
+
+export function layoutOf(folder: string): Layout {
+  const root = resolve(folder);
+  return {
+    root,
+    config: join(root, "walnut.yml"),
+    database: join(root, "walnut.db"),
+    sites: join(root, "sites"),
+    pages: join(root, "packages/pages"),
+    rest: join(root, "packages/rest"),
+    files: join(root, "files"),
+    run: join(root, "run"),
+  };
+}
+
+export function createLayout(layout: Layout): void {
+  try {
+    for (const folder of [layout.sites, layout.pages, layout.rest]) mkdirSync(folder, { recursive: true });
+    for (const folder of [layout.files, layout.run]) mkdirSync(folder, { recursive: true, mode: 0o700 });
+    for (const folder of [layout.root, layout.run]) accessSync(folder, constants.W_OK);
+  } catch (error) {
+    throw new WalnutError(
+      "E_UNAVAILABLE",
+      `cannot write to ${layout.root} (${codeOf(error)}); run as its owner, or choose another folder with --root`,
+    );
+  }
+}

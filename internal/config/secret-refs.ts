@@ -1,0 +1,34 @@
+import type { Path } from "../base/validate.ts";
+import type { YamlFile } from "./yaml-file.ts";
+
+export type Secrets = ReadonlyMap<string, string>;
+
+const PREFIX = "secret:";
+const MAX_DEPTH = 64;
+
+/**
+ * The file's value with each `secret:NAME` replaced by that secret.
+ * `isExposed` marks the places that a package can read, where a secret is refused.
+ */
+export function withSecrets(
+  file: YamlFile,
+  secrets: Secrets,
+  isExposed: (path: Path) => boolean = () => false,
+  value: unknown = file.value,
+): unknown {
+  function fill(node: unknown, path: Path): unknown {
+    // An alias can point at its own parent.
+    if (path.length > MAX_DEPTH) throw file.errorAt([], `values nest deeper than the limit of ${MAX_DEPTH} levels`);
+    if (Array.isArray(node)) return node.map((item, index) => fill(item, [...path, index]));
+    if (node instanceof Object) {
+      return Object.fromEntries(Object.entries(node).map(([key, item]) => [key, fill(item, [...path, key])]));
+    }
+    if (typeof node !== "string" || !node.startsWith(PREFIX)) return node;
+    if (isExposed(path)) throw file.errorAt(path, "a package can read its config, so a secret is not allowed there");
+    const name = node.slice(PREFIX.length).trim();
+    const secret = secrets.get(name);
+    if (secret === undefined) throw file.errorAt(path, `no secret is named "${name}"; run: walnut secret set ${name}`);
+    return secret;
+  }
+  return fill(value, []);
+}

@@ -1,0 +1,70 @@
+import { readFileSync, statSync } from "node:fs";
+import type * as v from "valibot";
+import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument } from "yaml";
+import { messageOf, WalnutError } from "../base/errors.ts";
+import { decodeText, formatBytes } from "../base/text.ts";
+import { examine, type Path } from "../base/validate.ts";
+
+const MAX_BYTES = 1024 * 1024;
+const MAX_ALIASES = 1000;
+
+/** Reads a file that a person wrote. `name` is what messages call it. */
+export function readConfigText(path: string, name: string): string {
+  const stats = statSync(path);
+  if (!stats.isFile()) throw new WalnutError("E_INVALID", `${name} is not a regular file`);
+  if (stats.size > MAX_BYTES) {
+    throw new WalnutError("E_TOO_LARGE", `${name} is larger than the limit of ${formatBytes(MAX_BYTES)}`);
+  }
+  return decodeText(readFileSync(path), name);
+}
+
+/** Parsed YAML that can say on which line a mistake stands. */
+export class YamlFile {
+  readonly name: string;
+  readonly value: unknown;
+  readonly #document: Document;
+  readonly #lines = new LineCounter();
+
+  constructor(text: string, name: string) {
+    this.name = name;
+    this.#document = parseDocument(text, { lineCounter: this.#lines, prettyErrors: false, merge: true });
+    const [error] = this.#document.errors;
+    if (error) {
+      const { line } = this.#lines.linePos(error.pos[0]);
+      const tabbed = /^ *\t/.test(text.split("\n")[line - 1] ?? "");
+      throw this.#errorOn(line, tabbed ? "a tab is used for indentation; use spaces instead" : error.message);
+    }
+    try {
+      this.value = this.#document.toJS({ maxAliasCount: MAX_ALIASES }) ?? {};
+    } catch (cause) {
+      const excessive = messageOf(cause).startsWith("Excessive");
+      const advice = `${messageOf(cause)}; quote a value that starts with *`;
+      throw this.#errorOn(1, excessive ? `aliases expand past the limit of ${MAX_ALIASES}` : advice);
+    }
+  }
+
+  /** Validates this file's value, or one derived from it that kept its shape. */
+  parse<Schema extends v.GenericSchema>(schema: Schema, value: unknown): v.InferOutput<Schema> {
+    const result = examine(schema, value);
+    if (result.mistake) throw this.errorAt(result.mistake.path, result.mistake.message);
+    return result.value;
+  }
+
+  errorAt(path: Path, message: string): WalnutError {
+    return this.#errorOn(this.#lines.linePos(this.#offsetOf(path)).line, message);
+  }
+
+  #errorOn(line: number, message: string): WalnutError {
+    return new WalnutError("E_INVALID", `${this.name} line ${line}: ${message}`);
+  }
+
+  /** Where the path's last key is written, or else its nearest parent. */
+  #offsetOf(path: Path): number {
+    if (path.length === 0) return 0;
+    const parent = this.#document.getIn(path.slice(0, -1), true);
+    const node = isMap(parent)
+      ? parent.items.find(({ key }) => isScalar(key) && String(key.value) === path.at(-1))?.key
+      : this.#document.getIn(path, true);
+    return (isNode(node) ? node.range?.[0] : undefined) ?? this.#offsetOf(path.slice(0, -1));
+  }
+}

@@ -1,0 +1,16 @@
+export type SqlValue = string | number | null;
+export type Statement = readonly [text: string, ...values: SqlValue[]];
+
+/**
+ * The little that the store asks of a database. Statements use `?` for values, and only SQL that SQLite and
+ * PostgreSQL share. There are no open transactions: what must be atomic is one statement or one batch.
+ */
+export interface Sql {
+  all<Row>(text: string, ...values: SqlValue[]): Promise<Row[]>;
+  one<Row>(text: string, ...values: SqlValue[]): Promise<Row | undefined>;
+  /** Returns how many rows changed. */
+  run(text: string, ...values: SqlValue[]): Promise<number>;
+  /** Runs every statement, or none. Returns how many rows each changed. */
+  batch(statements: readonly Statement[]): Promise<number[]>;
+  close(): Promise<void>;
+}

@@ -1,0 +1,23 @@
+import { certificateStores } from "./certificates.ts";
+import { ownerIn } from "./owner.ts";
+import { packageDataStores } from "./package-data.ts";
+import { secretsIn } from "./secrets.ts";
+import { settingsIn } from "./settings.ts";
+import { signInStores } from "./sign-in.ts";
+import type { Sql } from "./sql.ts";
+
+/** Everything that Walnut keeps, by subject. */
+export function createStore(sql: Sql) {
+  const settings = settingsIn(sql);
+  return {
+    settings,
+    owner: ownerIn(settings),
+    secrets: secretsIn(sql),
+    ...certificateStores(sql),
+    ...signInStores(sql),
+    ...packageDataStores(sql),
+    close: (): Promise<void> => sql.close(),
+  };
+}
+
+export type Store = ReturnType<typeof createStore>;
