@@ -1,0 +1,26 @@
+import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
+import { calculateJwkThumbprint } from "jose";
+import { generateKey } from "../keys/key-pair.ts";
+import type { Store } from "../store/store.ts";
+
+export interface SigningKey {
+  kid: string;
+  privateKey: KeyObject;
+  publicKey: KeyObject;
+}
+
+/** The keys of the built-in issuer, newest first. The first is made on first use. */
+export async function loadSigningKeys(store: Store["signingKeys"]): Promise<SigningKey[]> {
+  const stored = await store.list();
+  if (stored.length === 0) {
+    await store.add({ generation: 1, key: await generateKey(), createdAt: Date.now() });
+    return loadSigningKeys(store);
+  }
+  return Promise.all(
+    stored.map(async ({ key }) => {
+      const privateKey = createPrivateKey(key);
+      const publicKey = createPublicKey(privateKey);
+      return { kid: await calculateJwkThumbprint(publicKey), privateKey, publicKey };
+    }),
+  );
+}

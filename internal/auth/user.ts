@@ -1,0 +1,12 @@
+/** Who a valid token speaks for. Packages see this as `env.user`. */
+export interface User {
+  id: string;
+  claims: Record<string, unknown>;
+}
+
+/** Stands for the built-in issuer's URL, so that ids outlive a change of domain or port. */
+export const BUILT_IN_ISSUER = "walnut";
+
+export function userId(issuer: string, subject: string): string {
+  return Bun.CryptoHasher.hash("sha256", JSON.stringify([issuer, subject]), "base64url").slice(0, 27);
+}

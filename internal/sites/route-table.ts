@@ -1,0 +1,73 @@
+import { isIpAddress, wildcardFor } from "../base/hostname.ts";
+import { isRegistrable } from "./registrable.ts";
+import type { Site } from "./site.ts";
+
+export const PACKAGE_DOORS = ["api", "assets", "webhooks"] as const;
+export type PackageDoor = (typeof PACKAGE_DOORS)[number];
+
+/** What answers at a host name. `sites` has the longest mount first. */
+export type Route =
+  { door: "pages" | PackageDoor; sites: Site[] } | { door: "alias"; target: string } | { door: "cloud" | "admin" };
+
+export interface ServedName {
+  name: string;
+  /** Whether Walnut added the name by itself, so that the owner may not have given it a DNS record. */
+  derived: boolean;
+}
+
+/** The names that only Walnut itself may answer at. */
+export function reservedNames(primary: string | undefined): string[] {
+  return primary && !isIpAddress(primary) ? [`cloud.${primary}`, `api.cloud.${primary}`] : [];
+}
+
+/** The site with the longest mount that covers the path. */
+export function siteAt(sites: readonly Site[], path: string): Site | undefined {
+  return sites.find(({ mount }) => path.startsWith(mount) && (path[mount.length] ?? "/") === "/");
+}
+
+/** Host name to door. Built whole and never changed, so a request sees one consistent version. */
+export class RouteTable {
+  /** Every name that needs a certificate. */
+  readonly names: ServedName[] = [];
+  readonly sites: ReadonlyMap<string, Site>;
+  readonly #routes = new Map<string, Route>();
+
+  constructor(sites: readonly Site[], primary: string | undefined) {
+    const [cloud, admin] = reservedNames(primary);
+    const allowed = sites.filter(({ host }) => host !== cloud && host !== admin);
+    this.sites = new Map(allowed.map((site) => [site.name, site]));
+    const byHost = new Map<string, Site[]>(primary ? [[primary, []]] : []);
+    for (const site of allowed) byHost.set(site.host, [...(byHost.get(site.host) ?? []), site]);
+
+    // The first claim to a name wins, so what the owner wrote comes before what is derived from it.
+    for (const [host, mounted] of byHost) {
+      mounted.sort((a, b) => b.mount.length - a.mount.length);
+      this.#claim(host, { door: "pages", sites: mounted }, false);
+    }
+    for (const [host, mounted] of byHost) {
+      if (isIpAddress(host) || host.startsWith("*.")) continue;
+      if (isRegistrable(host)) this.#claim(`www.${host}`, { door: "alias", target: host }, true);
+      const withApis = mounted.filter((site) => site.grants.size > 0);
+      if (withApis.length === 0 && host !== primary) continue;
+      for (const door of PACKAGE_DOORS) this.#claim(`${door}.${host}`, { door, sites: withApis }, true);
+    }
+    if (cloud) this.#claim(cloud, { door: "cloud" }, true);
+    if (admin) this.#claim(admin, { door: "admin" }, true);
+  }
+
+  route(host: string): Route | undefined {
+    return this.#routes.get(host) ?? this.#routes.get(wildcardFor(host));
+  }
+
+  /** The wildcard site for a path that the host's own sites do not cover. */
+  wildcardSite(host: string, path: string): Site | undefined {
+    const route = this.#routes.get(wildcardFor(host));
+    return route?.door === "pages" ? siteAt(route.sites, path) : undefined;
+  }
+
+  #claim(name: string, route: Route, derived: boolean): void {
+    if (this.#routes.has(name)) return;
+    this.#routes.set(name, route);
+    this.names.push({ name, derived });
+  }
+}

@@ -1,0 +1,16 @@
+import type { Grant } from "./grant-schema.ts";
+import type { SiteName } from "./site-name.ts";
+import type { SiteSettings } from "./site-schema.ts";
+
+/** What the pages door serves. */
+export type Content = { kind: "folder"; path: string } | { kind: "nothing" };
+
+/** One site, as last read without a mistake. A change makes a new object. */
+export interface Site extends SiteName {
+  /** What messages call it: `sites/example.com.yml`. */
+  source: string;
+  content: Content;
+  grants: ReadonlyMap<string, Grant>;
+  /** The site file's keys, validated, with secrets filled in. */
+  settings: SiteSettings;
+}
