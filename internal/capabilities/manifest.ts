@@ -1,0 +1,36 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import * as v from "valibot";
+import { messageOf, WalnutError } from "../base/errors.ts";
+import { examine, keys, listOf, oneOf } from "../base/validate.ts";
+import { readConfigText } from "../config/yaml-file.ts";
+import { CAPABILITIES } from "../sites/grant-schema.ts";
+
+const walnutKey = keys({
+  capabilities: v.optional(listOf(oneOf(CAPABILITIES)), []),
+  config: v.optional(v.record(v.string(), v.unknown()), {}),
+});
+
+const packageJson = v.object({
+  version: v.optional(v.string()),
+  description: v.optional(v.string()),
+  main: v.optional(v.string()),
+  walnut: v.optional(walnutKey, {}),
+});
+
+/** What a package says of itself. It grants nothing. */
+export type Manifest = v.InferOutput<typeof packageJson>;
+
+export function readManifest(folder: string): Manifest {
+  const path = join(folder, "package.json");
+  const text = existsSync(path) ? readConfigText(path, "package.json") : "{}";
+  let written: unknown;
+  try {
+    written = JSON.parse(text);
+  } catch (error) {
+    throw new WalnutError("E_INVALID", `package.json is not valid JSON: ${messageOf(error)}`);
+  }
+  const result = examine(packageJson, written);
+  if (result.mistake) throw new WalnutError("E_INVALID", `package.json: ${result.mistake.message}`);
+  return result.value;
+}

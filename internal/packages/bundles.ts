@@ -1,0 +1,77 @@
+import { existsSync, mkdirSync, realpathSync, renameSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { MINUTE } from "../base/clock.ts";
+import { WalnutError } from "../base/errors.ts";
+import { folderStamp } from "../base/folder-stamp.ts";
+import { ownCommand } from "../base/own-binary.ts";
+import type { Manifest } from "../capabilities/manifest.ts";
+import type { Layout } from "../config/layout.ts";
+
+export interface Bundle {
+  manifest: Manifest;
+  supplied: string[];
+  code: string;
+  sourceMap: string;
+}
+
+// Another executable may supply other modules, so its bundles are not reused.
+const EXECUTABLE = statSync(process.execPath).mtimeMs;
+
+/** Packages as single modules. They are kept on disk, where they cost no memory and survive a restart. */
+export class Bundles {
+  readonly #layout: Layout;
+  readonly #building = new Map<string, Promise<Bundle>>();
+
+  constructor(layout: Layout) {
+    this.#layout = layout;
+  }
+
+  /** Differs whenever the package's files do. Undefined if it is not installed. */
+  stamp(packageId: string): string | undefined {
+    const folder = join(this.#layout.rest, packageId);
+    try {
+      return `${EXECUTABLE} ${folderStamp(realpathSync(folder))}`;
+    } catch {
+      // A folder that is being changed may lose a file while it is read.
+      return existsSync(folder) ? crypto.randomUUID() : undefined;
+    }
+  }
+
+  /** Rejects with a message that names the file and line. */
+  get(packageId: string, stamp = this.stamp(packageId)): Promise<Bundle> {
+    if (stamp === undefined) {
+      return Promise.reject(new WalnutError("E_NOT_FOUND", `it is not installed in packages/rest/${packageId}`));
+    }
+    const key = `${packageId} ${stamp}`;
+    const building =
+      this.#building.get(key) ?? this.#obtain(packageId, stamp).finally(() => this.#building.delete(key));
+    this.#building.set(key, building);
+    return building;
+  }
+
+  async #obtain(packageId: string, stamp: string): Promise<Bundle> {
+    const folder = join(this.#layout.run, "bundles");
+    const path = join(folder, `${packageId}.json`);
+    const kept: { stamp: string; bundle: Bundle } | undefined = await Bun.file(path)
+      .json()
+      .catch(() => undefined);
+    if (kept?.stamp === stamp) return kept.bundle;
+    const bundle = await this.#build(packageId);
+    try {
+      mkdirSync(folder, { recursive: true });
+      await Bun.write(`${path}.${process.pid}`, JSON.stringify({ stamp, bundle }));
+      renameSync(`${path}.${process.pid}`, path);
+    } catch {
+      // On a full disk the package still runs; it is only bundled again next time.
+    }
+    return bundle;
+  }
+
+  async #build(packageId: string): Promise<Bundle> {
+    const command = ownCommand("__bundle", join(this.#layout.rest, packageId));
+    const child = Bun.spawn(command, { env: {}, cwd: "/", stderr: "pipe", timeout: MINUTE, killSignal: "SIGKILL" });
+    const [output, complaint, status] = await Promise.all([child.stdout.text(), child.stderr.text(), child.exited]);
+    if (status !== 0) throw new WalnutError("E_INVALID", complaint.trim() || "bundling it did not finish");
+    return JSON.parse(output);
+  }
+}

@@ -1,0 +1,164 @@
+import * as v from "valibot";
+import type { User } from "../auth/user.ts";
+import { MINUTE, SECOND } from "../base/clock.ts";
+import { publicError } from "../base/error-reply.ts";
+import { WalnutError } from "../base/errors.ts";
+import { ownCommand } from "../base/own-binary.ts";
+import { formatBytes } from "../base/text.ts";
+import { validate } from "../base/validate.ts";
+import { Channel, type Parcel } from "../sandbox/channel.ts";
+import type { Grant } from "../sites/grant-schema.ts";
+import { memoryOf, sacrificeFirst } from "./guest-memory.ts";
+
+const CHECK_EVERY = 100;
+const PING_EVERY = SECOND;
+const MAX_BLOCKED = 10 * SECOND;
+const IDLE_STOP = 5 * MINUTE;
+const CONCURRENT_CALLS = 64;
+
+const callSchema = v.object({ ticket: v.number(), input: v.optional(v.unknown()) });
+
+export interface GuestHost {
+  grant: Grant;
+  /** Serves a capability call, made for this user's request. */
+  serve(method: string, input: unknown, body: Parcel["body"], user: User | null): Promise<Parcel>;
+  output(stream: ReadableStream<Uint8Array>): void;
+  /** Called once. `fault` says what the guest did wrong, unless it was simply stopped. */
+  ended(fault: string | undefined): void;
+}
+
+interface Ticket {
+  user: User | null;
+  deadline: number;
+  expire(error: Error): void;
+}
+
+/** One running process of a package, and the limits that it is held to. */
+export class GuestProcess {
+  lastUsed = performance.now();
+  readonly #host: GuestHost;
+  readonly #child: Bun.Subprocess<"ignore", "pipe", "pipe">;
+  readonly #channel: Channel;
+  readonly #tickets = new Map<number, Ticket>();
+  readonly #watchdog: Timer;
+  #lastTicket = 0;
+  #sincePing = 0;
+  #pinging = false;
+  #stopBy = Infinity;
+  #ended = false;
+
+  constructor(host: GuestHost) {
+    this.#host = host;
+    this.#child = Bun.spawn(ownCommand("__guest"), {
+      env: { TZ: Intl.DateTimeFormat().resolvedOptions().timeZone },
+      cwd: "/",
+      stdio: ["ignore", "pipe", "pipe", "socket-fd"],
+    });
+    sacrificeFirst(this.#child.pid);
+    host.output(this.#child.stdout);
+    host.output(this.#child.stderr);
+    this.#channel = new Channel({
+      serve: (method, { value, body }) => {
+        const { ticket, input } = validate(callSchema, value);
+        return host.serve(method, input, body, this.#tickets.get(ticket)?.user ?? null);
+      },
+      publicError,
+      closed: ({ message }) => this.stop(message),
+      concurrency: CONCURRENT_CALLS,
+    });
+    this.#channel.connect(Number(this.#child.stdio[3])).catch(() => this.stop("its process did not start"));
+    this.#watchdog = setInterval(() => this.#check(), CHECK_EVERY).unref();
+  }
+
+  get busy(): boolean {
+    return this.#tickets.size > 0;
+  }
+
+  get ended(): boolean {
+    return this.#ended;
+  }
+
+  get memory(): number | undefined {
+    return memoryOf(this.#child.pid);
+  }
+
+  /** Runs package code for a user, and waits for the start of its answer no longer than the grant's timeout. */
+  invoke(method: string, value: object, user: User | null, body?: Parcel["body"]): Promise<Parcel> {
+    if (this.#channel.congested) return Promise.reject(new WalnutError("E_UNAVAILABLE", "the package is overloaded"));
+    const id = ++this.#lastTicket;
+    const { promise, resolve, reject } = Promise.withResolvers<Parcel>();
+    const ticket: Ticket = { user, deadline: performance.now() + this.#host.grant.timeout, expire: reject };
+    this.#tickets.set(id, ticket);
+    const done = (): void => {
+      this.#tickets.delete(id);
+      this.lastUsed = performance.now();
+    };
+    const sent = body instanceof ReadableStream ? body.pipeThrough(this.#extending(ticket)) : body;
+    this.#channel.call(method, { value: { ...value, ticket: id, user }, body: sent }).then(
+      (answer) => {
+        ticket.deadline = Infinity;
+        if (!this.#tickets.has(id) && answer.body instanceof ReadableStream) void answer.body.cancel();
+        if (answer.finished) void answer.finished.then(done);
+        else done();
+        resolve(answer);
+      },
+      (error: unknown) => {
+        done();
+        reject(error);
+      },
+    );
+    return promise;
+  }
+
+  /** Stops once the requests in progress are answered. */
+  retire(): void {
+    this.#stopBy = Math.min(this.#stopBy, performance.now() + this.#host.grant.timeout);
+  }
+
+  stop(fault?: string): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    clearInterval(this.#watchdog);
+    this.#child.kill("SIGKILL");
+    this.#channel.close(new WalnutError("E_PACKAGE_FAILED", `the package stopped: ${fault ?? "it was shut down"}`));
+    this.#host.ended(fault);
+  }
+
+  /** An upload may take any time, so long as it moves. */
+  #extending(ticket: Ticket): TransformStream<Uint8Array, Uint8Array> {
+    return new TransformStream({
+      transform: (chunk, controller) => {
+        ticket.deadline = Math.max(ticket.deadline, performance.now() + this.#host.grant.timeout);
+        controller.enqueue(chunk);
+      },
+    });
+  }
+
+  #check(): void {
+    const now = performance.now();
+    const { memory, timeout } = this.#host.grant;
+    for (const [id, ticket] of this.#tickets) {
+      if (ticket.deadline > now) continue;
+      this.#tickets.delete(id);
+      ticket.expire(
+        new WalnutError("E_TIMEOUT", `the package did not answer within its timeout of ${timeout / SECOND} s`),
+      );
+    }
+    // Counted in checks, so that a pause of the host is not blamed on the guest.
+    this.#sincePing += CHECK_EVERY;
+    const blockedLimit = Math.min(timeout, MAX_BLOCKED);
+    if ((this.memory ?? 0) > memory) this.stop(`it used more memory than its limit of ${formatBytes(memory)}`);
+    else if (this.#pinging && this.#sincePing > blockedLimit)
+      this.stop(`it blocked for over ${blockedLimit / SECOND} s`);
+    else if (now > this.#stopBy || (!this.busy && (this.#stopBy < Infinity || now - this.lastUsed > IDLE_STOP)))
+      this.stop();
+    else if (!this.#pinging && this.#sincePing >= PING_EVERY) void this.#ping();
+  }
+
+  async #ping(): Promise<void> {
+    this.#pinging = true;
+    this.#sincePing = 0;
+    await this.#channel.call("ping").catch(() => {});
+    this.#pinging = false;
+  }
+}

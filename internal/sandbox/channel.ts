@@ -1,0 +1,166 @@
+import { isErrorCode, WalnutError } from "../base/errors.ts";
+import { encodeFrame, frameReader } from "./frames.ts";
+import { LentStreams } from "./lent-streams.ts";
+import { Outbox } from "./outbox.ts";
+
+export type Body = Uint8Array | ReadableStream<Uint8Array>;
+
+/** What a call or its answer carries: a JSON value, and perhaps bytes. */
+export interface Parcel {
+  value?: unknown;
+  body?: Body;
+  /** On a received stream: resolves once it has ended, failed or been cancelled. */
+  finished?: Promise<void>;
+}
+
+export interface ChannelEnd {
+  serve(method: string, parcel: Parcel): Parcel | Promise<Parcel>;
+  /** What the other end may learn about a failure here. */
+  publicError(error: unknown): WalnutError;
+  closed(reason: Error): void;
+  /** How many calls are served at once. The rest wait their turn. */
+  concurrency: number;
+}
+
+// A head is [id, what, value, body]. `what` is a method's name, or one of these for an answer.
+const [OK, FAILED] = [0, 1];
+// `body` is one of these, or the id of a lent stream.
+const [NO_BODY, BYTES] = [0, -1];
+const MAX_BACKLOG = 8 * 1024 * 1024;
+const MAX_WAITING_BYTES = 64 * 1024 * 1024;
+// What a waiting call costs beyond its frame, so that a flood of tiny ones is bounded too.
+const CALL_OVERHEAD = 1024;
+
+/** Calls in both directions between Walnut and a package's process. Neither end need trust the other. */
+export class Channel {
+  readonly #end: ChannelEnd;
+  readonly #outbox = new Outbox(() => this.#serveWaiting());
+  readonly #lent = new LentStreams();
+  readonly #calls = new Map<number, PromiseWithResolvers<Parcel>>();
+  readonly #waiting: { id: number; method: string; parcel: Parcel; size: number }[] = [];
+  #waitingBytes = 0;
+  #serving = 0;
+  #lastId = 0;
+  #closedBy: Error | undefined;
+
+  constructor(end: ChannelEnd) {
+    this.#end = end;
+  }
+
+  /** Whether the other end has stopped reading, so that more calls would only pile up. */
+  get congested(): boolean {
+    return this.#outbox.backlog > MAX_WAITING_BYTES;
+  }
+
+  async connect(fd: number): Promise<void> {
+    const read = frameReader((head, bytes, size) => this.#receive(head, bytes, size));
+    const socket: Bun.SocketHandler = {
+      open: (opened) => this.#outbox.attach(opened),
+      data: (_, chunk) => {
+        try {
+          read(chunk);
+        } catch {
+          this.close(new Error("it sent a message that is malformed or too large"));
+        }
+      },
+      drain: this.#outbox.flush,
+      close: () => this.close(new Error("its process ended")),
+      error: (_, error) => this.close(error),
+    };
+    // Bun's types do not list `fd` yet.
+    await Bun.connect({ fd, socket } as unknown as Bun.UnixSocketOptions);
+  }
+
+  call(method: string, parcel: Parcel = {}): Promise<Parcel> {
+    if (this.#closedBy) return Promise.reject(this.#closedBy);
+    const answer = Promise.withResolvers<Parcel>();
+    try {
+      this.#send(++this.#lastId, method, parcel);
+      this.#calls.set(this.#lastId, answer);
+    } catch (error) {
+      answer.reject(error);
+    }
+    return answer.promise;
+  }
+
+  close(reason: Error): void {
+    if (this.#closedBy) return;
+    this.#closedBy = reason;
+    this.#outbox.close();
+    this.#lent.cancelAll();
+    this.#waiting.length = 0;
+    this.#end.closed(reason);
+    for (const call of this.#calls.values()) call.reject(reason);
+    this.#calls.clear();
+  }
+
+  #send(id: number, what: string | number, { value, body }: Parcel): void {
+    const streamed = body instanceof ReadableStream;
+    if (this.#closedBy) return void (streamed && body.cancel().catch(() => {}));
+    const kind = streamed ? this.#lent.lend(body) : body ? BYTES : NO_BODY;
+    this.#outbox.add(encodeFrame([id, what, value, kind], streamed ? undefined : body));
+  }
+
+  #receive(head: unknown, bytes: Buffer, size: number): void {
+    if (this.#closedBy) return;
+    const [id, what, value, kind] = Array.isArray(head) ? head : [];
+    if (!Number.isInteger(id) || !Number.isInteger(kind)) throw new Error("malformed head");
+    const parcel: Parcel =
+      kind > 0 ? { value, ...this.#borrow(kind) } : { value, body: kind === BYTES ? bytes : undefined };
+    if (typeof what === "string") {
+      this.#waitingBytes += size + CALL_OVERHEAD;
+      if (this.#waitingBytes > MAX_WAITING_BYTES && this.#end.concurrency < Infinity) throw new Error("flooded");
+      // A call in progress may be waiting for a chunk, so chunks cannot wait for its place.
+      this.#waiting[what.startsWith("stream.") ? "unshift" : "push"]({ id, method: what, parcel, size });
+      return this.#serveWaiting();
+    }
+    const call = this.#calls.get(id);
+    this.#calls.delete(id);
+    if (what === OK) return call?.resolve(parcel);
+    call?.reject(new WalnutError(isErrorCode(value?.code) ? value.code : "E_PACKAGE_ERROR", String(value?.message)));
+  }
+
+  #serveWaiting(): void {
+    for (let next = this.#waiting[0]; next && this.#outbox.backlog < MAX_BACKLOG; next = this.#waiting[0]) {
+      const counted = !next.method.startsWith("stream.");
+      if (counted && this.#serving >= this.#end.concurrency) return;
+      this.#waiting.shift();
+      void this.#serve(next.id, next.method, next.parcel, next.size, counted);
+    }
+  }
+
+  async #serve(id: number, method: string, parcel: Parcel, size: number, counted: boolean): Promise<void> {
+    if (counted) this.#serving++;
+    try {
+      if (counted) this.#send(id, OK, await this.#end.serve(method, parcel));
+      else if (method === "stream.pull") this.#send(id, OK, { body: await this.#lent.pull(Number(parcel.value)) });
+      else this.#send(id, OK, { value: this.#lent.cancel(Number(parcel.value)) });
+    } catch (error) {
+      const { code, message } = this.#end.publicError(error);
+      this.#send(id, FAILED, { value: { code, message: message.slice(0, 4096) } });
+    }
+    if (counted) this.#serving--;
+    this.#waitingBytes -= size + CALL_OVERHEAD;
+    this.#serveWaiting();
+  }
+
+  #borrow(id: number): Pick<Parcel, "body" | "finished"> {
+    const { promise: finished, resolve: finish } = Promise.withResolvers<void>();
+    const source: Bun.UnderlyingSource<Uint8Array> = {
+      pull: async (controller) => {
+        const { body } = await this.call("stream.pull", { value: id }).catch((error: unknown) => {
+          finish();
+          throw error;
+        });
+        if (body instanceof Uint8Array) return controller.enqueue(body);
+        finish();
+        controller.close();
+      },
+      cancel: () => {
+        finish();
+        this.call("stream.cancel", { value: id }).catch(() => {});
+      },
+    };
+    return { body: new ReadableStream(source, { highWaterMark: 0 }), finished };
+  }
+}

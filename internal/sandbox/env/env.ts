@@ -1,0 +1,12 @@
+import type { Channel } from "../channel.ts";
+import type { Invocation, Start } from "../protocol.ts";
+import type { Env } from "../types/index.ts";
+import { dataClient } from "./data.ts";
+import { HostCall } from "./host-call.ts";
+
+/** Every capability is present. The host refuses the calls of one that was not granted. */
+export function createEnv(start: Start, { ticket, user }: Invocation, channel: Channel): Env {
+  const { site, packageId, apiUrlPrefix, config } = start;
+  const host = new HostCall(channel, ticket);
+  return { site, packageId, apiUrlPrefix, config, user, data: dataClient(host) };
+}

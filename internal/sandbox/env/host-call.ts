@@ -1,0 +1,20 @@
+import type { Body, Channel, Parcel } from "../channel.ts";
+
+/** Calls the host's side of a capability, by a name such as `data.get`. */
+export class HostCall {
+  readonly #channel: Channel;
+  readonly #ticket: number;
+
+  constructor(channel: Channel, ticket: number) {
+    this.#channel = channel;
+    this.#ticket = ticket;
+  }
+
+  parcel(method: string, input: unknown, body?: Body): Promise<Parcel> {
+    return this.#channel.call(method, { value: { ticket: this.#ticket, input }, body });
+  }
+
+  async value<Value>(method: string, input: unknown, body?: Body): Promise<Value> {
+    return (await this.parcel(method, input, body)).value as Value;
+  }
+}

@@ -1,0 +1,47 @@
+import { messageOf, WalnutError } from "../base/errors.ts";
+import { Channel, type Parcel } from "./channel.ts";
+import { captureConsole } from "./console.ts";
+import { createEnv } from "./env/env.ts";
+import { loadPackage, type PackageExports } from "./load-package.ts";
+import type { DoorRequest, Invocation, Start } from "./protocol.ts";
+import { serveDoor } from "./serve-door.ts";
+
+const HOST_SOCKET = 3;
+
+/** The main function of a package's process. The host is trusted here, so its messages are only cast. */
+export async function runGuest(): Promise<void> {
+  let start: Start;
+  let exports: PackageExports;
+
+  async function serve(method: string, { value, body }: Parcel): Promise<Parcel> {
+    if (method === "ping") return {};
+    if (method === "start") {
+      start = value as Start;
+      const loaded = await loadPackage(start, new TextDecoder().decode(body as Uint8Array));
+      exports = loaded.exports;
+      return { value: loaded.confined };
+    }
+    return serveDoor(exports, value as DoorRequest, body, createEnv(start, value as Invocation, channel));
+  }
+
+  const channel: Channel = new Channel({
+    serve,
+    publicError(error) {
+      if (error instanceof WalnutError) return error;
+      console.error(error);
+      return new WalnutError("E_PACKAGE_ERROR", messageOf(error));
+    },
+    closed: () => process.exit(0),
+    concurrency: Infinity,
+  });
+
+  captureConsole();
+  process.on("unhandledRejection", (error) => console.error(error));
+  process.on("uncaughtException", (error) => {
+    console.error(error);
+    process.exit(1);
+  });
+  // Ctrl-C reaches the whole process group, and the host still has requests to drain.
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => {});
+  await channel.connect(HOST_SOCKET);
+}

@@ -1,0 +1,46 @@
+const MAX_CHUNK = 1024 * 1024;
+
+interface Lent {
+  reader: { read(): Promise<{ value?: Uint8Array | string; done: boolean }>; cancel(): Promise<void> };
+  /** What is left of a chunk too large for one message. */
+  rest?: Uint8Array;
+}
+
+/** Streams that the other end of a channel reads by asking for one chunk at a time, which is the backpressure. */
+export class LentStreams {
+  readonly #open = new Map<number, Lent>();
+  #lastId = 0;
+
+  lend(stream: ReadableStream<Uint8Array>): number {
+    this.#open.set(++this.#lastId, { reader: stream.getReader() });
+    return this.#lastId;
+  }
+
+  /** The next chunk, or undefined at the end. */
+  async pull(id: number): Promise<Uint8Array | undefined> {
+    const lent = this.#open.get(id);
+    if (!lent) throw new Error("the stream is closed");
+    try {
+      const { value, done } = lent.rest ? { value: lent.rest, done: false } : await lent.reader.read();
+      if (done) return void this.#open.delete(id);
+      const chunk = typeof value === "string" ? Buffer.from(value) : (value ?? new Uint8Array());
+      lent.rest = chunk.length > MAX_CHUNK ? chunk.subarray(MAX_CHUNK) : undefined;
+      return chunk.subarray(0, MAX_CHUNK);
+    } catch (error) {
+      this.#open.delete(id);
+      throw error;
+    }
+  }
+
+  cancel(id: number): void {
+    this.#open
+      .get(id)
+      ?.reader.cancel()
+      .catch(() => {});
+    this.#open.delete(id);
+  }
+
+  cancelAll(): void {
+    for (const id of this.#open.keys()) this.cancel(id);
+  }
+}

@@ -1,0 +1,32 @@
+// What the host sends to a guest. What comes back is validated by the host, in internal/packages.
+import type { User } from "./types/index.ts";
+
+/** The file name of a bundle in stack traces. */
+export const BUNDLE_NAME = "walnut-package";
+
+/** The value of `start`, whose body is the bundle. */
+export interface Start {
+  site: string;
+  packageId: string;
+  apiUrlPrefix: string;
+  config: Record<string, unknown>;
+  /** The supplied modules that the bundle imports. */
+  supplied: string[];
+  /** Whether to run even where the kernel cannot confine the process. */
+  trusted: boolean;
+}
+
+/** The start of every value that runs package code. */
+export interface Invocation {
+  /** Sent back with capability calls, so that the host knows on whose behalf they are made. */
+  ticket: number;
+  user: User | null;
+}
+
+/** The value of `fetch`, whose body is the request's. */
+export interface DoorRequest {
+  door: "api" | "assets" | "webhooks";
+  method: string;
+  url: string;
+  headers: [string, string][];
+}

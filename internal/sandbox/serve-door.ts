@@ -1,0 +1,30 @@
+import { WalnutError } from "../base/errors.ts";
+import { isJsonType, mediaType } from "../base/request-body.ts";
+import type { Body, Parcel } from "./channel.ts";
+import type { PackageExports } from "./load-package.ts";
+import type { DoorRequest } from "./protocol.ts";
+import type { Env } from "./types/index.ts";
+
+// Hono's `c.executionCtx`. The process outlives a reply, so there is nothing to do but report a failure.
+const CONTEXT = {
+  waitUntil: (work: Promise<unknown>): void => void Promise.resolve(work).catch(console.error),
+  passThroughOnException: (): void => {},
+};
+
+/** Runs the package's `api`, `assets` or `webhooks` export. */
+export async function serveDoor(
+  exports: PackageExports,
+  call: DoorRequest,
+  body: Body | undefined,
+  env: Env,
+): Promise<Parcel> {
+  const app = Object(exports[call.door]);
+  if (typeof app.fetch !== "function") throw new WalnutError("E_NOT_FOUND", `it exports no "${call.door}"`);
+  const request = new Request(call.url, { method: call.method, headers: call.headers, body });
+  const reply: unknown = await app.fetch(request, env, CONTEXT);
+  if (!(reply instanceof Response)) throw new Error(`${call.door}.fetch did not return a Response`);
+  const value = { status: reply.status, headers: [...reply.headers] };
+  // JSON goes in one message, as the host checks it whole. Anything else may be large or endless.
+  const whole = call.door !== "assets" && isJsonType(mediaType(reply.headers.get("content-type")));
+  return { value, body: whole ? await reply.bytes() : (reply.body ?? undefined) };
+}
