@@ -1,0 +1,78 @@
+import { BoundedMap } from "../base/bounded-map.ts";
+import { WalnutError } from "../base/errors.ts";
+import { canonicalHost } from "../base/hostname.ts";
+import type { SocketHandlers, Visit } from "../base/visit.ts";
+import type { TrustedProxies } from "./trusted-proxies.ts";
+
+export type Server = Bun.Server<SocketHandlers>;
+
+// Parsing a host name costs more than serving a small file.
+const hosts = new BoundedMap<string, string>(20_000);
+
+function hostOf(authority: string): string {
+  const known = hosts.get(authority);
+  if (known) return known;
+  const host = authority.length <= 300 ? canonicalHost(authority) : undefined;
+  if (!host) throw new WalnutError("E_BAD_REQUEST", "the Host header is missing or malformed");
+  hosts.set(authority, host);
+  return host;
+}
+
+/** A proxy appends to what the client sent, so only the last value is its own. */
+function lastValue(request: Request, name: string): string | undefined {
+  return request.headers.get(name)?.split(",").at(-1)?.trim();
+}
+
+/** A request as it came off a socket. Throws if it names no usable host. */
+export class Arrival implements Visit {
+  readonly request: Request;
+  readonly host: string;
+  readonly path: string;
+  readonly query: string;
+  readonly secure: boolean;
+  readonly viaTrustedProxy: boolean;
+  readonly #server: Server;
+  readonly #proxies: TrustedProxies | undefined;
+  #peer: string | undefined;
+
+  constructor(request: Request, server: Server, encrypted: boolean, proxies: TrustedProxies | undefined) {
+    this.request = request;
+    this.#server = server;
+    this.#proxies = proxies;
+    this.viaTrustedProxy = proxies?.has(this.#peerAddress()) ?? false;
+
+    const { url } = request;
+    // With a malformed Host, Bun gives a URL that is only a path, or whose parts have moved.
+    const hostAt = url.startsWith("/") ? url.length : url.indexOf("//") + 2;
+    const pathAt = url.indexOf("/", hostAt);
+    const authority = request.headers.get("host") ?? (pathAt < 0 ? "" : url.slice(hostAt, pathAt));
+    const direct = hostOf(pathAt < 0 ? "" : authority);
+    const queryAt = url.indexOf("?", pathAt);
+    const end = url.includes("#") ? url.indexOf("#") : url.length;
+    this.path = url.slice(pathAt, queryAt < 0 ? end : Math.min(queryAt, end));
+    this.query = queryAt < 0 ? "" : url.slice(queryAt, end);
+
+    const forwardedHost = this.viaTrustedProxy ? lastValue(request, "x-forwarded-host") : undefined;
+    const forwardedProto = this.viaTrustedProxy ? lastValue(request, "x-forwarded-proto") : undefined;
+    this.host = forwardedHost ? hostOf(forwardedHost) : direct;
+    this.secure = forwardedProto ? forwardedProto.toLowerCase() === "https" : encrypted;
+  }
+
+  get clientIp(): string {
+    const peer = this.#peerAddress();
+    return this.#proxies?.clientBehind(peer, this.request.headers.get("x-forwarded-for")) ?? peer;
+  }
+
+  keepOpen(): void {
+    this.#server.timeout(this.request, 0);
+  }
+
+  upgrade(handlers: SocketHandlers, headers: Headers): boolean {
+    return this.#server.upgrade(this.request, { data: handlers, headers });
+  }
+
+  #peerAddress(): string {
+    this.#peer ??= this.#server.requestIP(this.request)?.address.replace(/^::ffff:(?=.*\.)/, "") ?? "";
+    return this.#peer;
+  }
+}

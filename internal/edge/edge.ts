@@ -1,0 +1,95 @@
+import { SECOND } from "../base/clock.ts";
+import { errorReply } from "../base/error-reply.ts";
+import type { Answer, Handler, Observer, SocketHandlers, Visit } from "../base/visit.ts";
+import type { KeyAndChain } from "../certs/local-ca.ts";
+import type { Options } from "../config/options.ts";
+import { Arrival, type Server } from "./arrival.ts";
+import { listen, type Wish } from "./listen.ts";
+import { TlsNames, tlsOptions } from "./tls-names.ts";
+import { TrustedProxies } from "./trusted-proxies.ts";
+
+const IDLE_SECONDS = 60;
+const DRAIN = 10 * SECOND;
+const LOOPBACK = ["127.0.0.0/8", "::1"];
+
+const websocket: Bun.WebSocketHandler<SocketHandlers> = {
+  open: (socket) => socket.data.open(socket),
+  message: (socket, data) => socket.data.message(data),
+  drain: (socket) => socket.data.drain(),
+  close: (socket, code, reason) => socket.data.close(code, reason),
+};
+
+function observed(handler: Handler, observers: readonly Observer[]): Handler {
+  const tell = (visit: Visit, reply: Response | undefined, started: number): Response | undefined => {
+    const elapsed = performance.now() - started;
+    for (const observer of observers) observer(visit, reply, elapsed);
+    return reply;
+  };
+  return (visit) => {
+    const started = performance.now();
+    const answer = handler(visit);
+    return answer instanceof Promise
+      ? answer.then((reply) => tell(visit, reply, started))
+      : tell(visit, answer, started);
+  };
+}
+
+/** The listening sockets. */
+export class Edge {
+  readonly httpPort: number;
+  /** Undefined with `tls: off`. */
+  readonly httpsPort: number | undefined;
+  readonly #options: Options;
+  readonly #handler: Handler;
+  readonly #proxies: TrustedProxies | undefined;
+  readonly #servers: Server[] = [];
+  readonly #names: TlsNames | undefined;
+
+  /** With no fallback certificate there is no HTTPS. */
+  constructor(options: Options, fallback: KeyAndChain | undefined, handler: Handler, observers: readonly Observer[]) {
+    this.#options = options;
+    this.#handler = observed(handler, observers);
+    const trusted = options["trust-proxy"] ?? (options.tls === "off" ? LOOPBACK : []);
+    this.#proxies = trusted.length > 0 ? new TrustedProxies(trusted) : undefined;
+    this.httpPort = this.#listen({ option: "http-port", port: options["http-port"], defaults: [80, 8080] }).port ?? 0;
+    if (!fallback) return;
+    const https = this.#listen({ option: "https-port", port: options["https-port"], defaults: [443, 8443] }, fallback);
+    this.httpsPort = https.port;
+    this.#names = new TlsNames(https, fallback);
+  }
+
+  setCertificate(name: string, certificate: KeyAndChain | undefined): void {
+    this.#names?.set(name, certificate);
+  }
+
+  /** Takes no new connections, and gives the requests in progress time to finish. */
+  async stop(): Promise<void> {
+    for (const server of this.#servers) void server.stop();
+    const deadline = performance.now() + DRAIN;
+    while (this.#servers.some((server) => server.pendingRequests > 0) && performance.now() < deadline)
+      await Bun.sleep(20);
+    for (const server of this.#servers) void server.stop(true);
+  }
+
+  #listen(wish: Omit<Wish, "address">, fallback?: KeyAndChain): Server {
+    const fetch = (request: Request, server: Server): Answer =>
+      this.#handler(new Arrival(request, server, fallback !== undefined, this.#proxies));
+    const server = listen({ ...wish, address: this.#options.listen }, (hostname, port) =>
+      Bun.serve({
+        hostname,
+        port,
+        ...(fallback && { tls: tlsOptions(fallback), http2: this.#options.http2 }),
+        development: false,
+        reusePort: false,
+        idleTimeout: IDLE_SECONDS,
+        // Each door has a limit of its own, and uploads and proxied bodies are streamed.
+        maxRequestBodySize: Number.MAX_SAFE_INTEGER,
+        fetch,
+        error: errorReply,
+        websocket,
+      }),
+    );
+    this.#servers.push(server);
+    return server;
+  }
+}

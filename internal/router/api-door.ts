@@ -1,0 +1,19 @@
+import { parseJson, readJsonBytes } from "../base/request-body.ts";
+import { bearerToken, type Visit } from "../base/visit.ts";
+import type { Site } from "../sites/site.ts";
+import { apiReply } from "./api-reply.ts";
+import { withCors } from "./cors.ts";
+import { admit, type DoorParts, knockAt, passOn, refuseTokenInQuery, siteCors } from "./door.ts";
+
+/** JSON in, JSON out, and a Bearer token. */
+export function apiDoor(parts: DoorParts, visit: Visit, site: Site, path: string): Promise<Response> {
+  return withCors(visit.request, siteCors(site, parts.addresses, false), async () => {
+    refuseTokenInQuery(visit);
+    const knock = knockAt(visit, site, "api", path, parts.builtIns);
+    const user = await admit(knock, bearerToken(visit.request), parts.tokens);
+    const body = await readJsonBytes(visit.request);
+    const parsed = body.length > 0 ? parseJson(body) : {};
+    const builtIn = parts.builtIns.get(knock.packageId);
+    return builtIn ? builtIn(knock, user, parsed) : apiReply(knock, await passOn(parts, knock, user, body));
+  });
+}

@@ -1,0 +1,40 @@
+import { bearerToken, type Visit } from "../base/visit.ts";
+import type { Site } from "../sites/site.ts";
+import { serveSession, sessionCookie } from "./assets-session.ts";
+import { withCors } from "./cors.ts";
+import { admit, type DoorParts, knockAt, passOn, refuseTokenInQuery, replyWith, siteCors } from "./door.ts";
+import { headersForClient } from "./door-headers.ts";
+
+// An uploaded page or SVG gets no origin and runs no script.
+const SANDBOX = "sandbox; default-src 'none'; img-src 'self' data:; media-src 'self'; style-src 'unsafe-inline'";
+
+/** The package may choose how long a browser keeps a reply, but no shared cache may keep it. */
+function privately(cacheControl: string | null): string {
+  const directives = (cacheControl ?? "no-cache").split(",").map((directive) => directive.trim());
+  return [
+    "private",
+    ...directives.filter((directive) => /^(?:max-age=\d+|no-\w+|immutable|must-revalidate)$/i.test(directive)),
+  ].join(", ");
+}
+
+/** Any bytes in and out. The cookie counts only for reading, so that another site cannot make a browser write. */
+export function assetsDoor(parts: DoorParts, visit: Visit, site: Site, path: string): Promise<Response> {
+  const { request } = visit;
+  return withCors(request, siteCors(site, parts.addresses, true), async () => {
+    refuseTokenInQuery(visit);
+    if (path === "/session") return serveSession(request, site, parts.tokens);
+    const knock = knockAt(visit, site, "assets", path);
+    const bearer = bearerToken(request);
+    const reading = request.method === "GET" || request.method === "HEAD";
+    const cookie = reading && !bearer ? sessionCookie(request, site) : undefined;
+    const user = await (cookie ? parts.tokens.verifyCookie(cookie, site) : admit(knock, bearer, parts.tokens));
+    // The package's timeout, which an upload extends for as long as it moves, takes over from the server's.
+    if (!reading) visit.keepOpen();
+    const reply = await passOn(parts, knock, user, request.body ?? undefined);
+    const headers = headersForClient(reply.headers);
+    headers.set("content-security-policy", SANDBOX);
+    headers.set("cache-control", privately(headers.get("cache-control")));
+    headers.append("vary", "Cookie, Authorization");
+    return replyWith(knock, reply.status, headers, reply.body);
+  });
+}

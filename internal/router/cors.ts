@@ -1,0 +1,45 @@
+import { errorReply } from "../base/error-reply.ts";
+import { WalnutError } from "../base/errors.ts";
+
+export interface CorsPolicy {
+  allows(origin: string): boolean;
+  /** Whether scripts of those origins may send cookies, and have them set. */
+  credentials: boolean;
+}
+
+const EXPOSED = "content-disposition, content-range, etag, link, location, retry-after";
+
+function preflight(request: Request, allowed: boolean): Response {
+  if (!allowed) throw new WalnutError("E_FORBIDDEN", 'this origin may not call here; a site lists others in "origins"');
+  const headers = {
+    "access-control-allow-methods": "GET, HEAD, POST, PUT, PATCH, DELETE",
+    "access-control-allow-headers": request.headers.get("access-control-request-headers") ?? "",
+    "access-control-max-age": "7200",
+  };
+  return new Response(null, { status: 204, headers });
+}
+
+/** Answers preflights, and lets the allowed origins read every reply, errors included. */
+export async function withCors(
+  request: Request,
+  policy: CorsPolicy,
+  handle: () => Promise<Response>,
+): Promise<Response> {
+  const origin = request.headers.get("origin");
+  const allowed = origin !== null && policy.allows(origin);
+  let reply: Response;
+  try {
+    const asking =
+      request.method === "OPTIONS" && origin !== null && request.headers.has("access-control-request-method");
+    reply = asking ? preflight(request, allowed) : await handle();
+  } catch (error) {
+    reply = errorReply(error);
+  }
+  reply.headers.append("vary", "Origin");
+  if (allowed) {
+    reply.headers.set("access-control-allow-origin", origin);
+    reply.headers.set("access-control-expose-headers", EXPOSED);
+    if (policy.credentials) reply.headers.set("access-control-allow-credentials", "true");
+  }
+  return reply;
+}

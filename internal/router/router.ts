@@ -1,0 +1,88 @@
+import { CHALLENGE_PATH } from "../acme/http-challenges.ts";
+import { errorReply } from "../base/error-reply.ts";
+import { WalnutError } from "../base/errors.ts";
+import type { Answer, Handler, Visit } from "../base/visit.ts";
+import { type RouteTable, siteAt } from "../sites/route-table.ts";
+import { apiDoor } from "./api-door.ts";
+import { assetsDoor } from "./assets-door.ts";
+import { type DoorParts, requireHttps } from "./door.ts";
+import { normalisePath } from "./door-path.ts";
+import { notFoundPage, type PagesDoor, redirect } from "./pages-door.ts";
+import { webhooksDoor } from "./webhooks-door.ts";
+
+export interface RouterParts extends DoorParts {
+  sites: { readonly table: RouteTable };
+  pages: PagesDoor;
+  cloud: Handler;
+  admin: Handler;
+  /** The first run's handler, for the requests that are its own. */
+  setup(visit: Visit, knownHost: boolean): Handler | undefined;
+  challenge(token: string): Promise<string | undefined>;
+  isPubliclyTrusted(host: string): boolean;
+}
+
+const DOORS = { api: apiDoor, assets: assetsDoor, webhooks: webhooksDoor };
+
+export function createRouter(parts: RouterParts): Handler {
+  function toDoor(visit: Visit): Answer {
+    const { host, path, query, secure } = visit;
+    const { table } = parts.sites;
+    const route = table.route(host);
+    const setup = parts.setup(visit, route !== undefined);
+    if (setup) return setup(visit);
+    switch (route?.door) {
+      case undefined:
+        return notFoundPage();
+      case "alias":
+        return redirect(visit, `${parts.addresses.origin(route.target)}${path}${query}`);
+      case "pages":
+      case "cloud": {
+        if (!secure) return redirect(visit, `${parts.addresses.origin(host)}${path}${query}`);
+        if (route.door !== "pages") return parts.cloud(visit);
+        const site = siteAt(route.sites, path) ?? table.wildcardSite(host, path);
+        return site ? parts.pages(visit, site) : notFoundPage();
+      }
+      case "admin":
+        requireHttps(visit);
+        return parts.admin(visit);
+      default: {
+        requireHttps(visit);
+        const normalised = normalisePath(path);
+        const site = siteAt(route.sites, normalised);
+        if (!site) throw new WalnutError("E_NOT_FOUND", "no package is granted here");
+        return DOORS[route.door](parts, visit, site, normalised.slice(site.mount.length));
+      }
+    }
+  }
+
+  /** A token that is not ours falls through, as a proxied app may be answering a challenge of its own. */
+  async function answerChallenge(visit: Visit): Promise<Response | undefined> {
+    const answer = await parts.challenge(visit.path.slice(CHALLENGE_PATH.length));
+    return answer === undefined ? toDoor(visit) : new Response(answer);
+  }
+
+  function finish(visit: Visit, reply: Response | undefined): Response | undefined {
+    if (
+      reply &&
+      visit.secure &&
+      parts.isPubliclyTrusted(visit.host) &&
+      !reply.headers.has("strict-transport-security")
+    ) {
+      reply.headers.set("strict-transport-security", "max-age=31536000");
+    }
+    return reply;
+  }
+
+  return (visit) => {
+    try {
+      const answer = visit.path.startsWith(CHALLENGE_PATH) ? answerChallenge(visit) : toDoor(visit);
+      if (!(answer instanceof Promise)) return finish(visit, answer);
+      return answer.then(
+        (reply) => finish(visit, reply),
+        (error: unknown) => finish(visit, errorReply(error)),
+      );
+    } catch (error) {
+      return finish(visit, errorReply(error));
+    }
+  };
+}

@@ -1,0 +1,41 @@
+import { WalnutError } from "../base/errors.ts";
+import { isJsonType, mediaType, readBody } from "../base/request-body.ts";
+import { bearerToken, type Visit } from "../base/visit.ts";
+import type { Site } from "../sites/site.ts";
+import { admit, type DoorParts, knockAt, passOn, replyWith } from "./door.ts";
+import { headersForClient } from "./door-headers.ts";
+
+// GitHub sends up to 25 MB, but a whole body has to fit in one message to the package.
+const MAX_BODY_BYTES = 8 * 1024 * 1024;
+const XML_TYPE = /^(?:text\/xml|application\/(?:[\w.-]+\+)?xml)$/;
+
+async function readWebhook(request: Request): Promise<Uint8Array> {
+  const type = mediaType(request.headers.get("content-type"));
+  if (isJsonType(type) || XML_TYPE.test(type) || type === "application/x-www-form-urlencoded") {
+    return readBody(request, MAX_BODY_BYTES);
+  }
+  return readBody(request, 0).catch(() => {
+    throw new WalnutError("E_UNSUPPORTED_TYPE", "the body must be JSON, urlencoded or XML");
+  });
+}
+
+/** The token of a query, and the rest of that query as it was sent. */
+function takeToken(query: string): { token: string | undefined; rest: string } {
+  const pairs = query.slice(1).split("&");
+  const rest = pairs.filter((pair) => !new URLSearchParams(pair).has("access_token")).join("&");
+  return { token: new URLSearchParams(query).get("access_token") ?? undefined, rest: rest && `?${rest}` };
+}
+
+/** For other servers, which often can be given a URL and nothing else. The body's bytes are passed on untouched. */
+export async function webhooksDoor(parts: DoorParts, visit: Visit, site: Site, path: string): Promise<Response> {
+  const knock = knockAt(visit, site, "webhooks", path);
+  const { token, rest } = takeToken(visit.query);
+  const bearer = bearerToken(visit.request);
+  if (token !== undefined && bearer !== undefined) await parts.tokens.verify(token, site);
+  const user = await admit(knock, bearer ?? token, parts.tokens);
+  const reply = await passOn(parts, knock, user, await readWebhook(visit.request), rest);
+  const headers = headersForClient(reply.headers);
+  headers.set("content-security-policy", "sandbox; default-src 'none'");
+  headers.set("cache-control", "no-store");
+  return replyWith(knock, reply.status, headers, reply.body);
+}
