@@ -53,6 +53,18 @@ export class OptionSources {
     return { ...written, ...this.#given } as Options;
   }
 
+  /** Like `load`, but a key with a mistake keeps its default. */
+  loadWhatWorks(secrets: Secrets): Options {
+    const works = (only?: OptionName[]): boolean => {
+      try {
+        return Boolean(this.load(secrets, only));
+      } catch {
+        return false;
+      }
+    };
+    return this.load(secrets, works() ? undefined : SPECS.map(([name]) => name).filter((name) => works([name])));
+  }
+
   #read(path: string, only: readonly string[] | undefined, secrets: Secrets): Record<string, unknown> {
     if (!existsSync(path)) throw new WalnutError("E_USAGE", `the config file ${path} does not exist`);
     const name = this.#namedFile ?? "walnut.yml";

@@ -112,12 +112,14 @@ export class Channel {
       if (this.#waitingBytes > MAX_WAITING_BYTES && this.#end.concurrency < Infinity) throw new Error("flooded");
       // A call in progress may be waiting for a chunk, so chunks cannot wait for its place.
       this.#waiting[what.startsWith("stream.") ? "unshift" : "push"]({ id, method: what, parcel, size });
-      return this.#serveWaiting();
+      this.#serveWaiting();
+      return;
     }
     const call = this.#calls.get(id);
     this.#calls.delete(id);
-    if (what === OK) return call?.resolve(parcel);
-    call?.reject(new WalnutError(isErrorCode(value?.code) ? value.code : "E_PACKAGE_ERROR", String(value?.message)));
+    const code = isErrorCode(value?.code) ? value.code : "E_PACKAGE_ERROR";
+    if (what === OK) call?.resolve(parcel);
+    else call?.reject(new WalnutError(code, String(value?.message)));
   }
 
   #serveWaiting(): void {

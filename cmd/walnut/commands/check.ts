@@ -1,0 +1,18 @@
+import type { Command } from "commander";
+import type { Findings } from "../../../internal/admin/routes/check.ts";
+import { ask } from "../local-admin.ts";
+import { counted, print, printJson } from "../print.ts";
+
+export function define(command: Command): void {
+  command
+    .description("check walnut.yml, the site files and their packages; exit 1 on a problem")
+    .option("--json", "print JSON")
+    .action(async ({ json }: { json?: true }) => {
+      const findings = await ask<Findings>(command, "GET", "/check");
+      const { sites, problems } = findings;
+      if (json) printJson(findings);
+      else if (problems.length > 0) print(...problems);
+      else print(`${counted(sites.length, "site")}, no problems.`);
+      if (problems.length > 0) process.exitCode = 1;
+    });
+}

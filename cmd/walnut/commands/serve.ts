@@ -1,0 +1,18 @@
+import type { Command } from "commander";
+import { serve } from "../../../internal/appliance/serve.ts";
+import type { SetupState } from "../../../internal/setup/routes.ts";
+import { printInvitation } from "../invitation.ts";
+import { ask } from "../local-admin.ts";
+import { sourcesOf } from "../option-flags.ts";
+
+export function define(command: Command): void {
+  command
+    .description("run the server")
+    .addHelpText("after", "\nEach option is also a variable (WALNUT_HTTPS_PORT) and a key of walnut.yml (https-port).")
+    .action(async () => {
+      const { owner } = await serve(sourcesOf(command));
+      if (owner) return;
+      const { invitation } = await ask<SetupState>(command, "GET", "/setup");
+      if (invitation) printInvitation(invitation);
+    });
+}

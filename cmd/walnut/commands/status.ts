@@ -1,0 +1,33 @@
+import type { Command } from "commander";
+import type { Status } from "../../../internal/admin/routes/status.ts";
+import { ask } from "../local-admin.ts";
+import { columns, print, printJson } from "../print.ts";
+
+function section(title: string, rows: string[][]): void {
+  if (rows.length > 0) print("", title, ...columns(rows).map((line) => `  ${line}`));
+}
+
+function describe({ version, root, running, domain, sites, certificates, packages, problems }: Status): void {
+  print(`Walnut ${version} is ${running ? "serving" : "stopped, with its data in"} ${root}`);
+  print(domain ? `Domain: ${domain}` : 'It has no domain yet; run "walnut setup".');
+  const ready = certificates.filter(({ state }) => state === "ready");
+  if (domain) print(`Certificates: ${ready.length} of ${certificates.length} ready`);
+  section(
+    "Sites",
+    sites.map(({ url, apis }) => [url, apis.join(", ")]),
+  );
+  section("Needs attention", [
+    ...problems.map((problem) => [problem]),
+    ...certificates.flatMap(({ name, state, detail }) => (state === "ready" ? [] : [[`${name}: ${detail}`]])),
+    ...packages.flatMap(({ site, packageId, problem }) => (problem ? [[`${packageId} on ${site}: ${problem}`]] : [])),
+  ]);
+}
+
+export function define(command: Command): void {
+  command
+    .description("show what is served, and what needs attention")
+    .option("--json", "print JSON")
+    .action(async ({ json }: { json?: true }) => {
+      (json ? printJson : describe)(await ask<Status>(command, "GET", "/status"));
+    });
+}

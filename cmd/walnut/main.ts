@@ -1,0 +1,8 @@
+// Beside the command line, the executable has roles in which Walnut starts it. Each loads only its own code.
+const [role, argument = ""] = process.argv.slice(2);
+
+if (role === "__guest") await (await import("../../internal/sandbox/guest.ts")).runGuest();
+else if (role === "__bundle") await (await import("../../internal/packages/bundle-process.ts")).runBundler(argument);
+else await (await import("./program.ts")).run(process.argv.slice(2));
+
+export {};

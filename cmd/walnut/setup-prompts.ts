@@ -1,0 +1,69 @@
+import { cancel, confirm, intro, isCancel, note, outro, text } from "@clack/prompts";
+import { messageOf } from "../../internal/base/errors.ts";
+import { parseDomain } from "../../internal/base/hostname.ts";
+import { printable } from "../../internal/base/log.ts";
+import { examine } from "../../internal/base/validate.ts";
+import { emailAddress } from "../../internal/config/fields.ts";
+import type { SetupPlan } from "../../internal/setup/routes.ts";
+import type { AdminClient } from "./admin-client.ts";
+import { columns } from "./print.ts";
+
+export interface Answers {
+  domain?: string;
+  email?: string;
+  agreeTos?: boolean;
+  staging?: boolean;
+}
+
+const STATES = {
+  here: "points here",
+  elsewhere: "points to",
+  missing: "has no record yet",
+  unknown: "was not checked",
+};
+
+function giveUp(): never {
+  cancel("Nothing was changed.");
+  process.exit(1);
+}
+
+async function answer<Value>(prompt: Promise<Value | symbol>): Promise<Value> {
+  const value = await prompt;
+  return isCancel(value) ? giveUp() : (value as Value);
+}
+
+function domainMistake(typed = ""): string | undefined {
+  try {
+    return void parseDomain(typed);
+  } catch (error) {
+    return messageOf(error);
+  }
+}
+
+/** Asks for what the flags did not give. */
+export async function askAnswers(admin: AdminClient, given: Answers): Promise<Answers> {
+  intro("Walnut setup");
+  const domain = await answer<string>(text({ message: "Domain", placeholder: "example.com", validate: domainMistake }));
+  const { tls, records, termsOfService } = await admin.call<SetupPlan>("GET", "/setup/plan", { domain });
+  const rows = records.map(({ name, state, found }) => [
+    name,
+    `${STATES[state]} ${state === "elsewhere" ? found.join(", ") : ""}`,
+  ]);
+  if (rows.length > 0) note(columns(rows).join("\n"), "Point these names at this machine, now or later");
+  const acme = tls === "acme";
+  const email =
+    given.email ??
+    (await answer<string>(
+      text({
+        message: acme ? "Your email address" : "Your email address (optional)",
+        validate: (typed) =>
+          (!typed && !acme) || !examine(emailAddress, typed).mistake ? undefined : "write it like me@example.com",
+      }),
+    ));
+  if (acme && !given.agreeTos) {
+    const message = `Do you agree to the certificate authority's terms? ${printable(termsOfService ?? "")}`;
+    if (!(await answer<boolean>(confirm({ message, initialValue: false })))) giveUp();
+  }
+  outro("Setting up");
+  return { ...given, domain, email, agreeTos: acme || given.agreeTos };
+}

@@ -1,0 +1,19 @@
+import type { User } from "../auth/user.ts";
+import type { AdminApp } from "./app.ts";
+import type { AdminRoute } from "./route.ts";
+
+/** The one admin API. Each part adds its routes; the router for them loads on first use. */
+export class Admin {
+  readonly routes: AdminRoute[] = [];
+  #app: Promise<AdminApp> | undefined;
+
+  add(routes: readonly AdminRoute[]): void {
+    this.routes.push(...routes);
+  }
+
+  /** The caller has established who is asking: an admin token's user, or null for this machine's owner. */
+  async fetch(request: Request, user: User | null): Promise<Response> {
+    this.#app ??= import("./app.ts").then(({ createAdminApp }) => createAdminApp(this.routes));
+    return (await this.#app).fetch(request, { user });
+  }
+}

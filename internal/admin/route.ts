@@ -1,0 +1,36 @@
+import type * as v from "valibot";
+import type { User } from "../auth/user.ts";
+import { validate } from "../base/validate.ts";
+
+export const ADMIN_PREFIX = "/api/walnut";
+
+export interface AdminCall {
+  request: Request;
+  /** Null for a command on this machine, which the permissions of run/ have already vouched for. */
+  user: User | null;
+}
+
+interface RouteSpec<Input extends v.GenericSchema, Output extends v.GenericSchema> {
+  method: "GET" | "POST" | "PUT" | "DELETE";
+  /** Below /api/walnut, with `:name` for a parameter. */
+  path: string;
+  summary: string;
+  /** The path's parameters, with the JSON body's fields or, where there is no JSON body, the query's. */
+  input: Input;
+  output: Output;
+  /** The media type of a body that `handle` reads by itself. */
+  upload?: string;
+  /** For routes that touch this machine's files or keys, which no token opens. */
+  localOnly?: true;
+  /** A Response is for what is not one JSON value, such as a stream. */
+  handle(input: v.InferOutput<Input>, call: AdminCall): Promise<v.InferOutput<Output> | Response>;
+}
+
+/** One operation of the admin API, as data: it is served, validated and documented from this. */
+export type AdminRoute = RouteSpec<v.GenericSchema, v.GenericSchema>;
+
+export function route<Input extends v.GenericSchema, Output extends v.GenericSchema>(
+  spec: RouteSpec<Input, Output>,
+): AdminRoute {
+  return { ...spec, handle: async (input, call) => spec.handle(validate(spec.input, input), call) };
+}

@@ -1,0 +1,47 @@
+import { statSync } from "node:fs";
+import * as v from "valibot";
+import { messageOf } from "../../base/errors.ts";
+import { keys } from "../../base/validate.ts";
+import type { Bundles } from "../../packages/bundles.ts";
+import type { Site } from "../../sites/site.ts";
+import type { Sites } from "../../sites/sites.ts";
+import { type AdminRoute, route } from "../route.ts";
+
+const findings = v.object({ sites: v.array(v.string()), problems: v.array(v.string()) });
+
+export type Findings = v.InferOutput<typeof findings>;
+
+interface Parts {
+  sites: Sites;
+  bundles: Bundles;
+  problems(): Promise<string[]>;
+}
+
+/** What a valid site file names, but is not there or does not build. */
+async function unmetNeeds({ source, content, grants }: Site, bundles: Bundles): Promise<string[]> {
+  const unmet: string[] = [];
+  if (content.kind === "folder" && !statSync(content.path, { throwIfNoEntry: false })?.isDirectory()) {
+    unmet.push(`${source}: there is no folder ${content.path}`);
+  }
+  for (const id of grants.keys()) {
+    await bundles.get(id).catch((error: unknown) => unmet.push(`${source}: package ${id}: ${messageOf(error)}`));
+  }
+  return unmet;
+}
+
+export function checkRoutes({ sites, bundles, problems }: Parts): AdminRoute[] {
+  return [
+    route({
+      method: "GET",
+      path: "/check",
+      summary: "Check walnut.yml, the site files and the packages that they grant",
+      input: keys({}),
+      output: findings,
+      async handle() {
+        const found = await problems();
+        for (const site of sites.table.sites.values()) found.push(...(await unmetNeeds(site, bundles)));
+        return { sites: [...sites.table.sites.keys()], problems: found };
+      },
+    }),
+  ];
+}

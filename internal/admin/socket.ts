@@ -1,0 +1,32 @@
+import { chmodSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { errorReply } from "../base/error-reply.ts";
+import { socketPath } from "../base/socket-path.ts";
+import type { Layout } from "../config/layout.ts";
+import type { Admin } from "./admin.ts";
+
+export function adminSocketIn(layout: Layout): string {
+  return join(layout.run, "admin.sock");
+}
+
+/** Serves commands on this machine. The caller holds the root's lock, so a socket that is there is stale. */
+export function listenForCommands(layout: Layout, admin: Admin): () => void {
+  const path = adminSocketIn(layout);
+  rmSync(path, { force: true });
+  const server = Bun.serve({
+    unix: socketPath(path),
+    development: false,
+    maxRequestBodySize: Number.MAX_SAFE_INTEGER,
+    fetch(request, self) {
+      // A backup or an order takes as long as it takes.
+      self.timeout(request, 0);
+      return admin.fetch(request, null);
+    },
+    error: errorReply,
+  });
+  chmodSync(path, 0o600);
+  return () => {
+    void server.stop(true);
+    rmSync(path, { force: true });
+  };
+}

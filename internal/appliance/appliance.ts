@@ -1,0 +1,42 @@
+import type { Handler } from "../base/visit.ts";
+import type { KeyAndChain } from "../certs/local-ca.ts";
+import type { OptionSources } from "../config/load-options.ts";
+import { createRouter } from "../router/router.ts";
+import { wireCertificates } from "./certificates.ts";
+import { Core, type Mode } from "./core.ts";
+import { wireHosting } from "./hosting.ts";
+import { wireManagement } from "./management.ts";
+import { wirePackages } from "./packages.ts";
+import { wirePublicPort } from "./public-port.ts";
+import { wireSetup } from "./setup.ts";
+
+export interface Appliance {
+  core: Core;
+  router: Handler;
+  /** The certificate for names that have none. */
+  fallback(): Promise<KeyAndChain>;
+}
+
+/** Builds every part and wires them together. Nothing listens, orders or runs yet. */
+export async function assemble(sources: OptionSources, mode: Mode): Promise<Appliance> {
+  const core = await Core.open(sources, mode);
+  await wirePublicPort(core);
+  const { certificates, authorities, challenges } = await wireCertificates(core);
+  const packages = wirePackages(core);
+  const management = await wireManagement(core, certificates, packages);
+  const router = createRouter({
+    sites: core.sites,
+    tokens: core.tokens,
+    addresses: core.addresses,
+    packages,
+    builtIns: new Map(),
+    pages: wireHosting(core),
+    cloud: management.dashboard,
+    admin: management.api,
+    setup: wireSetup(core, certificates, management.loginUrl),
+    challenge: (token) => challenges.answer(token),
+    isPubliclyTrusted: (host) => certificates.isPubliclyTrusted(host),
+  });
+  await core.reload();
+  return { core, router, fallback: () => authorities.fallback() };
+}

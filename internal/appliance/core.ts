@@ -1,0 +1,81 @@
+import { Admin } from "../admin/admin.ts";
+import { Tokens } from "../auth/tokens.ts";
+import { messageOf } from "../base/errors.ts";
+import { log } from "../base/log.ts";
+import type { Observer } from "../base/visit.ts";
+import { trustExtraRoots } from "../config/extra-roots.ts";
+import type { Layout } from "../config/layout.ts";
+import { applyLiveOptions, type OptionSources } from "../config/load-options.ts";
+import type { Options } from "../config/options.ts";
+import { Addresses } from "../sites/addresses.ts";
+import { Sites } from "../sites/sites.ts";
+import type { Owner } from "../store/owner.ts";
+import { openSqlite } from "../store/sqlite.ts";
+import { createStore, type Store } from "../store/store.ts";
+import { Lifecycle } from "./lifecycle.ts";
+
+/** `command` is a one-off command while the server is down. `dev` is `walnut dev`. */
+export type Mode = "serve" | "command" | "dev";
+
+/** What every feature is built on. Each file beside this one wires one feature to it. */
+export class Core {
+  readonly lifecycle = new Lifecycle();
+  readonly admin = new Admin();
+  readonly addresses = new Addresses();
+  readonly observers: Observer[] = [];
+  readonly layout: Layout;
+  readonly sites: Sites;
+  readonly tokens: Tokens;
+  /** Unset until setup. */
+  owner: Owner | undefined;
+
+  private constructor(
+    readonly mode: Mode,
+    readonly sources: OptionSources,
+    /** One object for the life of the process. A reload changes its live options in place. */
+    readonly options: Options,
+    readonly store: Store,
+  ) {
+    this.layout = sources.layout;
+    this.sites = new Sites(this.layout);
+    this.tokens = new Tokens(store.signingKeys, () => this.addresses.cloud());
+    this.lifecycle.onStop(() => store.close());
+  }
+
+  static async open(sources: OptionSources, mode: Mode): Promise<Core> {
+    const store = createStore(openSqlite(sources.layout.database));
+    const secrets = await store.secrets.values();
+    // A command may be the very one that mends walnut.yml, as `secret set` is.
+    const options = mode === "command" ? sources.loadWhatWorks(secrets) : sources.load(secrets);
+    if (options["ca-file"]) trustExtraRoots(options["ca-file"]);
+    const core = new Core(mode, sources, options, store);
+    await core.tokens.load();
+    return core;
+  }
+
+  /** Reads the owner, the secrets, walnut.yml and the sites again. */
+  async reload(): Promise<void> {
+    const secrets = await this.store.secrets.values();
+    try {
+      const fixed = applyLiveOptions(this.options, this.sources.load(secrets));
+      if (fixed.length > 0) log.warn(`restart Walnut to apply the change of ${fixed.join(", ")}`);
+    } catch (error) {
+      log.warn(`${messageOf(error)}; the options stay as they were`);
+    }
+    this.owner = await this.store.owner.get();
+    this.addresses.primary = this.owner?.domain;
+    this.sites.load(this.owner?.domain, secrets);
+    await this.lifecycle.reloaded();
+  }
+
+  /** The mistakes in walnut.yml and the site files, as they are now. */
+  async problems(): Promise<string[]> {
+    this.sites.refresh();
+    try {
+      this.sources.load(await this.store.secrets.values());
+      return [...this.sites.problems];
+    } catch (error) {
+      return [messageOf(error), ...this.sites.problems];
+    }
+  }
+}

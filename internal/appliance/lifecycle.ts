@@ -1,0 +1,37 @@
+import type { Edge } from "../edge/edge.ts";
+
+type Step<Argument = void> = (argument: Argument) => unknown;
+
+/** The moments at which the wired parts act. */
+export class Lifecycle {
+  readonly #starts: Step<Edge>[] = [];
+  readonly #reloads: Step[] = [];
+  readonly #stops: Step[] = [];
+
+  /** Once the ports are open. A one-off command never gets here. */
+  onStart(step: Step<Edge>): void {
+    this.#starts.push(step);
+  }
+
+  /** After the owner, the secrets, the options and the sites have been read again. */
+  onReload(step: Step): void {
+    this.#reloads.push(step);
+  }
+
+  /** In reverse order, whether or not there was a start. */
+  onStop(step: Step): void {
+    this.#stops.unshift(step);
+  }
+
+  async start(edge: Edge): Promise<void> {
+    for (const step of this.#starts) await step(edge);
+  }
+
+  async reloaded(): Promise<void> {
+    for (const step of this.#reloads) await step();
+  }
+
+  async stop(): Promise<void> {
+    for (const step of this.#stops.splice(0)) await step();
+  }
+}

@@ -1,0 +1,32 @@
+import type { Certificates } from "../certs/certificates.ts";
+import type { RouterParts } from "../router/router.ts";
+import { FirstRun } from "../setup/first-run.ts";
+import { setupHandlers } from "../setup/init-api.ts";
+import { setupRoutes } from "../setup/routes.ts";
+import type { Core } from "./core.ts";
+
+export function wireSetup(
+  core: Core,
+  certificates: Certificates,
+  loginUrl: () => Promise<string>,
+): RouterParts["setup"] {
+  const { layout, options, store, addresses, sites } = core;
+  const firstRun = new FirstRun({
+    layout,
+    options,
+    store,
+    addresses,
+    sites,
+    chosenToken: process.env.WALNUT_SETUP_TOKEN?.trim() || undefined,
+    owner: () => core.owner,
+    certificates: () => certificates.list(),
+    reload: () => core.reload(),
+    loginUrl,
+  });
+  let httpPort: number | undefined;
+  core.lifecycle.onStart((edge) => {
+    httpPort = edge.httpPort;
+  });
+  core.admin.add(setupRoutes(firstRun, options, () => httpPort));
+  return setupHandlers(firstRun, options);
+}

@@ -1,0 +1,20 @@
+import { X509Certificate } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { getCACertificates, setDefaultCACertificates } from "node:tls";
+import { codeOf, WalnutError } from "../base/errors.ts";
+import { decodeText } from "../base/text.ts";
+
+const PEM = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
+
+/** Applies the ca-file option to every outgoing TLS connection of this process. */
+export function trustExtraRoots(path: string): void {
+  let roots: string[];
+  try {
+    const blocks = decodeText(readFileSync(path), path).match(PEM) ?? [];
+    roots = blocks.map((pem) => new X509Certificate(pem.replace(/^[ \t]+|[ \t]+$/gm, "")).toString());
+  } catch (error) {
+    throw new WalnutError("E_INVALID", `ca-file: cannot read certificates from ${path} (${codeOf(error)})`);
+  }
+  if (roots.length === 0) throw new WalnutError("E_INVALID", `ca-file: ${path} holds no PEM certificate`);
+  setDefaultCACertificates([...getCACertificates("default"), ...roots]);
+}

@@ -1,0 +1,116 @@
+import { randomBytes, timingSafeEqual } from "node:crypto";
+import * as v from "valibot";
+import { termsOfService } from "../acme/terms.ts";
+import { MINUTE } from "../base/clock.ts";
+import { WalnutError } from "../base/errors.ts";
+import { parseDomain } from "../base/hostname.ts";
+import { log } from "../base/log.ts";
+import { keys } from "../base/validate.ts";
+import { preferredDirectory, tlsModeFor } from "../certs/source.ts";
+import type { CertificateStatus } from "../certs/status.ts";
+import { emailAddress } from "../config/fields.ts";
+import type { Layout } from "../config/layout.ts";
+import type { Options } from "../config/options.ts";
+import type { Addresses } from "../sites/addresses.ts";
+import type { Sites } from "../sites/sites.ts";
+import type { Owner } from "../store/owner.ts";
+import type { Store } from "../store/store.ts";
+import { writeWelcomeSite } from "./welcome-site.ts";
+
+const WATCH_FOR = 30 * MINUTE;
+
+export const answersSchema = keys({
+  domain: v.string(),
+  // A form sends an empty field as empty text.
+  email: v.nullish(v.union([v.literal(""), emailAddress], "must be an email address such as me@example.com")),
+  agreeTos: v.nullish(v.boolean(), false),
+  staging: v.nullish(v.boolean(), false),
+});
+
+export const outcomeSchema = v.object({ domain: v.string(), names: v.array(v.string()), loginUrl: v.string() });
+export type Outcome = v.InferOutput<typeof outcomeSchema>;
+
+export interface FirstRunParts {
+  layout: Layout;
+  options: Options;
+  store: Store;
+  addresses: Addresses;
+  sites: Sites;
+  /** WALNUT_SETUP_TOKEN. */
+  chosenToken: string | undefined;
+  owner(): Owner | undefined;
+  certificates(): CertificateStatus[];
+  /** Makes the running parts see what is now stored. */
+  reload(): Promise<void>;
+  loginUrl(): Promise<string>;
+}
+
+export function alreadyConfigured(): WalnutError {
+  return new WalnutError("E_ALREADY_CONFIGURED", "this Walnut is already set up");
+}
+
+/** Setup itself. The page, the init API and `walnut setup` all come here. */
+export class FirstRun {
+  readonly #parts: FirstRunParts;
+  #terms: string | undefined;
+
+  constructor(parts: FirstRunParts) {
+    this.#parts = parts;
+  }
+
+  get domain(): string | undefined {
+    return this.#parts.owner()?.domain;
+  }
+
+  get siteUrl(): string | undefined {
+    return this.domain && `${this.#parts.addresses.origin(this.domain)}/`;
+  }
+
+  /** Until setup, and for a while after, so that the page can show certificates arriving. */
+  get watchable(): boolean {
+    const owner = this.#parts.owner();
+    // Either way, since a clock that is set back must not open it again.
+    return !owner || Math.abs(Date.now() - owner.configuredAt) < WATCH_FOR;
+  }
+
+  async token(): Promise<string> {
+    const { chosenToken, store } = this.#parts;
+    return chosenToken ?? store.settings.obtain("setup-token", () => randomBytes(18).toString("base64url"));
+  }
+
+  async accepts(token: string): Promise<boolean> {
+    const digest = (text: string): Buffer => Bun.CryptoHasher.hash("sha256", text);
+    return this.watchable && timingSafeEqual(digest(token), digest(await this.token()));
+  }
+
+  /** The CA's terms. It is not asked where no name could need it. */
+  async terms(): Promise<string | undefined> {
+    const { options } = this.#parts;
+    const { domain } = this;
+    if (tlsModeFor(domain ?? "example.com", options.tls) !== "acme") return undefined;
+    this.#terms ??= await termsOfService(preferredDirectory(options, false));
+    return this.#terms;
+  }
+
+  names(): Pick<CertificateStatus, "name" | "state" | "detail">[] {
+    return this.domain ? this.#parts.certificates().map(({ name, state, detail }) => ({ name, state, detail })) : [];
+  }
+
+  async configure({ domain: typed, email, agreeTos, staging }: v.InferOutput<typeof answersSchema>): Promise<Outcome> {
+    const { layout, options, store, sites, reload, loginUrl } = this.#parts;
+    if (this.domain) throw alreadyConfigured();
+    const domain = parseDomain(typed);
+    if (tlsModeFor(domain, options.tls) === "acme") {
+      if (!email) throw new WalnutError("E_INVALID", "email is required, as the contact for the certificate authority");
+      if (!agreeTos)
+        throw new WalnutError("E_INVALID", "agreeTos must be true, to accept the certificate authority's terms");
+    }
+    const owner = { domain, email: email || undefined, agreedTos: agreeTos, staging, configuredAt: Date.now() };
+    const won = await store.owner.claim(owner);
+    if (won) writeWelcomeSite(layout, domain);
+    await reload();
+    if (!won) throw alreadyConfigured();
+    log.info(`set up for ${domain}`);
+    return { domain, names: sites.table.names.map(({ name }) => name), loginUrl: await loginUrl() };
+  }
+}

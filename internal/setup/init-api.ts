@@ -1,0 +1,77 @@
+import { hostname } from "node:os";
+import { ownAddresses } from "../base/dns.ts";
+import { WalnutError } from "../base/errors.ts";
+import { readJson } from "../base/request-body.ts";
+import { validate } from "../base/validate.ts";
+import { bearerToken, type Handler, type Visit } from "../base/visit.ts";
+import { webAsset, webFile } from "../base/web-page.ts";
+import type { Options } from "../config/options.ts";
+import type { RouterParts } from "../router/router.ts";
+import { checkDns } from "./dns-check.ts";
+import { alreadyConfigured, answersSchema, type FirstRun } from "./first-run.ts";
+
+const INIT_PATHS = new Set([
+  "/api/walnut/init",
+  "/api/walnut@daplie.com/init",
+  "/api/walnut@oauth3.org/init",
+  "/api/com.daplie.walnut.init",
+]);
+const DNS_PATH = "/api/walnut/init/dns";
+const WHERE = 'Walnut prints it when it starts, and "walnut setup --link" prints it again';
+
+const json = (value: unknown): Response => Response.json(value, { headers: { "cache-control": "no-store" } });
+
+/** Picks out the requests that belong to the first run. Until setup, that is all of them. */
+export function setupHandlers(firstRun: FirstRun, options: Options): RouterParts["setup"] {
+  async function requireToken({ request }: Visit): Promise<void> {
+    const token = bearerToken(request);
+    if (!token) throw new WalnutError("E_NO_TOKEN", `send the setup token as Authorization: Bearer; ${WHERE}`);
+    if (await firstRun.accepts(token)) return;
+    throw new WalnutError(
+      "E_BAD_TOKEN",
+      firstRun.watchable ? `that is not the setup token; ${WHERE}` : "setup is over",
+    );
+  }
+
+  const init: Handler = async (visit) => {
+    const { request } = visit;
+    if (request.method === "POST") {
+      if (firstRun.domain) throw alreadyConfigured();
+      await requireToken(visit);
+      return json(await firstRun.configure(validate(answersSchema, await readJson(request))));
+    }
+    if (request.method !== "GET" && request.method !== "HEAD") {
+      throw new WalnutError("E_METHOD_NOT_ALLOWED", "use GET or POST", { headers: { allow: "GET, HEAD, POST" } });
+    }
+    await requireToken(visit);
+    return json({
+      configured: firstRun.domain !== undefined,
+      hostname: hostname(),
+      inets: ownAddresses(),
+      termsOfService: (await firstRun.terms()) ?? null,
+      names: firstRun.names(),
+      siteUrl: firstRun.siteUrl,
+    });
+  };
+
+  const dns: Handler = async (visit) => {
+    await requireToken(visit);
+    return json(await checkDns(new URLSearchParams(visit.query).get("domain") ?? "", options));
+  };
+
+  const page: Handler = ({ request, path }) => {
+    const reading = request.method === "GET" || request.method === "HEAD";
+    const reply = reading && (path === "/" ? webFile("setup/index.html") : webAsset(path));
+    if (reply) return reply;
+    if (firstRun.domain) throw new WalnutError("E_NOT_FOUND", "no site is served at this name");
+    throw new WalnutError("E_NOT_CONFIGURED", "this Walnut is not set up yet; open / with the setup link");
+  };
+
+  return ({ path }, knownHost) => {
+    if (path.startsWith("/api/")) {
+      if (INIT_PATHS.has(path)) return init;
+      if (path === DNS_PATH) return dns;
+    }
+    return firstRun.domain === undefined || (!knownHost && firstRun.watchable) ? page : undefined;
+  };
+}

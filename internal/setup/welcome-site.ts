@@ -1,0 +1,39 @@
+import { mkdirSync, readdirSync, renameSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { messageOf } from "../base/errors.ts";
+import { log } from "../base/log.ts";
+import type { Layout } from "../config/layout.ts";
+import { parseSiteName } from "../sites/site-name.ts";
+
+function welcomePage(domain: string): string {
+  const name = Bun.escapeHTML(domain);
+  return `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${name}</title>
+<style>
+  :root { color-scheme: light dark; font: 1.1rem/1.6 system-ui, sans-serif; }
+  main { max-width: 34rem; margin: 20vh auto 0; padding: 0 1.5rem; overflow-wrap: anywhere; }
+</style>
+<main>
+  <h1>${name} is live</h1>
+  <p>Walnut serves this page from the folder <code>sites/${name}</code>. Put your own files there to replace it.</p>
+</main>
+</html>
+`;
+}
+
+/** Gives a new domain something to show, unless the owner has a site for it already. */
+export function writeWelcomeSite(layout: Layout, domain: string): void {
+  try {
+    if (readdirSync(layout.sites).some((entry) => parseSiteName(entry)?.name === domain)) return;
+    const staged = join(layout.sites, ".welcome");
+    mkdirSync(staged, { recursive: true });
+    writeFileSync(join(staged, "index.html"), welcomePage(domain));
+    renameSync(staged, join(layout.sites, domain));
+  } catch (error) {
+    // Setup itself has been stored, and holds without this.
+    log.warn(`could not write a welcome page to sites/${domain}`, { cause: messageOf(error) });
+  }
+}

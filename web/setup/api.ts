@@ -1,0 +1,68 @@
+import { useEffect, useState } from "preact/hooks";
+
+export interface Progress {
+  configured: boolean;
+  hostname: string;
+  inets: string[];
+  termsOfService: string | null;
+  names: { name: string; state: "ready" | "ordering" | "waiting" | "failed"; detail: string }[];
+  siteUrl?: string;
+}
+
+export interface DnsCheck {
+  domain: string;
+  tls: "acme" | "local" | "off";
+  records: { name: string; state: "here" | "elsewhere" | "missing" | "unknown"; found: string[] }[];
+}
+
+export class Refusal extends Error {
+  constructor(
+    readonly status: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** Calls the init API. With a body it is a POST. */
+export async function callInit<Reply>(token: string, path: string, body?: object): Promise<Reply> {
+  const reply = await fetch(`/api/walnut/init${path}`, {
+    method: body ? "POST" : "GET",
+    headers: { authorization: `Bearer ${token}`, "content-type": "application/json" },
+    body: body && JSON.stringify(body),
+  }).catch(() => {
+    throw new Refusal(0, "Walnut does not answer. Is it still running?");
+  });
+  const value = await reply.json();
+  if (!reply.ok) throw new Refusal(reply.status, value.error.message);
+  return value;
+}
+
+/** Keeps asking for `path`, from `delay` after it last changed. A failure keeps the last good value. */
+export function usePoll<Reply>(
+  token: string,
+  path: string | undefined,
+  every: number,
+  delay = 0,
+): { value?: Reply; error?: Error } {
+  const [state, setState] = useState<{ value?: Reply; error?: Error }>({});
+  useEffect(() => {
+    if (path === undefined) return setState({});
+    let current = true;
+    const poll = async (): Promise<void> => {
+      const next = await callInit<Reply>(token, path).then(
+        (value) => ({ value, error: undefined }),
+        (error: Error) => ({ error }),
+      );
+      if (!current) return;
+      setState((last) => ({ ...last, ...next }));
+      timer = setTimeout(poll, every);
+    };
+    let timer = setTimeout(poll, delay);
+    return () => {
+      current = false;
+      clearTimeout(timer);
+    };
+  }, [token, path, every, delay]);
+  return state;
+}

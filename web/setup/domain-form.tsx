@@ -1,0 +1,92 @@
+import type { JSX } from "preact";
+import { useState } from "preact/hooks";
+import { callInit, type DnsCheck, type Progress, usePoll } from "./api.ts";
+import { DnsRecords } from "./dns-records.tsx";
+
+interface Props {
+  token: string;
+  progress: Progress;
+  onDone(loginUrl: string): void;
+}
+
+export function DomainForm({ token, progress, onDone }: Props): JSX.Element {
+  const [domain, setDomain] = useState("");
+  const [busy, setBusy] = useState(false);
+  const [failure, setFailure] = useState("");
+  const path = /\.\S|localhost/.test(domain) ? `/dns?${new URLSearchParams({ domain })}` : undefined;
+  const { value: dns, error } = usePoll<DnsCheck>(token, path, 3000, 400);
+  const acme = (dns?.tls ?? "acme") === "acme";
+  const terms = /^(?:https?:|data:text\/plain)/.test(progress.termsOfService ?? "") ? progress.termsOfService : null;
+
+  async function submit(form: HTMLFormElement): Promise<void> {
+    const fields = new FormData(form);
+    const answers = { domain, email: fields.get("email"), agreeTos: fields.has("agreeTos") };
+    setBusy(true);
+    try {
+      onDone((await callInit<{ loginUrl: string }>(token, "", answers)).loginUrl);
+    } catch (refusal) {
+      setFailure(refusal instanceof Error ? refusal.message : String(refusal));
+      setBusy(false);
+    }
+  }
+
+  return (
+    <form
+      onSubmit={(event) => {
+        event.preventDefault();
+        void submit(event.currentTarget);
+      }}
+    >
+      <h1>Give this server a domain</h1>
+      <p class="quiet">Walnut then gets its certificates, and keeps them renewed.</p>
+      <section class="card">
+        <label>
+          Domain
+          <input
+            name="domain"
+            required
+            placeholder="example.com"
+            inputMode="url"
+            autocapitalize="off"
+            spellcheck={false}
+            value={domain}
+            onInput={(event) => setDomain(event.currentTarget.value)}
+          />
+        </label>
+        <label>
+          Email{acme ? "" : " (optional)"}
+          <input name="email" type="email" required={acme} placeholder="me@example.com" autocomplete="email" />
+        </label>
+        {acme && (
+          <label class="choice">
+            <input name="agreeTos" type="checkbox" required />
+            <span>
+              I agree to the{" "}
+              {terms ? (
+                <a href={terms} target="_blank" rel="noreferrer">
+                  certificate authority's terms
+                </a>
+              ) : (
+                "certificate authority's terms (it cannot be reached just now to link them)"
+              )}
+            </span>
+          </label>
+        )}
+        {dns?.tls === "local" && (
+          <p class="quiet">
+            Walnut's own CA certifies this name. Trust it on your devices with <code>walnut cert root</code>.
+          </p>
+        )}
+      </section>
+      {dns && !error && <DnsRecords check={dns} inets={progress.inets} />}
+      <p class="bad" role="alert">
+        {failure}
+      </p>
+      <div class="actions">
+        <button type="submit" disabled={busy}>
+          {busy ? "Setting up…" : "Set up"}
+        </button>
+      </div>
+    </form>
+  );
+}
