@@ -38,8 +38,8 @@ async function bundle(folder: string): Promise<Bundle> {
     entrypoints: [entryOf(folder, manifest)],
     target: "bun",
     sourcemap: "external",
-    // A macro would run the package's code here, unconfined.
-    macros: false,
+    // A macro would run the package's code here, unconfined. Bun's types do not list the switch.
+    ...{ macros: false },
     plugins: [stayInside(folder, supplied)],
     throw: false,
   });

@@ -30,9 +30,8 @@ export function createRouter(parts: RouterParts): Handler {
     const route = table.route(host);
     const setup = parts.setup(visit, route !== undefined);
     if (setup) return setup(visit);
-    switch (route?.door) {
-      case undefined:
-        return notFoundPage();
+    if (!route) return notFoundPage();
+    switch (route.door) {
       case "alias":
         return redirect(visit, `${parts.addresses.origin(route.target)}${path}${query}`);
       case "pages":

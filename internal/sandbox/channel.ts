@@ -54,7 +54,7 @@ export class Channel {
 
   async connect(fd: number): Promise<void> {
     const read = frameReader((head, bytes, size) => this.#receive(head, bytes, size));
-    const socket: Bun.SocketHandler = {
+    const socket: Bun.SocketHandler<undefined> = {
       open: (opened) => this.#outbox.attach(opened),
       data: (_, chunk) => {
         try {

@@ -1,0 +1,4 @@
+pages: notes@example.com
+apis:
+  notes@example.com:
+    allow: [data]

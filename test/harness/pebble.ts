@@ -1,0 +1,65 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { atEnd, freePort, run, tempFolder, until, writeFiles } from "./basics.ts";
+
+/** A real ACME server, with a DNS server that points every name at loopback. It validates http-01 at `httpPort`. */
+export async function startPebble(httpPort, { config = {}, env = {} } = {}) {
+  const folder = tempFolder();
+  const [acme, management, dns, dnsManagement] = [freePort(), freePort(), freePort(), freePort()].map(
+    (port) => `127.0.0.1:${port}`,
+  );
+  const selfSigned =
+    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=pebble -keyout tls.key -out tls.pem";
+  await run(["openssl", ...selfSigned.split(" "), "-addext", "subjectAltName=IP:127.0.0.1"], { cwd: folder });
+  const settings = {
+    listenAddress: acme,
+    managementListenAddress: management,
+    certificate: "tls.pem",
+    privateKey: "tls.key",
+  };
+  writeFiles(folder, {
+    "pebble.json": JSON.stringify({ pebble: { ...settings, httpPort, tlsPort: freePort(), ...config } }),
+  });
+
+  const spawn = (command, extra) => {
+    const log = Bun.file(join(folder, `${command[0]}.log`));
+    const child = Bun.spawn(command, {
+      cwd: folder,
+      env: { PATH: process.env.PATH, ...extra },
+      stdout: log,
+      stderr: "ignore",
+    });
+    atEnd(() => child.kill("SIGKILL"));
+    return child;
+  };
+  const unused = ["-http01", "", "-https01", "", "-tlsalpn01", "", "-defaultIPv6", ""];
+  spawn(["pebble-challtestsrv", "-dns01", dns, "-management", dnsManagement, ...unused]);
+  const server = spawn(["pebble", "-config", "pebble.json", "-strict", "-dnsserver", dns], {
+    PEBBLE_VA_NOSLEEP: "1",
+    PEBBLE_WFE_NONCEREJECT: "0",
+    PEBBLE_AUTHZREUSE: "0",
+    ...env,
+  });
+
+  const caFile = join(folder, "tls.pem");
+  const tls = { ca: readFileSync(caFile, "utf8") };
+  /** Changes the DNS server's records, as in `setDns("add-a", { host, addresses })`. */
+  const setDns = (action, body) =>
+    fetch(`http://${dnsManagement}/${action}`, { method: "POST", body: JSON.stringify(body) });
+  await until(() => setDns("set-default-ipv4", { ip: "127.0.0.1" }), "the DNS server");
+  return {
+    root: await until(async () => (await fetch(`https://${management}/roots/0`, { tls })).text(), "pebble"),
+    env: { WALNUT_ACME_DIRECTORY: `https://${acme}/dir`, WALNUT_CA_FILE: caFile, WALNUT_DNS_RESOLVER: dns },
+    setDns,
+    orders: () => readFileSync(join(folder, "pebble.log"), "utf8").match(/Added order/g)?.length ?? 0,
+    stop: () => server.kill("SIGKILL") ?? server.exited,
+  };
+}
+
+/** Starts a pebble for this Walnut, which has not been started yet. */
+export async function withPebble(walnut, options) {
+  const pebble = await startPebble(walnut.httpPort, options);
+  Object.assign(walnut.env, pebble.env);
+  walnut.ca = pebble.root;
+  return pebble;
+}
