@@ -12,7 +12,7 @@ export const api = new Hono<{ Bindings: Env }>()
   .get("/public/ping", (c) => c.json({ site: c.env.site }))
   .get("/notes", async (c) => c.json(await notes(c.env).find({ by: c.env.user?.id })))
   .post("/notes", async (c) => {
-    const { text } = await c.req.json();
+    const { text } = await c.req.json<{ text?: unknown }>();
     if (typeof text !== "string" || !text.trim()) {
       return c.json({ error: { code: "E_INVALID", message: "text is required" } }, 400);
     }
