@@ -10,7 +10,7 @@ describe.skipIf(lacks("pebble", "chromium"))("the setup page", () => {
   let pebble;
 
   test("asks for the token when the link had none", async () => {
-    pebble = await withPebble(walnut, { config: { domainBlocklist: ["webhooks.example.com"] } });
+    pebble = await withPebble(walnut);
     await walnut.start();
     const page = await openPage({ viewport: PHONE, colorScheme: "dark" });
     await page.goto(home);
@@ -37,12 +37,12 @@ describe.skipIf(lacks("pebble", "chromium"))("the setup page", () => {
     expect(await page.getByRole("checkbox").isChecked()).toBe(false);
     await page.getByRole("checkbox").check();
     await screenshot(page, "setup");
-    await pebble.setDns("clear-a", { host: "assets.example.com" });
-    await page.getByText("Points to 127.0.0.9").waitFor({ state: "detached" });
+    await pebble.setDns("add-a", { host: "assets.example.com", addresses: ["127.0.0.8"] });
+    await page.getByText(/Points to.*127.0.0.8/).waitFor();
 
     await page.getByRole("button", { name: "Set up" }).click();
     await page.getByText("6 of 7 names are ready").waitFor();
-    await page.getByRole("row", { name: /webhooks.example.com Failed.*forbidden by policy/ }).waitFor();
+    await page.getByRole("row", { name: /assets.example.com Failed.*connection refused/ }).waitFor();
     await screenshot(page, "setup-certificates");
     expect(await accessibilityProblems(page)).toEqual([]);
     await page.getByRole("link", { name: "Open example.com" }).click();

@@ -8,6 +8,7 @@ import type { Layout } from "../config/layout.ts";
 import { applyLiveOptions, type OptionSources } from "../config/load-options.ts";
 import type { Options } from "../config/options.ts";
 import { Addresses } from "../sites/addresses.ts";
+import { SiteFiles } from "../sites/site-files.ts";
 import { Sites } from "../sites/sites.ts";
 import type { Owner } from "../store/owner.ts";
 import { openSqlite } from "../store/sqlite.ts";
@@ -25,6 +26,7 @@ export class Core {
   readonly observers: Observer[] = [];
   readonly layout: Layout;
   readonly sites: Sites;
+  readonly siteFiles: SiteFiles;
   readonly tokens: Tokens;
   /** Unset until setup. */
   owner: Owner | undefined;
@@ -38,6 +40,7 @@ export class Core {
   ) {
     this.layout = sources.layout;
     this.sites = new Sites(this.layout);
+    this.siteFiles = new SiteFiles(this.layout, this.sites);
     this.tokens = new Tokens(store.signingKeys, () => this.addresses.cloud());
     this.lifecycle.onStop(() => store.close());
   }

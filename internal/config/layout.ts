@@ -12,6 +12,7 @@ export interface Layout {
   pages: string;
   rest: string;
   files: string;
+  releases: string;
   run: string;
 }
 
@@ -30,6 +31,7 @@ export function layoutOf(folder: string): Layout {
     pages: join(root, "packages/pages"),
     rest: join(root, "packages/rest"),
     files: join(root, "files"),
+    releases: join(root, "releases"),
     run: join(root, "run"),
   };
 }

@@ -23,11 +23,16 @@ function isPackageConfig(path: Path): boolean {
   return path[0] === "apis" && path[2] === "config";
 }
 
+/** The package of a one-word file. It is read apart from YAML, with or without comments around it. */
+export function onlyWordOf(text: string): string | undefined {
+  const word = text.replace(/(?:^|\s)#.*/g, "").trim();
+  return isPackageId(word) ? word : undefined;
+}
+
 /** Validates a site file's text. `source` is what messages call the file. */
 export function parseSiteFile(text: string, source: string, secrets: Secrets): SiteSettings {
-  // One word is read apart from YAML, to which it means nothing, with or without comments around it.
-  const word = text.replace(/(?:^|\s)#.*/g, "").trim();
-  if (isPackageId(word)) return v.parse(siteSchema, { pages: word });
+  const word = onlyWordOf(text);
+  if (word) return v.parse(siteSchema, { pages: word });
   const file = new YamlFile(text, source);
   if (typeof file.value === "string" && isPackageId(file.value)) return v.parse(siteSchema, { pages: file.value });
   if (typeof file.value !== "object" || Array.isArray(file.value)) {
@@ -57,9 +62,20 @@ function contentOf({ pages }: SiteSettings, folder: string | undefined, layout: 
   );
 }
 
-export function readSite(name: SiteName, { file, folder }: SiteEntries, layout: Layout, secrets: Secrets): Site {
+/** With `text`, shows what the site would be if its file held that. */
+export function readSite(
+  name: SiteName,
+  { file, folder }: SiteEntries,
+  layout: Layout,
+  secrets: Secrets,
+  text?: string,
+): Site {
   const source = `sites/${file ?? folder}`;
-  const settings = parseSiteFile(file ? readConfigText(join(layout.sites, file), source) : "", source, secrets);
+  const settings = parseSiteFile(
+    text ?? (file ? readConfigText(join(layout.sites, file), source) : ""),
+    source,
+    secrets,
+  );
   const content = contentOf(settings, folder, layout);
   const grants = new Map(Object.entries(settings.apis));
   if (content.kind === "nothing" && grants.size === 0) {

@@ -37,6 +37,15 @@ export class Sites {
     this.#layout = layout;
   }
 
+  get primary(): string | undefined {
+    return this.#primary;
+  }
+
+  /** Those that the site files were last read with. */
+  get secrets(): Secrets {
+    return this.#secrets;
+  }
+
   onChange(listener: (table: RouteTable) => void): void {
     this.#listeners.push(listener);
   }

@@ -1,4 +1,5 @@
 import { certificateStores } from "./certificates.ts";
+import { countersIn } from "./counters.ts";
 import { ownerIn } from "./owner.ts";
 import { packageDataStores } from "./package-data.ts";
 import { secretsIn } from "./secrets.ts";
@@ -13,6 +14,7 @@ export function createStore(sql: Sql) {
     settings,
     owner: ownerIn(settings),
     secrets: secretsIn(sql),
+    counters: countersIn(sql),
     ...certificateStores(sql),
     ...signInStores(sql),
     ...packageDataStores(sql),

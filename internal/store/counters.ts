@@ -1,0 +1,27 @@
+import type { Sql } from "./sql.ts";
+
+export interface Count {
+  count: number;
+  resetsAt: number;
+}
+
+/** For rate limits and quotas. They are stored, so that they hold across restarts and processes. */
+export function countersIn(sql: Sql) {
+  return {
+    /** Adds to a count that starts again `window` milliseconds after its first addition. */
+    async add(name: string, window: number, amount = 1): Promise<Count> {
+      const now = Date.now();
+      await sql.run("DELETE FROM counters WHERE resets_at <= ?", now);
+      const counted = await sql.one<Count>(
+        `INSERT INTO counters (name, count, resets_at) VALUES (?, ?, ?)
+         ON CONFLICT (name) DO UPDATE SET count = counters.count + excluded.count
+         RETURNING count, resets_at AS "resetsAt"`,
+        name,
+        amount,
+        now + window,
+      );
+      if (!counted) throw new Error("the database returned no count");
+      return counted;
+    },
+  };
+}
