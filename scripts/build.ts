@@ -38,7 +38,7 @@ await Bun.build({
   splitting: true,
   compile: {
     outfile: staged,
-    assets: [WEB],
+    assets: [WEB, "internal/sandbox/types"],
     ...(values.target && { target: values.target as Bun.Build.CompileTarget }),
     ...(values.runtime && { executablePath: values.runtime }),
     // The working folder must not be able to run code or set variables...

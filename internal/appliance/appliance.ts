@@ -4,11 +4,15 @@ import type { OptionSources } from "../config/load-options.ts";
 import { createRouter } from "../router/router.ts";
 import { wireCertificates } from "./certificates.ts";
 import { Core, type Mode } from "./core.ts";
+import { wireDistribution } from "./distribution.ts";
+import { wireGrants } from "./grants.ts";
 import { wireHosting } from "./hosting.ts";
+import { wireMaintenance } from "./maintenance.ts";
 import { wireManagement } from "./management.ts";
 import { wirePackages } from "./packages.ts";
 import { wirePublicPort } from "./public-port.ts";
 import { wireSetup } from "./setup.ts";
+import { wireSignIn } from "./sign-in.ts";
 
 export interface Appliance {
   core: Core;
@@ -22,16 +26,20 @@ export async function assemble(sources: OptionSources, mode: Mode): Promise<Appl
   const core = await Core.open(sources, mode);
   await wirePublicPort(core);
   const { certificates, authorities, challenges } = await wireCertificates(core);
-  const packages = wirePackages(core);
-  const management = await wireManagement(core, certificates, packages);
+  const packages = await wirePackages(core);
+  wireGrants(core);
+  wireDistribution(core, packages);
+  wireMaintenance(core);
+  const signIn = await wireSignIn(core);
+  const management = await wireManagement(core, certificates, packages, signIn.ownerCodes);
   const router = createRouter({
     sites: core.sites,
     tokens: core.tokens,
     addresses: core.addresses,
     packages,
-    builtIns: new Map(),
+    builtIns: signIn.builtIns,
     pages: wireHosting(core),
-    cloud: management.dashboard,
+    cloud: signIn.cloud(management.dashboard),
     admin: management.api,
     setup: wireSetup(core, certificates, management.loginUrl),
     challenge: (token) => challenges.answer(token),

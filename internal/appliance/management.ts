@@ -7,6 +7,7 @@ import type { Certificates } from "../certs/certificates.ts";
 import type { Packages } from "../packages/packages.ts";
 import { notFoundPage } from "../router/pages-door.ts";
 import type { Core } from "./core.ts";
+import type { OwnerCodes } from "./sign-in.ts";
 
 export interface Management {
   /** `api.cloud.<primary>`. */
@@ -17,7 +18,12 @@ export interface Management {
   loginUrl(): Promise<string>;
 }
 
-export async function wireManagement(core: Core, certificates: Certificates, packages: Packages): Promise<Management> {
+export async function wireManagement(
+  core: Core,
+  certificates: Certificates,
+  packages: Packages,
+  _ownerCodes: OwnerCodes,
+): Promise<Management> {
   const { admin, layout, addresses, sites, tokens } = core;
   const problems = (): Promise<string[]> => core.problems();
   const running = core.mode !== "command";

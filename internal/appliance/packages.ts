@@ -3,10 +3,13 @@ import { Bundles } from "../packages/bundles.ts";
 import { Packages } from "../packages/packages.ts";
 import type { Core } from "./core.ts";
 
-export function wirePackages({ mode, layout, store, addresses, sites, lifecycle }: Core): Packages {
+import { outsideCapabilities } from "./outside-capabilities.ts";
+
+export async function wirePackages(core: Core): Promise<Packages> {
+  const { mode, layout, store, addresses, sites, lifecycle } = core;
   const packages = new Packages({
     bundles: new Bundles(layout),
-    capabilities: { data: dataCapability(store.documents) },
+    capabilities: { data: dataCapability(store.documents), ...outsideCapabilities(core) },
     addresses,
     trustAll: mode === "dev",
   });

@@ -2,11 +2,14 @@ import { messageOf, WalnutError } from "../base/errors.ts";
 import { Channel, type Parcel } from "./channel.ts";
 import { captureConsole } from "./console.ts";
 import { createEnv } from "./env/env.ts";
+import { HostCall } from "./env/host-call.ts";
+import { replaceGlobalFetch } from "./env/outside.ts";
 import { loadPackage, type PackageExports } from "./load-package.ts";
 import type { DoorRequest, Invocation, Start } from "./protocol.ts";
 import { serveDoor } from "./serve-door.ts";
 
 const HOST_SOCKET = 3;
+const NO_REQUEST = 0;
 
 /** The main function of a package's process. The host is trusted here, so its messages are only cast. */
 export async function runGuest(): Promise<void> {
@@ -36,6 +39,7 @@ export async function runGuest(): Promise<void> {
   });
 
   captureConsole();
+  replaceGlobalFetch(new HostCall(channel, NO_REQUEST));
   process.on("unhandledRejection", (error) => console.error(error));
   process.on("uncaughtException", (error) => {
     console.error(error);

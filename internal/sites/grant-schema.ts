@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { keys, listOf, oneOf } from "../base/validate.ts";
 import { duration, size, toggle } from "../config/fields.ts";
+import { outsideGrantKeys } from "./outside-grant-schema.ts";
 
 export const CAPABILITIES = [
   "data",
@@ -22,6 +23,7 @@ export const grantSchema = keys({
   trusted: v.optional(toggle, false),
   memory: v.optional(v.pipe(size, v.minValue(16 * 1024 * 1024, "must be at least 16MB")), "128MB"),
   timeout: v.optional(duration, "30s"),
+  ...outsideGrantKeys,
 });
 
 export type Grant = v.InferOutput<typeof grantSchema>;

@@ -1,8 +1,10 @@
 import * as v from "valibot";
 import { keys, listOf } from "../base/validate.ts";
-import { httpUrl, mailAccount, text } from "../config/fields.ts";
+import { httpUrl, text } from "../config/fields.ts";
+import { accountKeys } from "./account-schema.ts";
 import { grantSchema } from "./grant-schema.ts";
 import { isPackageId, packageId } from "./package-id.ts";
+import { signInKeys } from "./sign-in-schema.ts";
 
 export function isFolderPath(pages: string): boolean {
   return /^[./]/.test(pages);
@@ -25,7 +27,8 @@ const origin = v.pipe(
 export const siteSchema = keys({
   pages: v.optional(pages),
   origins: v.optional(listOf(origin), []),
-  mail: v.optional(mailAccount),
+  ...signInKeys,
+  ...accountKeys,
   apis: v.optional(v.record(packageId, v.nullish(grantSchema, {})), {}),
 });
 

@@ -1,3 +1,4 @@
+import { adminStores } from "./admin.ts";
 import { certificateStores } from "./certificates.ts";
 import { countersIn } from "./counters.ts";
 import { ownerIn } from "./owner.ts";
@@ -18,6 +19,7 @@ export function createStore(sql: Sql) {
     ...certificateStores(sql),
     ...signInStores(sql),
     ...packageDataStores(sql),
+    ...adminStores(sql),
     close: (): Promise<void> => sql.close(),
   };
 }

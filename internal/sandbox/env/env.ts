@@ -3,10 +3,11 @@ import type { Invocation, Start } from "../protocol.ts";
 import type { Env } from "../types/index.ts";
 import { dataClient } from "./data.ts";
 import { HostCall } from "./host-call.ts";
+import { outsideClients } from "./outside.ts";
 
 /** Every capability is present. The host refuses the calls of one that was not granted. */
 export function createEnv(start: Start, { ticket, user }: Invocation, channel: Channel): Env {
   const { site, packageId, apiUrlPrefix, config } = start;
   const host = new HostCall(channel, ticket);
-  return { site, packageId, apiUrlPrefix, config, user, data: dataClient(host) };
+  return { site, packageId, apiUrlPrefix, config, user, data: dataClient(host), ...outsideClients(host) };
 }

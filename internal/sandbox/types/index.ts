@@ -1,7 +1,9 @@
 // What packages import from "walnut". These files hold types alone, and import only each other.
 import type { Data } from "./data.ts";
+import type { Outside } from "./outside.ts";
 
 export type * from "./data.ts";
+export type * from "./outside.ts";
 
 export interface User {
   /** Stable, and distinct for each issuer and subject. */
@@ -10,7 +12,7 @@ export interface User {
 }
 
 /** A capability that the grant does not allow rejects with an error whose `code` is `E_NOT_GRANTED`. */
-export interface Env {
+export interface Env extends Outside {
   /** The site's name, such as `example.com`. */
   site: string;
   packageId: string;

@@ -1,0 +1,3 @@
+import type { Core } from "./core.ts";
+
+export function wireGrants(_core: Core): void {}

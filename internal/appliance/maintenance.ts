@@ -1,0 +1,3 @@
+import type { Core } from "./core.ts";
+
+export function wireMaintenance(_core: Core): void {}

@@ -1,0 +1,2 @@
+/** The part of `env` that deals with other machines. */
+export type Outside = object;
