@@ -39,3 +39,5 @@ $(DEPS): package.json bun.lock | $(BUN)
 
 $(BUN):
 	sh scripts/fetch-bun.sh $(BUN_VERSION) $@
+
+-include scripts/release.mk
