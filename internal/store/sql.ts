@@ -12,5 +12,7 @@ export interface Sql {
   run(text: string, ...values: SqlValue[]): Promise<number>;
   /** Runs every statement, or none. Returns how many rows each changed. */
   batch(statements: readonly Statement[]): Promise<number[]>;
+  /** Writes all that is stored, as of one moment, to a new SQLite file that only its owner can read. */
+  snapshot(path: string): Promise<void>;
   close(): Promise<void>;
 }

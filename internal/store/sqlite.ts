@@ -12,15 +12,16 @@ function createPrivately(path: string): void {
   if (!existsSync(path)) closeSync(openSync(path, "a", 0o600));
 }
 
+function snapshot(db: Database, path: string): void {
+  rmSync(path, { force: true });
+  createPrivately(path);
+  db.run("VACUUM INTO ?", [path]);
+}
+
 function migrate(db: Database, path: string): void {
   const found = versionOf(db);
   if (found === MIGRATIONS.length) return;
-  if (found > 0) {
-    const copy = `${path}.v${found}.bak`;
-    rmSync(copy, { force: true });
-    createPrivately(copy);
-    db.run("VACUUM INTO ?", [copy]);
-  }
+  if (found > 0) snapshot(db, `${path}.v${found}.bak`);
   db.transaction(() => {
     // Read again under the write lock: another process may have got here first.
     for (const migration of MIGRATIONS.slice(versionOf(db))) db.run(migration);
@@ -60,6 +61,7 @@ export function openSqlite(path: string): Sql {
     one: async <Row>(text: string, ...values: SqlValue[]) => db.query<Row, SqlValue[]>(text).all(...values)[0],
     run: async (text, ...values) => run(text, ...values),
     batch: async (statements) => db.transaction(() => statements.map((statement) => run(...statement))).immediate(),
+    snapshot: async (copy) => snapshot(db, copy),
     close: async () => db.close(),
   };
 }
