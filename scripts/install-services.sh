@@ -10,6 +10,7 @@ need chromium chromium
 need openssl openssl
 need curl curl
 need git git
+need zip zip
 need ssh-keygen openssh-client
 need knotd knot
 
