@@ -1,3 +1,11 @@
+import { grantRoutes } from "../admin/routes/grants.ts";
+import { secretRoutes } from "../admin/routes/secrets.ts";
+import { secretUses } from "../sites/secret-uses.ts";
 import type { Core } from "./core.ts";
 
-export function wireGrants(_core: Core): void {}
+/** What the owner gives to packages: grants, and the secrets that those name. */
+export function wireGrants(core: Core): void {
+  const { admin, layout, store } = core;
+  admin.add(grantRoutes(core));
+  admin.add(secretRoutes({ secrets: store.secrets, uses: () => secretUses(layout), reload: () => core.reload() }));
+}

@@ -1,0 +1,55 @@
+// Changes to the `apis` of a site file, which keep its comments and the grant's other keys.
+import { type Document, isAlias, isMap, isScalar, isSeq, type YAMLMap } from "yaml";
+import { WalnutError } from "../base/errors.ts";
+
+/** The map under a key, made if it is absent or was left empty. */
+function mapAt(document: Document, path: string[]): YAMLMap {
+  const node = document.getIn(path, true);
+  if (isMap(node)) return node;
+  if (isAlias(node)) {
+    throw new WalnutError(
+      "E_CONFLICT",
+      `${path.join(".")} is a YAML alias that others may share; edit the file by hand`,
+    );
+  }
+  if (node && !(isScalar(node) && node.value === null)) {
+    throw new WalnutError("E_INVALID", `${path.join(".")} must be a map of keys and values; mend the file first`);
+  }
+  const map = document.createNode({});
+  map.flow = false;
+  if (isScalar(node)) map.commentBefore = node.comment;
+  document.setIn(path, map);
+  return map;
+}
+
+function setList(document: Document, map: YAMLMap, key: string, items: readonly unknown[]): void {
+  const [old, list] = [map.get(key, true), document.createNode(items, { flow: true })];
+  list.comment = old?.comment;
+  map.set(key, list);
+}
+
+/** `hosts` are added to those that `fetch` may reach already. */
+export function setGrant(
+  document: Document,
+  packageId: string,
+  allow: readonly string[],
+  hosts: readonly string[],
+): void {
+  mapAt(document, ["apis"]);
+  setList(document, mapAt(document, ["apis", packageId]), "allow", allow);
+  if (hosts.length === 0) return;
+  const fetch = mapAt(document, ["apis", packageId, "fetch"]);
+  const listed: unknown[] = [fetch.toJS(document).hosts ?? []].flat();
+  const added = hosts.filter((host) => !listed.some((entry) => (Object(entry).host ?? entry) === host));
+  if (isSeq(fetch.get("hosts"))) for (const host of added) fetch.addIn(["hosts"], host);
+  else setList(document, fetch, "hosts", [...listed, ...added]);
+}
+
+/** Whether there was such a grant. */
+export function removeGrant(document: Document, packageId: string): boolean {
+  if (!document.has("apis")) return false;
+  const apis = mapAt(document, ["apis"]);
+  const removed = apis.delete(packageId);
+  if (apis.items.length === 0) document.delete("apis");
+  return removed;
+}
