@@ -1,7 +1,17 @@
 import type { Capabilities } from "../capabilities/capability.ts";
+import { dailyQuota } from "../capabilities/daily-quota.ts";
+import { emailCapability } from "../capabilities/email.ts";
+import { fetchCapability } from "../capabilities/fetch/fetch.ts";
+import { paymentsCapability } from "../capabilities/payments.ts";
+import { telCapability } from "../capabilities/tel.ts";
 import type { Core } from "./core.ts";
 
 /** The capabilities that reach other machines. */
-export function outsideCapabilities(_core: Core): Capabilities {
-  return {};
+export function outsideCapabilities({ store: { counters }, options }: Core): Capabilities {
+  return {
+    email: emailCapability(dailyQuota(counters, "email"), () => options.mail),
+    tel: telCapability(dailyQuota(counters, "tel")),
+    payments: paymentsCapability(dailyQuota(counters, "payments")),
+    fetch: fetchCapability(dailyQuota(counters, "fetch"), options["dns-resolver"]),
+  };
 }

@@ -7,8 +7,15 @@ export interface MailAccount {
   from: string;
 }
 
-/** Sends one message by SMTP, and returns its Message-ID. */
-export async function sendMail(account: MailAccount, message: Omit<SendMailOptions, "from">): Promise<string> {
+export interface SentMail {
+  /** The Message-ID. */
+  id: string;
+  /** Recipients whom the server refused, while it took the others. */
+  rejected: string[];
+}
+
+/** Sends one message by SMTP. */
+export async function sendMail(account: MailAccount, message: Omit<SendMailOptions, "from">): Promise<SentMail> {
   const { createTransport } = await import("nodemailer");
   const transport = createTransport({
     url: account.url,
@@ -19,7 +26,8 @@ export async function sendMail(account: MailAccount, message: Omit<SendMailOptio
   try {
     // Otherwise a message could name a file or a URL as its content, and the host would read it.
     const sealed = { ...message, from: account.from, disableFileAccess: true, disableUrlAccess: true };
-    return (await transport.sendMail(sealed)).messageId;
+    const { messageId, rejected } = await transport.sendMail(sealed);
+    return { id: messageId, rejected: rejected.map(String) };
   } catch (cause) {
     throw new WalnutError("E_UPSTREAM", "the mail server did not take the message", { cause });
   } finally {

@@ -1,17 +1,18 @@
 import { WalnutError } from "../base/errors.ts";
+import { FORM_TYPE, isXmlType } from "../base/parsed-body.ts";
 import { isJsonType, mediaType, readBody } from "../base/request-body.ts";
 import { bearerToken, type Visit } from "../base/visit.ts";
+import type { WebhookSigner } from "../sites/outside-grant-schema.ts";
 import type { Site } from "../sites/site.ts";
 import { admit, type DoorParts, knockAt, passOn, replyWith } from "./door.ts";
 import { headersForClient } from "./door-headers.ts";
 
 // GitHub sends up to 25 MB, but a whole body has to fit in one message to the package.
 const MAX_BODY_BYTES = 8 * 1024 * 1024;
-const XML_TYPE = /^(?:text\/xml|application\/(?:[\w.-]+\+)?xml)$/;
 
 async function readWebhook(request: Request): Promise<Uint8Array> {
   const type = mediaType(request.headers.get("content-type"));
-  if (isJsonType(type) || XML_TYPE.test(type) || type === "application/x-www-form-urlencoded") {
+  if (isJsonType(type) || isXmlType(type) || type === FORM_TYPE) {
     return readBody(request, MAX_BODY_BYTES);
   }
   return readBody(request, 0).catch(() => {
@@ -26,14 +27,30 @@ function takeToken(query: string): { token: string | undefined; rest: string } {
   return { token: new URLSearchParams(query).get("access_token") ?? undefined, rest: rest && `?${rest}` };
 }
 
+/** Who must have signed a request for this path. Case is ignored, because some routers ignore it. */
+function signerAt(signers: Record<string, WebhookSigner>, path: string): WebhookSigner | undefined {
+  const folded = (written: string): string => written.toLowerCase().replace(/\/?$/, "/");
+  return Object.entries(signers)
+    .filter(([signed]) => folded(path).startsWith(folded(signed)))
+    .sort(([a], [b]) => b.length - a.length)[0]?.[1];
+}
+
 /** For other servers, which often can be given a URL and nothing else. The body's bytes are passed on untouched. */
 export async function webhooksDoor(parts: DoorParts, visit: Visit, site: Site, path: string): Promise<Response> {
   const knock = knockAt(visit, site, "webhooks", path);
   const { token, rest } = takeToken(visit.query);
   const bearer = bearerToken(visit.request);
   if (token !== undefined && bearer !== undefined) await parts.tokens.verify(token, site);
-  const user = await admit(knock, bearer ?? token, parts.tokens);
-  const reply = await passOn(parts, knock, user, await readWebhook(visit.request), rest);
+  const signer = signerAt(site.grants.get(knock.packageId)?.webhooks ?? {}, knock.path);
+  const user = signer && (bearer ?? token) === undefined ? null : await admit(knock, bearer ?? token, parts.tokens);
+  const body = await readWebhook(visit.request);
+  // A token does not stand in for the signature: anyone who can sign in has one.
+  if (signer) {
+    const { verifySignature } = await import("./webhook-signatures.ts");
+    const url = `${parts.addresses.origin(visit.host)}${visit.path}${visit.query}`;
+    verifySignature(signer, { url, headers: visit.request.headers, body }, Date.now());
+  }
+  const reply = await passOn(parts, knock, user, body, rest);
   const headers = headersForClient(reply.headers);
   headers.set("content-security-policy", "sandbox; default-src 'none'");
   headers.set("cache-control", "no-store");

@@ -1,9 +1,54 @@
-import type { Outside } from "../types/outside.ts";
+import { WalnutError } from "../../base/errors.ts";
+import { parseBody } from "../../base/parsed-body.ts";
+import type { Attachment, Outside } from "../types/outside.ts";
+import { fetchThrough } from "./fetch.ts";
 import type { HostCall } from "./host-call.ts";
 
-export function outsideClients(_host: HostCall): Outside {
-  return {};
+async function encoded({ content, ...rest }: Attachment): Promise<object> {
+  if (
+    typeof content !== "string" &&
+    !ArrayBuffer.isView(content) &&
+    !(content instanceof ArrayBuffer || content instanceof Blob)
+  ) {
+    throw new WalnutError("E_INVALID", "an attachment's content must be text, bytes or a Blob");
+  }
+  return { ...rest, base64: (await new Response(content).bytes()).toBase64() };
+}
+
+async function parsed<Parsed>(request: Request): Promise<Parsed> {
+  const bytes = await request.bytes();
+  try {
+    return parseBody(bytes, request.headers.get("content-type") ?? "") as Parsed;
+  } catch (error) {
+    if (!(error instanceof WalnutError)) throw error;
+    const { code, message, status } = error;
+    // Hono answers with this, so a sender's mistake does not look like the package's.
+    throw Object.assign(error, { getResponse: () => Response.json({ error: { code, message } }, { status }) });
+  }
+}
+
+export function outsideClients(host: HostCall): Outside {
+  return {
+    email: {
+      send: async (mail) =>
+        host.value("email.send", { ...mail, attachments: await Promise.all(mail?.attachments?.map(encoded) ?? []) }),
+    },
+    tel: {
+      sms: (message) => host.value("tel.sms", message),
+      call: (call) => host.value("tel.call", call),
+    },
+    payments: {
+      checkout: (order) => host.value("payments.checkout", order),
+      get: (id) => host.value("payments.get", { id }),
+      refund: (refund) => host.value("payments.refund", refund),
+    },
+    fetch: (input, init) => fetchThrough(host, input, init),
+    parseBody: parsed,
+  };
 }
 
 /** Called once, before the package loads. Its calls are made for no request. */
-export function replaceGlobalFetch(_host: HostCall): void {}
+export function replaceGlobalFetch(host: HostCall): void {
+  const fetch: Outside["fetch"] = (input, init) => fetchThrough(host, input, init);
+  Object.assign(globalThis, { fetch });
+}

@@ -1,0 +1,63 @@
+// Where a package's request may go. Nothing here touches the network.
+import { BlockList, isIPv4, isIPv6 } from "node:net";
+import { WalnutError } from "../../base/errors.ts";
+import { matchesRule } from "../../sites/host-rule.ts";
+import type { ReachableHost } from "../../sites/outside-grant-schema.ts";
+
+function ranges(...cidrs: string[]): BlockList {
+  const list = new BlockList();
+  for (const [network = "", bits] of cidrs.map((cidr) => cidr.split("/"))) {
+    list.addSubnet(network, Number(bits), isIPv4(network) ? "ipv4" : "ipv6");
+  }
+  return list;
+}
+
+// From IANA's registries of special-purpose addresses.
+const SPECIAL_V4 = ranges(
+  ...["0.0.0.0/8", "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16", "172.16.0.0/12", "192.0.0.0/24"],
+  ...["192.0.2.0/24", "192.88.99.0/24", "192.168.0.0/16", "198.18.0.0/15", "198.51.100.0/24", "203.0.113.0/24"],
+  "224.0.0.0/3",
+);
+const GLOBAL_V6 = ranges("2000::/3");
+const SPECIAL_V6 = ranges("2001::/23", "2001:db8::/32", "2002::/16", "3fff::/20");
+
+/** False for loopback, private, link-local and reserved addresses, and for IPv6 forms that wrap an IPv4 one. */
+export function isPublicAddress(address: string): boolean {
+  if (isIPv4(address)) return !SPECIAL_V4.check(address, "ipv4");
+  return isIPv6(address) && GLOBAL_V6.check(address, "ipv6") && !SPECIAL_V6.check(address, "ipv6");
+}
+
+/** The grant's entry for a URL. An exact name beats a wildcard. */
+export function entryFor(hosts: readonly ReachableHost[], url: URL, source: string): ReachableHost {
+  const matches = hosts.filter(({ host }) => matchesRule(host, url));
+  const entry = matches.find(({ host }) => !host.host.startsWith("*")) ?? matches[0];
+  if (entry) return entry;
+  throw new WalnutError("E_NOT_GRANTED", `${url.protocol}//${url.host} is not among fetch.hosts in ${source}`);
+}
+
+export function atAddress(url: URL, address: string): URL {
+  const pinned = new URL(url);
+  pinned.hostname = isIPv6(address) ? `[${address}]` : address;
+  // The setter ignores what it cannot parse, which would leave the name to be looked up again.
+  if (!isIPv4(pinned.hostname) && !pinned.hostname.startsWith("[")) {
+    throw new WalnutError("E_UPSTREAM", `${url.hostname} has an address that cannot be used`);
+  }
+  return pinned;
+}
+
+/** The URL at each address that may be dialled: a public one, or one that the grant lists itself. */
+export function permittedTargets(
+  hosts: readonly ReachableHost[],
+  url: URL,
+  addresses: string[],
+  source: string,
+): URL[] {
+  const targets = addresses.flatMap((address) => {
+    const target = atAddress(url, address);
+    const listed = url.hostname === "localhost" || hosts.some(({ host }) => matchesRule(host, target));
+    return listed || isPublicAddress(address) ? [target] : [];
+  });
+  if (targets.length > 0) return targets;
+  const advice = `list that address too in fetch.hosts in ${source}`;
+  throw new WalnutError("E_NOT_GRANTED", `${url.hostname} has only a private address; to allow it, ${advice}`);
+}

@@ -1,0 +1,126 @@
+import * as v from "valibot";
+import { SECOND } from "../../base/clock.ts";
+import { WalnutError } from "../../base/errors.ts";
+import { readStream, tooLarge } from "../../base/request-body.ts";
+import { formatBytes } from "../../base/text.ts";
+import { keys, oneOf } from "../../base/validate.ts";
+import { httpUrl } from "../../config/fields.ts";
+import { type Body, type Caller, type Capability, method, WithBody } from "../capability.ts";
+import type { Spend } from "../daily-quota.ts";
+import { entryFor } from "./destination.ts";
+import { exchange, type Outgoing } from "./exchange.ts";
+import { Turns } from "./turns.ts";
+
+const MAX_REDIRECTS = 10;
+// The runtime has one pool of connections, which a single package must not fill.
+const OPEN_AT_ONCE = 8;
+const REDIRECTS = [301, 302, 303, 307, 308];
+
+const header = v.strictTuple([
+  v.pipe(v.string(), v.regex(/^[\w!#$%&'*+.^`|~-]{1,200}$/, "must be a header name")),
+  v.pipe(v.string(), v.maxLength(16_384), v.regex(/^[\t -~\x80-\xff]*$/, "must be a header value")),
+]);
+
+const request = keys({
+  url: v.pipe(v.string(), v.maxLength(16_384), httpUrl),
+  // TRACE would echo the headers that the host adds.
+  method: v.pipe(v.string(), v.regex(/^(?!TRAC[EK]$|CONNECT$)[A-Z-]{1,20}$/, "is not allowed")),
+  headers: v.pipe(v.array(header), v.maxLength(100)),
+  redirect: oneOf(["follow", "manual", "error"]),
+});
+
+/** The next request, by the rules of the Fetch standard. */
+function redirected(last: Outgoing, status: number, location: string): Outgoing {
+  const url = URL.parse(location, last.url.href);
+  if (!url) throw new WalnutError("E_UPSTREAM", `${last.url.host} redirected to a malformed URL`);
+  const headers = new Headers(last.headers);
+  if (url.origin !== last.url.origin) for (const name of ["authorization", "cookie"]) headers.delete(name);
+  const becomesGet = status === 303 ? last.method !== "HEAD" : status < 303 && last.method === "POST";
+  if (!becomesGet) return { ...last, url, headers };
+  for (const name of ["type", "encoding", "language", "location"]) headers.delete(`content-${name}`);
+  return { url, method: "GET", headers, body: undefined };
+}
+
+/** The body is kept whole, because a redirect may need it again. */
+async function wholeBody(body: Body | undefined, limit: number): Promise<Uint8Array | undefined> {
+  if (body instanceof ReadableStream) return readStream(body, limit);
+  if (body && body.length > limit) throw tooLarge(limit);
+  return body;
+}
+
+/** Passes a reply on, counting it after decompression. However it ends, `life` is aborted. */
+function bounded(body: ReadableStream<Uint8Array>, limit: number, life: AbortController): ReadableStream<Uint8Array> {
+  const reader = body.getReader();
+  let size = 0;
+  const source: Bun.UnderlyingSource<Uint8Array> = {
+    async pull(controller) {
+      const chunk = await reader
+        .read()
+        .catch(() => life.abort(new WalnutError("E_UPSTREAM", "the reply was cut short")));
+      size += chunk?.value?.length ?? 0;
+      if (size > limit) {
+        life.abort(new WalnutError("E_TOO_LARGE", `the reply is larger than the fetch.size of ${formatBytes(limit)}`));
+      }
+      life.signal.throwIfAborted();
+      if (chunk?.value) return controller.enqueue(chunk.value);
+      controller.close();
+      life.abort();
+    },
+    cancel: () => life.abort(),
+  };
+  return new ReadableStream(source, { highWaterMark: 0 });
+}
+
+function replyHeaders({ headers }: Response): [string, string][] {
+  const decoded = /^(?:gzip|deflate|br|zstd)$/i.test(headers.get("content-encoding") ?? "");
+  return [...headers].filter(([name]) => !decoded || !/^content-(?:encoding|length)$/.test(name));
+}
+
+/** `resolver` is the dns-resolver option. */
+export function fetchCapability(spend: Spend, resolver: string | undefined): Capability {
+  const turns = new Turns(OPEN_AT_ONCE);
+
+  async function follow(caller: Caller, first: Outgoing, mode: string, life: AbortController): Promise<WithBody> {
+    let outgoing = first;
+    for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+      if (outgoing.url.username || outgoing.url.password) {
+        throw new WalnutError("E_INVALID", "a URL may not hold credentials; send an Authorization header");
+      }
+      const reply = await exchange(caller, outgoing, resolver, life.signal);
+      const { status, statusText, body } = reply;
+      const location = REDIRECTS.includes(status) && mode !== "manual" ? reply.headers.get("location") : null;
+      if (location === null) {
+        const head = { status, statusText, headers: replyHeaders(reply), url: outgoing.url.href, redirects };
+        if (!body) life.abort();
+        return new WithBody(head, body ? bounded(body, caller.grant.fetch.size, life) : undefined);
+      }
+      await body?.cancel();
+      if (mode === "error") throw new WalnutError("E_UPSTREAM", `${outgoing.url.host} answered with a redirect`);
+      outgoing = redirected(outgoing, status, location);
+    }
+    throw new WalnutError("E_UPSTREAM", `there were more redirects than the limit of ${MAX_REDIRECTS}`);
+  }
+
+  return {
+    request: method(request, async (caller, input, given) => {
+      const { hosts, size, timeout } = caller.grant.fetch;
+      const url = new URL(input.url);
+      // For its error: a request that is refused uses no quota.
+      entryFor(hosts, url, caller.site.source);
+      await spend(caller);
+      const life = new AbortController();
+      const late = `${url.host} did not finish within the fetch.timeout of ${timeout / SECOND} s`;
+      const timer = setTimeout(() => life.abort(new WalnutError("E_TIMEOUT", late)), Math.min(timeout, 2 ** 31 - 1));
+      life.signal.addEventListener("abort", () => clearTimeout(timer));
+      try {
+        await turns.take(`${caller.site.name} ${caller.packageId}`, life.signal);
+        const body = await wholeBody(given, size);
+        const first = { url, method: input.method, headers: new Headers(input.headers), body };
+        return await follow(caller, first, input.redirect, life);
+      } catch (error) {
+        life.abort();
+        throw error;
+      }
+    }),
+  };
+}
