@@ -13,6 +13,7 @@ need git git
 need zip zip
 need ssh-keygen openssh-client
 need knotd knot
+need pg_ctlcluster postgresql
 
 [ -n "$missing" ] || exit 0
 echo "Installing:$missing"

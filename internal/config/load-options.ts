@@ -6,7 +6,7 @@ import { examine, keys } from "../base/validate.ts";
 import { defaultRoot, type Layout, layoutOf } from "./layout.ts";
 import type { OptionSpec } from "./option-table.ts";
 import { OPTIONS, type OptionName, type Options } from "./options.ts";
-import { type Secrets, withSecrets } from "./secret-refs.ts";
+import { NO_SECRETS_YET, type Secrets, withSecrets } from "./secret-refs.ts";
 import { readConfigText, YamlFile } from "./yaml-file.ts";
 
 /** What the command line said, by option name. A repeated flag is joined with commas. */
@@ -42,7 +42,7 @@ export class OptionSources {
       this.#given[name] = result.value[label];
     }
     this.#namedFile = flags.config ?? (env.WALNUT_CONFIG || undefined);
-    const root = this.#given.root ?? (this.#namedFile && this.#read(this.#namedFile, ["root"], new Map()).root);
+    const root = this.#given.root ?? (this.#namedFile && this.#read(this.#namedFile, ["root"], NO_SECRETS_YET).root);
     this.layout = layoutOf(typeof root === "string" ? root : defaultRoot(env));
   }
 
@@ -51,6 +51,11 @@ export class OptionSources {
     const path = this.#namedFile ?? (existsSync(this.layout.config) ? this.layout.config : undefined);
     const written = path ? this.#read(path, only, secrets) : v.parse(optionsSchema, {});
     return { ...written, ...this.#given } as Options;
+  }
+
+  /** Needed before any secret can be read, so it cannot be one. */
+  database(): string | undefined {
+    return this.load(NO_SECRETS_YET, ["database"]).database;
   }
 
   /** Like `load`, but a key with a mistake keeps its default. */

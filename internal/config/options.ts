@@ -15,6 +15,14 @@ function isResolver(value: string): boolean {
   return isIP(ipv6 ?? ipv4 ?? value) !== 0 && v.is(port, Number(portText ?? 53));
 }
 
+export const postgresUrl = v.pipe(
+  text,
+  v.check(
+    (url) => /^postgres(ql)?:\/\//.test(url) && URL.canParse(url),
+    "must be a URL such as postgres://user@host/db",
+  ),
+);
+
 /** Each is a flag, a WALNUT_ variable and a key of walnut.yml, in that order of precedence. */
 export const OPTIONS = {
   root: { value: "DIR", help: "data folder", schema: v.optional(text), kind: "path" },
@@ -60,6 +68,7 @@ export const OPTIONS = {
     help: "resolver for every DNS check (default: the system's)",
     schema: v.optional(v.pipe(text, v.check(isResolver, "must be an address and port such as 9.9.9.9:53"))),
   },
+  database: { value: "URL", help: "a postgres:// URL (default: SQLite in the root)", schema: v.optional(postgresUrl) },
   mail: { help: "the SMTP account for mail that Walnut sends", schema: v.optional(mailAccount), live: true },
 } as const satisfies OptionTable;
 

@@ -3,6 +3,9 @@ import type { YamlFile } from "./yaml-file.ts";
 
 export type Secrets = ReadonlyMap<string, string>;
 
+/** For the options that say where the secrets are. */
+export const NO_SECRETS_YET: Secrets = new Map();
+
 const PREFIX = "secret:";
 const MAX_DEPTH = 64;
 
@@ -25,6 +28,8 @@ export function withSecrets(
     }
     if (typeof node !== "string" || !node.startsWith(PREFIX)) return node;
     if (isExposed(path)) throw file.errorAt(path, "a package can read its config, so a secret is not allowed there");
+    if (secrets === NO_SECRETS_YET)
+      throw file.errorAt(path, "secrets are kept in the database that this names; use a WALNUT_ variable instead");
     const name = node.slice(PREFIX.length).trim();
     const secret = secrets.get(name);
     if (secret === undefined) throw file.errorAt(path, `no secret is named "${name}"; run: walnut secret set ${name}`);

@@ -1,3 +1,5 @@
+import type { Cluster } from "./cluster.ts";
+
 export type SqlValue = string | number | null;
 export type Statement = readonly [text: string, ...values: SqlValue[]];
 
@@ -6,6 +8,8 @@ export type Statement = readonly [text: string, ...values: SqlValue[]];
  * PostgreSQL share. There are no open transactions: what must be atomic is one statement or one batch.
  */
 export interface Sql {
+  /** Present where other machines share the database. */
+  cluster?: Cluster;
   all<Row>(text: string, ...values: SqlValue[]): Promise<Row[]>;
   one<Row>(text: string, ...values: SqlValue[]): Promise<Row | undefined>;
   /** Returns how many rows changed. */

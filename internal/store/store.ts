@@ -20,6 +20,7 @@ export function createStore(sql: Sql) {
     ...signInStores(sql),
     ...packageDataStores(sql),
     ...adminStores(sql),
+    cluster: sql.cluster,
     snapshot: (path: string): Promise<void> => sql.snapshot(path),
     close: (): Promise<void> => sql.close(),
   };

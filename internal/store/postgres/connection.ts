@@ -1,0 +1,51 @@
+import { SQL } from "bun";
+import { SECOND } from "../../base/clock.ts";
+import { codeOf, messageOf, WalnutError } from "../../base/errors.ts";
+
+/** Walnut's advisory locks. The numbers only have to be unlike those of other programs in the database. */
+export const LOCKS = { schema: 0x57_41_4c_01, leader: 0x57_41_4c_02 };
+
+const ANSWER_WITHIN = 5 * SECOND;
+// Lost connections, and SQLSTATE's classes for connection, resource and operator trouble.
+const OUTAGE = /^(08|53|57)/;
+
+export function connect(url: string, max: number): SQL {
+  return new SQL({
+    url,
+    adapter: "postgres",
+    max,
+    connectionTimeout: 3,
+    connection: { application_name: "walnut", default_transaction_isolation: "serializable" },
+  });
+}
+
+/** The URL without its password or parameters, for messages. */
+export function labelOf(url: string): string {
+  const { host, pathname } = new URL(url);
+  return `PostgreSQL at ${host}${pathname}`;
+}
+
+export function sqlStateOf(error: unknown): string | undefined {
+  return codeOf(error) === "ERR_POSTGRES_SERVER_ERROR" ? String(Object(error).errno) : undefined;
+}
+
+function unavailable(cause: unknown): WalnutError {
+  return new WalnutError("E_UNAVAILABLE", "the database is not available; try again shortly", {
+    cause: messageOf(cause),
+    headers: { "retry-after": "5" },
+  });
+}
+
+/** A server that is down, or cut off without a word, becomes E_UNAVAILABLE. Its refusals of a statement pass. */
+export async function answered<Result>(query: PromiseLike<Result>): Promise<Result> {
+  const silence = Promise.withResolvers<never>();
+  const timer = setTimeout(() => silence.reject(new Error(`no answer in ${ANSWER_WITHIN / SECOND} s`)), ANSWER_WITHIN);
+  try {
+    return await Promise.race([query, silence.promise]);
+  } catch (error) {
+    const state = sqlStateOf(error);
+    throw state === undefined || OUTAGE.test(state) ? unavailable(error) : error;
+  } finally {
+    clearTimeout(timer);
+  }
+}

@@ -1,0 +1,79 @@
+import type { SQL } from "bun";
+import { messageOf, WalnutError } from "../../base/errors.ts";
+import type { Sql, SqlValue } from "../sql.ts";
+import { PostgresCluster } from "./cluster.ts";
+import { answered, connect, labelOf, sqlStateOf } from "./connection.ts";
+import { numberParameters, plainRows, type Result } from "./dialect.ts";
+import { migrate } from "./schema.ts";
+import { exportTo, importFrom } from "./transfer.ts";
+
+const CONNECTIONS = 4;
+const RACES = ["40001", "40P01"]; // serialization_failure, deadlock_detected
+const MAX_ATTEMPTS = 30;
+
+function send(db: SQL, text: string, values: SqlValue[]): Promise<Result> {
+  return db.unsafe(numberParameters(text), values);
+}
+
+/** The store counts on statements that act as if alone, as SQLite's do. PostgreSQL refuses a race's loser instead. */
+async function alone<Outcome>(attempt: () => Promise<Outcome>): Promise<Outcome> {
+  for (let attempts = 1; ; attempts++) {
+    try {
+      return await answered(attempt());
+    } catch (error) {
+      if (!RACES.includes(sqlStateOf(error) ?? "")) throw error;
+      if (attempts === MAX_ATTEMPTS)
+        throw new WalnutError("E_UNAVAILABLE", "the database is too busy; try again shortly", { cause: error });
+      await Bun.sleep(Math.random() * Math.min(2 ** attempts, 250));
+    }
+  }
+}
+
+/** A copy from before a migration goes to `<localPath>.v<N>.bak`. */
+async function openMigrated(url: string, localPath: string): Promise<SQL> {
+  const db = connect(url, CONNECTIONS);
+  try {
+    await migrate(db, labelOf(url), (version) => exportTo(db, `${localPath}.v${version}.bak`));
+    return db;
+  } catch (error) {
+    await db.close({ timeout: 0 });
+    if (error instanceof WalnutError) throw error;
+    throw new WalnutError("E_UNAVAILABLE", `cannot open ${labelOf(url)}: ${messageOf(error)}`);
+  }
+}
+
+export async function openPostgres(url: string, localPath: string): Promise<Sql> {
+  const db = await openMigrated(url, localPath);
+  const cluster = new PostgresCluster(db, labelOf(url));
+  const all = async <Row>(text: string, ...values: SqlValue[]): Promise<Row[]> =>
+    plainRows(await alone(() => send(db, text, values))) as Row[];
+  return {
+    cluster,
+    all,
+    one: async <Row>(text: string, ...values: SqlValue[]) => (await all<Row>(text, ...values))[0],
+    run: async (text, ...values) => (await alone(() => send(db, text, values))).count,
+    batch: (statements) =>
+      alone(() =>
+        db.begin(async (tx) => {
+          const counts: number[] = [];
+          for (const [text, ...values] of statements) counts.push((await send(tx, text, values)).count);
+          return counts;
+        }),
+      ),
+    snapshot: (path) => exportTo(db, path),
+    close() {
+      cluster.close();
+      return db.close({ timeout: 0 });
+    },
+  };
+}
+
+/** Fills a database from a SQLite file of the current format. One that is set up is refused, unless `replace`. */
+export async function loadPostgres(url: string, path: string, replace = false): Promise<void> {
+  const db = await openMigrated(url, path);
+  try {
+    await importFrom(db, path, labelOf(url), replace);
+  } finally {
+    await db.close();
+  }
+}
