@@ -3,6 +3,7 @@ import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { createRouter } from "../router/router.ts";
 import { wireCertificates } from "./certificates.ts";
+import { wireCluster } from "./cluster.ts";
 import { Core, type Mode } from "./core.ts";
 import { wireDistribution } from "./distribution.ts";
 import { wireGrants } from "./grants.ts";
@@ -45,6 +46,7 @@ export async function assemble(sources: OptionSources, mode: Mode): Promise<Appl
     challenge: (token) => challenges.answer(token),
     isPubliclyTrusted: (host) => certificates.isPubliclyTrusted(host),
   });
-  await core.reload();
+  wireCluster(core);
+  await core.load();
   return { core, router, fallback: () => authorities.fallback() };
 }

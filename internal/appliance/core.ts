@@ -10,10 +10,11 @@ import type { Options } from "../config/options.ts";
 import { Addresses } from "../sites/addresses.ts";
 import { SiteFiles } from "../sites/site-files.ts";
 import { Sites } from "../sites/sites.ts";
+import { openStore } from "../store/open.ts";
 import type { Owner } from "../store/owner.ts";
-import { openSqlite } from "../store/sqlite.ts";
-import { createStore, type Store } from "../store/store.ts";
+import type { Store } from "../store/store.ts";
 import { Lifecycle } from "./lifecycle.ts";
+import { Peers } from "./peers.ts";
 
 /** `command` is a one-off command while the server is down. `dev` is `walnut dev`. */
 export type Mode = "serve" | "command" | "dev";
@@ -21,6 +22,9 @@ export type Mode = "serve" | "command" | "dev";
 /** What every feature is built on. Each file beside this one wires one feature to it. */
 export class Core {
   readonly lifecycle = new Lifecycle();
+  readonly peers = new Peers();
+  /** Whether this is one of the extra processes of `--workers`. */
+  readonly isWorker = process.argv[2] === "__worker";
   readonly admin = new Admin();
   readonly addresses = new Addresses();
   readonly observers: Observer[] = [];
@@ -43,10 +47,12 @@ export class Core {
     this.siteFiles = new SiteFiles(this.layout, this.sites);
     this.tokens = new Tokens(store.signingKeys, () => this.addresses.cloud());
     this.lifecycle.onStop(() => store.close());
+    this.peers.on("reload", () => this.load());
+    this.peers.on("sites", () => this.sites.refresh());
   }
 
   static async open(sources: OptionSources, mode: Mode): Promise<Core> {
-    const store = createStore(openSqlite(sources.layout.database));
+    const store = await openStore(sources.layout, sources.database());
     const secrets = await store.secrets.values();
     // A command may be the very one that mends walnut.yml, as `secret set` is.
     const options = mode === "command" ? sources.loadWhatWorks(secrets) : sources.load(secrets);
@@ -56,8 +62,13 @@ export class Core {
     return core;
   }
 
-  /** Reads the owner, the secrets, walnut.yml and the sites again. */
+  /** Makes every process see what is now stored. */
   async reload(): Promise<void> {
+    await Promise.all([this.load(), this.peers.announce("reload")]);
+  }
+
+  /** Reads the owner, the secrets, walnut.yml and the sites, in this process. */
+  async load(): Promise<void> {
     const secrets = await this.store.secrets.values();
     try {
       const fixed = applyLiveOptions(this.options, this.sources.load(secrets));

@@ -6,11 +6,20 @@ type Step<Argument = void> = (argument: Argument) => unknown;
 export class Lifecycle {
   readonly #starts: Step<Edge>[] = [];
   readonly #reloads: Step[] = [];
+  readonly #leads: Step<boolean>[] = [];
   readonly #stops: Step[] = [];
 
   /** Once the ports are open. A one-off command never gets here. */
   onStart(step: Step<Edge>): void {
     this.#starts.push(step);
+  }
+
+  /**
+   * For work that exactly one process of all workers and machines does: `true` when this one takes it on, and `false`
+   * when it must leave it, which may happen many times. Not called at a stop.
+   */
+  onLead(step: Step<boolean>): void {
+    this.#leads.push(step);
   }
 
   /** After the owner, the secrets, the options and the sites have been read again. */
@@ -25,6 +34,10 @@ export class Lifecycle {
 
   async start(edge: Edge): Promise<void> {
     for (const step of this.#starts) await step(edge);
+  }
+
+  async lead(leads: boolean): Promise<void> {
+    for (const step of this.#leads) await step(leads);
   }
 
   async reloaded(): Promise<void> {

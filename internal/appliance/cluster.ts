@@ -1,0 +1,23 @@
+import type { Core } from "./core.ts";
+import type { Link, Topic } from "./peers.ts";
+
+/**
+ * Joins the machines that share the database, and competes with them for the lead. With SQLite there are none.
+ * Workers neither listen nor lead: they hear through their main process.
+ */
+export function wireCluster({ store: { cluster }, peers, lifecycle, isWorker }: Core): void {
+  if (isWorker) return;
+  if (!cluster) {
+    lifecycle.onStart(() => lifecycle.lead(true));
+    return;
+  }
+  const link: Link = (topic) => cluster.announce(topic);
+  peers.add(link);
+  lifecycle.onStart(async () => {
+    await cluster.listen(
+      (topic) => void peers.hear(topic as Topic, link),
+      () => void peers.hearAll(link),
+    );
+    cluster.campaign((leads) => lifecycle.lead(leads));
+  });
+}
