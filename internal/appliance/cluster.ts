@@ -16,7 +16,7 @@ export function wireCluster({ store: { cluster }, peers, lifecycle, isWorker }: 
   lifecycle.onStart(async () => {
     await cluster.listen(
       (topic) => void peers.hear(topic as Topic, link),
-      () => void peers.hearAll(link),
+      () => void peers.catchUp(link),
     );
     cluster.campaign((leads) => lifecycle.lead(leads));
   });

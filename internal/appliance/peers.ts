@@ -11,6 +11,18 @@ export type Link = (topic: Topic) => Promise<void>;
 export class Peers {
   readonly #links = new Set<Link>();
   readonly #listeners: [Topic, () => unknown][] = [];
+  readonly #readers = new Map<string, (body: never) => void>();
+
+  /** In a worker: hands the main process something for its dashboard, such as a line of the log. */
+  report: (kind: string, body: unknown) => void = () => {};
+
+  onReport<Body>(kind: string, reader: (body: Body) => void): void {
+    this.#readers.set(kind, reader);
+  }
+
+  reported(kind: string, body: unknown): void {
+    this.#readers.get(kind)?.(body as never);
+  }
 
   /** Called for the news of other processes only. */
   on(topic: Topic, listener: () => unknown): void {
@@ -30,13 +42,17 @@ export class Peers {
 
   /** Acts on news that came by `from`, and passes it on by the other links. */
   async hear(topic: Topic, from: Link): Promise<void> {
-    const listeners = this.#listeners.filter(([wanted]) => wanted === topic);
-    await Promise.all([this.#pass(topic, from), ...listeners.map(([, listener]) => attempt(topic, listener))]);
+    await Promise.all([this.#pass(topic, from), this.#act(topic)]);
   }
 
-  /** For when news may have been lost. */
-  async hearAll(from: Link): Promise<void> {
-    for (const topic of new Set(this.#listeners.map(([topic]) => topic))) await this.hear(topic, from);
+  /** For when news by `from` may have been lost. Without `from`, only this process missed it. */
+  async catchUp(from?: Link): Promise<void> {
+    for (const topic of new Set(this.#listeners.map(([topic]) => topic)))
+      await (from ? this.hear(topic, from) : this.#act(topic));
+  }
+
+  async #act(topic: Topic): Promise<void> {
+    await Promise.all(this.#listeners.map(([wanted, listener]) => wanted === topic && attempt(topic, listener)));
   }
 
   async #pass(topic: Topic, except?: Link): Promise<void> {

@@ -6,22 +6,46 @@ import { createLayout } from "../config/layout.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { Edge } from "../edge/edge.ts";
 import { lockRoot } from "../store/root-lock.ts";
-import { assemble } from "./appliance.ts";
+import { type Appliance, assemble } from "./appliance.ts";
 import type { Core } from "./core.ts";
+import type { Workers } from "./workers.ts";
 
-function logFailure(error: unknown): void {
+export function logFailure(error: unknown): void {
   log.error(messageOf(error), { stack: error instanceof Error ? error.stack : undefined });
+}
+
+/** Opens the ports and starts the parts. */
+export async function openEdge({ core, router, fallback }: Appliance): Promise<Edge> {
+  const { options, observers, isWorker } = core;
+  const sharing = isWorker ? "join" : options.workers > 1 ? "first" : undefined;
+  const edge = new Edge(options, options.tls === "off" ? undefined : await fallback(), router, observers, sharing);
+  await core.lifecycle.start(edge);
+  // One request's stray failure must not take every site down.
+  process.on("unhandledRejection", logFailure).on("uncaughtException", logFailure);
+  return edge;
+}
+
+async function startWorkers({ options, sources, peers, layout }: Core, edge: Edge): Promise<Workers | undefined> {
+  if (options.workers === 1) return undefined;
+  const { Workers } = await import("./workers.ts");
+  // A worker that is started later must agree with this process, whatever walnut.yml says by then.
+  const { listen, tls, database } = options;
+  const ports = { "http-port": String(edge.httpPort), "https-port": edge.httpsPort?.toString() };
+  const workers = new Workers(peers, { ...sources.flags, ...ports, root: layout.root, listen, tls, database });
+  await workers.start(options.workers - 1);
+  return workers;
 }
 
 /** Starts the server, which then runs until a signal stops it. */
 export async function serve(sources: OptionSources, mode: "serve" | "dev" = "serve"): Promise<Core> {
   createLayout(sources.layout);
   const unlock = lockRoot(sources.layout);
-  const { core, router, fallback } = await assemble(sources, mode);
-  const { options, lifecycle, layout } = core;
-  const edge = new Edge(options, options.tls === "off" ? undefined : await fallback(), router, core.observers);
-  await lifecycle.start(edge);
+  const appliance = await assemble(sources, mode);
+  const { core } = appliance;
+  const { lifecycle, layout } = core;
+  const edge = await openEdge(appliance);
   lifecycle.onStop(listenForCommands(layout, core.admin));
+  const workers = await startWorkers(core, edge);
 
   let stopping = false;
   async function stop(): Promise<void> {
@@ -29,15 +53,13 @@ export async function serve(sources: OptionSources, mode: "serve" | "dev" = "ser
     if (stopping) process.exit(1);
     stopping = true;
     log.info("stopping");
-    await edge.stop();
+    await Promise.all([edge.stop(), workers?.stop()]);
     await lifecycle.stop().catch(logFailure);
     unlock();
     process.exit(0);
   }
   process.on("SIGTERM", stop).on("SIGINT", stop);
   process.on("SIGHUP", () => void core.reload().then(() => log.info("reloaded"), logFailure));
-  // One request's stray failure must not take every site down.
-  process.on("unhandledRejection", logFailure).on("uncaughtException", logFailure);
 
   log.info(`Walnut ${VERSION} is serving`, { root: layout.root, http: edge.httpPort, https: edge.httpsPort });
   return core;

@@ -32,7 +32,10 @@ export class OptionSources {
   readonly #given: Record<string, unknown> = {};
   readonly #namedFile: string | undefined;
 
-  constructor(flags: Flags, env: NodeJS.ProcessEnv) {
+  constructor(
+    readonly flags: Flags,
+    env: NodeJS.ProcessEnv,
+  ) {
     for (const [name, spec] of SPECS) {
       const text = flags[name] ?? (env[variableFor(name)] || undefined);
       if (text === undefined || !spec.value) continue;

@@ -2,7 +2,7 @@ import { isIP } from "node:net";
 import * as v from "valibot";
 import { listOf, oneOf } from "../base/validate.ts";
 import { ACME_OPTIONS } from "./acme-options.ts";
-import { mailAccount, port, text, toggle } from "./fields.ts";
+import { integer, mailAccount, port, text, toggle } from "./fields.ts";
 import type { OptionTable } from "./option-table.ts";
 
 function isNetwork(value: string): boolean {
@@ -14,6 +14,19 @@ function isResolver(value: string): boolean {
   const [, ipv6, ipv4, portText] = /^(?:\[(.+)\]|([^:]+))(?::(\d+))?$/.exec(value) ?? [];
   return isIP(ipv6 ?? ipv4 ?? value) !== 0 && v.is(port, Number(portText ?? 53));
 }
+
+const MAX_WORKERS = 256;
+const workerCount = v.union(
+  [
+    integer(1, MAX_WORKERS),
+    v.pipe(
+      v.string(),
+      v.regex(/^auto$/i, `must be auto, or a whole number from 1 to ${MAX_WORKERS}`),
+      v.transform(() => navigator.hardwareConcurrency),
+    ),
+  ],
+  `must be auto, or a whole number from 1 to ${MAX_WORKERS}`,
+);
 
 export const postgresUrl = v.pipe(
   text,
@@ -67,6 +80,12 @@ export const OPTIONS = {
     value: "ADDRESS:PORT",
     help: "resolver for every DNS check (default: the system's)",
     schema: v.optional(v.pipe(text, v.check(isResolver, "must be an address and port such as 9.9.9.9:53"))),
+  },
+  workers: {
+    value: "N",
+    help: "serving processes, or auto for one on each core (default: 1)",
+    schema: v.optional(workerCount, 1),
+    kind: "number",
   },
   database: { value: "URL", help: "a postgres:// URL (default: SQLite in the root)", schema: v.optional(postgresUrl) },
   mail: { help: "the SMTP account for mail that Walnut sends", schema: v.optional(mailAccount), live: true },

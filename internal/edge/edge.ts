@@ -4,7 +4,7 @@ import type { Answer, Handler, Observer, SocketHandlers, Visit } from "../base/v
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { Options } from "../config/options.ts";
 import { Arrival, type Server } from "./arrival.ts";
-import { listen, type Wish } from "./listen.ts";
+import { listen, type Sharing, type Wish } from "./listen.ts";
 import { TlsNames, tlsOptions } from "./tls-names.ts";
 import { TrustedProxies } from "./trusted-proxies.ts";
 
@@ -40,14 +40,22 @@ export class Edge {
   /** Undefined with `tls: off`. */
   readonly httpsPort: number | undefined;
   readonly #options: Options;
+  readonly #sharing: Sharing | undefined;
   readonly #handler: Handler;
   readonly #proxies: TrustedProxies | undefined;
   readonly #servers: Server[] = [];
   readonly #names: TlsNames | undefined;
 
   /** With no fallback certificate there is no HTTPS. */
-  constructor(options: Options, fallback: KeyAndChain | undefined, handler: Handler, observers: readonly Observer[]) {
+  constructor(
+    options: Options,
+    fallback: KeyAndChain | undefined,
+    handler: Handler,
+    observers: readonly Observer[],
+    sharing?: Sharing,
+  ) {
     this.#options = options;
+    this.#sharing = sharing;
     this.#handler = observed(handler, observers);
     const trusted = options["trust-proxy"] ?? (options.tls === "off" ? LOOPBACK : []);
     this.#proxies = trusted.length > 0 ? new TrustedProxies(trusted) : undefined;
@@ -74,20 +82,22 @@ export class Edge {
   #listen(wish: Omit<Wish, "address">, fallback?: KeyAndChain): Server {
     const fetch = (request: Request, server: Server): Answer =>
       this.#handler(new Arrival(request, server, fallback !== undefined, this.#proxies));
-    const server = listen({ ...wish, address: this.#options.listen }, (hostname, port) =>
-      Bun.serve({
-        hostname,
-        port,
-        ...(fallback && { tls: tlsOptions(fallback), http2: this.#options.http2 }),
-        development: false,
-        reusePort: false,
-        idleTimeout: IDLE_SECONDS,
-        // Each door has a limit of its own, and uploads and proxied bodies are streamed.
-        maxRequestBodySize: Number.MAX_SAFE_INTEGER,
-        fetch,
-        error: errorReply,
-        websocket,
-      }),
+    const server = listen(
+      { ...wish, address: this.#options.listen, sharing: this.#sharing },
+      (hostname, port, reusePort) =>
+        Bun.serve({
+          hostname,
+          port,
+          ...(fallback && { tls: tlsOptions(fallback), http2: this.#options.http2 }),
+          development: false,
+          reusePort,
+          idleTimeout: IDLE_SECONDS,
+          // Each door has a limit of its own, and uploads and proxied bodies are streamed.
+          maxRequestBodySize: Number.MAX_SAFE_INTEGER,
+          fetch,
+          error: errorReply,
+          websocket,
+        }),
     );
     this.#servers.push(server);
     return server;

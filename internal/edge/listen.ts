@@ -2,6 +2,9 @@ import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Server } from "./arrival.ts";
 
+/** With workers, the main process is the first on a port and the others join it. */
+export type Sharing = "first" | "join";
+
 export interface Wish {
   /** The option that sets this port, for messages. */
   option: string;
@@ -9,9 +12,11 @@ export interface Wish {
   port: number | undefined;
   /** Used when `port` is unset: the first if it is permitted, else the second. */
   defaults?: [usual: number, unprivileged: number];
+  sharing?: Sharing;
 }
 
 type Bind = (hostname: string, port: number) => Server;
+type Open = (hostname: string, port: number, reusePort: boolean) => Server;
 
 function onAllAddresses(bind: Bind, port: number): Server {
   try {
@@ -26,8 +31,13 @@ function onAllAddresses(bind: Bind, port: number): Server {
 }
 
 /** Binds a port, or throws one line that says what to do about it. */
-export function listen(wish: Wish, bind: Bind): Server {
-  const { option, address, defaults } = wish;
+export function listen(wish: Wish, open: Open): Server {
+  const { option, address, defaults, sharing } = wish;
+  const bind: Bind = (hostname, port) => {
+    // Tried alone first: a shared port would silently split the traffic with another program that shares it.
+    if (sharing === "first") void open(hostname, port, false).stop(true);
+    return open(hostname, port, sharing !== undefined);
+  };
   const port = wish.port ?? defaults?.[0] ?? 0;
   try {
     return address ? bind(address, port) : onAllAddresses(bind, port);
@@ -35,7 +45,7 @@ export function listen(wish: Wish, bind: Bind): Server {
     const code = codeOf(error);
     if (code === "EACCES" && wish.port === undefined && defaults) {
       log.warn(`not permitted to use port ${port}, so using ${defaults[1]}; "walnut service install" can use ${port}`);
-      return listen({ ...wish, port: defaults[1] }, bind);
+      return listen({ ...wish, port: defaults[1] }, open);
     }
     const advice: Record<string, string> = {
       EACCES: `not permitted to use port ${port}; run as root, or choose another with --${option}`,

@@ -1,0 +1,57 @@
+import { SECOND } from "../base/clock.ts";
+import type { Link, Peers, Topic } from "./peers.ts";
+
+// A process that is stuck must not hold up the change that it is being told of.
+const WAIT_FOR_RECEIPT = 10 * SECOND;
+
+export type Message = { news: Topic; id: number } | { receipt: number } | { report: string; body: unknown };
+
+/** One end of the channel between the main process and a worker. */
+export class WorkerLine {
+  readonly #peers: Peers;
+  readonly #send: (message: Message) => void;
+  readonly #waiting = new Map<number, () => void>();
+  readonly #unlink: () => void;
+  #lastId = 0;
+
+  constructor(peers: Peers, send: (message: Message) => void) {
+    this.#peers = peers;
+    this.#send = (message) => {
+      try {
+        send(message);
+      } catch {
+        // The other end is gone, and its exit is handled where it is noticed.
+      }
+    };
+    this.#unlink = peers.add(this.link);
+  }
+
+  readonly link: Link = async (news) => {
+    const id = ++this.#lastId;
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const timer = setTimeout(resolve, WAIT_FOR_RECEIPT);
+    this.#waiting.set(id, resolve);
+    this.#send({ news, id });
+    await promise;
+    clearTimeout(timer);
+    this.#waiting.delete(id);
+  };
+
+  report(report: string, body: unknown): void {
+    this.#send({ report, body });
+  }
+
+  async receive(message: Message): Promise<void> {
+    if ("receipt" in message) this.#waiting.get(message.receipt)?.();
+    else if ("report" in message) this.#peers.reported(message.report, message.body);
+    else {
+      await this.#peers.hear(message.news, this.link);
+      this.#send({ receipt: message.id });
+    }
+  }
+
+  close(): void {
+    this.#unlink();
+    for (const release of this.#waiting.values()) release();
+  }
+}
