@@ -2,6 +2,9 @@ import type { User } from "../auth/user.ts";
 import type { AdminApp } from "./app.ts";
 import type { AdminRoute } from "./route.ts";
 
+/** Whoever calls over the network without a token. */
+export const STRANGER: User = { id: "", claims: {} };
+
 /** The one admin API. Each part adds its routes; the router for them loads on first use. */
 export class Admin {
   readonly routes: AdminRoute[] = [];
@@ -11,9 +14,9 @@ export class Admin {
     this.routes.push(...routes);
   }
 
-  /** The caller has established who is asking: an admin token's user, or null for this machine's owner. */
-  async fetch(request: Request, user: User | null): Promise<Response> {
+  /** The caller has established who is asking: an admin token's user, a stranger, or null for this machine's owner. */
+  async fetch(request: Request, user: User | null, clientIp = "local"): Promise<Response> {
     this.#app ??= import("./app.ts").then(({ createAdminApp }) => createAdminApp(this.routes));
-    return (await this.#app).fetch(request, { user });
+    return (await this.#app).fetch(request, { user, clientIp });
   }
 }

@@ -2,23 +2,49 @@ import { Hono } from "hono";
 import type { User } from "../auth/user.ts";
 import { errorReply } from "../base/error-reply.ts";
 import { WalnutError } from "../base/errors.ts";
+import { log } from "../base/log.ts";
 import { readJson } from "../base/request-body.ts";
-import { ADMIN_PREFIX, type AdminRoute } from "./route.ts";
+import { STRANGER } from "./admin.ts";
+import { ADMIN_PREFIX, type AdminCall, type AdminRoute } from "./route.ts";
+import { describeScope, opens } from "./scopes.ts";
 
-export type AdminApp = Hono<{ Bindings: { user: User | null } }>;
+export type AdminApp = Hono<{ Bindings: Omit<AdminCall, "request"> }>;
+
+const HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff" };
+
+function noToken(): WalnutError {
+  return new WalnutError("E_NO_TOKEN", 'send a token from "walnut token --admin" as a Bearer token');
+}
+
+function admit(user: User | null, route: AdminRoute, siteName: string | undefined): void {
+  if (!user || route.open) return;
+  if (user === STRANGER) throw noToken();
+  if (route.localOnly) throw new WalnutError("E_FORBIDDEN", "this works only from the server's command line");
+  const { scope } = user.claims;
+  if (!opens(scope, route, siteName))
+    throw new WalnutError("E_FORBIDDEN", `this token may only ${describeScope(scope)}`);
+}
 
 export function createAdminApp(routes: readonly AdminRoute[]): AdminApp {
   const app: AdminApp = new Hono();
-  for (const { method, path, upload, localOnly, handle } of routes) {
-    app.on(method, `${ADMIN_PREFIX}${path}`, async ({ req, env: { user } }) => {
-      if (localOnly && user) throw new WalnutError("E_FORBIDDEN", "this works only from the server's command line");
+  for (const route of routes) {
+    const { method, path, upload, open, handle } = route;
+    app.on(method, `${ADMIN_PREFIX}${path}`, async ({ req, env: { user, clientIp } }) => {
+      const parameters: Record<string, string> = req.param();
+      admit(user, route, parameters.name);
       const hasJson = !upload && (method === "POST" || method === "PUT");
-      const fields = hasJson ? await readJson(req.raw) : req.query();
-      const result = await handle({ ...Object(fields), ...req.param() }, { request: req.raw, user });
-      return result instanceof Response ? result : Response.json(result, { headers: { "cache-control": "no-store" } });
+      const input = { ...Object(hasJson ? await readJson(req.raw) : req.query()), ...parameters };
+      const result = await handle(input, { request: req.raw, user, clientIp });
+      if (user && !open && method !== "GET" && input.dryRun !== true) {
+        const { jti, sub } = user.claims;
+        log.info(`admin: ${method} ${req.path.slice(ADMIN_PREFIX.length)}`, { by: `${sub} (${jti})`, ip: clientIp });
+      }
+      return result instanceof Response ? result : Response.json(result, { headers: HEADERS });
     });
   }
-  app.notFound(() => errorReply(new WalnutError("E_NOT_FOUND", "the admin API has no such route")));
+  app.notFound(({ env }) =>
+    errorReply(env.user === STRANGER ? noToken() : new WalnutError("E_NOT_FOUND", "the admin API has no such route")),
+  );
   app.onError(errorReply);
   return app;
 }

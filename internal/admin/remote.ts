@@ -1,20 +1,20 @@
-import { ADMIN_AUDIENCE } from "../auth/audience.ts";
-import type { Tokens } from "../auth/tokens.ts";
-import { WalnutError } from "../base/errors.ts";
 import { bearerToken, type Handler } from "../base/visit.ts";
 import { withCors } from "../router/cors.ts";
 import { refuseTokenInQuery } from "../router/door.ts";
 import type { Addresses } from "../sites/addresses.ts";
-import type { Admin } from "./admin.ts";
+import { type Admin, STRANGER } from "./admin.ts";
+import type { AdminTokens } from "./admin-tokens.ts";
 
-/** The admin API at `api.cloud.<primary>`, which only admin tokens open. */
-export function remoteAdmin(admin: Admin, tokens: Tokens, addresses: Addresses): Handler {
+/** The admin API at `api.cloud.<primary>`. */
+export function remoteAdmin(admin: Admin, tokens: AdminTokens, addresses: Addresses): Handler {
   const cors = { allows: (origin: string) => origin === addresses.cloud(), credentials: false };
   return (visit) =>
     withCors(visit.request, cors, async () => {
       refuseTokenInQuery(visit);
       const token = bearerToken(visit.request);
-      if (!token) throw new WalnutError("E_NO_TOKEN", 'send a token from "walnut token --admin" as a Bearer token');
-      return admin.fetch(visit.request, await tokens.verify(token, { name: ADMIN_AUDIENCE }));
+      const user = token ? await tokens.verify(token) : STRANGER;
+      // An order or a slow upload outlasts the idle timeout. Strangers stay under it.
+      if (token) visit.keepOpen();
+      return admin.fetch(visit.request, user, visit.clientIp);
     });
 }

@@ -8,6 +8,7 @@ export interface AdminCall {
   request: Request;
   /** Null for a command on this machine, which the permissions of run/ have already vouched for. */
   user: User | null;
+  clientIp: string;
 }
 
 interface RouteSpec<Input extends v.GenericSchema, Output extends v.GenericSchema> {
@@ -22,6 +23,10 @@ interface RouteSpec<Input extends v.GenericSchema, Output extends v.GenericSchem
   upload?: string;
   /** For routes that touch this machine's files or keys, which no token opens. */
   localOnly?: true;
+  /** For health and sign-in, which need no token. */
+  open?: true;
+  /** The media type of a reply that is not JSON. */
+  download?: string;
   /** A Response is for what is not one JSON value, such as a stream. */
   handle(input: v.InferOutput<Input>, call: AdminCall): Promise<v.InferOutput<Output> | Response>;
 }

@@ -1,12 +1,17 @@
+import { AdminTokens } from "../admin/admin-tokens.ts";
+import { dashboardPage } from "../admin/dashboard.ts";
+import { LoginLinks } from "../admin/login-links.ts";
 import { remoteAdmin } from "../admin/remote.ts";
 import { checkRoutes } from "../admin/routes/check.ts";
-import { statusRoutes } from "../admin/routes/status.ts";
+import { loginRoutes } from "../admin/routes/login.ts";
+import { openApiRoutes } from "../admin/routes/openapi.ts";
+import { readStatus, type Status, statusRoutes } from "../admin/routes/status.ts";
 import { tokenRoutes } from "../admin/routes/tokens.ts";
 import type { Handler } from "../base/visit.ts";
 import type { Certificates } from "../certs/certificates.ts";
 import type { Packages } from "../packages/packages.ts";
-import { notFoundPage } from "../router/pages-door.ts";
 import type { Core } from "./core.ts";
+import { wireMonitoring } from "./monitoring.ts";
 import type { OwnerCodes } from "./sign-in.ts";
 
 export interface Management {
@@ -14,7 +19,7 @@ export interface Management {
   api: Handler;
   /** `cloud.<primary>`. */
   dashboard: Handler;
-  /** Where the owner goes after setup. */
+  /** A one-time link to the dashboard, where the owner goes after setup. */
   loginUrl(): Promise<string>;
 }
 
@@ -22,17 +27,26 @@ export async function wireManagement(
   core: Core,
   certificates: Certificates,
   packages: Packages,
-  _ownerCodes: OwnerCodes,
+  codes: OwnerCodes,
 ): Promise<Management> {
-  const { admin, layout, addresses, sites, tokens } = core;
+  const { admin, layout, addresses, sites, store, tokens } = core;
   const problems = (): Promise<string[]> => core.problems();
   const running = core.mode !== "command";
-  admin.add(statusRoutes({ running, layout, addresses, sites, certificates, packages, problems }));
+  const status = (): Promise<Status> =>
+    readStatus({ running, layout, addresses, sites, certificates, packages, problems, tokens: store.adminTokens });
+  const apiOrigin = (): string => addresses.origin(`api.cloud.${addresses.primary}`);
+  const adminTokens = new AdminTokens(tokens, store.adminTokens);
+  const links = new LoginLinks(store.loginLinks, addresses);
+
+  admin.add(statusRoutes(status));
   admin.add(checkRoutes({ sites, bundles: packages.bundles, problems }));
-  admin.add(tokenRoutes({ tokens, sites, addresses }));
+  admin.add(tokenRoutes({ tokens, adminTokens, records: store.adminTokens, sites, addresses }));
+  admin.add(loginRoutes({ adminTokens, links, addresses, codes }));
+  admin.add(openApiRoutes(admin.routes, apiOrigin));
+  wireMonitoring(core, status);
   return {
-    api: remoteAdmin(admin, tokens, addresses),
-    dashboard: notFoundPage,
-    loginUrl: async () => `${addresses.cloud()}/`,
+    api: remoteAdmin(admin, adminTokens, addresses),
+    dashboard: dashboardPage(apiOrigin),
+    loginUrl: async () => (await links.create()).url,
   };
 }

@@ -7,7 +7,7 @@ function section(title: string, rows: string[][]): void {
   if (rows.length > 0) print("", title, ...columns(rows).map((line) => `  ${line}`));
 }
 
-function describe({ version, root, running, domain, sites, certificates, packages, problems }: Status): void {
+function describe({ version, root, running, domain, sites, certificates, attention }: Status): void {
   print(`Walnut ${version} is ${running ? "serving" : "stopped, with its data in"} ${root}`);
   print(domain ? `Domain: ${domain}` : 'It has no domain yet; run "walnut setup".');
   const ready = certificates.filter(({ state }) => state === "ready");
@@ -16,11 +16,10 @@ function describe({ version, root, running, domain, sites, certificates, package
     "Sites",
     sites.map(({ url, apis }) => [url, apis.join(", ")]),
   );
-  section("Needs attention", [
-    ...problems.map((problem) => [problem]),
-    ...certificates.flatMap(({ name, state, detail }) => (state === "ready" ? [] : [[`${name}: ${detail}`]])),
-    ...packages.flatMap(({ site, packageId, problem }) => (problem ? [[`${packageId} on ${site}: ${problem}`]] : [])),
-  ]);
+  section(
+    "Needs attention",
+    attention.map(({ message }) => [message]),
+  );
 }
 
 export function define(command: Command): void {

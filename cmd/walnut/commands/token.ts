@@ -1,29 +1,73 @@
 import type { Command } from "commander";
+import type { TokenRecord } from "../../../internal/admin/routes/tokens.ts";
 import { parseDuration } from "../../../internal/base/clock.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { ask } from "../local-admin.ts";
-import { print } from "../print.ts";
+import { columns, counted, print, printJson } from "../print.ts";
 
 interface Wish {
   site?: string;
   sub?: string;
   admin?: true;
-  ttl: string;
+  deploy?: string;
+  metrics?: true;
+  ttl?: string;
+}
+
+const EXAMPLES = `
+Examples:
+  walnut token --site example.com --sub alice
+  walnut token --deploy example.com --sub ci
+  walnut token list`;
+
+function when(time: number | null): string {
+  return time === null ? "never" : `${new Date(time).toISOString().slice(0, 16).replace("T", " ")} UTC`;
+}
+
+function printTokens(tokens: TokenRecord[]): void {
+  const rows = tokens.map(({ id, name, scope, usedAt, expiresAt }) => [id, name, scope, when(usedAt), when(expiresAt)]);
+  if (rows.length === 0) print("There are no admin tokens.");
+  else print(...columns([["ID", "NAME", "SCOPE", "LAST USED", "EXPIRES"], ...rows]));
 }
 
 export function define(command: Command): void {
   command
-    .description("print a token for a site's APIs, or for the admin API")
-    .option("--site <SITE>", "the site that the token opens")
-    .option("--sub <NAME>", "whom the token speaks for")
-    .option("--admin", "make a token for the admin API")
-    .option("--ttl <DURATION>", "how long it lasts, such as 15m or 30d", "1h")
-    .addHelpText("after", "\nExample:\n  walnut token --site example.com --sub alice")
+    .description("print a token for a site's APIs or for the admin API; list and revoke admin tokens")
+    .option("--site <SITE>", "make a token for this site's APIs")
+    .option("--admin", "make a token for the whole admin API")
+    .option("--deploy <HOST>", "make a token that can only deploy this site's static files")
+    .option("--metrics", "make a token that can only read metrics")
+    .option("--sub <NAME>", "whom the token speaks for, and its name in the list")
+    .option("--ttl <DURATION>", "how long it lasts, such as 15m or 30d (default: 1h; 1y with --deploy or --metrics)")
+    .addHelpText("after", EXAMPLES)
     .action(async (wish: Wish) => {
-      if (wish.admin ? wish.site : !wish.site || !wish.sub) {
-        throw new WalnutError("E_USAGE", "give --site and --sub, or --admin");
+      const kinds = [wish.site, wish.admin, wish.deploy, wish.metrics].filter(Boolean);
+      if (kinds.length !== 1 || (wish.site && !wish.sub)) {
+        throw new WalnutError("E_USAGE", "give --site and --sub, or --admin, or --deploy HOST, or --metrics");
       }
-      parseDuration(wish.ttl);
+      if (wish.ttl !== undefined) parseDuration(wish.ttl);
       print((await ask<{ token: string }>(command, "POST", "/tokens", wish)).token);
+    });
+
+  command
+    .command("list")
+    .description("list the admin tokens that still work, dashboard sessions included")
+    .option("--json", "print JSON")
+    .action(async ({ json }: { json?: true }) => {
+      (json ? printJson : printTokens)(await ask<TokenRecord[]>(command, "GET", "/tokens"));
+    });
+
+  command
+    .command("revoke")
+    .description("make an admin token stop working at once")
+    .argument("[ID]", 'from "walnut token list"')
+    .option("--all", "revoke every admin token and unused sign-in link")
+    .action(async (id: string | undefined, { all }: { all?: true }) => {
+      if (Boolean(id) === Boolean(all)) throw new WalnutError("E_USAGE", "give a token's id, or --all");
+      // A URL would resolve an id such as "." to the route that revokes them all.
+      if (id && !/^\w+$/.test(id))
+        throw new WalnutError("E_USAGE", 'that is not an id; "walnut token list" shows them');
+      const { revoked } = await ask<{ revoked: number }>(command, "DELETE", id ? `/tokens/${id}` : "/tokens");
+      print(`Revoked ${counted(revoked, "token")}.`);
     });
 }

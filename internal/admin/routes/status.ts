@@ -1,3 +1,4 @@
+import { statfsSync } from "node:fs";
 import * as v from "valibot";
 import { VERSION } from "../../base/own-binary.ts";
 import { keys } from "../../base/validate.ts";
@@ -6,6 +7,8 @@ import type { Layout } from "../../config/layout.ts";
 import type { Packages } from "../../packages/packages.ts";
 import type { Addresses } from "../../sites/addresses.ts";
 import type { Sites } from "../../sites/sites.ts";
+import type { Store } from "../../store/store.ts";
+import { concern, needsAttention } from "../attention.ts";
 import { type AdminRoute, route } from "../route.ts";
 
 const status = v.object({
@@ -14,6 +17,9 @@ const status = v.object({
   running: v.boolean(),
   configured: v.boolean(),
   domain: v.optional(v.string()),
+  startedAt: v.number(),
+  memory: v.pipe(v.number(), v.description("Resident bytes of the process that answered")),
+  freeBytes: v.pipe(v.number(), v.description("Free space on the root's disk")),
   sites: v.array(v.object({ name: v.string(), url: v.string(), apis: v.array(v.string()) })),
   certificates: v.array(certificateStatus),
   packages: v.array(
@@ -25,31 +31,52 @@ const status = v.object({
       problem: v.optional(v.string()),
     }),
   ),
-  problems: v.array(v.string()),
+  problems: v.pipe(v.array(v.string()), v.description("Mistakes in walnut.yml and the site files")),
+  attention: v.pipe(v.array(concern), v.description("Everything that needs the owner, the worst first")),
 });
 
 export type Status = v.InferOutput<typeof status>;
 
-interface Parts {
+export interface StatusParts {
   running: boolean;
   layout: Layout;
   addresses: Addresses;
   sites: Sites;
   certificates: { list(): CertificateStatus[] };
   packages: Pick<Packages, "list">;
+  tokens: Store["adminTokens"];
   /** The mistakes in walnut.yml and the site files, as they are now. */
   problems(): Promise<string[]>;
 }
 
-export function statusRoutes({
-  running,
-  layout,
-  addresses,
-  sites,
-  certificates,
-  packages,
-  problems,
-}: Parts): AdminRoute[] {
+export async function readStatus(parts: StatusParts): Promise<Status> {
+  const { running, layout, addresses, sites } = parts;
+  const { bavail, bsize } = statfsSync(layout.root);
+  const facts = {
+    problems: await parts.problems(),
+    certificates: parts.certificates.list(),
+    packages: parts.packages.list(),
+    freeBytes: bavail * bsize,
+  };
+  return {
+    version: VERSION,
+    root: layout.root,
+    running,
+    configured: addresses.primary !== undefined,
+    domain: addresses.primary,
+    startedAt: Math.round(performance.timeOrigin),
+    memory: process.memoryUsage.rss(),
+    sites: [...sites.table.sites.values()].map((site) => ({
+      name: site.name,
+      url: addresses.site(site),
+      apis: [...site.grants.keys()],
+    })),
+    ...facts,
+    attention: needsAttention({ ...facts, now: Date.now(), tokens: await parts.tokens.list() }),
+  };
+}
+
+export function statusRoutes(read: () => Promise<Status>): AdminRoute[] {
   return [
     route({
       method: "GET",
@@ -57,21 +84,7 @@ export function statusRoutes({
       summary: "Show what is served, and what needs attention",
       input: keys({}),
       output: status,
-      handle: async () => ({
-        problems: await problems(),
-        version: VERSION,
-        root: layout.root,
-        running,
-        configured: addresses.primary !== undefined,
-        domain: addresses.primary,
-        sites: [...sites.table.sites.values()].map((site) => ({
-          name: site.name,
-          url: addresses.site(site),
-          apis: [...site.grants.keys()],
-        })),
-        certificates: certificates.list(),
-        packages: packages.list(),
-      }),
+      handle: read,
     }),
   ];
 }

@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { ADMIN_AUDIENCE } from "../../auth/audience.ts";
 import type { Tokens } from "../../auth/tokens.ts";
+import { DAY, HOUR } from "../../base/clock.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { suggestion } from "../../base/text.ts";
 import { keys } from "../../base/validate.ts";
@@ -8,15 +8,51 @@ import { duration, text } from "../../config/fields.ts";
 import type { Addresses } from "../../sites/addresses.ts";
 import { parseSiteName } from "../../sites/site-name.ts";
 import type { Sites } from "../../sites/sites.ts";
+import type { Store } from "../../store/store.ts";
+import type { AdminTokens } from "../admin-tokens.ts";
 import { type AdminRoute, route } from "../route.ts";
+import type { Scope } from "../scopes.ts";
+
+const YEAR = 365 * DAY;
+
+const wish = keys({
+  site: v.optional(text),
+  admin: v.optional(v.boolean(), false),
+  deploy: v.optional(text),
+  metrics: v.optional(v.boolean(), false),
+  sub: v.optional(v.pipe(text, v.maxLength(254, "must be at most 254 characters long")), "owner"),
+  ttl: v.optional(v.pipe(duration, v.maxValue(10 * YEAR, "must be at most 10y"))),
+});
+
+const tokenRecord = v.object({
+  id: v.string(),
+  name: v.string(),
+  scope: v.pipe(v.string(), v.description("admin, metrics or deploy:<site>")),
+  createdAt: v.number(),
+  expiresAt: v.number(),
+  usedAt: v.nullable(v.number()),
+});
+
+export type TokenRecord = v.InferOutput<typeof tokenRecord>;
+
+const revoked = v.object({ revoked: v.number() });
 
 interface Parts {
   tokens: Tokens;
+  adminTokens: AdminTokens;
+  records: Store["adminTokens"];
   sites: Sites;
   addresses: Addresses;
 }
 
-export function tokenRoutes({ tokens, sites, addresses }: Parts): AdminRoute[] {
+/** The site need not exist, since a first deploy makes it. */
+function deployScope(typed: string): Scope {
+  const site = parseSiteName(typed);
+  if (site) return `deploy:${site.name}`;
+  throw new WalnutError("E_INVALID", `"${typed}" is not a site name; write it like example.com or example.com/docs`);
+}
+
+export function tokenRoutes({ tokens, adminTokens, records, sites, addresses }: Parts): AdminRoute[] {
   function siteNamed(typed: string): string {
     sites.refresh();
     const name = parseSiteName(typed)?.name;
@@ -31,19 +67,48 @@ export function tokenRoutes({ tokens, sites, addresses }: Parts): AdminRoute[] {
     route({
       method: "POST",
       path: "/tokens",
-      summary: "Make a token for a site or for the admin API",
-      input: keys({
-        site: v.optional(text),
-        admin: v.optional(v.boolean(), false),
-        sub: v.optional(text, "owner"),
-        ttl: v.optional(duration, "1h"),
-      }),
-      output: v.object({ token: v.string() }),
-      async handle({ site, admin, sub, ttl }) {
+      summary: "Make a token for a site's APIs, the admin API, one site's deploys, or metrics",
+      input: wish,
+      output: v.object({ token: v.string(), id: v.optional(v.string()), expiresAt: v.number() }),
+      async handle({ site, admin, deploy, metrics, sub, ttl }) {
         if (!addresses.primary) throw new WalnutError("E_NOT_CONFIGURED", 'there is no domain yet; run "walnut setup"');
-        if (admin === (site !== undefined)) throw new WalnutError("E_INVALID", "give either site or admin");
-        return { token: await tokens.sign(site ? siteNamed(site) : ADMIN_AUDIENCE, sub, ttl) };
+        if ([site, admin, deploy, metrics].filter(Boolean).length !== 1) {
+          throw new WalnutError("E_INVALID", "give one of site, admin, deploy and metrics");
+        }
+        // The limited kinds live in another machine's settings, where an hour would be useless.
+        const lifetime = ttl ?? (deploy || metrics ? YEAR : HOUR);
+        if (site) return { token: await tokens.sign(siteNamed(site), sub, lifetime), expiresAt: Date.now() + lifetime };
+        return adminTokens.issue(sub, deploy ? deployScope(deploy) : metrics ? "metrics" : "admin", lifetime);
       },
+    }),
+    route({
+      method: "GET",
+      path: "/tokens",
+      summary: "List the admin tokens that still work, dashboard sessions included",
+      input: keys({}),
+      output: v.array(tokenRecord),
+      handle: () => records.list(),
+    }),
+    route({
+      method: "DELETE",
+      path: "/tokens/:id",
+      summary: "Revoke an admin token",
+      input: keys({ id: text }),
+      output: revoked,
+      async handle({ id }) {
+        if (await records.remove(id)) return { revoked: 1 };
+        // The id is not quoted, as it may be a whole token that was pasted in its place.
+        throw new WalnutError("E_NOT_FOUND", 'no admin token has that id; "walnut token list" shows the ids');
+      },
+    }),
+    route({
+      method: "DELETE",
+      path: "/tokens",
+      summary: "Revoke every admin token and unused sign-in link",
+      localOnly: true,
+      input: keys({}),
+      output: revoked,
+      handle: async () => ({ revoked: await records.removeAll() }),
     }),
   ];
 }

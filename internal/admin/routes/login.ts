@@ -1,0 +1,89 @@
+import * as v from "valibot";
+import { DAY } from "../../base/clock.ts";
+import { WalnutError } from "../../base/errors.ts";
+import { isIpAddress } from "../../base/hostname.ts";
+import { log } from "../../base/log.ts";
+import { keys } from "../../base/validate.ts";
+import { emailAddress, text } from "../../config/fields.ts";
+import type { Addresses } from "../../sites/addresses.ts";
+import { type AdminTokens, type IssuedToken, issuedToken } from "../admin-tokens.ts";
+import type { LoginLinks } from "../login-links.ts";
+import { type AdminRoute, route } from "../route.ts";
+
+const SESSION = 7 * DAY;
+
+interface Parts {
+  adminTokens: AdminTokens;
+  links: LoginLinks;
+  addresses: Addresses;
+  codes: {
+    send(email: string, clientIp: string): Promise<void>;
+    redeem(email: string, code: string): Promise<void>;
+  };
+}
+
+/** How the owner gets into the dashboard. A session is an admin token like any other. */
+export function loginRoutes({ adminTokens, links, addresses, codes }: Parts): AdminRoute[] {
+  async function startSession(by: string, ip: string): Promise<IssuedToken> {
+    const session = await adminTokens.issue("dashboard", "admin", SESSION);
+    log.info(`signed in to the dashboard by ${by}`, { session: session.id, ip });
+    return session;
+  }
+
+  return [
+    route({
+      method: "POST",
+      path: "/login/links",
+      summary: "Make a one-time link that signs in to the dashboard",
+      input: keys({}),
+      output: v.object({ url: v.string(), expiresAt: v.number() }),
+      async handle() {
+        const { primary } = addresses;
+        if (!primary) throw new WalnutError("E_NOT_CONFIGURED", 'there is no domain yet; run "walnut setup"');
+        if (isIpAddress(primary)) {
+          throw new WalnutError(
+            "E_UNAVAILABLE",
+            `the dashboard needs a domain, not ${primary}; run "walnut domain set"`,
+          );
+        }
+        return links.create();
+      },
+    }),
+    route({
+      method: "POST",
+      path: "/login/links/redeem",
+      summary: "Trade a one-time link's secret for a session",
+      open: true,
+      input: keys({ secret: text }),
+      output: issuedToken,
+      async handle({ secret }, { clientIp }) {
+        await links.redeem(secret);
+        return startSession("link", clientIp);
+      },
+    }),
+    route({
+      method: "POST",
+      path: "/login/codes",
+      summary: "Email a sign-in code, if the address is the owner's",
+      open: true,
+      input: keys({ email: emailAddress }),
+      output: v.object({}),
+      async handle({ email }, { clientIp }) {
+        await codes.send(email, clientIp);
+        return {};
+      },
+    }),
+    route({
+      method: "POST",
+      path: "/login/codes/redeem",
+      summary: "Trade an emailed code for a session",
+      open: true,
+      input: keys({ email: emailAddress, code: text }),
+      output: issuedToken,
+      async handle({ email, code }, { clientIp }) {
+        await codes.redeem(email, code);
+        return startSession("emailed code", clientIp);
+      },
+    }),
+  ];
+}

@@ -1,0 +1,32 @@
+import { RecentLog } from "../admin/recent-log.ts";
+import { monitoringRoutes } from "../admin/routes/monitoring.ts";
+import type { Status } from "../admin/routes/status.ts";
+import { Traffic } from "../admin/traffic.ts";
+import { TrafficCounter, type TrafficReport } from "../admin/traffic-counter.ts";
+import { log } from "../base/log.ts";
+import type { Core } from "./core.ts";
+
+/** Counts this process's requests, and hands the counts to `deliver` every few seconds. */
+function countRequests({ sites, observers }: Core, deliver: (report: TrafficReport) => void): TrafficCounter {
+  let named = new Set<string>();
+  sites.onChange((table) => {
+    named = new Set(table.names.map(({ name }) => name));
+  });
+  const counter = new TrafficCounter((host) => named.has(host), deliver);
+  observers.push(counter.count);
+  return counter;
+}
+
+export function wireMonitoring(core: Core, status: () => Promise<Status>): void {
+  const { admin, sites, store, lifecycle } = core;
+  const counter = countRequests(core, (report) => traffic.add(report));
+  const traffic = new Traffic({
+    store: store.traffic,
+    isAdmin: (host) => sites.table.route(host)?.door === "admin",
+    catchUp: counter.flush,
+  });
+  lifecycle.onStop(() => traffic.save());
+  const recentLog = new RecentLog();
+  lifecycle.onStop(log.subscribe(recentLog.add));
+  admin.add(monitoringRoutes({ traffic, recentLog, status, ping: () => store.owner.get() }));
+}
