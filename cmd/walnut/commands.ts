@@ -30,5 +30,6 @@ export const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   import: () => import("./commands/import.ts"),
   domain: () => import("./commands/domain.ts"),
   reset: () => import("./commands/reset.ts"),
+  db: () => import("./commands/db.ts"),
   version: () => import("./commands/version.ts"),
 };

@@ -67,6 +67,6 @@ export class Workers {
     await child.exited;
     this.#children.delete(child);
     line?.close();
-    return child.signalCode ?? `exit code ${child.exitCode}`;
+    return String(child.signalCode ?? `exit code ${child.exitCode}`);
   }
 }

@@ -35,6 +35,11 @@ export class PostgresCluster implements Cluster {
     );
   }
 
+  async isServed(): Promise<boolean> {
+    const [row] = await answered(this.#db`SELECT pg_try_advisory_xact_lock(${LOCKS.leader}) AS free`);
+    return !row.free;
+  }
+
   async campaign(changed: (leads: boolean) => Promise<void>): Promise<void> {
     let reachable = true;
     while (!this.#closed) {
