@@ -6,7 +6,7 @@ import { type Admin, STRANGER } from "./admin.ts";
 import type { AdminTokens } from "./admin-tokens.ts";
 
 /** The admin API at `api.cloud.<primary>`. */
-export function remoteAdmin(admin: Admin, tokens: AdminTokens, addresses: Addresses): Handler {
+export function remoteAdmin(admin: Pick<Admin, "fetch">, tokens: AdminTokens, addresses: Addresses): Handler {
   const cors = { allows: (origin: string) => origin === addresses.cloud(), credentials: false };
   return (visit) =>
     withCors(visit.request, cors, async () => {

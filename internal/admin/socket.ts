@@ -9,9 +9,12 @@ export function adminSocketIn(layout: Layout): string {
   return join(layout.run, "admin.sock");
 }
 
-/** Serves commands on this machine. The caller holds the root's lock, so a socket that is there is stale. */
 export function listenForCommands(layout: Layout, admin: Admin): () => void {
-  const path = adminSocketIn(layout);
+  return listenPrivately(adminSocketIn(layout), (request) => admin.fetch(request, null));
+}
+
+/** Serves this user's processes. The caller holds the root's lock, so a socket that is there is stale. */
+export function listenPrivately(path: string, answer: (request: Request) => Promise<Response>): () => void {
   rmSync(path, { force: true });
   const server = Bun.serve({
     unix: socketPath(path),
@@ -20,7 +23,7 @@ export function listenForCommands(layout: Layout, admin: Admin): () => void {
     fetch(request, self) {
       // A backup or an order takes as long as it takes.
       self.timeout(request, 0);
-      return admin.fetch(request, null);
+      return answer(request);
     },
     error: errorReply,
   });

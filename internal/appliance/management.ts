@@ -1,6 +1,7 @@
 import { AdminTokens } from "../admin/admin-tokens.ts";
 import { dashboardPage } from "../admin/dashboard.ts";
 import { LoginLinks } from "../admin/login-links.ts";
+import { relayToMain } from "../admin/relay.ts";
 import { remoteAdmin } from "../admin/remote.ts";
 import { checkRoutes } from "../admin/routes/check.ts";
 import { loginRoutes } from "../admin/routes/login.ts";
@@ -45,7 +46,7 @@ export async function wireManagement(
   admin.add(openApiRoutes(admin.routes, apiOrigin));
   wireMonitoring(core, status);
   return {
-    api: remoteAdmin(admin, adminTokens, addresses),
+    api: remoteAdmin(core.isWorker ? relayToMain(layout) : admin, adminTokens, addresses),
     dashboard: dashboardPage(apiOrigin),
     loginUrl: async () => (await links.create()).url,
   };

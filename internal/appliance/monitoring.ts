@@ -18,7 +18,12 @@ function countRequests({ sites, observers }: Core, deliver: (report: TrafficRepo
 }
 
 export function wireMonitoring(core: Core, status: () => Promise<Status>): void {
-  const { admin, sites, store, lifecycle } = core;
+  const { admin, sites, store, lifecycle, peers } = core;
+  if (core.isWorker) {
+    lifecycle.onStop(countRequests(core, (report) => peers.report("traffic", report)).flush);
+    log.subscribe((entry) => peers.report("log", entry));
+    return;
+  }
   const counter = countRequests(core, (report) => traffic.add(report));
   const traffic = new Traffic({
     store: store.traffic,
@@ -28,5 +33,7 @@ export function wireMonitoring(core: Core, status: () => Promise<Status>): void 
   lifecycle.onStop(() => traffic.save());
   const recentLog = new RecentLog();
   lifecycle.onStop(log.subscribe(recentLog.add));
+  peers.onReport("traffic", traffic.add);
+  peers.onReport("log", recentLog.add);
   admin.add(monitoringRoutes({ traffic, recentLog, status, ping: () => store.owner.get() }));
 }

@@ -1,3 +1,4 @@
+import { listenForWorkers } from "../admin/relay.ts";
 import { listenForCommands } from "../admin/socket.ts";
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
@@ -25,9 +26,13 @@ export async function openEdge({ core, router, fallback }: Appliance): Promise<E
   return edge;
 }
 
-async function startWorkers({ options, sources, peers, layout }: Core, edge: Edge): Promise<Workers | undefined> {
+async function startWorkers(
+  { options, sources, peers, layout, lifecycle, admin }: Core,
+  edge: Edge,
+): Promise<Workers | undefined> {
   if (options.workers === 1) return undefined;
   const { Workers } = await import("./workers.ts");
+  lifecycle.onStop(listenForWorkers(layout, admin));
   // A worker that is started later must agree with this process, whatever walnut.yml says by then.
   const { listen, tls, database } = options;
   const ports = { "http-port": String(edge.httpPort), "https-port": edge.httpsPort?.toString() };
