@@ -1,5 +1,6 @@
 import { WalnutError } from "../base/errors.ts";
 import { FORM_TYPE, isXmlType } from "../base/parsed-body.ts";
+import { isAtOrBelow } from "../base/path-prefix.ts";
 import { isJsonType, mediaType, readBody } from "../base/request-body.ts";
 import { bearerToken, type Visit } from "../base/visit.ts";
 import type { WebhookSigner } from "../sites/outside-grant-schema.ts";
@@ -27,11 +28,10 @@ function takeToken(query: string): { token: string | undefined; rest: string } {
   return { token: new URLSearchParams(query).get("access_token") ?? undefined, rest: rest && `?${rest}` };
 }
 
-/** Who must have signed a request for this path. Case is ignored, because some routers ignore it. */
+/** Who must have signed a request for this path. The longest prefix decides. */
 function signerAt(signers: Record<string, WebhookSigner>, path: string): WebhookSigner | undefined {
-  const folded = (written: string): string => written.toLowerCase().replace(/\/?$/, "/");
   return Object.entries(signers)
-    .filter(([signed]) => folded(path).startsWith(folded(signed)))
+    .filter(([signed]) => isAtOrBelow(path, signed))
     .sort(([a], [b]) => b.length - a.length)[0]?.[1];
 }
 

@@ -1,3 +1,4 @@
+import { errorReply } from "../../base/error-reply.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { parseBody } from "../../base/parsed-body.ts";
 import type { Attachment, Outside } from "../types/outside.ts";
@@ -21,9 +22,8 @@ async function parsed<Parsed>(request: Request): Promise<Parsed> {
     return parseBody(bytes, request.headers.get("content-type") ?? "") as Parsed;
   } catch (error) {
     if (!(error instanceof WalnutError)) throw error;
-    const { code, message, status } = error;
     // Hono answers with this, so a sender's mistake does not look like the package's.
-    throw Object.assign(error, { getResponse: () => Response.json({ error: { code, message } }, { status }) });
+    throw Object.assign(error, { getResponse: () => errorReply(error) });
   }
 }
 

@@ -1,0 +1,85 @@
+// Runs a package of the original Walnut, whose rest.js exports `create(conf, deps, app)`, on top of `env`.
+import express, { type Express, type Request as ExpressRequest, type Response as ExpressResponse } from "express";
+import { errorReply } from "../../base/error-reply.ts";
+import { codeOf, WalnutError } from "../../base/errors.ts";
+import { parseBody } from "../../base/parsed-body.ts";
+import { isAtOrBelow } from "../../base/path-prefix.ts";
+import type { Env } from "../types/index.ts";
+import { tablesOf } from "./models.ts";
+import { callNodeHandler, type NodeHandler } from "./node-bridge.ts";
+import { requestExtras } from "./request-extras.ts";
+
+interface Setting {
+  config: Env["config"];
+  /** Where the webhooks door checks signatures. */
+  signedPaths: readonly string[];
+}
+
+interface Door {
+  fetch(request: Request, env: Env): Promise<Response>;
+}
+
+/** The client gets the code and `message`. The error's own words may be private, so they go to the log. */
+function fail(res: ExpressResponse, error: unknown, message = "the request failed"): void {
+  console.error(message, error);
+  if (res.headersSent) return void res.destroy();
+  const { statusCode, status = statusCode } = Object(error);
+  const code = codeOf(error)?.match(/^E_\w+$/)?.[0] ?? "E_PACKAGE_ERROR";
+  res.status(Number.isInteger(status) && status >= 400 && status < 600 ? status : 500);
+  res.json({ error: { code, message } });
+}
+
+function handlePromise(_: ExpressRequest, res: ExpressResponse, promise: unknown, message?: string): Promise<void> {
+  return Promise.resolve(promise)
+    .then((result) => void (res.headersSent || res.json(result ?? null)))
+    .catch((error: unknown) => fail(res, error, message));
+}
+
+async function createApp(rest: unknown, setting: Setting): Promise<Express> {
+  const { create } = Object(rest);
+  if (typeof create !== "function") throw new WalnutError("E_INVALID", "rest.js must export create(conf, deps, app)");
+  const app = Object.assign(express(), { handlePromise }).disable("x-powered-by");
+  // The door has replaced X-Forwarded-For with the client's address.
+  app.set("trust proxy", true);
+  const made: unknown = await create.call(rest, setting.config, { Promise, express }, app);
+  if (typeof made === "function" && made !== app) app.use(made as Express);
+  return app;
+}
+
+/** Stands in for Express's last handler, which would answer with HTML and a stack. */
+function serving(app: Express, extras: object): NodeHandler {
+  return (incoming, outgoing) => {
+    const res = outgoing as ExpressResponse;
+    app(Object.assign(incoming, extras) as ExpressRequest, res, (error?: unknown) => {
+      if (error) fail(res, error);
+      else if (!res.headersSent) res.status(404).json({ error: { code: "E_NOT_FOUND", message: "no such route" } });
+    });
+  };
+}
+
+/** The doors of a package, from the exports of its rest.js and models.js. */
+export async function adapt(setting: Setting, rest: unknown, models: unknown): Promise<Record<string, Door>> {
+  const tables = tablesOf(models);
+  const app = await createApp(rest, setting);
+
+  const door = (name: "api" | "webhooks"): Door => ({
+    async fetch(request, env) {
+      const { protocol, pathname } = new URL(request.url);
+      const signed = setting.signedPaths.some((prefix) => isAtOrBelow(pathname, prefix));
+      // One app stands behind both doors, and only one of them checks signatures.
+      if (signed && name === "api") {
+        return errorReply(new WalnutError("E_BAD_SIGNATURE", "this path takes only signed webhooks"));
+      }
+      const rawBody = Buffer.from(await request.arrayBuffer());
+      let body: unknown;
+      try {
+        body = parseBody(rawBody, request.headers.get("content-type") ?? "");
+      } catch (error) {
+        return errorReply(error);
+      }
+      request.headers.set("x-forwarded-proto", protocol.replace(":", ""));
+      return callNodeHandler(serving(app, { rawBody, ...requestExtras(env, tables, body, signed) }), request, rawBody);
+    },
+  });
+  return { api: door("api"), webhooks: door("webhooks") };
+}
