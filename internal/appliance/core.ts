@@ -45,7 +45,7 @@ export class Core {
     this.layout = sources.layout;
     this.sites = new Sites(this.layout);
     this.siteFiles = new SiteFiles(this.layout, this.sites);
-    this.tokens = new Tokens(store.signingKeys, () => this.addresses.cloud());
+    this.tokens = new Tokens(store, () => this.addresses.cloud());
     this.lifecycle.onStop(() => store.close());
     this.peers.on("reload", () => this.load());
     this.peers.on("sites", () => this.sites.refresh());

@@ -1,7 +1,21 @@
-import { WalnutError } from "../base/errors.ts";
+import { issuerRoutes } from "../admin/routes/issuer.ts";
+import { userRoutes } from "../admin/routes/users.ts";
+import { ADMIN_AUDIENCE } from "../auth/audience.ts";
+import { canonicalEmail, signInEmail } from "../auth/email.ts";
+import type { MailAccount } from "../base/mail.ts";
+import { validate } from "../base/validate.ts";
 import type { Handler } from "../base/visit.ts";
+import { webAsset } from "../base/web-page.ts";
+import { type Courier, mailCourier, terminalCourier } from "../issuer/code-mail.ts";
+import { EmailedCodes, type Realm } from "../issuer/emailed-codes.ts";
+import { serveIssuerPackage } from "../issuer/issuer-package.ts";
+import { Sessions } from "../issuer/sessions.ts";
 import type { BuiltIn } from "../router/door.ts";
+import { type CodeMail, signupAllows } from "../sites/sign-in-schema.ts";
+import type { Site } from "../sites/site.ts";
 import type { Core } from "./core.ts";
+
+const PROVIDER_PATH = /^\/(?:oauth\/|walnut\.js$|\.well-known\/(?:openid-configuration|jwks\.json)$)/;
 
 /** Emailed codes for the dashboard, with the limits of a site's. Only the owner's address is ever mailed. */
 export interface OwnerCodes {
@@ -18,7 +32,47 @@ export interface SignIn {
   ownerCodes: OwnerCodes;
 }
 
-export async function wireSignIn(_core: Core): Promise<SignIn> {
-  const refuse = (): Promise<void> => Promise.reject(new WalnutError("E_UNAVAILABLE", "sign-in is not built yet"));
-  return { builtIns: new Map(), cloud: (otherwise) => otherwise, ownerCodes: { send: refuse, redeem: refuse } };
+function courier({ mode, options }: Core, place: string, account?: MailAccount, wording?: CodeMail): Courier {
+  return mode === "dev" ? terminalCourier(place) : mailCourier(place, account ?? options.mail, wording);
+}
+
+function siteRealm(core: Core, { name, settings }: Site): Realm {
+  return {
+    audience: name,
+    admits: async (email) => !(await core.store.users.isDisabled(email)) && signupAllows(settings.signup, email),
+    courier: () => courier(core, name.replaceAll("#", "/"), settings.mail, settings["code-mail"]),
+  };
+}
+
+function ownerCodes(core: Core, codes: EmailedCodes): OwnerCodes {
+  const realm: Realm = {
+    audience: ADMIN_AUDIENCE,
+    admits: (email) => core.owner?.email !== undefined && email === canonicalEmail(core.owner.email),
+    courier: () => courier(core, `cloud.${core.addresses.primary}`),
+  };
+  return {
+    send: async (email, clientIp) => codes.send(realm, validate(signInEmail, email), clientIp),
+    redeem: async (email, code) => codes.redeem(realm, validate(signInEmail, email), code),
+  };
+}
+
+export async function wireSignIn(core: Core): Promise<SignIn> {
+  const { store, tokens, addresses, sites, admin, lifecycle } = core;
+  const changed = (): Promise<void> => core.reload();
+  lifecycle.onReload(() => tokens.load());
+  admin.add(userRoutes({ users: store.users, changed }));
+  admin.add(issuerRoutes({ signingKeys: store.signingKeys, tokens, changed }));
+
+  const codes = new EmailedCodes(store);
+  const sessions = new Sessions(store, tokens, changed);
+  const issuer = { codes, sessions, realmOf: (site: Site): Realm => siteRealm(core, site) };
+  const provider = { ...issuer, tokens, addresses, sites, authorizations: store.authorizations };
+  return {
+    builtIns: new Map([["issuer", (knock, user, body) => serveIssuerPackage(issuer, knock, user, body)]]),
+    cloud: (otherwise) => (visit) =>
+      PROVIDER_PATH.test(visit.path)
+        ? import("../issuer/oidc/provider.ts").then(({ serveProvider }) => serveProvider(provider, visit))
+        : (webAsset(visit.path) ?? otherwise(visit)),
+    ownerCodes: ownerCodes(core, codes),
+  };
 }

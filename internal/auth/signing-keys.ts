@@ -1,5 +1,5 @@
 import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
-import { calculateJwkThumbprint } from "jose";
+import { calculateJwkThumbprint, type JWK } from "jose";
 import { generateKey } from "../keys/key-pair.ts";
 import type { Store } from "../store/store.ts";
 
@@ -23,4 +23,16 @@ export async function loadSigningKeys(store: Store["signingKeys"]): Promise<Sign
       return { kid: await calculateJwkThumbprint(publicKey), privateKey, publicKey };
     }),
   );
+}
+
+/** Adds the key that signs from now on. The earlier ones go on verifying, unless they are revoked. */
+export async function rotateSigningKey(store: Store["signingKeys"], revokeEarlier: boolean): Promise<void> {
+  const [newest] = await store.list();
+  const generation = (newest?.generation ?? 0) + 1;
+  await store.add({ generation, key: await generateKey(), createdAt: Date.now() });
+  if (revokeEarlier) await store.removeBefore(generation);
+}
+
+export function publicJwk({ kid, publicKey }: SigningKey): JWK {
+  return { ...publicKey.export({ format: "jwk" }), kid, alg: "ES256", use: "sig" };
 }

@@ -1,108 +1,164 @@
-import { errors, type JWTPayload, jwtVerify, SignJWT } from "jose";
+import { decodeJwt, decodeProtectedHeader, type JSONWebKeySet, type JWTPayload, jwtVerify, SignJWT } from "jose";
 import { BoundedMap } from "../base/bounded-map.ts";
-import { SECOND } from "../base/clock.ts";
+import { MINUTE, SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import type { Store } from "../store/store.ts";
-import { cookieAudience } from "./audience.ts";
-import { loadSigningKeys, type SigningKey } from "./signing-keys.ts";
-import { BUILT_IN_ISSUER, type User, userId } from "./user.ts";
+import { type Audience, cookieAudience } from "./audience.ts";
+import { IssuerKeys } from "./issuer-keys.ts";
+import { issuerName } from "./issuer-url.ts";
+import { explain, refusal, untrusted } from "./refusal.ts";
+import { loadSigningKeys, publicJwk, type SigningKey } from "./signing-keys.ts";
+import { BUILT_IN_ISSUER, outsideIssuerOf, type User, userId } from "./user.ts";
 
 const LEEWAY_SECONDS = 60;
 const MAX_TOKEN_LENGTH = 8192;
 const CACHED_TOKENS = 5000;
-
-/** Whom a token must be meant for. A site is one. */
-export interface Audience {
-  name: string;
-}
+// So that a key which its issuer has withdrawn stops counting.
+const RECHECK_OUTSIDE = MINUTE;
+// Browsers drop a cookie over 4096 bytes without a word.
+const MAX_COOKIE_CLAIMS = 2400;
+// RFC 9068. An ID token has the same key and audience, and differs in this.
+const ACCESS_TOKEN = "at+jwt";
+const OUTSIDE_ALGORITHMS = ["RS256", "ES256", "EdDSA", "Ed25519"];
+const CHECKS = { requiredClaims: ["exp", "sub"], clockTolerance: LEEWAY_SECONDS };
 
 interface Verified {
   audience: string;
   user: User;
   validUntil: number;
+  /** Of a token of the built-in issuer. */
+  session?: unknown;
+  /** Of an outside token: the version of the site file that trusted it. */
+  trustedBy?: Audience["settings"];
 }
 
-function refusal(reason: string): WalnutError {
-  return new WalnutError("E_BAD_TOKEN", `the token ${reason}`);
+function endOf({ exp }: JWTPayload): number {
+  return (Number(exp) + LEEWAY_SECONDS) * SECOND;
 }
 
-function explain(error: unknown): WalnutError {
-  if (error instanceof WalnutError) return error;
-  if (error instanceof errors.JWTExpired) return refusal("has expired");
-  if (!(error instanceof errors.JWTClaimValidationFailed)) return refusal("is malformed, or its signature is wrong");
-  return refusal(error.claim === "aud" ? "is meant for another site or door" : `has no valid "${error.claim}" claim`);
-}
-
-/** Signs and verifies the JWTs of the built-in issuer. */
+/** Signs the JWTs of the built-in issuer, and verifies those of every trusted one. Verifying never reads the store. */
 export class Tokens {
-  readonly #store: Store["signingKeys"];
+  readonly #store: Pick<Store, "signingKeys" | "sessions">;
   readonly #issuerUrl: () => string;
   // Checking a signature costs five times as much as the rest of a request.
   readonly #verified = new BoundedMap<string, Verified>(CACHED_TOKENS);
+  readonly #outsideKeys = new Map<string, IssuerKeys>();
   #keys: SigningKey[] = [];
+  #endedSessions: ReadonlySet<unknown> = new Set();
+  #loading: Promise<void> = Promise.resolve();
 
-  constructor(store: Store["signingKeys"], issuerUrl: () => string) {
+  constructor(store: Pick<Store, "signingKeys" | "sessions">, issuerUrl: () => string) {
     this.#store = store;
     this.#issuerUrl = issuerUrl;
   }
 
-  async load(): Promise<void> {
-    this.#keys = await loadSigningKeys(this.#store);
-    this.#verified.clear();
+  /** Reads the keys and the ended sessions. If that fails, the last ones read stay in force. */
+  load(): Promise<void> {
+    const read = async (): Promise<void> => {
+      this.#endedSessions = new Set(await this.#store.sessions.recentlyEnded());
+      const keys = await loadSigningKeys(this.#store.signingKeys);
+      if (this.#keys.some(({ kid }) => !keys.some((key) => key.kid === kid))) this.#verified.clear();
+      this.#keys = keys;
+    };
+    // In turn, or an older reading could finish last and undo a revocation.
+    this.#loading = this.#loading.then(read, read);
+    return this.#loading;
   }
 
-  /** `lifetime` is in milliseconds. */
-  async sign(audience: string, subject: string, lifetime: number, claims: JWTPayload = {}): Promise<string> {
-    const [key] = this.#keys;
-    if (!key) throw new WalnutError("E_UNAVAILABLE", "the signing key is not loaded");
-    return new SignJWT({ jti: crypto.randomUUID(), ...claims })
-      .setProtectedHeader({ alg: "ES256", kid: key.kid, typ: "JWT" })
-      .setIssuer(this.#issuerUrl())
-      .setAudience(audience)
-      .setSubject(subject)
-      .setIssuedAt()
-      .setExpirationTime(Math.floor((Date.now() + lifetime) / SECOND))
-      .sign(key.privateKey);
+  /** Newest first. */
+  publicKeys(): JSONWebKeySet {
+    return { keys: this.#keys.map(publicJwk) };
+  }
+
+  /** `lifetime` is in milliseconds. A token with a `sid` claim ends with that session. */
+  sign(audience: string, subject: string, lifetime: number, claims: JWTPayload = {}): Promise<string> {
+    return this.#sign(ACCESS_TOKEN, Date.now() + lifetime, { ...claims, aud: audience, sub: subject });
+  }
+
+  signIdToken(audience: string, subject: string, lifetime: number, claims: JWTPayload): Promise<string> {
+    return this.#sign("JWT", Date.now() + lifetime, { ...claims, aud: audience, sub: subject });
   }
 
   /** Throws or rejects with E_BAD_TOKEN. Synchronous for a token seen before. */
   verify(token: string, audience: Audience): User | Promise<User> {
     const known = this.#verified.get(token);
-    if (known?.audience === audience.name && Date.now() < known.validUntil) return known.user;
-    return this.#verifyAnew(token, audience.name);
+    const holds =
+      known?.audience === audience.name &&
+      Date.now() < known.validUntil &&
+      (!known.trustedBy || known.trustedBy === audience.settings);
+    return holds ? this.#unlessEnded(known) : this.#verifyAnew(token, audience);
   }
 
   /** A JWT for the assets cookie. It stands for the same user, and ends when their token does. */
   async signCookie(user: User, site: Audience): Promise<{ token: string; lifetime: number }> {
-    const lifetime = Math.max(SECOND, Number(user.claims.exp) * SECOND - Date.now());
-    const token = await this.sign(cookieAudience(site.name), user.id, lifetime, { original: user.claims });
-    return { token, lifetime };
+    const { iss, sub, exp, sid } = user.claims;
+    const fits = Buffer.byteLength(JSON.stringify(user.claims)) <= MAX_COOKIE_CLAIMS;
+    const outside = outsideIssuerOf(user);
+    const expiresAt = Number(exp) * SECOND;
+    const token = await this.#sign(ACCESS_TOKEN, expiresAt, {
+      aud: cookieAudience(site.name),
+      sub: user.id,
+      original: fits ? user.claims : { iss, sub, exp },
+      ...(outside ? { outside } : { sid }),
+    });
+    return { token, lifetime: Math.max(SECOND, expiresAt - Date.now()) };
   }
 
   async verifyCookie(token: string, site: Audience): Promise<User> {
     const { claims } = await this.verify(token, { name: cookieAudience(site.name) });
+    if (claims.outside && !site.settings?.issuers.some(({ url }) => url === claims.outside)) throw untrusted();
     return { id: String(claims.sub), claims: { ...Object(claims.original) } };
   }
 
-  async #verifyAnew(token: string, audience: string): Promise<User> {
+  async #sign(typ: string, expiresAt: number, claims: JWTPayload): Promise<string> {
+    const [key] = this.#keys;
+    if (!key) throw new WalnutError("E_UNAVAILABLE", "the signing key is not loaded");
+    return new SignJWT({ jti: crypto.randomUUID(), ...claims })
+      .setProtectedHeader({ alg: "ES256", kid: key.kid, typ })
+      .setIssuer(this.#issuerUrl())
+      .setIssuedAt()
+      .setExpirationTime(Math.floor(expiresAt / SECOND))
+      .sign(key.privateKey);
+  }
+
+  #unlessEnded({ user, session }: Verified): User {
+    if (this.#endedSessions.has(session)) throw refusal("belongs to a session that has ended; sign in again");
+    return user;
+  }
+
+  async #verifyAnew(token: string, audience: Audience): Promise<User> {
     if (token.length > MAX_TOKEN_LENGTH) throw refusal(`is longer than the limit of ${MAX_TOKEN_LENGTH} characters`);
-    const keyFor = ({ kid }: { kid?: string }): SigningKey["publicKey"] => {
-      const key = this.#keys.find((candidate) => candidate.kid === kid);
-      if (!key) throw refusal("was not signed by an issuer that this site trusts");
-      return key.publicKey;
-    };
     try {
-      const { payload } = await jwtVerify(token, keyFor, {
-        algorithms: ["ES256"],
-        audience,
-        requiredClaims: ["exp", "sub"],
-        clockTolerance: LEEWAY_SECONDS,
-      });
-      const user = { id: userId(BUILT_IN_ISSUER, String(payload.sub)), claims: payload };
-      this.#verified.set(token, { audience, user, validUntil: (Number(payload.exp) + LEEWAY_SECONDS) * SECOND });
-      return user;
+      const { kid } = decodeProtectedHeader(token);
+      const key = this.#keys.find((candidate) => candidate.kid === kid);
+      const verified = await (key ? this.#verifyOwn(token, audience, key) : this.#verifyOutside(token, audience));
+      this.#verified.set(token, verified);
+      return this.#unlessEnded(verified);
     } catch (error) {
       throw explain(error);
     }
+  }
+
+  /** The key proves the issuer. `iss` is not compared, so tokens outlive a change of domain or port. */
+  async #verifyOwn(token: string, { name }: Audience, key: SigningKey): Promise<Verified> {
+    const checks = { ...CHECKS, algorithms: ["ES256"], typ: ACCESS_TOKEN, audience: name };
+    const { payload } = await jwtVerify(token, key.publicKey, checks);
+    // It may have been revoked while the signature was being checked.
+    if (!this.#keys.some(({ kid }) => kid === key.kid)) throw untrusted();
+    const user = { id: userId(BUILT_IN_ISSUER, String(payload.sub)), claims: payload };
+    return { audience: name, user, validUntil: endOf(payload), session: payload.sid };
+  }
+
+  /** The token's `iss` only picks among the site's issuers. It is never fetched. */
+  async #verifyOutside(token: string, { name, settings }: Audience): Promise<Verified> {
+    const url = issuerName(String(decodeJwt(token).iss));
+    const audience = settings?.issuers.flatMap((issuer) => (issuer.url === url ? (issuer.audience ?? name) : []));
+    if (!audience?.length) throw untrusted();
+    const keys = this.#outsideKeys.get(url) ?? new IssuerKeys(url);
+    this.#outsideKeys.set(url, keys);
+    const { payload } = await jwtVerify(token, keys.keyFor, { ...CHECKS, algorithms: OUTSIDE_ALGORITHMS, audience });
+    if (typeof payload.sub !== "string" || !payload.sub) throw refusal('has no valid "sub" claim');
+    const validUntil = Math.min(endOf(payload), Date.now() + RECHECK_OUTSIDE);
+    return { audience: name, user: { id: userId(url, payload.sub), claims: payload }, validUntil, trustedBy: settings };
   }
 }

@@ -1,2 +1,58 @@
+import * as v from "valibot";
+import { canonicalEmail } from "../auth/email.ts";
+import { isSafeKeySource, issuerName } from "../auth/issuer-url.ts";
+import { canonicalHost } from "../base/hostname.ts";
+import { keys, listOf } from "../base/validate.ts";
+import { emailAddress, text } from "../config/fields.ts";
+
+/** `anyone`, `nobody`, an address, or a domain with `@` in front. Anything else gives nothing. */
+function signupRule(written: string): string | undefined {
+  const entry = written.trim().toLowerCase();
+  if (entry === "anyone" || entry === "nobody") return entry;
+  const domain = canonicalHost(entry.replace(/^\*?@/, ""));
+  if (domain?.includes(".")) return `@${domain}`;
+  return v.is(emailAddress, entry) ? canonicalEmail(entry) : undefined;
+}
+
+const signup = v.pipe(
+  v.string(),
+  v.transform((written) => signupRule(written) ?? ""),
+  v.nonEmpty("must be anyone, nobody, an address such as me@example.com, or a domain such as example.com"),
+);
+
+/** `email` is as `canonicalEmail` spells it. */
+export function signupAllows(rules: readonly string[], email: string): boolean {
+  return rules.some((rule) => rule === "anyone" || rule === email || rule === email.slice(email.indexOf("@")));
+}
+
+const issuerUrl = v.pipe(
+  v.string(),
+  v.trim(),
+  v.check(
+    (url) => isSafeKeySource(url) && !/[?#@]/.test(url),
+    "must be an issuer's URL such as https://accounts.example.org",
+  ),
+  v.transform((url) => issuerName(new URL(url).href.replace("/.well-known/openid-configuration", ""))),
+);
+
+const issuer = v.union([
+  v.pipe(
+    issuerUrl,
+    v.transform((url) => ({ url })),
+  ),
+  keys({ url: issuerUrl, audience: v.optional(v.pipe(listOf(text), v.nonEmpty("must not be empty"))) }),
+]);
+
+const codeMail = keys({
+  subject: v.optional(text),
+  text: v.optional(v.pipe(text, v.includes("{code}", "must contain {code}, which stands for the code"))),
+});
+
+export type CodeMail = v.InferOutput<typeof codeMail>;
+
 /** The keys of a site file that say who may sign in, and whose tokens count. */
-export const signInKeys = {};
+export const signInKeys = {
+  signup: v.optional(listOf(signup), "anyone"),
+  "code-mail": v.optional(codeMail),
+  issuers: v.optional(listOf(issuer), []),
+};

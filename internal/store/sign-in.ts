@@ -1,32 +1,16 @@
+import { authorizationsIn, emailedCodesIn } from "./one-time-codes.ts";
+import { sessionsIn } from "./sessions.ts";
+import { signingKeysIn } from "./signing-keys.ts";
 import type { Sql } from "./sql.ts";
-
-export interface StoredSigningKey {
-  generation: number;
-  /** PKCS #8 PEM. */
-  key: string;
-  createdAt: number;
-}
+import { usersIn } from "./users.ts";
 
 export function signInStores(sql: Sql) {
   return {
-    signingKeys: {
-      /** Newest first. */
-      list(): Promise<StoredSigningKey[]> {
-        return sql.all(
-          'SELECT generation, private_key AS key, created_at AS "createdAt" FROM signing_keys ORDER BY generation DESC',
-        );
-      },
-
-      /** Does nothing if another process made that generation first. */
-      async add({ generation, key, createdAt }: StoredSigningKey): Promise<void> {
-        await sql.run(
-          "INSERT INTO signing_keys (generation, private_key, created_at) VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
-          generation,
-          key,
-          createdAt,
-        );
-      },
-    },
+    signingKeys: signingKeysIn(sql),
+    users: usersIn(sql),
+    sessions: sessionsIn(sql),
+    emailedCodes: emailedCodesIn(sql),
+    authorizations: authorizationsIn(sql),
   };
 }
 

@@ -1,0 +1,40 @@
+import { mediaType, readBody } from "../../base/request-body.ts";
+import { OAuthError } from "./oauth-error.ts";
+
+const MAX_FORM_BYTES = 16 * 1024;
+const MAX_VALUE_LENGTH = 2048;
+
+/** A request's parameters by RFC 6749, section 3.1: an empty one is absent, and none may be repeated. */
+export class Parameters {
+  readonly #all: URLSearchParams;
+
+  constructor(encoded: string) {
+    this.#all = new URLSearchParams(encoded);
+  }
+
+  static async ofForm(request: Request): Promise<Parameters> {
+    if (mediaType(request.headers.get("content-type")) !== "application/x-www-form-urlencoded") {
+      throw new OAuthError("invalid_request", "the body must be application/x-www-form-urlencoded");
+    }
+    return new Parameters(new TextDecoder().decode(await readBody(request, MAX_FORM_BYTES)));
+  }
+
+  optional(name: string): string | undefined {
+    const [value, ...others] = this.#all.getAll(name);
+    if (others.length > 0) throw new OAuthError("invalid_request", `${name} is given more than once`);
+    if (value && value.length > MAX_VALUE_LENGTH) {
+      throw new OAuthError("invalid_request", `${name} is longer than the limit of ${MAX_VALUE_LENGTH} characters`);
+    }
+    return value || undefined;
+  }
+
+  required(name: string): string {
+    const value = this.optional(name);
+    if (value === undefined) throw new OAuthError("invalid_request", `${name} is required`);
+    return value;
+  }
+
+  toString(): string {
+    return this.#all.toString();
+  }
+}

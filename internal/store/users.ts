@@ -1,0 +1,85 @@
+import { endSessionsOf } from "./sessions.ts";
+import type { Sql } from "./sql.ts";
+
+export interface StoredUser {
+  email: string;
+  disabled: boolean;
+  createdAt: number;
+  signedInAt: number;
+  /** The user's subject, by site. */
+  subjects: Record<string, string>;
+}
+
+interface Row {
+  email: string;
+  disabled: number;
+  createdAt: number;
+  site: string;
+  subject: string;
+  signedInAt: number;
+}
+
+/** The people who have signed in to a site, by their address. */
+export function usersIn(sql: Sql) {
+  return {
+    /** Records a sign-in, and returns the subject that this person has on this site. `fresh` is used if there is none. */
+    async signIn(email: string, site: string, fresh: string): Promise<string> {
+      const now = Date.now();
+      await sql.run(
+        "INSERT INTO users (email, disabled, created_at) VALUES (?, 0, ?) ON CONFLICT DO NOTHING",
+        email,
+        now,
+      );
+      const row = await sql.one<{ subject: string }>(
+        `INSERT INTO subjects (subject, email, site, signed_in_at) VALUES (?, ?, ?, ?)
+         ON CONFLICT (email, site) DO UPDATE SET signed_in_at = excluded.signed_in_at RETURNING subject`,
+        fresh,
+        email,
+        site,
+        now,
+      );
+      if (!row) throw new Error("the database returned no subject");
+      return row.subject;
+    },
+
+    async isDisabled(email: string): Promise<boolean> {
+      return (await sql.one("SELECT email FROM users WHERE email = ? AND disabled = 1", email)) !== undefined;
+    },
+
+    async list(): Promise<StoredUser[]> {
+      const rows = await sql.all<Row>(
+        `SELECT email, disabled, created_at AS "createdAt", site, subject, signed_in_at AS "signedInAt"
+         FROM users JOIN subjects USING (email) ORDER BY email, site`,
+      );
+      return Array.from(
+        Map.groupBy(rows, ({ email }) => email),
+        ([email, sites]) => ({
+          email,
+          disabled: sites.some(({ disabled }) => disabled === 1),
+          createdAt: Math.min(...sites.map(({ createdAt }) => createdAt)),
+          signedInAt: Math.max(...sites.map(({ signedInAt }) => signedInAt)),
+          subjects: Object.fromEntries(sites.map(({ site, subject }) => [site, subject])),
+        }),
+      );
+    },
+
+    /** Ends their sessions too. Like `enable` and `remove`, it returns whether there was such a user. */
+    async disable(email: string): Promise<boolean> {
+      const [found] = await sql.batch([["UPDATE users SET disabled = 1 WHERE email = ?", email], endSessionsOf(email)]);
+      return found === 1;
+    },
+
+    async enable(email: string): Promise<boolean> {
+      return (await sql.run("UPDATE users SET disabled = 0 WHERE email = ?", email)) === 1;
+    },
+
+    async remove(email: string): Promise<boolean> {
+      const [found] = await sql.batch([
+        ["DELETE FROM users WHERE email = ?", email],
+        endSessionsOf(email),
+        ["DELETE FROM subjects WHERE email = ?", email],
+      ]);
+      return found === 1;
+    },
+  };
+}
