@@ -5,16 +5,18 @@ import { messageOf, WalnutError } from "../base/errors.ts";
 import { decodeText, formatBytes } from "../base/text.ts";
 import { examine, type Path } from "../base/validate.ts";
 
-const MAX_BYTES = 1024 * 1024;
+export const MAX_CONFIG_BYTES = 1024 * 1024;
 const MAX_ALIASES = 1000;
+
+export function configTooLarge(name: string): WalnutError {
+  return new WalnutError("E_TOO_LARGE", `${name} is larger than the limit of ${formatBytes(MAX_CONFIG_BYTES)}`);
+}
 
 /** Reads a file that a person wrote. `name` is what messages call it. */
 export function readConfigText(path: string, name: string): string {
   const stats = statSync(path);
   if (!stats.isFile()) throw new WalnutError("E_INVALID", `${name} is not a regular file`);
-  if (stats.size > MAX_BYTES) {
-    throw new WalnutError("E_TOO_LARGE", `${name} is larger than the limit of ${formatBytes(MAX_BYTES)}`);
-  }
+  if (stats.size > MAX_CONFIG_BYTES) throw configTooLarge(name);
   return decodeText(readFileSync(path), name);
 }
 

@@ -33,7 +33,7 @@ export function createRouter(parts: RouterParts): Handler {
     if (!route) return notFoundPage();
     switch (route.door) {
       case "alias":
-        return redirect(visit, `${parts.addresses.origin(route.target)}${path}${query}`);
+        return redirect(visit, `${parts.addresses.origin(route.host)}${route.mount}${path}${query}`);
       case "pages":
       case "cloud": {
         if (!secure) return redirect(visit, `${parts.addresses.origin(host)}${path}${query}`);

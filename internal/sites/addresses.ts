@@ -1,4 +1,5 @@
 import type { PackageDoor } from "./route-table.ts";
+import type { Site } from "./site.ts";
 import type { SiteName } from "./site-name.ts";
 
 /** The URLs at which the outside world reaches this Walnut. */
@@ -9,9 +10,10 @@ export class Addresses {
   /** Unset until setup. */
   primary: string | undefined;
 
-  origin(host: string): string {
-    const usual = this.port === (this.scheme === "https" ? 443 : 80);
-    return `${this.scheme}://${host}${usual ? "" : `:${this.port}`}`;
+  origin(host: string, port = this.port): string {
+    if (this.scheme === "https") return `https://${host}${port === 443 ? "" : `:${port}`}`;
+    // `walnut dev` has one port, and every name ends in .localhost.
+    return `http://${host.replace(/(?:^|\.)localhost$|$/, (end) => end || ".localhost")}:${this.port}`;
   }
 
   /** The origin of the dashboard and of sign-in, which is also the `iss` of tokens. */
@@ -19,8 +21,8 @@ export class Addresses {
     return this.origin(`cloud.${this.primary}`);
   }
 
-  site({ host, mount }: SiteName): string {
-    return `${this.origin(host)}${mount}/`;
+  site({ host, mount, settings }: SiteName & Partial<Pick<Site, "settings">>): string {
+    return `${this.origin(host, settings?.port)}${mount}/`;
   }
 
   /** Where a package's paths begin, with no final slash. */

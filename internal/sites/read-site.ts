@@ -1,15 +1,15 @@
-import { existsSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import * as v from "valibot";
-import { WalnutError } from "../base/errors.ts";
-import type { Path } from "../base/validate.ts";
+import type { Mistake, Path } from "../base/validate.ts";
 import type { Layout } from "../config/layout.ts";
 import { type Secrets, withSecrets } from "../config/secret-refs.ts";
 import { readConfigText, YamlFile } from "../config/yaml-file.ts";
+import { contentOf, holdsWalnutsOwn } from "./content.ts";
+import { CONTENT_KEYS } from "./hosting-schema.ts";
 import { isPackageId } from "./package-id.ts";
-import type { Content, Site } from "./site.ts";
-import type { SiteName } from "./site-name.ts";
-import { isFolderPath, type SiteSettings, siteSchema } from "./site-schema.ts";
+import type { Site } from "./site.ts";
+import { covers, type SiteName } from "./site-name.ts";
+import { type SiteSettings, siteSchema } from "./site-schema.ts";
 
 /** What stands in sites/ for one site: a file, a folder, or both. */
 export interface SiteEntries {
@@ -17,7 +17,8 @@ export interface SiteEntries {
   folder?: string;
 }
 
-const APP_FILES = ["index.js", "index.mjs", "index.cjs", "index.ts"];
+// Shared by every site that is only a folder, of which there may be thousands.
+const DEFAULTS = v.parse(siteSchema, {});
 
 function isPackageConfig(path: Path): boolean {
   return path[0] === "apis" && path[2] === "config";
@@ -31,10 +32,11 @@ export function onlyWordOf(text: string): string | undefined {
 
 /** Validates a site file's text. `source` is what messages call the file. */
 export function parseSiteFile(text: string, source: string, secrets: Secrets): SiteSettings {
+  if (text === "") return DEFAULTS;
   const word = onlyWordOf(text);
-  if (word) return v.parse(siteSchema, { pages: word });
+  if (word) return { ...DEFAULTS, pages: word };
   const file = new YamlFile(text, source);
-  if (typeof file.value === "string" && isPackageId(file.value)) return v.parse(siteSchema, { pages: file.value });
+  if (typeof file.value === "string" && isPackageId(file.value)) return { ...DEFAULTS, pages: file.value };
   if (typeof file.value !== "object" || Array.isArray(file.value)) {
     throw file.errorAt([], 'write one package id such as blog@example.com, or lines such as "pages: ./public"');
   }
@@ -43,23 +45,26 @@ export function parseSiteFile(text: string, source: string, secrets: Secrets): S
   return file.parse(siteSchema, withSecrets(file, secrets, isPackageConfig, written));
 }
 
-/** Serving a folder of server code as files would publish its source. */
-export function appFileIn(folder: string): string | undefined {
-  if (existsSync(join(folder, "index.html"))) return undefined;
-  return APP_FILES.find((name) => existsSync(join(folder, name)));
-}
-
-function contentOf({ pages }: SiteSettings, folder: string | undefined, layout: Layout): Content {
-  if (pages) return { kind: "folder", path: resolve(isFolderPath(pages) ? layout.sites : layout.pages, pages) };
-  if (!folder) return { kind: "nothing" };
-  const path = join(layout.sites, folder);
-  const appFile = appFileIn(path);
-  if (!appFile) return { kind: "folder", path };
-  throw new WalnutError(
-    "E_INVALID",
-    `sites/${folder} has ${appFile} but no index.html, so it is not served; add an index.html, ` +
-      `or run it as an app with "app: ./${folder}" in sites/${folder}.yml`,
-  );
+/** What is wrong with keys that are each valid by themselves. */
+function contradictionIn({ host, mount, content, grants, settings }: Site, layout: Layout): Mistake | undefined {
+  const [first, second] = CONTENT_KEYS.filter((key) => settings[key] !== undefined);
+  const at = (key: string, message: string): Mistake => ({ path: [key], message });
+  if (second) return at(second, `a site has either "${first}" or "${second}"; remove one`);
+  if (content.kind === "nothing" && grants.size === 0) {
+    return { path: [], message: `the site has nothing to serve; add one of ${CONTENT_KEYS.join(", ")} or apis` };
+  }
+  if (content.kind === "folder" && holdsWalnutsOwn(content.path, layout)) {
+    return at("pages", "that folder holds Walnut's own files, which must not be published; name a folder of pages");
+  }
+  if (content.kind === "redirect") {
+    const { hostname, port, pathname } = content.url;
+    const here = hostname === host && port === String(settings.port ?? "") && covers(mount, pathname);
+    if (here) return at("redirect", "the site would redirect to itself");
+  }
+  if (host.startsWith("*.") && settings.aliases.length > 0) {
+    return at("aliases", "an alias needs one name to redirect to, and a wildcard site has many");
+  }
+  return undefined;
 }
 
 /** With `text`, shows what the site would be if its file held that. */
@@ -71,15 +76,11 @@ export function readSite(
   text?: string,
 ): Site {
   const source = `sites/${file ?? folder}`;
-  const settings = parseSiteFile(
-    text ?? (file ? readConfigText(join(layout.sites, file), source) : ""),
-    source,
-    secrets,
-  );
+  const written = text ?? (file ? readConfigText(join(layout.sites, file), source) : "");
+  const settings = parseSiteFile(written, source, secrets);
   const content = contentOf(settings, folder, layout);
-  const grants = new Map(Object.entries(settings.apis));
-  if (content.kind === "nothing" && grants.size === 0) {
-    throw new WalnutError("E_INVALID", `${source} line 1: the site has nothing to serve; add "pages:" or "apis:"`);
-  }
-  return { ...name, source, content, grants, settings };
+  const site = { ...name, source, content, grants: new Map(Object.entries(settings.apis)), settings };
+  const mistake = contradictionIn(site, layout);
+  if (mistake) throw new YamlFile(written, source).errorAt(mistake.path, mistake.message);
+  return site;
 }

@@ -1,13 +1,16 @@
 import { isIpAddress, wildcardFor } from "../base/hostname.ts";
 import { isRegistrable } from "./registrable.ts";
 import type { Site } from "./site.ts";
+import { covers } from "./site-name.ts";
 
 export const PACKAGE_DOORS = ["api", "assets", "webhooks"] as const;
 export type PackageDoor = (typeof PACKAGE_DOORS)[number];
 
-/** What answers at a host name. `sites` has the longest mount first. */
+/** What answers at a host name. `sites` has the longest mount first. An alias leads to a host and a mount. */
 export type Route =
-  { door: "pages" | PackageDoor; sites: Site[] } | { door: "alias"; target: string } | { door: "cloud" | "admin" };
+  | { door: "pages" | PackageDoor; sites: Site[] }
+  | { door: "alias"; host: string; mount: string }
+  | { door: "cloud" | "admin" };
 
 export interface ServedName {
   name: string;
@@ -22,7 +25,11 @@ export function reservedNames(primary: string | undefined): string[] {
 
 /** The site with the longest mount that covers the path. */
 export function siteAt(sites: readonly Site[], path: string): Site | undefined {
-  return sites.find(({ mount }) => path.startsWith(mount) && (path[mount.length] ?? "/") === "/");
+  return sites.find(({ mount }) => covers(mount, path));
+}
+
+function redirectsTo({ content }: Site, host: string): boolean {
+  return content.kind === "redirect" && content.url.hostname === host;
 }
 
 /** Host name to door. Built whole and never changed, so a request sees one consistent version. */
@@ -30,27 +37,38 @@ export class RouteTable {
   /** Every name that needs a certificate. */
   readonly names: ServedName[] = [];
   readonly sites: ReadonlyMap<string, Site>;
+  /** By site name: a host or an alias that the site cannot have. */
+  readonly conflicts = new Map<string, string>();
   readonly #routes = new Map<string, Route>();
 
   constructor(sites: readonly Site[], primary: string | undefined) {
-    const [cloud, admin] = reservedNames(primary);
-    const allowed = sites.filter(({ host }) => host !== cloud && host !== admin);
+    const reserved = reservedNames(primary);
+    const allowed = sites.filter(({ name, host, source }) => {
+      if (reserved.includes(host)) this.conflicts.set(name, `${source}: ${host} is Walnut's own`);
+      return !reserved.includes(host);
+    });
     this.sites = new Map(allowed.map((site) => [site.name, site]));
-    const byHost = new Map<string, Site[]>(primary ? [[primary, []]] : []);
-    for (const site of allowed) byHost.set(site.host, [...(byHost.get(site.host) ?? []), site]);
+    const byHost = Map.groupBy(allowed, ({ host }) => host);
 
     // The first claim to a name wins, so what the owner wrote comes before what is derived from it.
     for (const [host, mounted] of byHost) {
       mounted.sort((a, b) => b.mount.length - a.mount.length);
       this.#claim(host, { door: "pages", sites: mounted }, false);
     }
-    for (const [host, mounted] of byHost) {
+    for (const site of allowed) this.#claimAliases(site, reserved);
+    if (primary) this.#claim(primary, { door: "pages", sites: [] }, false);
+    for (const [host, route] of [...this.#routes]) {
       if (isIpAddress(host) || host.startsWith("*.")) continue;
-      if (isRegistrable(host)) this.#claim(`www.${host}`, { door: "alias", target: host }, true);
+      const mounted = byHost.get(host) ?? [];
+      const www = `www.${host}`;
+      if (isRegistrable(host) && !mounted.some((site) => redirectsTo(site, www))) {
+        this.#claim(www, route.door === "alias" ? route : { door: "alias", host, mount: "" }, true);
+      }
       const withApis = mounted.filter((site) => site.grants.size > 0);
       if (withApis.length === 0 && host !== primary) continue;
       for (const door of PACKAGE_DOORS) this.#claim(`${door}.${host}`, { door, sites: withApis }, true);
     }
+    const [cloud, admin] = reserved;
     if (cloud) this.#claim(cloud, { door: "cloud" }, true);
     if (admin) this.#claim(admin, { door: "admin" }, true);
   }
@@ -63,6 +81,14 @@ export class RouteTable {
   wildcardSite(host: string, path: string): Site | undefined {
     const route = this.#routes.get(wildcardFor(host));
     return route?.door === "pages" ? siteAt(route.sites, path) : undefined;
+  }
+
+  #claimAliases({ name, host, mount, source, settings }: Site, reserved: string[]): void {
+    for (const alias of new Set(settings.aliases)) {
+      if (reserved.includes(alias) || this.#routes.has(alias)) {
+        this.conflicts.set(name, `${source}: the alias ${alias} is ignored, because that name is already served`);
+      } else this.#claim(alias, { door: "alias", host, mount }, false);
+    }
   }
 
   #claim(name: string, route: Route, derived: boolean): void {

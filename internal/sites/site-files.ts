@@ -1,14 +1,20 @@
+import { mkdirSync, renameSync } from "node:fs";
 import { join } from "node:path";
-import { type Document, parseDocument } from "yaml";
+import { type Document, isMap, isScalar, parseDocument } from "yaml";
 import { writeAtomically } from "../base/atomic-write.ts";
 import { WalnutError } from "../base/errors.ts";
+import { log } from "../base/log.ts";
+import { suggestion } from "../base/text.ts";
 import type { Layout } from "../config/layout.ts";
-import { readConfigText, YamlFile } from "../config/yaml-file.ts";
+import { configTooLarge, MAX_CONFIG_BYTES, readConfigText, YamlFile } from "../config/yaml-file.ts";
+import { CONTENT_KEYS } from "./hosting-schema.ts";
 import { onlyWordOf, readSite, type SiteEntries } from "./read-site.ts";
 import { reservedNames } from "./route-table.ts";
-import { parseSiteName, type SiteName } from "./site-name.ts";
+import { isLitter, parseSiteName, type SiteName } from "./site-name.ts";
 import { scanSites } from "./site-scan.ts";
 import type { Sites } from "./sites.ts";
+
+const MAX_SUGGESTED = 20;
 
 /** A site as it stands in sites/. A site that is not there has neither `file` nor `folder`. */
 export interface SiteFile extends SiteEntries {
@@ -29,17 +35,26 @@ export class SiteFiles {
 
   read(typed: string): SiteFile {
     const name = parseSiteName(typed);
-    if (!name)
+    if (!name || isLitter(name.name))
       throw new WalnutError("E_INVALID", `"${typed}" is not a site name such as example.com or example.com#docs`);
     const { file, folder } = scanSites(this.#layout.sites).found.get(name.name) ?? {};
     return { name, file, folder, text: file ? readConfigText(join(this.#layout.sites, file), `sites/${file}`) : "" };
   }
 
+  /** Like `read`, for a site that must be there. */
+  existing(typed: string): SiteFile {
+    const found = this.read(typed);
+    if (found.file || found.folder) return found;
+    const known = [...this.#sites.table.sites.keys()];
+    const hint = known.length <= MAX_SUGGESTED ? suggestion(typed, known) : "";
+    throw new WalnutError("E_NOT_FOUND", `there is no site "${typed}"${hint}`);
+  }
+
   /** Throws what is wrong with the text, or returns the name of the file that it belongs in. */
   check(typed: string, text: string): string {
     const { name, folder, file = `${name.name}.yml` } = this.read(typed);
-    if (reservedNames(this.#sites.primary).includes(name.host))
-      throw new WalnutError("E_INVALID", `${name.host} is Walnut's own`);
+    this.#refuseReserved(name);
+    if (Buffer.byteLength(text) > MAX_CONFIG_BYTES) throw configTooLarge(`sites/${file}`);
     readSite(name, { file, folder }, this.#layout, this.#sites.secrets, text);
     return file;
   }
@@ -59,5 +74,41 @@ export class SiteFiles {
     const document: Document = parseDocument(yaml, { merge: true });
     change(document);
     this.write(typed, document.toString({ lineWidth: 0, flowCollectionPadding: false }));
+  }
+
+  /** Sets top-level keys. A new kind of content takes the line of the old one, with its comments. */
+  set(typed: string, values: Record<string, unknown>): void {
+    const isContent = (key: unknown): boolean => CONTENT_KEYS.some((content) => content === key);
+    this.edit(typed, (document) => {
+      const keys = isMap(document.contents) ? document.contents.items.map(({ key }) => key).filter(isScalar) : [];
+      const old = keys.find(({ value }) => isContent(value));
+      if (old) old.value = Object.keys(values).find(isContent) ?? old.value;
+      for (const [key, value] of Object.entries(values)) document.set(key, value);
+    });
+  }
+
+  /** Makes the site a folder in sites/, unless it is one already. */
+  addFolder(typed: string): void {
+    const { name, folder = name.name } = this.read(typed);
+    this.#refuseReserved(name);
+    mkdirSync(join(this.#layout.sites, folder), { recursive: true });
+    this.#sites.refresh();
+  }
+
+  /** Stops serving a site. Its file and folder are only set aside, in the folder that this returns. */
+  remove(typed: string): string {
+    const { name, file, folder } = this.existing(typed);
+    const aside = join(this.#layout.sites, ".removed", new Date().toISOString().replaceAll(":", "-"));
+    mkdirSync(aside, { recursive: true });
+    // The folder goes first: left without its file, it might be served as static files.
+    for (const entry of [folder, file]) if (entry) renameSync(join(this.#layout.sites, entry), join(aside, entry));
+    this.#sites.refresh();
+    log.info(`removed the site ${name.name}`, { keptIn: aside });
+    return aside;
+  }
+
+  #refuseReserved({ host }: SiteName): void {
+    if (reservedNames(this.#sites.primary).includes(host))
+      throw new WalnutError("E_INVALID", `${host} is Walnut's own`);
   }
 }

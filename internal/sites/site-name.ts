@@ -18,14 +18,20 @@ export function isLitter(fileName: string): boolean {
   return LITTER.test(fileName) || NOTES.test(fileName);
 }
 
-/** Reads a name as it stands in sites/. People may type `/` for `#`. */
+/** Reads a name as it stands in sites/. People may type `/` for `#`, or paste a URL. */
 export function parseSiteName(text: string): SiteName | undefined {
   const [authority = "", ...segments] = text
-    .replace(/\.ya?ml$/i, "")
+    .trim()
+    .replace(/^https?:\/\/|\/$|\.ya?ml$/gi, "")
     .normalize("NFC")
     .split(/[#/]/);
   const host = /:\d*$/.test(authority) ? undefined : canonicalPattern(authority);
   if (!host || !segments.every((segment) => SEGMENT.test(segment))) return undefined;
   const mount = segments.map((segment) => `/${encodeURI(segment)}`).join("");
   return { name: [host, ...segments].join("#"), host, mount };
+}
+
+/** Whether a path is the mount itself or lies below it. */
+export function covers(mount: string, path: string): boolean {
+  return mount === "" || (path.startsWith(mount) && (path[mount.length] ?? "/") === "/");
 }

@@ -1,7 +1,8 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { codeOf } from "../base/errors.ts";
-import { appFileIn, type SiteEntries } from "./read-site.ts";
+import { appFileIn } from "./content.ts";
+import type { SiteEntries } from "./read-site.ts";
 import { isLitter, parseSiteName, type SiteName } from "./site-name.ts";
 
 export interface Found extends SiteEntries {

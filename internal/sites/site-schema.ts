@@ -1,22 +1,11 @@
 import * as v from "valibot";
 import { keys, listOf } from "../base/validate.ts";
-import { httpUrl, text } from "../config/fields.ts";
+import { httpUrl } from "../config/fields.ts";
 import { accountKeys } from "./account-schema.ts";
 import { grantSchema } from "./grant-schema.ts";
-import { isPackageId, packageId } from "./package-id.ts";
+import { hostingKeys } from "./hosting-schema.ts";
+import { packageId } from "./package-id.ts";
 import { signInKeys } from "./sign-in-schema.ts";
-
-export function isFolderPath(pages: string): boolean {
-  return /^[./]/.test(pages);
-}
-
-const pages = v.pipe(
-  text,
-  v.check(
-    (value) => isFolderPath(value) || isPackageId(value),
-    "must be a package id such as blog@example.com, or a folder path that starts with / or .",
-  ),
-);
 
 const origin = v.pipe(
   httpUrl,
@@ -25,7 +14,7 @@ const origin = v.pipe(
 );
 
 export const siteSchema = keys({
-  pages: v.optional(pages),
+  ...hostingKeys,
   origins: v.optional(listOf(origin), []),
   ...signInKeys,
   ...accountKeys,

@@ -1,9 +1,7 @@
+import type { Content } from "./content.ts";
 import type { Grant } from "./grant-schema.ts";
 import type { SiteName } from "./site-name.ts";
 import type { SiteSettings } from "./site-schema.ts";
-
-/** What the pages door serves. */
-export type Content = { kind: "folder"; path: string } | { kind: "nothing" };
 
 /** One site, as last read without a mistake. A change makes a new object. */
 export interface Site extends SiteName {

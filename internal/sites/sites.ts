@@ -5,14 +5,16 @@ import { log } from "../base/log.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Secrets } from "../config/secret-refs.ts";
 import { readSite } from "./read-site.ts";
-import { RouteTable, reservedNames } from "./route-table.ts";
+import { RouteTable } from "./route-table.ts";
 import type { Site } from "./site.ts";
+import type { SiteName } from "./site-name.ts";
 import { type Found, scanSites } from "./site-scan.ts";
 
 // Editors save in several steps; reading between them would see a missing or empty file.
 const SETTLE = 100;
 
 interface Reading {
+  name: SiteName;
   stamp: string;
   /** The last good version. */
   site?: Site;
@@ -27,6 +29,7 @@ export class Sites {
   readonly #layout: Layout;
   readonly #listeners: ((table: RouteTable) => void)[] = [];
   #readings = new Map<string, Reading>();
+  #served = 0;
   #primary: string | undefined;
   #secrets: Secrets = new Map();
   #watcher: FSWatcher | undefined;
@@ -72,16 +75,24 @@ export class Sites {
     this.#readings = new Map([...scan.found].map(([name, found]) => [name, this.#read(found, before.get(name))]));
     const readings = [...this.#readings.values()];
     const sites = readings.flatMap(({ site }) => site ?? []);
-    const reserved = reservedNames(this.#primary);
+    const changed =
+      rebuild || sites.length !== this.#served || sites.some((site) => site !== before.get(site.name)?.site);
+    this.#served = sites.length;
+    if (changed) this.table = new RouteTable(sites, this.#primary);
     this.#report([
       ...scan.problems,
       ...readings.flatMap(({ problem }) => problem ?? []),
-      ...sites.flatMap(({ host, source }) => (reserved.includes(host) ? `${source}: ${host} is Walnut's own` : [])),
+      ...this.table.conflicts.values(),
     ]);
-    const changed = [...this.#readings].some(([name, { site }]) => site !== before.get(name)?.site);
-    if (!rebuild && !changed && before.size === this.#readings.size) return;
-    this.table = new RouteTable(sites, this.#primary);
-    for (const listener of this.#listeners) listener(this.table);
+    if (changed) for (const listener of this.#listeners) listener(this.table);
+  }
+
+  /** Everything in sites/, with the sites that a mistake keeps from being served. */
+  list(): { name: SiteName; site?: Site; problem?: string }[] {
+    const { sites, conflicts } = this.table;
+    return [...this.#readings].map(([key, { name, problem }]) => {
+      return { name, site: sites.get(key), problem: problem ?? conflicts.get(key) };
+    });
   }
 
   /** Events make changes prompt. The timer catches what sends none: linked files and network file systems. */
@@ -115,14 +126,14 @@ export class Sites {
   #read(found: Found, last: Reading | undefined): Reading {
     if (last?.stamp === found.stamp) return last;
     try {
-      return { stamp: found.stamp, site: readSite(found.name, found, this.#layout, this.#secrets) };
+      return { name: found.name, stamp: found.stamp, site: readSite(found.name, found, this.#layout, this.#secrets) };
     } catch (error) {
       const invalid = error instanceof WalnutError;
       const problem = invalid ? error.message : `sites/${found.file ?? found.folder}: ${messageOf(error)}`;
       // A file that could not be opened gets no stamp, so that it is tried again.
       const stamp = invalid ? found.stamp : "";
       // A folder that has turned into server code must stop being served as files.
-      return { stamp, site: found.file ? last?.site : undefined, problem };
+      return { name: found.name, stamp, site: found.file ? last?.site : undefined, problem };
     }
   }
 

@@ -1,5 +1,65 @@
-import type { Command } from "commander";
+import { resolve } from "node:path";
+import { type Command, Option } from "commander";
+import type { SiteSummary } from "../../../internal/admin/routes/sites.ts";
+import { CONTENT_KEYS } from "../../../internal/sites/hosting-schema.ts";
+import { ask } from "../local-admin.ts";
+import { columns, print, printJson } from "../print.ts";
+
+const EXAMPLES = `
+Examples:
+  walnut site add example.org                  (a new folder in sites/)
+  walnut site add example.org/docs --pages ./public
+  walnut site add chat.example.org --proxy http://127.0.0.1:3000`;
+
+function pathOf(name: string): string {
+  return `/sites/${encodeURIComponent(name)}`;
+}
+
+function content(flags: string, help: string): Option {
+  const option = new Option(flags, help);
+  return option.conflicts(CONTENT_KEYS.filter((key) => key !== option.name()));
+}
+
+// A path is typed from the working folder, and a site file reads it from sites/.
+const folderOrPackage = (typed: string): string => (/^[^./][^/]*[@.][^/]*$/.test(typed) ? typed : resolve(typed));
 
 export function define(command: Command): void {
-  command.description("not built yet");
+  command.description("list, add and remove sites");
+
+  command
+    .command("list")
+    .description("list the sites")
+    .option("--json", "print JSON")
+    .action(async ({ json }: { json?: true }) => {
+      const sites = await ask<SiteSummary[]>(command, "GET", "/sites");
+      if (json) return printJson(sites);
+      if (sites.length === 0) return print('There are no sites. Add one with "walnut site add example.com".');
+      const rows = sites.map(({ url, kind, target, apis }) => [url, kind, target, apis.join(", ")]);
+      print(...columns([["URL", "KIND", "TARGET", "APIS"], ...rows]), ...sites.flatMap(({ problem }) => problem ?? []));
+    });
+
+  command
+    .command("add <NAME>")
+    .description("add a site, or change its file and keep the comments")
+    .addOption(content("--pages <DIR|ID>", "serve a folder or a pages package").argParser(folderOrPackage))
+    .addOption(content("--proxy <URL>", "forward to a URL or to unix:PATH"))
+    .addOption(content("--app <DIR>", "run a Node-style app, NOT sandboxed").argParser((path) => resolve(path)))
+    .addOption(content("--redirect <URL>", "redirect to a URL"))
+    .option("--spa", "answer page navigations that match no file with index.html")
+    .option("--aliases <HOSTS>", "names that redirect here, with commas between", (hosts) => hosts.split(/[\s,]+/))
+    .option("--port <PORT>", "serve the site on an extra HTTPS port", Number)
+    .addHelpText("after", EXAMPLES)
+    .action(async (name: string, set: object) => {
+      const { url, kind, target, problem } = await ask<SiteSummary>(command, "POST", pathOf(name), { set });
+      const verb = { pages: "serves", proxy: "forwards to", app: "runs", redirect: "redirects to", none: "" }[kind];
+      print(verb ? `${url} ${verb} ${target}` : `${url} has no pages`, ...(problem ? [problem] : []));
+    });
+
+  command
+    .command("remove <NAME>")
+    .description("stop serving a site, and set its file and folder aside")
+    .action(async (name: string) => {
+      const { keptIn } = await ask<{ keptIn: string }>(command, "DELETE", pathOf(name));
+      print(`Removed ${name}. What it had in sites/ is kept in ${keptIn}`);
+    });
 }

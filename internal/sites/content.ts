@@ -1,0 +1,62 @@
+import { existsSync } from "node:fs";
+import { join, resolve, sep } from "node:path";
+import { WalnutError } from "../base/errors.ts";
+import type { Layout } from "../config/layout.ts";
+import { isFolderPath } from "./hosting-schema.ts";
+import type { SiteSettings } from "./site-schema.ts";
+
+export type Upstream = { unix: string } | { hostname: string; port: number; tls: boolean };
+
+/** What the pages door serves. */
+export type Content =
+  | { kind: "folder"; path: string }
+  /** With a `base`, that takes the place of the site's mount in the path. */
+  | { kind: "proxy"; upstream: Upstream; base?: string }
+  | { kind: "app"; path: string }
+  | { kind: "redirect"; url: URL }
+  | { kind: "nothing" };
+
+export const APP_FILES = ["index.js", "index.mjs", "index.cjs", "index.ts"];
+
+export function appEntryIn(folder: string): string | undefined {
+  return APP_FILES.find((name) => existsSync(join(folder, name)));
+}
+
+/** Serving a folder of server code as files would publish its source. */
+export function appFileIn(folder: string): string | undefined {
+  return existsSync(join(folder, "index.html")) ? undefined : appEntryIn(folder);
+}
+
+/** Serving such a folder would publish the database and the site files. */
+export function holdsWalnutsOwn(folder: string, layout: Layout): boolean {
+  return [layout.sites, layout.run].some((own) => `${own}${sep}`.startsWith(join(folder, sep)));
+}
+
+function proxyContent(target: string, layout: Layout): Content {
+  if (/^unix:/i.test(target)) return { kind: "proxy", upstream: { unix: resolve(layout.sites, target.slice(5)) } };
+  const { protocol, hostname, port, pathname } = new URL(target);
+  const tls = protocol === "https:";
+  return {
+    kind: "proxy",
+    upstream: { hostname: hostname.replace(/^\[|\]$/g, ""), port: Number(port) || (tls ? 443 : 80), tls },
+    base: /\/\/.+\//.test(target) ? pathname.replace(/\/$/, "") : undefined,
+  };
+}
+
+/** `folder` is the site's own folder in sites/, if it has one. */
+export function contentOf(settings: SiteSettings, folder: string | undefined, layout: Layout): Content {
+  const { pages, proxy, app, redirect } = settings;
+  if (pages) return { kind: "folder", path: resolve(isFolderPath(pages) ? layout.sites : layout.pages, pages) };
+  if (proxy) return proxyContent(proxy, layout);
+  if (app) return { kind: "app", path: resolve(layout.sites, app) };
+  if (redirect) return { kind: "redirect", url: new URL(redirect) };
+  if (!folder) return { kind: "nothing" };
+  const path = join(layout.sites, folder);
+  const appFile = appFileIn(path);
+  if (!appFile) return { kind: "folder", path };
+  throw new WalnutError(
+    "E_INVALID",
+    `sites/${folder} has ${appFile} but no index.html, so it is not served; add an index.html, ` +
+      `or run it as an app with "app: ./${folder}" in sites/${folder}.yml`,
+  );
+}

@@ -1,0 +1,76 @@
+import * as v from "valibot";
+import { canonicalHost } from "../base/hostname.ts";
+import { listOf } from "../base/validate.ts";
+import { duration, httpUrl, port, text, toggle } from "../config/fields.ts";
+import { isPackageId } from "./package-id.ts";
+
+/** A site has at most one of these. */
+export const CONTENT_KEYS = ["pages", "proxy", "app", "redirect"] as const;
+
+const FRAMING = /^(?:connection|content-(?:length|encoding|range)|keep-alive|te|trailer|transfer-encoding|upgrade)$/i;
+
+export function isFolderPath(pages: string): boolean {
+  return /^[./]/.test(pages);
+}
+
+function isUpstream(value: string): boolean {
+  return /^unix:[./]/i.test(value) || (/^https?:\/\/[^?#@\s]+$/i.test(value) && URL.canParse(value));
+}
+
+const pages = v.pipe(
+  text,
+  v.check(
+    (value) => isFolderPath(value) || isPackageId(value),
+    "must be a package id such as blog@example.com, or a folder path that starts with / or .",
+  ),
+);
+
+const UPSTREAM = "must be a URL such as http://127.0.0.1:3000, with no user or query, or unix:/run/app.sock";
+
+const alias = v.pipe(
+  text,
+  v.check((value) => !/:\d*$/.test(value) && !!canonicalHost(value), "must be a host name such as example.org"),
+  v.transform((value) => canonicalHost(value) ?? value),
+);
+
+const headerName = v.pipe(
+  v.string(),
+  v.regex(/^[\w!#$%&'*+.^`|~-]+$/, "is not a header name"),
+  v.check((name) => !FRAMING.test(name), "cannot be set, because it depends on the body and the connection"),
+);
+
+const headerValue = v.pipe(
+  v.union([v.string(), v.number(), v.boolean()], "must be text"),
+  // A long policy is often written as a block of lines.
+  v.transform((value) =>
+    String(value)
+      .trim()
+      .replace(/\s*\n\s*/g, " "),
+  ),
+  v.check((value) => /^[\t -~]*$/.test(value), "must be printable ASCII"),
+);
+
+/** A name with no value removes that header. */
+const headers = v.record(headerName, v.nullable(headerValue));
+
+/** The keys of a site file that say what its pages are, and where. */
+export const hostingKeys = {
+  pages: v.optional(v.pipe(pages, v.description("A package id, or a folder path that starts with / or ."))),
+  proxy: v.optional(
+    v.pipe(v.string(UPSTREAM), v.check(isUpstream, UPSTREAM), v.description("The URL or unix:PATH to forward to")),
+  ),
+  app: v.optional(
+    v.pipe(
+      text,
+      v.check(isFolderPath, "must be a folder path that starts with / or ."),
+      v.description("The folder of a Node-style app, which is not sandboxed"),
+    ),
+  ),
+  redirect: v.optional(v.pipe(httpUrl, v.description("The URL to redirect to"))),
+  spa: v.optional(v.pipe(toggle, v.description("Page navigations that match no file get index.html")), false),
+  headers: v.optional(v.pipe(headers, v.description("Set on every reply")), {}),
+  "proxy-headers": v.optional(v.pipe(headers, v.description("Set on every request to the upstream or app")), {}),
+  "proxy-timeout": v.optional(v.pipe(duration, v.description("How long a forwarded request may be silent")), "5m"),
+  aliases: v.optional(v.pipe(listOf(alias), v.description("Host names that redirect here")), []),
+  port: v.optional(v.pipe(port, v.description("An extra HTTPS port on which this site is served"))),
+};
