@@ -13,7 +13,14 @@ need git git
 need zip zip
 need ssh-keygen openssh-client
 need knotd knot
+need systemd-analyze systemd
 need pg_ctlcluster postgresql
+
+if [ "${1-}" = arm64 ]; then
+  missing=
+  need qemu-system-aarch64 qemu-system-arm
+  need cpio cpio
+fi
 
 [ -n "$missing" ] || exit 0
 echo "Installing:$missing"

@@ -1,0 +1,71 @@
+#!/bin/sh
+# Runs as root inside the emulated machine: an owner's way from the .deb to a backup, under real systemd.
+set -u
+root=/srv/walnut
+export WALNUT_DNS_RESOLVER=127.0.0.1:53
+
+fail() {
+  echo "FAIL $1"
+  journalctl --no-pager -n 40 -u walnut
+  exit 1
+}
+
+# Usage: expect TITLE OUTPUT COMMAND... Tries for a while, since the emulator is slow and changes take a moment.
+expect() {
+  title=$1 wanted=$2
+  shift 2
+  for _ in $(seq 60); do
+    got=$("$@" 2>&1)
+    [ "$got" != "$wanted" ] || { echo "ok   $title"; return; }
+    sleep 2
+  done
+  fail "$title: got '$got', not '$wanted'"
+}
+
+must() { "$@" || fail "$*"; }
+get() { curl -sS -m 120 --cacert /tmp/ca.pem --connect-to ::127.0.0.1: "https://$1"; }
+probe() { get "api.$1/api/probe@example.com/public/$2"; }
+main_pid() { systemctl show --value -p MainPID walnut; }
+reloads() { journalctl -u walnut | grep -c '"reloaded"'; }
+served_by_other_than() { [ "$(main_pid)" != "$1" ] && get pi.test/; }
+
+echo "arm64: $(uname -srm), $(systemctl --version | head -n 1)"
+must sh /release/install.sh /release /opt/walnut
+rm -r /opt/walnut
+must dpkg --force-depends -i /release/walnut_*_arm64.deb 2>/dev/null
+expect "the .deb starts the service" active systemctl is-active walnut
+expect "it runs as its own user" walnut stat -c %U "/proc/$(main_pid)"
+
+must walnut setup --domain pi.test
+must walnut cert root >/tmp/ca.pem
+echo hello >$root/sites/pi.test/index.html
+expect "a static site on port 443" hello get pi.test/
+
+install -D -m 644 /release/probe.js $root/packages/rest/probe@example.com/index.js
+echo 'apis: { probe@example.com: }' >$root/sites/pi.test.yml
+echo 'apis: { probe@example.com: { trusted: true } }' >$root/sites/trusted.test.yml
+expect "a sandboxed package computes" '"allowed"' probe pi.test compute
+for attempt in read write connect listen spawn; do
+  expect "the sandbox refuses: $attempt" '"refused"' probe pi.test $attempt
+  expect "and only the sandbox does" '"allowed"' probe trusted.test $attempt
+done
+
+must systemctl reload walnut
+expect "reload" 1 reloads
+crashed=$(main_pid)
+kill -KILL "$crashed"
+expect "restart after a crash" hello served_by_other_than "$crashed"
+
+must walnut backup /root/pi.tar.gz
+must systemctl stop walnut
+must walnut reset --yes
+must walnut restore /root/pi.tar.gz
+must walnut token --admin >/dev/null
+expect "sudo leaves no file of root's" "" find $root -user root
+must walnut service install
+expect "the restored site" hello get pi.test/
+
+must dpkg -r walnut
+expect "removal stops the service" inactive systemctl is-active walnut
+expect "and keeps the data" hello cat $root/sites/pi.test/index.html
+echo "arm64: passed"
