@@ -1,3 +1,9 @@
+import { backupRoutes } from "../maintenance/backup-routes.ts";
+import { domainRoutes } from "../maintenance/domain-routes.ts";
 import type { Core } from "./core.ts";
 
-export function wireMaintenance(_core: Core): void {}
+export function wireMaintenance(core: Core): void {
+  const { admin, layout, options, store, sites, addresses } = core;
+  admin.add(backupRoutes(layout, store, sites));
+  admin.add(domainRoutes({ layout, options, store, sites, addresses, reload: () => core.reload() }));
+}

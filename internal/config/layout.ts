@@ -1,6 +1,6 @@
 import { accessSync, constants, mkdirSync } from "node:fs";
 import { homedir } from "node:os";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { codeOf, WalnutError } from "../base/errors.ts";
 
 /** Where things live under the root. All paths are absolute. */
@@ -13,6 +13,8 @@ export interface Layout {
   rest: string;
   files: string;
   releases: string;
+  /** Apps that `walnut import` has copied. */
+  apps: string;
   run: string;
 }
 
@@ -32,8 +34,14 @@ export function layoutOf(folder: string): Layout {
     rest: join(root, "packages/rest"),
     files: join(root, "files"),
     releases: join(root, "releases"),
+    apps: join(root, "apps"),
     run: join(root, "run"),
   };
+}
+
+/** The folders of the root that Walnut itself fills. */
+export function ownFolders({ sites, pages, files, releases, apps }: Layout): string[] {
+  return [sites, dirname(pages), files, releases, apps];
 }
 
 export function createLayout(layout: Layout): void {

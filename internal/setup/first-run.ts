@@ -49,6 +49,13 @@ export function alreadyConfigured(): WalnutError {
   return new WalnutError("E_ALREADY_CONFIGURED", "this Walnut is already set up");
 }
 
+export function requireAcmeConsent({ domain, email, agreedTos }: Owner, options: Options): void {
+  if (tlsModeFor(domain, options.tls) !== "acme") return;
+  if (!email) throw new WalnutError("E_INVALID", "email is required, as the contact for the certificate authority");
+  if (agreedTos) return;
+  throw new WalnutError("E_INVALID", "agreeTos must be true, to accept the certificate authority's terms");
+}
+
 /** Setup itself. The page, the init API and `walnut setup` all come here. */
 export class FirstRun {
   readonly #parts: FirstRunParts;
@@ -100,12 +107,8 @@ export class FirstRun {
     const { layout, options, store, sites, reload, loginUrl } = this.#parts;
     if (this.domain) throw alreadyConfigured();
     const domain = parseDomain(typed);
-    if (tlsModeFor(domain, options.tls) === "acme") {
-      if (!email) throw new WalnutError("E_INVALID", "email is required, as the contact for the certificate authority");
-      if (!agreeTos)
-        throw new WalnutError("E_INVALID", "agreeTos must be true, to accept the certificate authority's terms");
-    }
     const owner = { domain, email: email || undefined, agreedTos: agreeTos, staging, configuredAt: Date.now() };
+    requireAcmeConsent(owner, options);
     const won = await store.owner.claim(owner);
     if (won) writeWelcomeSite(layout, domain);
     await reload();

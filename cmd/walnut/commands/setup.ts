@@ -4,6 +4,7 @@ import type { Outcome } from "../../../internal/setup/first-run.ts";
 import type { SetupState } from "../../../internal/setup/routes.ts";
 import { printInvitation } from "../invitation.ts";
 import { withAdmin } from "../local-admin.ts";
+import { inFlagWords } from "../owner-flags.ts";
 import { print } from "../print.ts";
 import type { Answers } from "../setup-prompts.ts";
 
@@ -26,11 +27,7 @@ export function define(command: Command): void {
           throw new WalnutError("E_USAGE", "there is no terminal to ask on; give --domain, --email and --agree-tos");
         }
         const answers = given.domain ? given : await (await import("../setup-prompts.ts")).askAnswers(admin, given);
-        const outcome = await admin.call<Outcome>("POST", "/setup", answers).catch((error: unknown) => {
-          if (!(error instanceof WalnutError && error.code === "E_INVALID")) throw error;
-          const message = error.message.replace("agreeTos must be true,", "agree-tos is required,");
-          throw new WalnutError("E_USAGE", `--${message}`);
-        });
+        const outcome = await admin.call<Outcome>("POST", "/setup", answers).catch(inFlagWords);
         const { siteUrl } = await admin.call<SetupState>("GET", "/setup");
         print(
           `Walnut is set up for ${outcome.domain}.`,

@@ -1,0 +1,48 @@
+import { createReadStream, existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
+import { open, rename, rm } from "node:fs/promises";
+import { basename, dirname, join, resolve } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { createGunzip } from "node:zlib";
+import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
+import { isInside } from "../base/paths.ts";
+import type { Layout } from "../config/layout.ts";
+import { BACKUPS } from "./manifest.ts";
+
+/** Where a backup of this name would really lie. Refuses a place where it would do harm. */
+export function backupTarget(layout: Layout, file: string): string {
+  const folder = dirname(resolve(file));
+  if (folder === join(layout.root, BACKUPS)) mkdirSync(folder, { recursive: true, mode: 0o700 });
+  if (!existsSync(folder)) throw new WalnutError("E_NOT_FOUND", `the folder ${folder} does not exist`);
+  const target = existsSync(file) ? realpathSync(file) : join(realpathSync(folder), basename(file));
+  if (statSync(target, { throwIfNoEntry: false })?.isFile() === false) {
+    throw new WalnutError("E_USAGE", `${file} is not a regular file; name one, such as walnut.tar.gz`);
+  }
+  const root = realpathSync(layout.root);
+  if (isInside(root, target) && !isInside(join(root, BACKUPS), target)) {
+    const advice = `write it elsewhere, or into ${join(layout.root, BACKUPS)}`;
+    throw new WalnutError("E_USAGE", `a backup holds private keys, and in the root it could be served; ${advice}`);
+  }
+  return target;
+}
+
+/** Writes the archive and reads it back before it replaces an earlier one. Returns its size. */
+export async function saveBackup(archive: AsyncIterable<Uint8Array>, target: string): Promise<number> {
+  const staged = join(dirname(target), `.walnut-backup.${process.pid}.tmp`);
+  try {
+    await using file = await open(staged, "wx", 0o600);
+    for await (const chunk of archive) await file.appendFile(chunk);
+    await file.sync();
+    // gzip ends with a checksum, which a stream that broke off lacks.
+    await pipeline(createReadStream(staged), createGunzip(), async (bytes) => {
+      for await (const _ of bytes);
+    });
+    await rename(staged, target);
+    return (await file.stat()).size;
+  } catch (error) {
+    await rm(staged, { force: true });
+    const code = codeOf(error);
+    if (code === "ENOSPC" || code === "EDQUOT") throw new WalnutError("E_QUOTA", `no room on the disk for ${target}`);
+    if (code === "EACCES" || code === "EROFS") throw new WalnutError("E_FORBIDDEN", `cannot write ${target} (${code})`);
+    throw new WalnutError("E_UNAVAILABLE", `the backup broke off, so nothing was written: ${messageOf(error)}`);
+  }
+}

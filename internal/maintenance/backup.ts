@@ -1,0 +1,122 @@
+import {
+  accessSync,
+  constants,
+  copyFileSync,
+  existsSync,
+  linkSync,
+  mkdtempSync,
+  readdirSync,
+  readlinkSync,
+  realpathSync,
+  rmSync,
+  type Stats,
+  statSync,
+  symlinkSync,
+} from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { type ArchiveItem, listFolder, packArchive } from "../base/archive.ts";
+import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
+import { log } from "../base/log.ts";
+import { isInside } from "../base/paths.ts";
+import type { Layout } from "../config/layout.ts";
+import type { Store } from "../store/store.ts";
+import { isDatabaseFile } from "../store/whole-database.ts";
+import { BACKUPS, MANIFEST, newManifest } from "./manifest.ts";
+
+type OnDisk = Extract<ArchiveItem, { stats: Stats }>;
+
+const SCRATCH = /^backup-(\d+)-/;
+
+/** The root's entries that a backup takes as they are: all but the database and what is only passing through. */
+export function keptEntries(layout: Layout): string[] {
+  const passing = [basename(layout.run), BACKUPS, MANIFEST, "lost+found"];
+  return readdirSync(layout.root)
+    .filter((name) => !passing.includes(name) && !name.startsWith(".") && !isDatabaseFile(layout, name))
+    .filter((name) => existsSync(join(layout.root, name)))
+    .sort();
+}
+
+/** Those of the paths that exist, and that a backup would not hold. */
+export function leftOut(layout: Layout, paths: readonly string[]): string[] {
+  const kept = keptEntries(layout).map((name) => realpathSync(join(layout.root, name)));
+  const real = paths.filter((path) => existsSync(path)).map((path) => realpathSync(path));
+  return [...new Set(real)].filter((path) => !kept.some((folder) => isInside(folder, path)));
+}
+
+/** A link at the top is followed, since it is how a folder is moved to a larger disk. */
+function itemsOf(layout: Layout, name: string): OnDisk[] {
+  const path = realpathSync(join(layout.root, name));
+  const stats = statSync(path);
+  if (stats.isDirectory()) return listFolder(path, { as: name }).filter((item) => "path" in item);
+  return stats.isFile() ? [{ name, path, stats }] : [];
+}
+
+/** Keeps at `copy` what Walnut itself may replace or remove while the archive is being read. */
+function held(item: OnDisk, copy: string): OnDisk {
+  const { name, path, stats } = item;
+  if (stats.isDirectory()) return item;
+  try {
+    if (stats.isSymbolicLink()) symlinkSync(readlinkSync(path), copy);
+    else if (dirname(name) === "sites") copyFileSync(path, copy);
+    else {
+      accessSync(path, constants.R_OK);
+      // A hard link changes a file's ctime, which would restart a package or an app.
+      if (!/^(?:files|releases)\//.test(name)) return item;
+      linkSync(path, copy);
+    }
+    return { ...item, path: copy };
+  } catch (error) {
+    // It is gone already, or it lies where no link can reach.
+    if (["ENOENT", "EXDEV", "EPERM", "EMLINK", "ENOTSUP"].includes(codeOf(error) ?? "")) return item;
+    throw error;
+  }
+}
+
+/** A process that was killed during a backup has left a copy of the database. */
+function sweep(run: string): void {
+  for (const name of readdirSync(run)) {
+    const pid = SCRATCH.exec(name)?.[1];
+    try {
+      if (pid) process.kill(Number(pid), 0);
+    } catch {
+      rmSync(join(run, name), { recursive: true, force: true });
+    }
+  }
+}
+
+async function collect(layout: Layout, store: Store, scratch: string): Promise<ArchiveItem[]> {
+  const manifest = newManifest(layout.root, (await store.owner.get())?.domain);
+  const snapshot = join(scratch, "walnut.db");
+  await store.snapshot(snapshot);
+  // Nothing is awaited from here on, so this process changes no file between the snapshot and the listing.
+  const files = keptEntries(layout).flatMap((name) => itemsOf(layout, name));
+  return [
+    { name: MANIFEST, content: `${JSON.stringify(manifest, null, 2)}\n` },
+    { name: "walnut.db", path: snapshot, stats: statSync(snapshot) },
+    ...files.map((item, index) => held(item, join(scratch, String(index)))),
+  ];
+}
+
+function* stillThere(items: ArchiveItem[]): Iterable<ArchiveItem> {
+  for (const item of items) if ("content" in item || !item.stats.isFile() || existsSync(item.path)) yield item;
+}
+
+/** The whole installation as of now, as a tar.gz. */
+export async function streamBackup(layout: Layout, store: Store): Promise<ReadableStream<Uint8Array>> {
+  sweep(layout.run);
+  const scratch = mkdtempSync(join(layout.run, `backup-${process.pid}-`));
+  const clean = (): void => rmSync(scratch, { recursive: true, force: true });
+  const items = await collect(layout, store, scratch).catch((error: unknown) => {
+    clean();
+    const advice = codeOf(error) === "EACCES" ? `; give it to the owner of ${layout.root}` : "";
+    throw new WalnutError("E_UNAVAILABLE", `cannot make a backup: ${messageOf(error)}${advice}`);
+  });
+  const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>({ flush: clean });
+  void packArchive(stillThere(items))
+    .pipeTo(writable)
+    .catch((error: unknown) => {
+      clean();
+      log.warn("a backup was not finished", { cause: messageOf(error) });
+    });
+  return readable;
+}

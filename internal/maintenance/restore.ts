@@ -1,0 +1,112 @@
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, statfsSync, statSync } from "node:fs";
+import { basename, join } from "node:path";
+import { listFolder, unpackArchive } from "../base/archive.ts";
+import { codeOf, WalnutError } from "../base/errors.ts";
+import { formatBytes } from "../base/text.ts";
+import { createLayout, type Layout, ownFolders } from "../config/layout.ts";
+import type { OptionSources } from "../config/load-options.ts";
+import { openStore } from "../store/open.ts";
+import { lockRoot } from "../store/root-lock.ts";
+import { checkSnapshot, putDatabase } from "../store/whole-database.ts";
+import { keptEntries } from "./backup.ts";
+import { type Manifest, readManifest } from "./manifest.ts";
+import { relocate } from "./relocate.ts";
+
+const MAX_ENTRIES = 10_000_000;
+const ASIDE = ".from-backup";
+
+export interface Restored extends Manifest {
+  /** What came from the backup under another name, since the root had its own. */
+  setAside: string[];
+}
+
+/** A root that was only started is empty too: it has folders, perhaps walnut.yml, and a database with no owner. */
+async function refuseUnlessEmpty(layout: Layout, url: string | undefined): Promise<void> {
+  const refuse = (what: string): never => {
+    throw new WalnutError("E_CONFLICT", `${layout.root} is not empty: ${what}`);
+  };
+  if (url || existsSync(layout.database)) {
+    const store = await openStore(layout, url);
+    const owner = await store.owner.get().finally(() => store.close());
+    if (owner) refuse(`it is set up for ${owner.domain}; use another --root, or run "walnut reset" first`);
+  }
+  for (const folder of ownFolders(layout).filter((path) => existsSync(path))) {
+    const file = listFolder(folder, { as: basename(folder) }).find(({ stats }) => !stats.isDirectory());
+    if (file) refuse(`it holds ${file.name}; move that away, or use another --root`);
+  }
+}
+
+async function unpack(archive: AsyncIterable<Uint8Array>, layout: Layout, staged: string): Promise<Manifest> {
+  const { bavail, bsize } = statfsSync(layout.root);
+  const bytes = bavail * bsize;
+  await unpackArchive(archive, staged, { bytes, entries: MAX_ENTRIES, exact: true }).catch((error: unknown) => {
+    if (codeOf(error) !== "E_TOO_LARGE") throw error;
+    throw new WalnutError("E_QUOTA", `the backup needs more than the ${formatBytes(bytes)} free in ${layout.root}`);
+  });
+  const manifest = readManifest(staged);
+  checkSnapshot(join(staged, "walnut.db"), "the backup's database");
+  relocate(staged, manifest.root, layout.root);
+  return manifest;
+}
+
+function isSameFile(a: string, b: string): boolean {
+  return statSync(a).isFile() && statSync(b).isFile() && readFileSync(a).equals(readFileSync(b));
+}
+
+/** Where each of the backup's entries goes. What the owner has put in the root, such as walnut.yml, stays. */
+function placesFor(layout: Layout, staged: string): [from: string, to: string][] {
+  const names = keptEntries({ ...layout, root: staged }).filter((name) => !name.endsWith(ASIDE));
+  return names.flatMap((name): [string, string][] => {
+    const [from, to] = [join(staged, name), join(layout.root, name)];
+    if (!existsSync(to) || ownFolders(layout).includes(to)) return [[from, to]];
+    return isSameFile(from, to) ? [] : [[from, to + ASIDE]];
+  });
+}
+
+/** The database goes last: until it is there, nothing is served. Returns the places that were filled. */
+async function moveIn(layout: Layout, url: string | undefined, staged: string): Promise<string[]> {
+  const filled: string[] = [];
+  try {
+    for (const [from, to] of placesFor(layout, staged)) {
+      rmSync(to, { recursive: true, force: true });
+      renameSync(from, to);
+      filled.push(to);
+    }
+    await putDatabase(layout, url, join(staged, "walnut.db"));
+    return filled;
+  } catch (error) {
+    for (const path of filled) rmSync(path, { recursive: true });
+    throw error;
+  }
+}
+
+function makeRoot({ root }: Layout): string | undefined {
+  try {
+    return mkdirSync(root, { recursive: true });
+  } catch (error) {
+    throw new WalnutError("E_UNAVAILABLE", `cannot make ${root} (${codeOf(error)}); choose another with --root`);
+  }
+}
+
+/** Fills an empty root from a backup. All of the archive is unpacked and checked before the root changes. */
+export async function restore(sources: OptionSources, archive: AsyncIterable<Uint8Array>): Promise<Restored> {
+  const { layout } = sources;
+  const url = sources.database();
+  const made = makeRoot(layout);
+  const staged = join(layout.root, `.restore-${process.pid}`);
+  let unlock = existsSync(layout.run) ? lockRoot(layout) : undefined;
+  try {
+    await refuseUnlessEmpty(layout, url);
+    const manifest = await unpack(archive, layout, staged);
+    createLayout(layout);
+    unlock ??= lockRoot(layout);
+    const filled = await moveIn(layout, url, staged);
+    return { ...manifest, setAside: filled.filter((path) => path.endsWith(ASIDE)) };
+  } catch (error) {
+    if (made && !existsSync(layout.database)) rmSync(made, { recursive: true, force: true });
+    throw error;
+  } finally {
+    rmSync(staged, { recursive: true, force: true });
+    unlock?.();
+  }
+}

@@ -1,0 +1,46 @@
+// The database as one piece, for restore and reset. The caller holds the root's lock.
+import { Database } from "bun:sqlite";
+import { chmodSync, readdirSync, renameSync, rmSync } from "node:fs";
+import { basename, join } from "node:path";
+import { messageOf, WalnutError } from "../base/errors.ts";
+import type { Layout } from "../config/layout.ts";
+import { refuseNewer } from "./migrations.ts";
+
+/** Throws unless the file is a sound database that this version can read. */
+export function checkSnapshot(path: string, name: string): void {
+  let version: number;
+  try {
+    using db = new Database(path, { readonly: true });
+    const verdict = db.query("PRAGMA quick_check(1)").values()[0]?.[0];
+    if (verdict !== "ok") throw new Error(String(verdict));
+    version = Number(db.query("PRAGMA user_version").values()[0]?.[0]);
+    if (version === 0) throw new Error("it is empty");
+  } catch (error) {
+    throw new WalnutError("E_INVALID", `${name} is damaged: ${messageOf(error)}`);
+  }
+  refuseNewer(version, name);
+}
+
+/** The database, its journals, and the copies made before migrations. */
+export function isDatabaseFile(layout: Layout, name: string): boolean {
+  return name.startsWith(basename(layout.database));
+}
+
+function removeSqlite({ database }: Layout): void {
+  // The journal goes first: beside another database it would corrupt that one.
+  for (const suffix of ["-wal", "-shm", ""]) rmSync(database + suffix, { force: true });
+}
+
+/** Makes a file from `store.snapshot` the database, in place of one that is not set up. */
+export async function putDatabase(layout: Layout, url: string | undefined, snapshot: string): Promise<void> {
+  if (url) throw new WalnutError("E_USAGE", 'restore without the database option, then run "walnut db copy"');
+  removeSqlite(layout);
+  chmodSync(snapshot, 0o600);
+  renameSync(snapshot, layout.database);
+}
+
+export async function clearDatabase(layout: Layout, url: string | undefined): Promise<void> {
+  if (url) throw new WalnutError("E_USAGE", "to start again on PostgreSQL, name an empty database");
+  removeSqlite(layout);
+  for (const name of readdirSync(layout.root)) if (isDatabaseFile(layout, name)) rmSync(join(layout.root, name));
+}
