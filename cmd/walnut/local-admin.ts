@@ -3,28 +3,36 @@ import type { Command } from "commander";
 import type { AdminRoute } from "../../internal/admin/route.ts";
 import { adminSocketIn } from "../../internal/admin/socket.ts";
 import { log } from "../../internal/base/log.ts";
+import { otherOwnerOf } from "../../internal/base/ownership.ts";
 import { socketPath } from "../../internal/base/socket-path.ts";
-import { createLayout } from "../../internal/config/layout.ts";
+import { createLayout, type Layout } from "../../internal/config/layout.ts";
 import { AdminClient } from "./admin-client.ts";
 import { sourcesOf } from "./option-flags.ts";
 
+function clientAt(socket: string): AdminClient {
+  const unix = socketPath(socket);
+  return new AdminClient((path, init) => fetch(`http://walnut${path}`, { ...init, unix, timeout: false }));
+}
+
 /** A crash leaves the socket's file behind, so only a connection shows that the server is up. */
-async function isListening(unix: string): Promise<boolean> {
-  const socket = await Bun.connect({ unix, socket: { data() {} } }).catch(() => undefined);
+export async function isServing(layout: Layout): Promise<boolean> {
+  const path = adminSocketIn(layout);
+  if (!existsSync(path)) return false;
+  const socket = await Bun.connect({ unix: socketPath(path), socket: { data() {} } }).catch(() => undefined);
   socket?.terminate();
   return socket !== undefined;
 }
 
-/** Lends the admin API of the command's root: the running server's, or else one made in this process. */
+/** Lends the admin API of the command's root: the running server's, or else one made for the occasion. */
 export async function withAdmin<Result>(
   command: Command,
   use: (admin: AdminClient) => Promise<Result>,
 ): Promise<Result> {
   const sources = sourcesOf(command);
-  const socket = adminSocketIn(sources.layout);
-  const unix = existsSync(socket) ? socketPath(socket) : undefined;
-  if (unix && (await isListening(unix))) {
-    return use(new AdminClient((path, init) => fetch(`http://walnut${path}`, { ...init, unix, timeout: false })));
+  if (await isServing(sources.layout)) return use(clientAt(adminSocketIn(sources.layout)));
+  if (otherOwnerOf(sources.layout.root)) {
+    const { withStandIn } = await import("./stand-in.ts");
+    return withStandIn(sources, (socket) => use(clientAt(socket)));
   }
   log.errorsOnly();
   createLayout(sources.layout);

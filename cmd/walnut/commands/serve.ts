@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { serve } from "../../../internal/appliance/serve.ts";
+import { restartAsOwnerOf } from "../../../internal/base/ownership.ts";
 import type { SetupState } from "../../../internal/setup/routes.ts";
 import { printInvitation } from "../invitation.ts";
 import { ask } from "../local-admin.ts";
@@ -10,7 +11,9 @@ export function define(command: Command): void {
     .description("run the server")
     .addHelpText("after", "\nEach option is also a variable (WALNUT_HTTPS_PORT) and a key of walnut.yml (https-port).")
     .action(async () => {
-      const { owner } = await serve(sourcesOf(command));
+      const sources = sourcesOf(command);
+      restartAsOwnerOf(sources.layout.root);
+      const { owner } = await serve(sources);
       if (owner) return;
       const { invitation } = await ask<SetupState>(command, "GET", "/setup");
       if (invitation) printInvitation(invitation);

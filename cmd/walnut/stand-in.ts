@@ -1,0 +1,64 @@
+// For a sudo command while the server is down: a child serves the admin API as the root's owner, as the server
+// would. The command itself stays root, and so can still read and write the files that it was given.
+import { mkdtempSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { adminSocketIn, listenForCommands } from "../../internal/admin/socket.ts";
+import { codeOf, isErrorCode, messageOf, WalnutError } from "../../internal/base/errors.ts";
+import { log } from "../../internal/base/log.ts";
+import { ownCommand } from "../../internal/base/own-binary.ts";
+import { becomeOwnerOf } from "../../internal/base/ownership.ts";
+import { createLayout } from "../../internal/config/layout.ts";
+import { type Flags, OptionSources } from "../../internal/config/load-options.ts";
+
+type Readiness = { socket: string } | { code: string | undefined; message: string };
+
+export async function withStandIn<Result>(
+  sources: OptionSources,
+  use: (socket: string) => Promise<Result>,
+): Promise<Result> {
+  const { promise, resolve } = Promise.withResolvers<Readiness>();
+  const child = Bun.spawn(ownCommand("__admin"), {
+    stdio: [Buffer.from(JSON.stringify({ ...sources.flags, root: sources.layout.root })), "inherit", "inherit"],
+    ipc: resolve,
+    onExit: () => resolve({ code: "E_INTERNAL", message: "the process that opens the root ended early" }),
+  });
+  try {
+    const readiness = await promise;
+    if ("socket" in readiness) return await use(readiness.socket);
+    throw new WalnutError(isErrorCode(readiness.code) ? readiness.code : "E_INTERNAL", readiness.message);
+  } finally {
+    child.disconnect();
+    await child.exited;
+  }
+}
+
+async function open(flags: Flags, closings: (() => unknown)[]): Promise<string> {
+  const sources = new OptionSources(flags, process.env);
+  const { layout } = sources;
+  const { assemble } = await import("../../internal/appliance/appliance.ts");
+  becomeOwnerOf(layout.root);
+  createLayout(layout);
+  const { core } = await assemble(sources, "command");
+  // A folder of its own, so that no other command takes this for the server.
+  const own = { ...layout, run: mkdtempSync(join(layout.run, "command-")) };
+  closings.push(
+    listenForCommands(own, core.admin),
+    () => core.lifecycle.stop(),
+    () => rmSync(own.run, { recursive: true }),
+  );
+  return adminSocketIn(own);
+}
+
+export async function runStandIn(): Promise<void> {
+  log.errorsOnly();
+  const closings: (() => unknown)[] = [];
+  const commandEnded = new Promise((resolve) => process.once("disconnect", resolve).once("SIGINT", resolve));
+  const readiness = await open(await Bun.stdin.json(), closings).then(
+    (socket): Readiness => ({ socket }),
+    (error: unknown): Readiness => ({ code: codeOf(error), message: messageOf(error) }),
+  );
+  process.send?.(readiness);
+  await commandEnded;
+  for (const close of closings) await close();
+  process.exit(0);
+}

@@ -1,0 +1,50 @@
+import { WalnutError } from "../base/errors.ts";
+
+/** What the service runs, and as whom. */
+export interface Service {
+  binary: string;
+  root: string;
+  user: string;
+  /** Further arguments of `walnut serve`. */
+  flags: readonly string[];
+}
+
+/** One system's way of keeping a program running. */
+export interface ServiceManager {
+  file: string;
+  /** Where the owner finds the server's log. */
+  logHint(service: Service): string;
+  defaultUser: string;
+  describe(service: Service): string;
+  /** Throws unless services can be run here. */
+  check(): void;
+  ensureUser(service: Service): void;
+  start(): void;
+  /** Whether the server has ended since `start`. */
+  hasFailed(): boolean;
+  stop(): void;
+  /** After the file has gone. */
+  forget(): void;
+}
+
+export function commandLine({ binary, root, flags }: Service): string[] {
+  return [binary, "serve", "--root", root, ...flags];
+}
+
+function attempt(command: string[]): Bun.SyncSubprocess<"pipe", "pipe"> {
+  // sudo and dpkg may leave out the folders of the administrator's tools.
+  const PATH = `${process.env.PATH}:/usr/sbin:/sbin`;
+  if (!Bun.which(command[0] ?? "", { PATH })) throw new WalnutError("E_UNAVAILABLE", `${command[0]} is not installed`);
+  return Bun.spawnSync(command, { env: { PATH } });
+}
+
+export function succeeds(...command: string[]): boolean {
+  return attempt(command).success;
+}
+
+/** Runs one of the system's programs, and fails with its own words. */
+export function system(...command: string[]): string {
+  const { success, stdout, stderr } = attempt(command);
+  if (success) return stdout.toString().trim();
+  throw new WalnutError("E_UNAVAILABLE", `${command.join(" ")} failed: ${stderr.toString().trim()}`);
+}

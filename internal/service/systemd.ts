@@ -1,0 +1,92 @@
+import { existsSync } from "node:fs";
+import { WalnutError } from "../base/errors.ts";
+import { commandLine, type Service, type ServiceManager, succeeds, system } from "./service.ts";
+
+const UNIT = "walnut.service";
+
+/** One word of a setting, as systemd.syntax(7) reads it. */
+function word(text: string): string {
+  const escaped = text.replace(/["\\]/g, "\\$&").replaceAll("%", "%%");
+  return /^[\w%$/.,:=@+-]+$/.test(escaped) ? escaped : `"${escaped}"`;
+}
+
+function unit(service: Service): string {
+  const [binary = "", ...args] = commandLine(service).map(word);
+  return `# Written by "walnut service install". Keep your own changes in "systemctl edit walnut".
+[Unit]
+Description=Walnut web host
+Wants=network-online.target
+After=network-online.target
+RequiresMountsFor=${word(service.root)}
+StartLimitIntervalSec=0
+
+[Service]
+Type=exec
+User=${service.user}
+ExecStart=${binary} ${args.join(" ").replaceAll("$", "$$$$")}
+ExecReload=/bin/sh -c "kill -HUP $MAINPID"
+Restart=on-failure
+RestartSec=3
+# Walnut lets requests finish, then stops its packages and apps by itself.
+KillMode=mixed
+# A package that the kernel kills for memory must not take the server with it.
+OOMPolicy=continue
+LimitNOFILE=65536
+
+AmbientCapabilities=CAP_NET_BIND_SERVICE
+CapabilityBoundingSet=CAP_NET_BIND_SERVICE
+NoNewPrivileges=yes
+ProtectSystem=strict
+ReadWritePaths=${word(service.root)}
+ProtectHome=read-only
+PrivateTmp=yes
+PrivateDevices=yes
+ProtectClock=yes
+ProtectControlGroups=yes
+ProtectHostname=yes
+ProtectKernelLogs=yes
+ProtectKernelModules=yes
+ProtectKernelTunables=yes
+ProtectProc=invisible
+RestrictAddressFamilies=AF_UNIX AF_INET AF_INET6 AF_NETLINK
+RestrictNamespaces=yes
+RestrictRealtime=yes
+RestrictSUIDSGID=yes
+LockPersonality=yes
+SystemCallArchitectures=native
+# The sandbox needs seccomp. MemoryDenyWriteExecute is left out, since it would stop the JIT.
+SystemCallFilter=@system-service seccomp
+SystemCallErrorNumber=EPERM
+
+[Install]
+WantedBy=multi-user.target
+`;
+}
+
+export const systemd: ServiceManager = {
+  file: `/etc/systemd/system/${UNIT}`,
+  defaultUser: "walnut",
+  describe: unit,
+  logHint: () => "journalctl -u walnut",
+
+  check() {
+    if (existsSync("/run/systemd/system")) return;
+    throw new WalnutError("E_UNAVAILABLE", 'systemd is not running here; have your init system run "walnut serve"');
+  },
+
+  ensureUser({ user, root }) {
+    if (succeeds("id", "-u", user)) return;
+    const group = succeeds("getent", "group", user) ? ["--gid", user] : ["--user-group"];
+    system("useradd", "--system", ...group, "--no-create-home", "--home-dir", root, "--shell", "/bin/false", user);
+  },
+
+  start() {
+    system("systemctl", "daemon-reload");
+    system("systemctl", "enable", UNIT);
+    system("systemctl", "restart", UNIT);
+  },
+
+  hasFailed: () => !succeeds("systemctl", "is-active", UNIT),
+  stop: () => system("systemctl", "disable", "--now", UNIT),
+  forget: () => system("systemctl", "daemon-reload"),
+};

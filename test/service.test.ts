@@ -1,0 +1,82 @@
+// A service is really installed only by `make test-arm64`, in a machine of its own.
+import { beforeAll, describe, expect, test } from "bun:test";
+import { chmodSync, chownSync, copyFileSync, lstatSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { XML } from "bun";
+import { launchd } from "../internal/service/launchd.ts";
+import { atEnd, lacks, run, tempFolder, until } from "./harness/basics.ts";
+import { BINARY, Walnut } from "./harness/walnut.ts";
+
+const unitFor = (...flags) => run([BINARY, "service", "install", "--print", ...flags], { env: {} });
+
+describe("the service's file", () => {
+  test.skipIf(lacks("systemd-analyze"))("is a unit in which systemd reads each word as it was given", async () => {
+    const root = "/srv/100% of $HOME";
+    const { stdout: unit } = await unitFor("--root", root, "--https-port", "8443");
+    const file = join(tempFolder({ "walnut.service": unit }), "walnut.service");
+    expect(await run(["systemd-analyze", "verify", file])).toEqual({ code: 0, stdout: "", stderr: "" });
+    const { stdout } = await run(["systemd-analyze", "verify", file], {
+      env: { ...process.env, SYSTEMD_LOG_LEVEL: "debug" },
+    });
+    expect(stdout).toContain(`ReadWritePaths: ${root}\n`);
+    expect(stdout).toContain(String.raw`serve --root "/srv/100% of \$\$HOME" --https-port 8443`);
+    expect(stdout).toContain("User: walnut");
+    expect(stdout).toContain("AmbientCapabilities: cap_net_bind_service");
+  });
+
+  test.each([
+    [["--user", "a\nExecStartPre=x"], "--user"],
+    [["--root", "/srv/a\nUser=root"], "control characters"],
+    [["--database", "postgres://me:hunter2@127.0.0.1/walnut"], "put database in walnut.yml"],
+  ])("cannot hold %j", async (flags, cause) => {
+    expect(await unitFor(...flags)).toEqual({ code: 2, stdout: "", stderr: expect.stringContaining(cause) });
+  });
+
+  test("is well-formed XML for launchd", () => {
+    const plist = launchd.describe({ binary: "/bin/walnut", root: "/a & <b>", user: "_www", flags: [] });
+    expect(XML.parse(plist).plist.dict.array.string).toEqual(["/bin/walnut", "serve", "--root", "/a & <b>"]);
+  });
+});
+
+describe.skipIf(process.getuid() !== 0)("sudo in another user's root", () => {
+  const NOBODY = 65534;
+  const [home, privateFolder] = [tempFolder(), tempFolder()];
+  const binary = join(home, "walnut");
+  const walnut = new Walnut();
+  const sudo = (...args) => run([binary, ...args], { env: walnut.env, cwd: privateFolder });
+  const rootsFiles = () =>
+    readdirSync(walnut.root, { recursive: true }).filter((name) => lstatSync(join(walnut.root, name)).uid === 0);
+
+  beforeAll(() => {
+    chmodSync(home, 0o755);
+    copyFileSync(BINARY, binary);
+    chownSync(walnut.root, NOBODY, NOBODY);
+  });
+
+  test.each([
+    ["setup --domain example.test"],
+    ["cert root"],
+    ["backup only-root-reads.tar.gz"],
+    ["reset --yes"],
+    ["restore only-root-reads.tar.gz"],
+    ["domain set other.test"],
+  ])("leaves no file of root's: %s", async (line) => {
+    expect(await sudo(...line.split(" "))).toMatchObject({ code: 0, stderr: "" });
+    expect(rootsFiles()).toEqual([]);
+  });
+
+  test("reports a failure as it would without sudo", async () => {
+    const { code, stderr } = await sudo("status", "--config", "missing.yml");
+    expect([code, stderr]).toEqual([2, expect.stringContaining("missing.yml does not exist")]);
+  });
+
+  test("serves as that user, who may still bind low ports", async () => {
+    const server = Bun.spawn([binary, "serve"], { env: walnut.env, stderr: "ignore" });
+    atEnd(() => server.kill("SIGKILL") ?? server.exited);
+    await until(() => walnut.fetch("http://example.test/"), "the server");
+    const status = readFileSync(`/proc/${server.pid}/status`, "utf8");
+    expect(status).toMatch(/^Uid:(\t65534){4}$/m);
+    expect(status).toMatch(/^CapEff:\t0+400$/m);
+    expect(rootsFiles()).toEqual([]);
+  });
+});
