@@ -28,9 +28,11 @@ interface Parts {
   sites: Sites;
   siteFiles: SiteFiles;
   addresses: Addresses;
+  /** Tells the other processes that a site file has changed. */
+  announce(): Promise<void>;
 }
 
-export function grantRoutes({ layout, sites, siteFiles, addresses }: Parts): AdminRoute[] {
+export function grantRoutes({ layout, sites, siteFiles, addresses, announce }: Parts): AdminRoute[] {
   function wantsOf(id: string): CapabilityName[] {
     const folder = join(layout.rest, id);
     if (!existsSync(folder)) throw new WalnutError("E_NOT_FOUND", `${id} is not installed in packages/rest/`);
@@ -91,6 +93,7 @@ export function grantRoutes({ layout, sites, siteFiles, addresses }: Parts): Adm
       async handle({ name, id, allow, hosts }) {
         const { site } = reviewOf(name, id);
         siteFiles.edit(site, (document) => setGrant(document, id, [...new Set(allow)], hosts));
+        await announce();
         return reviewOf(site, id);
       },
     }),
@@ -105,6 +108,7 @@ export function grantRoutes({ layout, sites, siteFiles, addresses }: Parts): Adm
         siteFiles.edit(site, (document) => {
           if (!removeGrant(document, id)) throw new WalnutError("E_NOT_FOUND", `${site} has not granted ${id}`);
         });
+        await announce();
         return { site, packageId: id };
       },
     }),

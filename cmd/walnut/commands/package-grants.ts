@@ -1,0 +1,79 @@
+import type { Command } from "commander";
+import type { GrantReview } from "../../../internal/admin/routes/grants.ts";
+import { WalnutError } from "../../../internal/base/errors.ts";
+import type { CapabilityName } from "../../../internal/sites/grant-schema.ts";
+import { ask } from "../local-admin.ts";
+import { columns, print } from "../print.ts";
+
+const POWERS: Record<CapabilityName, string> = {
+  data: "keep documents of its own",
+  files: "keep files of its own",
+  events: "run scheduled jobs",
+  email: "send mail as the site",
+  tel: "send texts and make calls on the site's Twilio account",
+  payments: "take and refund payments on the site's Stripe account",
+  fetch: "call the hosts that the grant lists",
+  functions: "call the packages that the grant lists",
+  keys: "sign and encrypt with keys of its own",
+};
+
+interface Wish {
+  site: string;
+  allow?: string[];
+  fetchHost?: string[];
+  yes?: true;
+}
+
+function words(next: string, earlier: string[] = []): string[] {
+  return [...earlier, ...next.split(/[\s,]+/).filter(Boolean)];
+}
+
+function pathOf(site: string, id: string): string {
+  return `/sites/${encodeURIComponent(site)}/grants/${encodeURIComponent(id)}`;
+}
+
+function wishList({ packageId, wants, allow }: GrantReview): string[] {
+  if (wants.length === 0) return [`${packageId} asks for no capability.`];
+  const rows = wants.map((name) => [`  ${name}`, POWERS[name], allow.includes(name) ? "(allowed already)" : ""]);
+  return [`${packageId} asks for:`, ...columns(rows)];
+}
+
+async function confirmOnTerminal(message: string): Promise<void> {
+  if (!process.stdin.isTTY || !process.stdout.isTTY) return;
+  const { confirm } = await import("@clack/prompts");
+  if ((await confirm({ message, initialValue: false })) !== true) {
+    throw new WalnutError("E_INVALID", "cancelled; nothing was changed");
+  }
+}
+
+export function defineGrants(command: Command): void {
+  command
+    .command("grant <ID>")
+    .description("show what a package asks for, and allow it on a site")
+    .requiredOption("--site <SITE>", "the site whose file gets the grant")
+    .option("--allow <CAPABILITIES>", 'allow exactly these, such as data,email or ""', words)
+    .option("--fetch-host <HOST>", "add a host that fetch may reach", words)
+    .option("-y, --yes", "do not ask first")
+    .addHelpText("after", "\nExample:\n  walnut package grant hello@example.com --site example.com")
+    .action(async (id: string, wish: Wish) => {
+      const path = pathOf(wish.site, id);
+      const before = await ask<GrantReview>(command, "GET", path);
+      print(...wishList(before), "");
+      if (!wish.yes && !wish.allow) await confirmOnTerminal(`Grant it on ${before.site}?`);
+      const allow = wish.allow ?? [...before.allow, ...before.wants];
+      const after = await ask<GrantReview>(command, "PUT", path, { allow, hosts: wish.fetchHost });
+      print(`Granted on ${after.site}, with ${after.allow.join(", ") || "no capability"}.`, `Its API is ${after.url}/`);
+      if (after.allow.includes("fetch") && !before.allow.includes("fetch") && !wish.fetchHost) {
+        print("fetch reaches only the hosts that the grant lists. Add one with --fetch-host.");
+      }
+    });
+
+  command
+    .command("revoke <ID>")
+    .description("take a package off a site, and keep its data")
+    .requiredOption("--site <SITE>", "the site whose file loses the grant")
+    .action(async (id: string, { site }: Wish) => {
+      const revoked = await ask<{ site: string }>(command, "DELETE", pathOf(site, id));
+      print(`${revoked.site} no longer serves ${id}. Its data is kept.`);
+    });
+}
