@@ -2,8 +2,9 @@ import { beforeAll, expect, test } from "bun:test";
 import { cpSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import dnsPacket from "dns-packet";
-import { atEnd, freePort, PROJECT, run, tempFolder, until } from "./harness/basics.ts";
+import { atEnd, freePort, PROJECT, tempFolder, until } from "./harness/basics.ts";
 import { PROBE, probeAt } from "./harness/probe.ts";
+import { selfSigned } from "./harness/self-signed.ts";
 import { readyWalnut } from "./harness/walnut.ts";
 
 function upstream(options = {}) {
@@ -62,13 +63,10 @@ const closedPort = freePort();
 let walnut, secure, own, tight;
 
 beforeAll(async () => {
-  const keys = tempFolder();
-  const request =
-    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out cert -subj /CN=upstream";
-  await run(["openssl", ...request.split(" "), "-addext", "subjectAltName=DNS:good.vendor.test"], { cwd: keys });
-  secure = upstream({ tls: { key: Bun.file(join(keys, "key")), cert: Bun.file(join(keys, "cert")) } });
+  const { key, cert, path } = await selfSigned("DNS:good.vendor.test");
+  secure = upstream({ tls: { key, cert } });
   walnut = await readyWalnut({
-    env: { WALNUT_DNS_RESOLVER: await startResolver(), WALNUT_CA_FILE: join(keys, "cert") },
+    env: { WALNUT_DNS_RESOLVER: await startResolver(), WALNUT_CA_FILE: path },
     files: {
       "packages/rest/probe@example.test/index.js": PROBE,
       "packages/rest/ungranted@example.test/index.js": PROBE,

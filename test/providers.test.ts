@@ -3,6 +3,7 @@ import Stripe from "stripe";
 import twilio from "twilio";
 import { PROBE, probeAt } from "./harness/probe.ts";
 import { startProviders } from "./harness/providers.ts";
+import { selfSigned } from "./harness/self-signed.ts";
 import { startSmtp } from "./harness/smtp.ts";
 import { readyWalnut } from "./harness/walnut.ts";
 
@@ -25,7 +26,7 @@ const INPUTS = {
   "payments.checkout": ORDER,
 };
 
-let walnut, serverMail, siteMail;
+let walnut, serverMail, siteMail, certificate;
 const on = (site, packageId) => (method, input) =>
   probeAt(walnut, site, packageId)(`return env.${method}(input)`, input);
 const [own, other, tight] = [on("example.test"), on("other.test"), on("tight.test")];
@@ -38,7 +39,9 @@ beforeAll(async () => {
     onAuth: ({ password }, _, done) => done(password === "smtp-password" ? null : new Error("wrong"), { user: 1 }),
     onRcptTo: ({ address }, _, done) => done(address.startsWith("nobody@") ? new Error("no such user") : undefined),
   });
+  certificate = await selfSigned("IP:127.0.0.1");
   walnut = await readyWalnut({
+    env: { WALNUT_CA_FILE: certificate.path },
     files: {
       "walnut.yml": serverMail.yaml,
       "packages/rest/probe@example.test/index.js": PROBE,
@@ -47,6 +50,7 @@ beforeAll(async () => {
 ${accounts("ACown", "secret:stripe")}${GRANT}  second@example.test: { allow: payments }`,
       "sites/other.test.yml": `${accounts("ACother", "sk_test_shared")}${GRANT}  second@example.test:`,
       "sites/bare.test.yml": GRANT,
+      "sites/tls.test.yml": `mail: { url: "secret:tls", from: a@example.test }\n${GRANT}`,
       "sites/tight.test.yml": `${accounts("ACtight", "sk_test_revoked")}${GRANT}
     email: { quota: 3 }
     tel: { quota: 2, to: [+44] }
@@ -55,7 +59,8 @@ ${accounts("ACown", "secret:stripe")}${GRANT}  second@example.test: { allow: pay
   });
   await walnut.ok(["secret", "set", "smtp"], { stdin: siteMail.url.replace("//", "//shop:smtp-password@") });
   await walnut.ok(["secret", "set", "stripe"], { stdin: "sk_test_shared\n" });
-  await walnut.certified("api.example.test");
+  await walnut.ok(["secret", "set", "tls"], { stdin: serverMail.url });
+  await walnut.certified("api.example.test", "api.tls.test");
 });
 
 test.each(Object.entries(INPUTS))("%s is refused without its grant", async (method, input) => {
@@ -90,6 +95,22 @@ describe("email", () => {
     ];
     for (const line of lines) expect(raw).toContain(line);
     expect(raw).not.toContain("boss@");
+  });
+
+  test("speaks TLS and STARTTLS, checks the certificate, and can insist on them", async () => {
+    const logins = [];
+    async function sendBy(scheme, query, options) {
+      const onAuth = ({ password }, { secure }, done) => done(null, { user: logins.push([password, secure]) });
+      const { url } = await startSmtp({ disabledCommands: [], allowInsecureAuth: true, onAuth, ...options });
+      await walnut.ok(["secret", "set", "tls"], { stdin: url.replace("smtp://", `${scheme}://a:p%40%2F@`) + query });
+      return (await on("tls.test")("email.send", INPUTS["email.send"])).error;
+    }
+    const { key, cert } = certificate;
+    expect(await sendBy("smtps", "", { key, cert, secure: true })).toBeUndefined();
+    expect(await sendBy("smtp", "", { key, cert })).toBeUndefined();
+    expect(await sendBy("smtp", "", await selfSigned("IP:127.0.0.1"))).toBe("E_UPSTREAM");
+    expect(await sendBy("smtp", "?requireTLS=true", { disabledCommands: ["STARTTLS"] })).toBe("E_UPSTREAM");
+    expect(logins).toEqual(Array(2).fill(["p@/", true]));
   });
 
   test("falls back to walnut.yml, never to another site", async () => {

@@ -21,17 +21,15 @@ const headers = v.record(
   v.pipe(text, v.trim(), v.regex(/^[ -~]+$/, "must be one line of ASCII characters")),
 );
 
-const reachableHost = v.union([
-  v.pipe(
-    hostRule,
-    v.transform((host) => ({ host, headers: {}, bearer: undefined })),
-  ),
-  keys({
-    host: hostRule,
-    headers: v.optional(headers, {}),
-    bearer: v.optional(headers.value),
-  }),
-]);
+const bareHost = v.pipe(
+  hostRule,
+  v.transform((host) => ({ host, headers: {}, bearer: undefined })),
+);
+
+const hostWithHeaders = keys({ host: hostRule, headers: v.optional(headers, {}), bearer: v.optional(headers.value) });
+
+// Not a union, which inside listOf's union would hide what is wrong with the entry.
+const reachableHost = v.lazy((entry) => (typeof entry === "string" ? bareHost : hostWithHeaders));
 
 const countryPrefix = v.pipe(
   v.union([v.string(), v.number()]),
