@@ -1,4 +1,4 @@
-import { chmod, copyFile, mkdir, open, realpath, rm, symlink } from "node:fs/promises";
+import { chmod, copyFile, mkdir, open, readdir, realpath, rename, rm, rmdir, symlink } from "node:fs/promises";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import type { ArchiveEntry } from "./archive-entries.ts";
 import { codeOf, WalnutError } from "./errors.ts";
@@ -13,6 +13,8 @@ export interface UnpackRules {
   exact?: boolean;
   /** Leaves out the entries at these paths. */
   skip?(path: string): boolean;
+  /** Is shown the folder of an archive that holds nothing else. True puts what that folder holds at the top. */
+  unwrap?(folder: string): boolean;
 }
 
 export interface Unpacked {
@@ -65,11 +67,26 @@ export class Unpacker {
   async unpack(entries: AsyncIterable<ArchiveEntry>): Promise<Unpacked> {
     for await (const entry of entries) await this.#naming(entry.name, this.#add(entry));
     for (const [path, target] of this.#links) await this.#naming(path, symlink(target, join(this.#folder, path)));
-    if (!this.#rules.exact) for (const [path, target] of this.#links) await this.#checkLink(path, target);
+    const wrapper = await this.#wrapper();
+    if (!this.#rules.exact) for (const [path, target] of this.#links) await this.#checkLink(path, target, wrapper);
     // What is renamed into place next must outlast a power cut. Flushes share the disk's work when they overlap.
     const written = [...this.#files.keys()].map((path) => join(this.#folder, path));
     while (written.length > 0) await Promise.all(written.splice(-FLUSH_BATCH).map(flush));
+    if (wrapper) await this.#lift(wrapper);
     return { files: this.#files.size, bytes: this.#bytes };
+  }
+
+  async #wrapper(): Promise<string> {
+    const [only, ...others] = await readdir(this.#folder, { withFileTypes: true });
+    if (!only?.isDirectory() || others.length > 0) return "";
+    return this.#rules.unwrap?.(join(this.#folder, only.name)) ? only.name : "";
+  }
+
+  async #lift(wrapper: string): Promise<void> {
+    const aside = `${this.#folder}.inner`;
+    await rename(join(this.#folder, wrapper), aside);
+    await rmdir(this.#folder);
+    await rename(aside, this.#folder);
   }
 
   async #naming(name: string, step: Promise<void>): Promise<void> {
@@ -137,9 +154,10 @@ export class Unpacker {
   }
 
   /** Walks the target a step at a time: one that leaves and comes back would lead elsewhere once the folder moves. */
-  async #checkLink(path: string, target: string): Promise<void> {
-    const root = await realpath(this.#folder);
-    let place = target.startsWith("/") ? sep : join(root, dirname(path));
+  async #checkLink(path: string, target: string, wrapper: string): Promise<void> {
+    const top = await realpath(this.#folder);
+    const root = join(top, wrapper);
+    let place = target.startsWith("/") ? sep : join(top, dirname(path));
     for (const step of [".", ...target.split("/")]) {
       place = await realpath(join(place, step)).catch(() => "");
       if (!place) throw refusal(path, "is a link to a file that the archive lacks");

@@ -2,7 +2,7 @@ import { isIP } from "node:net";
 import * as v from "valibot";
 import { listOf, oneOf } from "../base/validate.ts";
 import { ACME_OPTIONS } from "./acme-options.ts";
-import { integer, mailAccount, port, text, toggle } from "./fields.ts";
+import { integer, mailAccount, port, size, text, toggle } from "./fields.ts";
 import type { OptionTable } from "./option-table.ts";
 
 function isNetwork(value: string): boolean {
@@ -88,6 +88,12 @@ export const OPTIONS = {
     kind: "number",
   },
   database: { value: "URL", help: "a postgres:// URL (default: SQLite in the root)", schema: v.optional(postgresUrl) },
+  "deploy-limit": {
+    value: "SIZE",
+    help: "the most that one release or package may unpack to (default: 1GB)",
+    schema: v.optional(size, "1GB"),
+    live: true,
+  },
   mail: { help: "the SMTP account for mail that Walnut sends", schema: v.optional(mailAccount), live: true },
 } as const satisfies OptionTable;
 

@@ -1,6 +1,7 @@
 import { adminStores } from "./admin.ts";
 import { certificateStores } from "./certificates.ts";
 import { countersIn } from "./counters.ts";
+import { installsIn } from "./installs.ts";
 import { ownerIn } from "./owner.ts";
 import { packageDataStores } from "./package-data.ts";
 import { secretsIn } from "./secrets.ts";
@@ -16,6 +17,7 @@ export function createStore(sql: Sql) {
     owner: ownerIn(settings),
     secrets: secretsIn(sql),
     counters: countersIn(sql),
+    installs: installsIn(settings),
     ...certificateStores(sql),
     ...signInStores(sql),
     ...packageDataStores(sql),

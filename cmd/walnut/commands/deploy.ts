@@ -1,5 +1,28 @@
 import type { Command } from "commander";
+import type { Published } from "../../../internal/admin/routes/releases.ts";
+import { isHiddenPath } from "../../../internal/base/publishable.ts";
+import { formatBytes } from "../../../internal/base/text.ts";
+import { counted, print, printJson } from "../print.ts";
+import { addServerOption, withServer } from "../remote-admin.ts";
+import { sitePath } from "../site-path.ts";
+import { prepareUpload, send } from "../upload.ts";
 
 export function define(command: Command): void {
-  command.description("not built yet");
+  addServerOption(command)
+    .description("publish static files as a site's next release")
+    .argument("<DIR>", "a folder, or a tar, tar.gz or zip")
+    .requiredOption("--to <HOST>", "the site, such as example.com or example.com/docs; made if it is new")
+    .option("--json", "print JSON")
+    .action(async (path: string, { to, json }: { to: string; json?: true }) => {
+      const upload = await prepareUpload(path, isHiddenPath);
+      const releases = `${sitePath(to)}/releases`;
+      const result = await withServer(command, async (admin) => {
+        // A bad token or site is better learned before the upload than in the middle of it.
+        await admin.call("GET", releases);
+        return send<Published>(admin, `${releases}?unwrap=${!upload.isFolder}`, upload);
+      });
+      if (json) return printJson(result);
+      const { release, files, bytes, url } = result;
+      print(`Published release ${release} (${counted(files, "file")}, ${formatBytes(bytes)}) at ${url}`);
+    });
 }

@@ -1,0 +1,60 @@
+import { statSync } from "node:fs";
+import { WalnutError } from "../../internal/base/errors.ts";
+import { formatBytes } from "../../internal/base/text.ts";
+import type { AdminClient } from "./admin-client.ts";
+
+/** A folder or an archive on this machine, ready to be sent. */
+export interface Upload {
+  isFolder: boolean;
+  bytes: number;
+  open(onBytes: (count: number) => void): ReadableStream<Uint8Array>;
+}
+
+export async function prepareUpload(path: string, skip: (path: string) => boolean): Promise<Upload> {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (!stats) throw new WalnutError("E_NOT_FOUND", `there is no folder or archive at ${path}`);
+  if (!stats.isDirectory()) {
+    const counter = (onBytes: (count: number) => void): TransformStream<Uint8Array, Uint8Array> =>
+      new TransformStream({
+        transform(chunk, controller) {
+          onBytes(chunk.length);
+          controller.enqueue(chunk);
+        },
+      });
+    return {
+      isFolder: false,
+      bytes: stats.size,
+      open: (onBytes) => Bun.file(path).stream().pipeThrough(counter(onBytes)),
+    };
+  }
+  const { listFolder, packArchive } = await import("../../internal/base/archive.ts");
+  const items = listFolder(path, { skip });
+  const bytes = items.reduce((sum, item) => sum + (item.stats.isFile() ? item.stats.size : 0), 0);
+  return { isFolder: true, bytes, open: (onBytes) => packArchive(items, { reproducible: true, onBytes }) };
+}
+
+async function progressBar(total: number): Promise<{ advance(count: number): void; clear(): void }> {
+  const { progress } = await import("@clack/prompts");
+  const bar = progress({ max: Math.max(total, 1), size: 30, output: process.stderr, withGuide: false });
+  let sent = 0;
+  bar.start("Uploading");
+  return {
+    advance(count) {
+      sent += count;
+      bar.advance(count, sent < total ? `${formatBytes(sent)} of ${formatBytes(total)}` : "Unpacking");
+    },
+    clear: () => bar.clear(),
+  };
+}
+
+/** Posts the upload, with a progress bar on a terminal. */
+export async function send<Output>(admin: AdminClient, path: string, upload: Upload): Promise<Output> {
+  const bar = process.stderr.isTTY ? await progressBar(upload.bytes) : undefined;
+  try {
+    const body = upload.open((count) => bar?.advance(count));
+    const headers = { "content-type": "application/octet-stream" };
+    return (await (await admin.request(path, { method: "POST", headers, body })).json()) as Output;
+  } finally {
+    bar?.clear();
+  }
+}
