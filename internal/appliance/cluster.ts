@@ -1,3 +1,4 @@
+import { log } from "../base/log.ts";
 import type { Core } from "./core.ts";
 import type { Link, Topic } from "./peers.ts";
 
@@ -18,6 +19,9 @@ export function wireCluster({ store: { cluster }, peers, lifecycle, isWorker }: 
       (topic) => void peers.hear(topic as Topic, link),
       () => void peers.catchUp(link),
     );
-    cluster.campaign((leads) => lifecycle.lead(leads));
+    cluster.campaign((leads) => {
+      log.info(`this machine ${leads ? "now" : "no longer"} orders the certificates and runs the jobs`);
+      return lifecycle.lead(leads);
+    });
   });
 }

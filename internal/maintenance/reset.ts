@@ -6,7 +6,7 @@ import { secretUses } from "../sites/secret-uses.ts";
 import { openStore } from "../store/open.ts";
 import { lockRoot } from "../store/root-lock.ts";
 import type { Store } from "../store/store.ts";
-import { clearDatabase } from "../store/whole-database.ts";
+import { clearDatabase, refuseWhileServed } from "../store/whole-database.ts";
 import { streamBackup } from "./backup.ts";
 import { backupTarget, saveBackup } from "./backup-file.ts";
 import { BACKUPS } from "./manifest.ts";
@@ -38,6 +38,7 @@ export async function reset(
     const name = `reset-${new Date().toISOString().replace(/[-:.]/g, "")}.tar.gz`;
     const backup = join(layout.root, BACKUPS, name);
     const secrets = await withStore(sources, async (store) => {
+      await refuseWhileServed(store);
       await confirm((await store.owner.get())?.domain);
       await saveBackup(await streamBackup(layout, store), backupTarget(layout, backup));
       return store.secrets.values();

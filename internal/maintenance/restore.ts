@@ -7,7 +7,7 @@ import { createLayout, type Layout, ownFolders } from "../config/layout.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { openStore } from "../store/open.ts";
 import { lockRoot } from "../store/root-lock.ts";
-import { checkSnapshot, putDatabase } from "../store/whole-database.ts";
+import { checkSnapshot, putDatabase, refuseWhileServed } from "../store/whole-database.ts";
 import { keptEntries } from "./backup.ts";
 import { type Manifest, readManifest } from "./manifest.ts";
 import { relocate } from "./relocate.ts";
@@ -27,7 +27,9 @@ async function refuseUnlessEmpty(layout: Layout, url: string | undefined): Promi
   };
   if (url || existsSync(layout.database)) {
     const store = await openStore(layout, url);
-    const owner = await store.owner.get().finally(() => store.close());
+    const owner = await refuseWhileServed(store)
+      .then(store.owner.get)
+      .finally(() => store.close());
     if (owner) refuse(`it is set up for ${owner.domain}; use another --root, or run "walnut reset" first`);
   }
   for (const folder of ownFolders(layout).filter((path) => existsSync(path))) {

@@ -6,6 +6,7 @@ import { openStore } from "./open.ts";
 import { labelOf } from "./postgres/connection.ts";
 import { loadPostgres } from "./postgres/postgres.ts";
 import { lockRoot } from "./root-lock.ts";
+import { refuseWhileServed } from "./whole-database.ts";
 
 export interface Copied {
   from: string;
@@ -17,8 +18,7 @@ export interface Copied {
 async function snapshotOf(layout: Layout, url: string | undefined, label: string, path: string): Promise<void> {
   const store = await openStore(layout, url);
   try {
-    if (await store.cluster?.isServed())
-      throw new WalnutError("E_CONFLICT", `a Walnut is serving from ${label}; stop it on every machine first`);
+    await refuseWhileServed(store);
     if (!(await store.owner.get()))
       throw new WalnutError("E_NOT_CONFIGURED", `${label} holds no Walnut that is set up; check --root and --database`);
     await store.snapshot(path);

@@ -5,6 +5,14 @@ import { basename, join } from "node:path";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";
 import { refuseNewer } from "./migrations.ts";
+import { openSqlite } from "./sqlite.ts";
+import type { Store } from "./store.ts";
+
+/** The root's lock knows only of this machine. */
+export async function refuseWhileServed({ cluster }: Store): Promise<void> {
+  if (await cluster?.isServed())
+    throw new WalnutError("E_CONFLICT", "a Walnut is serving from this database; stop it on every machine first");
+}
 
 /** Throws unless the file is a sound database that this version can read. */
 export function checkSnapshot(path: string, name: string): void {
@@ -33,14 +41,18 @@ function removeSqlite({ database }: Layout): void {
 
 /** Makes a file from `store.snapshot` the database, in place of one that is not set up. */
 export async function putDatabase(layout: Layout, url: string | undefined, snapshot: string): Promise<void> {
-  if (url) throw new WalnutError("E_USAGE", 'restore without the database option, then run "walnut db copy"');
+  if (url) {
+    // An older backup is brought up to date first.
+    await openSqlite(snapshot).close();
+    return (await import("./postgres/postgres.ts")).loadPostgres(url, snapshot);
+  }
   removeSqlite(layout);
   chmodSync(snapshot, 0o600);
   renameSync(snapshot, layout.database);
 }
 
 export async function clearDatabase(layout: Layout, url: string | undefined): Promise<void> {
-  if (url) throw new WalnutError("E_USAGE", "to start again on PostgreSQL, name an empty database");
+  if (url) return (await import("./postgres/postgres.ts")).clearPostgres(url, layout.database);
   removeSqlite(layout);
   for (const name of readdirSync(layout.root)) if (isDatabaseFile(layout, name)) rmSync(join(layout.root, name));
 }

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import * as v from "valibot";
 import { WalnutError } from "../../../internal/base/errors.ts";
+import { becomeOwnerOf } from "../../../internal/base/ownership.ts";
 import { createLayout } from "../../../internal/config/layout.ts";
 import { postgresUrl } from "../../../internal/config/options.ts";
 import { sourcesOf } from "../option-flags.ts";
@@ -17,6 +18,7 @@ export function define(command: Command): void {
       if (!v.is(v.optional(postgresUrl), target))
         throw new WalnutError("E_USAGE", '--to must be a URL such as postgres://user@host/db, or "sqlite"');
       const sources = sourcesOf(command);
+      becomeOwnerOf(sources.layout.root);
       createLayout(sources.layout);
       const { copyDatabase } = await import("../../../internal/store/copy.ts");
       const copied = await copyDatabase(sources.layout, sources.database(), target);

@@ -5,7 +5,7 @@ import { PostgresCluster } from "./cluster.ts";
 import { answered, connect, labelOf, sqlStateOf } from "./connection.ts";
 import { numberParameters, plainRows, type Result } from "./dialect.ts";
 import { migrate } from "./schema.ts";
-import { exportTo, importFrom } from "./transfer.ts";
+import { exportTo, importFrom, ownTables } from "./transfer.ts";
 
 const CONNECTIONS = 4;
 const RACES = ["40001", "40P01"]; // serialization_failure, deadlock_detected
@@ -68,12 +68,13 @@ export async function openPostgres(url: string, localPath: string): Promise<Sql>
   };
 }
 
-/** Fills a database from a SQLite file of the current format. One that is set up is refused, unless `replace`. */
-export async function loadPostgres(url: string, path: string, replace = false): Promise<void> {
-  const db = await openMigrated(url, path);
-  try {
-    await importFrom(db, path, labelOf(url), replace);
-  } finally {
-    await db.close();
-  }
+/** Fills a database that is not set up from a SQLite file of the current format. */
+export async function loadPostgres(url: string, path: string): Promise<void> {
+  await using db = await openMigrated(url, path);
+  await importFrom(db, path, labelOf(url));
+}
+
+export async function clearPostgres(url: string, localPath: string): Promise<void> {
+  await using db = await openMigrated(url, localPath);
+  await db.unsafe(`TRUNCATE ${ownTables()}`);
 }

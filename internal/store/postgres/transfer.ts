@@ -19,6 +19,13 @@ function tablesOf(file: Database): string[] {
     .map(({ name }) => name);
 }
 
+/** The database may hold other programs' tables too. */
+export function ownTables(): string[] {
+  using model = new Database(":memory:");
+  for (const migration of MIGRATIONS) model.run(migration);
+  return tablesOf(model);
+}
+
 function* pagesOf(rows: Iterable<Row>): Generator<Row[]> {
   let page: Row[] = [];
   for (const row of rows) {
@@ -53,13 +60,13 @@ export async function exportTo(db: SQL, path: string): Promise<void> {
 }
 
 /** Replaces what the database holds, all or nothing. Both sides must be at the current format. */
-export async function importFrom(db: SQL, path: string, label: string, replace: boolean): Promise<void> {
+export async function importFrom(db: SQL, path: string, label: string): Promise<void> {
   using file = new Database(path, { readonly: true });
   const tables = tablesOf(file);
   await withSchemaLock(db, async (tx) => {
     await tx.unsafe(`LOCK TABLE ${tables}`);
     const owners = await tx`SELECT 1 FROM settings WHERE name = 'owner'`;
-    if (owners.length > 0 && !replace)
+    if (owners.length > 0)
       throw new WalnutError("E_CONFLICT", `${label} already holds a Walnut that is set up; use an empty database`);
     await tx.unsafe(`TRUNCATE ${tables}`);
     for (const table of tables) {
