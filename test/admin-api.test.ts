@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from "bun:test";
-import { readyWalnut, refusal } from "./harness/walnut.ts";
+import { Validator } from "@seriousme/openapi-schema-validator";
+import { readyWalnut, refusal, Walnut } from "./harness/walnut.ts";
 
 let walnut;
 let token;
@@ -89,6 +90,12 @@ test("a sign-in link works once, even for racing callers", async () => {
   for (const hidden of [secret, session.token, token]) expect(walnut.output).not.toContain(hidden);
 });
 
+test("an IP address has no dashboard, so it gets no link", async () => {
+  const bare = new Walnut();
+  expect(await bare.ok(["setup", "--domain", "127.0.0.1"])).not.toContain("Dashboard");
+  expect((await bare.cli(["login"])).stderr).toContain("the dashboard needs a domain");
+});
+
 test("only the dashboard's origin may call from a browser", async () => {
   const allowed = async (host) =>
     (await call("/health", { headers: { origin: walnut.origin(host) } })).headers.get("access-control-allow-origin");
@@ -96,8 +103,10 @@ test("only the dashboard's origin may call from a browser", async () => {
   expect(await allowed("example.test")).toBeNull();
 });
 
-test("OpenAPI sorts a route's inputs into path, query and body", async () => {
-  const { servers, paths } = await read("/openapi.json");
+test("the OpenAPI description is valid, and sorts a route's inputs into path, query and body", async () => {
+  const description = await read("/openapi.json");
+  expect(await new Validator().validate(description)).toEqual({ valid: true });
+  const { servers, paths } = description;
   expect(servers).toEqual([{ url: `${walnut.origin("api.cloud.example.test")}/api/walnut` }]);
   expect(paths["/tokens/{id}"].delete.parameters).toMatchObject([{ name: "id", in: "path", required: true }]);
   expect(paths["/traffic"].get.parameters).toMatchObject([{ name: "range", in: "query", required: false }]);

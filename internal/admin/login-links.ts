@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { MINUTE } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import type { Addresses } from "../sites/addresses.ts";
+import { reservedNames } from "../sites/route-table.ts";
 import type { Store } from "../store/store.ts";
 
 const LIFETIME = 30 * MINUTE;
@@ -20,7 +21,17 @@ export class LoginLinks {
     this.#addresses = addresses;
   }
 
+  /** An IP address has no `cloud.` name, and so no dashboard. */
+  get possible(): boolean {
+    return reservedNames(this.#addresses.primary).length > 0;
+  }
+
   async create(): Promise<{ url: string; expiresAt: number }> {
+    const { primary } = this.#addresses;
+    if (!primary) throw new WalnutError("E_NOT_CONFIGURED", 'there is no domain yet; run "walnut setup"');
+    if (!this.possible) {
+      throw new WalnutError("E_UNAVAILABLE", `the dashboard needs a domain, not ${primary}; run "walnut domain set"`);
+    }
     const secret = randomBytes(24).toString("base64url");
     const expiresAt = Date.now() + LIFETIME;
     await this.#store.add(digest(secret), expiresAt);

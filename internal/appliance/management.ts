@@ -21,7 +21,7 @@ export interface Management {
   /** `cloud.<primary>`. */
   dashboard: Handler;
   /** A one-time link to the dashboard, where the owner goes after setup. */
-  loginUrl(): Promise<string>;
+  loginUrl(): Promise<string | null>;
 }
 
 export async function wireManagement(
@@ -42,12 +42,12 @@ export async function wireManagement(
   admin.add(statusRoutes(status));
   admin.add(checkRoutes({ sites, bundles: packages.bundles, problems }));
   admin.add(tokenRoutes({ tokens, adminTokens, records: store.adminTokens, sites, addresses }));
-  admin.add(loginRoutes({ adminTokens, links, addresses, codes }));
+  admin.add(loginRoutes({ adminTokens, links, codes }));
   admin.add(openApiRoutes(admin.routes, apiOrigin));
   wireMonitoring(core, status);
   return {
     api: remoteAdmin(core.isWorker ? relayToMain(layout) : admin, adminTokens, addresses),
     dashboard: dashboardPage(apiOrigin),
-    loginUrl: async () => (await links.create()).url,
+    loginUrl: async () => (links.possible ? (await links.create()).url : null),
   };
 }

@@ -8,7 +8,7 @@ import type { Core } from "./core.ts";
 export function wireSetup(
   core: Core,
   certificates: Certificates,
-  loginUrl: () => Promise<string>,
+  loginUrl: () => Promise<string | null>,
 ): RouterParts["setup"] {
   const { layout, options, store, addresses, sites } = core;
   const firstRun = new FirstRun({

@@ -27,7 +27,11 @@ export const answersSchema = keys({
   staging: v.nullish(v.boolean(), false),
 });
 
-export const outcomeSchema = v.object({ domain: v.string(), names: v.array(v.string()), loginUrl: v.string() });
+export const outcomeSchema = v.object({
+  domain: v.string(),
+  names: v.array(v.string()),
+  loginUrl: v.nullable(v.string()),
+});
 export type Outcome = v.InferOutput<typeof outcomeSchema>;
 
 export interface FirstRunParts {
@@ -42,7 +46,8 @@ export interface FirstRunParts {
   certificates(): CertificateStatus[];
   /** Makes the running parts see what is now stored. */
   reload(): Promise<void>;
-  loginUrl(): Promise<string>;
+  /** Null for an IP address, which has no dashboard. */
+  loginUrl(): Promise<string | null>;
 }
 
 export function alreadyConfigured(): WalnutError {

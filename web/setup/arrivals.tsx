@@ -12,7 +12,7 @@ const STATES = {
 interface Props {
   token: string;
   progress: Progress;
-  loginUrl: string | undefined;
+  loginUrl: string | null;
 }
 
 /** Each name's certificate arriving, or the reason why not. */

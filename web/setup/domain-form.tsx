@@ -6,7 +6,7 @@ import { DnsRecords } from "./dns-records.tsx";
 interface Props {
   token: string;
   progress: Progress;
-  onDone(loginUrl: string): void;
+  onDone(loginUrl: string | null): void;
 }
 
 export function DomainForm({ token, progress, onDone }: Props): JSX.Element {
@@ -23,7 +23,7 @@ export function DomainForm({ token, progress, onDone }: Props): JSX.Element {
     const answers = { domain, email: fields.get("email"), agreeTos: fields.has("agreeTos") };
     setBusy(true);
     try {
-      onDone((await callInit<{ loginUrl: string }>(token, "", answers)).loginUrl);
+      onDone((await callInit<{ loginUrl: string | null }>(token, "", answers)).loginUrl);
     } catch (refusal) {
       setFailure(refusal instanceof Error ? refusal.message : String(refusal));
       setBusy(false);

@@ -15,7 +15,7 @@ function takeToken(): string {
 
 function Setup(): JSX.Element {
   const [token, setToken] = useState(takeToken);
-  const [loginUrl, setLoginUrl] = useState<string>();
+  const [loginUrl, setLoginUrl] = useState<string | null>(null);
   const { value: progress, error } = usePoll<Progress>(token, token ? "" : undefined, loginUrl ? 500 : 1500);
   const refused = error instanceof Refusal && error.status === 401;
   if (!token || (refused && !progress)) {

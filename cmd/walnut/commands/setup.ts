@@ -33,7 +33,7 @@ export function define(command: Command): void {
           `Walnut is set up for ${outcome.domain}.`,
           "",
           `  Site       ${siteUrl}`,
-          `  Dashboard  ${outcome.loginUrl}`,
+          ...(outcome.loginUrl ? [`  Dashboard  ${outcome.loginUrl}`] : []),
           "",
         );
         print(running ? '"walnut cert list" shows the certificates arriving.' : 'Start it with "walnut serve".');

@@ -1,11 +1,8 @@
 import * as v from "valibot";
 import { DAY } from "../../base/clock.ts";
-import { WalnutError } from "../../base/errors.ts";
-import { isIpAddress } from "../../base/hostname.ts";
 import { log } from "../../base/log.ts";
 import { keys } from "../../base/validate.ts";
 import { emailAddress, text } from "../../config/fields.ts";
-import type { Addresses } from "../../sites/addresses.ts";
 import { type AdminTokens, type IssuedToken, issuedToken } from "../admin-tokens.ts";
 import type { LoginLinks } from "../login-links.ts";
 import { type AdminRoute, route } from "../route.ts";
@@ -15,7 +12,6 @@ const SESSION = 7 * DAY;
 interface Parts {
   adminTokens: AdminTokens;
   links: LoginLinks;
-  addresses: Addresses;
   codes: {
     send(email: string, clientIp: string): Promise<void>;
     redeem(email: string, code: string): Promise<void>;
@@ -23,7 +19,7 @@ interface Parts {
 }
 
 /** How the owner gets into the dashboard. A session is an admin token like any other. */
-export function loginRoutes({ adminTokens, links, addresses, codes }: Parts): AdminRoute[] {
+export function loginRoutes({ adminTokens, links, codes }: Parts): AdminRoute[] {
   async function startSession(by: string, ip: string): Promise<IssuedToken> {
     const session = await adminTokens.issue("dashboard", "admin", SESSION);
     log.info(`signed in to the dashboard by ${by}`, { session: session.id, ip });
@@ -37,17 +33,7 @@ export function loginRoutes({ adminTokens, links, addresses, codes }: Parts): Ad
       summary: "Make a one-time link that signs in to the dashboard",
       input: keys({}),
       output: v.object({ url: v.string(), expiresAt: v.number() }),
-      async handle() {
-        const { primary } = addresses;
-        if (!primary) throw new WalnutError("E_NOT_CONFIGURED", 'there is no domain yet; run "walnut setup"');
-        if (isIpAddress(primary)) {
-          throw new WalnutError(
-            "E_UNAVAILABLE",
-            `the dashboard needs a domain, not ${primary}; run "walnut domain set"`,
-          );
-        }
-        return links.create();
-      },
+      handle: () => links.create(),
     }),
     route({
       method: "POST",
