@@ -1,0 +1,70 @@
+import { endSession, session } from "./session.ts";
+
+export const DOMAIN = location.hostname.replace(/^cloud\./, "");
+export const API = `${location.protocol}//api.${location.host}/api/walnut`;
+
+/** The code is the API's own, or `UNREACHABLE`. */
+class Refusal extends Error {
+  constructor(
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function isRefusal(error: unknown, code: string): error is Refusal {
+  return error instanceof Refusal && error.code === code;
+}
+
+/** A tag for paths that escapes what is put in, as a site's name may hold a `#`. */
+export function path(parts: TemplateStringsArray, ...values: string[]): string {
+  return String.raw(parts, ...values.map(encodeURIComponent));
+}
+
+function unreachable(): Refusal {
+  return new Refusal("UNREACHABLE", `api.${location.hostname} does not answer`);
+}
+
+function outcome<Reply>(status: number, text: string, token: string | undefined): Reply {
+  if (status < 300) return JSON.parse(text);
+  // A proxy in front of Walnut answers with a page of its own.
+  if (!text.startsWith('{"error"')) throw new Refusal("E_UPSTREAM", `the server answered with status ${status}`);
+  const { code, message } = JSON.parse(text).error;
+  if (code === "E_BAD_TOKEN" && token === session.value?.token) endSession("Your session has ended. Sign in again.");
+  throw new Refusal(code, message);
+}
+
+export async function call<Reply>(method: string, route: string, input?: object): Promise<Reply> {
+  // A stale session must not spoil the sign-in that would replace it.
+  const token = route.startsWith("/login/") ? undefined : session.value?.token;
+  const reply = await fetch(API + route, {
+    method,
+    headers: {
+      ...(token && { authorization: `Bearer ${token}` }),
+      ...(input && { "content-type": "application/json" }),
+    },
+    body: input && JSON.stringify(input),
+  }).catch(() => Promise.reject(unreachable()));
+  return outcome(reply.status, await reply.text(), token);
+}
+
+/** With XMLHttpRequest, because fetch does not tell how much has been sent. */
+export async function upload<Reply>(route: string, body: Blob, onProgress: (share: number) => void): Promise<Reply> {
+  const token = session.value?.token;
+  const request = new XMLHttpRequest();
+  await new Promise((resolve, reject) => {
+    request.open("POST", API + route);
+    request.setRequestHeader("authorization", `Bearer ${token}`);
+    request.setRequestHeader("content-type", "application/octet-stream");
+    request.upload.onprogress = ({ loaded, total }) => onProgress(loaded / total);
+    request.onload = resolve;
+    request.onerror = () => reject(unreachable());
+    request.send(body);
+  });
+  return outcome(request.status, request.responseText, token);
+}

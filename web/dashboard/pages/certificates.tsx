@@ -1,0 +1,99 @@
+import type { JSX } from "preact";
+import { call, path } from "../api.ts";
+import { day, fromNow } from "../format.ts";
+import { useAction } from "../hooks.ts";
+import { announce, Badge, Failure, type Tone } from "../parts/feedback.tsx";
+import { PageHead, Rows } from "../parts/layout.tsx";
+import type { Certificate, Status } from "../shapes.ts";
+
+const STATES: Record<Certificate["state"], [Tone, string]> = {
+  failed: ["bad", "Failed"],
+  waiting: ["warn", "Waiting"],
+  ordering: ["quiet", "Ordering"],
+  ready: ["good", "Ready"],
+};
+
+/** Places a time on the axis that all the rows share, as a percentage. */
+type Axis = (time: number) => number;
+
+function axisFor(certificates: Certificate[]): Axis {
+  const times = [
+    Date.now(),
+    ...certificates.flatMap(({ notBefore, notAfter }) => [notBefore ?? [], notAfter ?? []].flat()),
+  ];
+  const [first, last] = [Math.min(...times), Math.max(...times)];
+  return (time) => (100 * (time - first)) / (last - first || 1);
+}
+
+function Lifetime({ certificate, axis }: { certificate: Certificate; axis: Axis }): JSX.Element | null {
+  const { notBefore, notAfter, renewAt } = certificate;
+  if (!notBefore || !notAfter) return null;
+  const span = (from: number, to: number): Record<string, string> => ({
+    left: `${axis(from)}%`,
+    width: `${axis(to) - axis(from)}%`,
+  });
+  const renewal = renewAt && Math.min(Math.max(renewAt, notBefore), notAfter);
+  return (
+    <div class="lifetime">
+      <div class="track" role="img" aria-label={`Valid from ${day(notBefore)} to ${day(notAfter)}`}>
+        <i class="valid" style={span(notBefore, notAfter)} />
+        {renewal && <i class="due" style={span(renewal, notAfter)} />}
+        <i class="now" style={{ left: `${axis(Date.now())}%` }} />
+      </div>
+      <div class="axis">
+        <span>{renewAt && (renewAt > Date.now() ? `Renews ${fromNow(renewAt)}` : "Renewal is due")}</span>
+        <span>
+          {notAfter > Date.now() ? "Expires" : "Expired"} {day(notAfter)}
+        </span>
+      </div>
+    </div>
+  );
+}
+
+function Row({ certificate, axis }: { certificate: Certificate; axis: Axis }): JSX.Element {
+  const { name, state, detail } = certificate;
+  const [tone, words] = STATES[state];
+  const { busy, failure, run } = useAction();
+  async function renew(): Promise<void> {
+    await call("POST", path`/certificates/${name}/renew`, {});
+    announce(`${name} has a new certificate.`);
+  }
+  const verb = state === "ready" ? "Renew" : "Try now";
+  return (
+    <li class="certificate">
+      <div>
+        <strong>{name}</strong> <Badge tone={tone}>{words}</Badge>
+        <p class="quiet">{detail}</p>
+        <Failure>{failure}</Failure>
+      </div>
+      <Lifetime certificate={certificate} axis={axis} />
+      <button type="button" class="secondary" disabled={busy} onClick={() => run(renew)}>
+        {busy ? "Ordering…" : verb}
+        <span class="unseen"> {name}</span>
+      </button>
+    </li>
+  );
+}
+
+export function Certificates({ status: { certificates } }: { status: Status }): JSX.Element {
+  const axis = axisFor(certificates);
+  // Only trouble moves a row, so that one does not jump away when it is renewed.
+  const sorted = certificates.toSorted((a, b) => Number(a.state === "ready") - Number(b.state === "ready"));
+  return (
+    <>
+      <PageHead title="Certificates" note="Each name has its own, and Walnut renews it without being asked." />
+      <div class="card">
+        {certificates.length > 0 && (
+          <p class="legend">
+            <span class="key valid">Valid</span>
+            <span class="key due">Time to renew</span>
+            <span class="key now">Now</span>
+          </p>
+        )}
+        <Rows items={sorted} empty="No name needs a certificate here.">
+          {(certificate) => <Row key={certificate.name} certificate={certificate} axis={axis} />}
+        </Rows>
+      </div>
+    </>
+  );
+}

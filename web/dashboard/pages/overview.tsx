@@ -1,0 +1,89 @@
+import type { JSX } from "preact";
+import { fromNow, size } from "../format.ts";
+import { Icon } from "../parts/icon.tsx";
+import { Card, PageHead } from "../parts/layout.tsx";
+import { TrafficChart } from "../parts/traffic-chart.tsx";
+import { PublishButton } from "../publish/publisher.tsx";
+import type { Concern, Status } from "../shapes.ts";
+
+const PLACES: Record<Concern["area"], string | undefined> = {
+  sites: "#/sites",
+  certificates: "#/certificates",
+  packages: "#/packages",
+  tokens: "#/access",
+  disk: undefined,
+};
+
+function Attention({ concerns }: { concerns: Concern[] }): JSX.Element {
+  if (concerns.length === 0) {
+    return (
+      <p class="card all-well">
+        <Icon name="check" /> Nothing needs your attention.
+      </p>
+    );
+  }
+  return (
+    <Card title="Needs attention">
+      <ul class="rows">
+        {concerns.map(({ level, area, message }) => (
+          <li key={message}>
+            <a class="row-link" href={PLACES[area]}>
+              <span class={level === "error" ? "bad" : "warn"}>
+                <Icon name="alert" />
+                <span class="unseen">{level === "error" ? "Error:" : "Warning:"}</span>
+              </span>
+              <span class="grow">{message}</span>
+              {PLACES[area] && <Icon name="next" />}
+            </a>
+          </li>
+        ))}
+      </ul>
+    </Card>
+  );
+}
+
+function Figure({ name, value, note }: { name: string; value: string; note: string }): JSX.Element {
+  return (
+    <div class="card">
+      <dt class="quiet">{name}</dt>
+      <dd class="figure">{value}</dd>
+      <dd class="quiet">{note}</dd>
+    </div>
+  );
+}
+
+export function Overview({ status }: { status: Status }): JSX.Element {
+  const { domain, version, startedAt, attention, sites, certificates, packages, memory, freeBytes } = status;
+  const ready = certificates.filter(({ state }) => state === "ready");
+  const renewals = ready.flatMap(({ renewAt }) => renewAt ?? []);
+  const granted = sites.flatMap(({ apis }) => apis);
+  return (
+    <>
+      <PageHead title={domain} note={`Walnut ${version}, started ${fromNow(startedAt)}`} tools={<PublishButton />} />
+      <Attention concerns={attention} />
+      <dl class="figures">
+        <Figure
+          name="Sites"
+          value={String(sites.length)}
+          note={`${sites.filter(({ apis }) => apis.length > 0).length} with APIs`}
+        />
+        <Figure
+          name="Certificates"
+          value={`${ready.length} of ${certificates.length}`}
+          note={
+            renewals.length > 0
+              ? `Renewal ${fromNow(Math.max(Date.now() + 1000, Math.min(...renewals)))}`
+              : "No renewal is planned"
+          }
+        />
+        <Figure
+          name="Packages"
+          value={String(granted.length)}
+          note={`${packages.filter(({ running }) => running).length} running`}
+        />
+        <Figure name="Memory" value={size(memory)} note={`${size(freeBytes)} of disk free`} />
+      </dl>
+      <TrafficChart />
+    </>
+  );
+}

@@ -1,0 +1,86 @@
+import type { JSX } from "preact";
+import { call, path } from "../api.ts";
+import { counted, fromNow, siteLabel, size } from "../format.ts";
+import { useResource } from "../hooks.ts";
+import { DialogButton } from "../parts/dialog.tsx";
+import { announce, Badge, Loaded } from "../parts/feedback.tsx";
+import { Card, PageHead, Rows } from "../parts/layout.tsx";
+import { SiteEditor } from "../parts/site-editor.tsx";
+import { PublishButton } from "../publish/publisher.tsx";
+import type { ListedSite, Release } from "../shapes.ts";
+
+function Releases({ name }: { name: string }): JSX.Element | null {
+  const { value: releases } = useResource<Release[]>(path`/sites/${name}/releases`);
+  if (!releases?.length) return null;
+  async function restore(release: number): Promise<void> {
+    await call("POST", path`/sites/${name}/rollback`, { release });
+    announce(`Release ${release} is live.`);
+  }
+  return (
+    <Card title="Releases">
+      <Rows items={releases} empty="">
+        {({ release, live, time, files = 0, bytes = 0 }) => (
+          <li key={release}>
+            <span class="grow">
+              <strong>Release {release}</strong> {live && <Badge tone="good">Live</Badge>}
+              <span class="detail quiet">
+                {time && `${counted(files, "file")}, ${size(bytes)}, published ${fromNow(Date.parse(time))}`}
+              </span>
+            </span>
+            {!live && (
+              <DialogButton title={`Serve release ${release}?`} verb="Make live" submit={() => restore(release)}>
+                <p>Visitors to {siteLabel(name)} get it at once. The other releases are kept.</p>
+              </DialogButton>
+            )}
+          </li>
+        )}
+      </Rows>
+    </Card>
+  );
+}
+
+function Removal({ name }: { name: string }): JSX.Element {
+  async function remove(): Promise<void> {
+    const { keptIn } = await call<{ keptIn: string }>("DELETE", path`/sites/${name}`);
+    location.hash = "#/sites";
+    announce(`${siteLabel(name)} is removed. What it had is in ${keptIn}.`);
+  }
+  return (
+    <DialogButton label="Remove this site" title={`Remove ${siteLabel(name)}?`} verb="Remove" danger submit={remove}>
+      <p>It stops being served at once. Its file and folder are set aside, and its packages' data is kept.</p>
+    </DialogButton>
+  );
+}
+
+export function Site({ name }: { name: string }): JSX.Element {
+  const file = useResource<{ text: string }>(path`/sites/${name}`);
+  const { url, target, problem } = useResource<ListedSite[]>("/sites").value?.find((site) => site.name === name) ?? {};
+  const tools = url && (
+    <>
+      {!name.startsWith("*") && (
+        <a class="button secondary" href={url} target="_blank" rel="noreferrer">
+          Open
+        </a>
+      )}
+      <PublishButton />
+    </>
+  );
+  return (
+    <>
+      <a class="back" href="#/sites">
+        All sites
+      </a>
+      <PageHead title={siteLabel(name)} note={target} tools={tools} />
+      <Loaded resource={file}>
+        {({ text }) => (
+          <>
+            {problem && <p class="banner">{problem}</p>}
+            <SiteEditor name={name} saved={text} />
+            <Releases name={name} />
+            <Removal name={name} />
+          </>
+        )}
+      </Loaded>
+    </>
+  );
+}

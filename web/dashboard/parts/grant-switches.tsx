@@ -1,0 +1,78 @@
+import type { JSX } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { call, path } from "../api.ts";
+import { siteLabel, size } from "../format.ts";
+import { useAction } from "../hooks.ts";
+import { siteLink } from "../location.ts";
+import type { Grant, PackageProcess } from "../shapes.ts";
+import { DialogButton } from "./dialog.tsx";
+import { announce, Badge, Failure } from "./feedback.tsx";
+
+const CAPABILITIES = {
+  data: "Keep records",
+  files: "Store files",
+  events: "Run jobs on a schedule",
+  email: "Send email",
+  tel: "Send texts and make calls",
+  payments: "Take payments and refund",
+  fetch: "Call the listed hosts",
+  functions: "Call the listed packages",
+  keys: "Sign and encrypt",
+};
+
+export function GrantSwitches({ grant, process }: { grant: Grant; process?: PackageProcess }): JSX.Element {
+  const { site, packageId, wants } = grant;
+  const route = path`/sites/${site}/grants/${packageId}`;
+  // The switch moves at once, and goes back if the server refuses.
+  const [wished, setWished] = useState<string[]>();
+  const { busy, failure, run } = useAction();
+  useEffect(() => void (busy || setWished(undefined)), [grant]);
+  const allow = (!failure && wished) || grant.allow;
+
+  async function flip(name: string): Promise<void> {
+    const on = !allow.includes(name);
+    const next = on ? [...allow, name] : allow.filter((other) => other !== name);
+    setWished(next);
+    await call("PUT", route, { allow: next });
+    announce(`${name} is ${on ? "on" : "off"} for ${packageId} on ${siteLabel(site)}.`);
+  }
+
+  return (
+    <li class="grant">
+      <div class="head">
+        <h3>
+          <a href={siteLink(site)}>{siteLabel(site)}</a>{" "}
+          <Badge tone={process?.running ? "good" : "quiet"}>
+            {process?.running ? `Running${process.memory ? `, ${size(process.memory)}` : ""}` : "Idle"}
+          </Badge>
+        </h3>
+        <DialogButton
+          title={`Take ${packageId} off ${siteLabel(site)}?`}
+          verb="Remove"
+          danger
+          submit={() => call("DELETE", route)}
+        >
+          <p>Its API there stops at once, and its settings leave the site file. Its data is kept.</p>
+        </DialogButton>
+      </div>
+      <Failure>{failure || process?.problem}</Failure>
+      <fieldset class="switches" aria-label={`What ${packageId} may do on ${siteLabel(site)}`}>
+        {Object.entries(CAPABILITIES).map(([name, words]) => (
+          <label key={name}>
+            <input
+              type="checkbox"
+              role="switch"
+              checked={allow.includes(name)}
+              aria-checked={allow.includes(name)}
+              onClick={(event) => (busy ? event.preventDefault() : run(() => flip(name)))}
+            />
+            <span>
+              {name} {wants.includes(name) && <Badge tone={allow.includes(name) ? "quiet" : "warn"}>asked for</Badge>}
+              <span class="detail quiet">{words}</span>
+            </span>
+          </label>
+        ))}
+      </fieldset>
+    </li>
+  );
+}

@@ -1,0 +1,145 @@
+import type { JSX } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { DOMAIN, path, upload } from "../api.ts";
+import { counted, siteLabel, size } from "../format.ts";
+import { useAction } from "../hooks.ts";
+import { Dialog, onSubmit } from "../parts/dialog.tsx";
+import { Failure } from "../parts/feedback.tsx";
+import { Field } from "../parts/field.tsx";
+import { Icon } from "../parts/icon.tsx";
+import type { Published } from "../shapes.ts";
+import { archiveOf, type Parcel, pickedParcel, zipOf } from "./parcel.ts";
+
+function Summary({ parcel }: { parcel: Parcel | undefined }): JSX.Element {
+  if (!parcel) return <p>Drop a folder, a zip or a tar.gz here.</p>;
+  if (parcel.length === 0) return <p class="bad">There are no files in that.</p>;
+  const archive = archiveOf(parcel);
+  return (
+    <>
+      <p>
+        <strong>{archive?.name ?? counted(parcel.length, "file")}</strong>,{" "}
+        {size(parcel.reduce((sum, { file }) => sum + file.size, 0))}
+      </p>
+      {!archive && !parcel.some(({ path }) => path === "index.html") && (
+        <p class="warn">There is no index.html at the top, so the site will have no front page.</p>
+      )}
+    </>
+  );
+}
+
+function Picker({
+  words,
+  folder,
+  onPick,
+}: {
+  words: string;
+  folder?: true;
+  onPick(parcel: Parcel): void;
+}): JSX.Element {
+  return (
+    <label class="button secondary">
+      {words}
+      <input
+        type="file"
+        class="unseen"
+        multiple
+        ref={(input) => void input?.toggleAttribute("webkitdirectory", folder ?? false)}
+        onChange={({ currentTarget: { files } }) => files?.length && onPick(pickedParcel(files))}
+      />
+    </label>
+  );
+}
+
+function Done({ published, onClose }: { published: Published; onClose(): void }): JSX.Element {
+  const { site, url, release, files } = published;
+  return (
+    <>
+      <p role="status">
+        Release {release} of {siteLabel(site)} is live, with {counted(files, "file")}.
+      </p>
+      <div class="actions">
+        <button type="button" class="secondary" onClick={onClose}>
+          Close
+        </button>
+        <a class="button" href={url} target="_blank" rel="noreferrer">
+          Open the site
+        </a>
+      </div>
+    </>
+  );
+}
+
+interface Props {
+  offered: Promise<Parcel | undefined>;
+  sites: string[];
+  suggested: string | undefined;
+  onClose(): void;
+}
+
+export function PublishDialog({ offered, sites, suggested = "", onClose }: Props): JSX.Element {
+  const [parcel, setParcel] = useState<Parcel>();
+  const [site, setSite] = useState(siteLabel(suggested));
+  const [sent, setSent] = useState<number>();
+  const [published, setPublished] = useState<Published>();
+  const { busy, failure, run } = useAction();
+  useEffect(() => {
+    if (busy) return;
+    setPublished(undefined);
+    void run(() => offered.then(setParcel));
+  }, [offered]);
+
+  async function publish(files: Parcel): Promise<void> {
+    const archive = archiveOf(files);
+    // An archive may wrap the site in a folder; a dropped folder is the site as it stands.
+    const route = path`/sites/${site.trim()}/releases?unwrap=${String(archive !== undefined)}`;
+    await upload<Published>(route, archive ?? (await zipOf(files)), setSent)
+      .then(setPublished)
+      .finally(() => setSent(undefined));
+  }
+
+  const hint = sites.map(siteLabel).includes(site.trim().toLowerCase())
+    ? "These files take the place of that site's. You can roll back."
+    : "A new name makes a new site, with its own certificate.";
+  return (
+    <Dialog title={published ? "Published" : "Publish a site"} locked={busy} onClose={onClose}>
+      {published ? (
+        <Done published={published} onClose={onClose} />
+      ) : (
+        <form onSubmit={onSubmit(() => parcel && run(() => publish(parcel)))}>
+          <div class="drop-zone">
+            <Icon name="upload" />
+            <Summary parcel={parcel} />
+            <div class="tools">
+              <Picker words="Choose a folder" folder onPick={setParcel} />
+              <Picker words="Choose files" onPick={setParcel} />
+            </div>
+          </div>
+          <Field
+            label="Site"
+            hint={hint}
+            list="site-names"
+            inputMode="url"
+            placeholder={`blog.${DOMAIN}`}
+            value={site}
+            onInput={(event) => setSite(event.currentTarget.value)}
+          />
+          <datalist id="site-names">
+            {sites.map((name) => (
+              <option key={name} value={siteLabel(name)} />
+            ))}
+          </datalist>
+          {busy && <progress aria-label="Progress" {...(sent && sent < 1 && { value: sent })} />}
+          <Failure>{failure}</Failure>
+          <div class="actions">
+            <button type="button" class="secondary" disabled={busy} onClick={onClose}>
+              Cancel
+            </button>
+            <button type="submit" disabled={busy || !parcel?.length}>
+              Publish
+            </button>
+          </div>
+        </form>
+      )}
+    </Dialog>
+  );
+}

@@ -1,0 +1,70 @@
+import type { JSX } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { Icon } from "../parts/icon.tsx";
+import type { Status } from "../shapes.ts";
+import { Signal, useSignal } from "../signal.ts";
+import { droppedParcel, type Parcel } from "./parcel.ts";
+import { PublishDialog } from "./publish-dialog.tsx";
+
+/** Set while the dialog is open. A big folder takes a while to list. */
+const offered = new Signal<Promise<Parcel | undefined> | undefined>(undefined);
+
+function offer(parcel: typeof offered.value): void {
+  offered.value = parcel;
+}
+
+export function PublishButton(): JSX.Element {
+  return (
+    <button type="button" onClick={() => offer(Promise.resolve(undefined))}>
+      <Icon name="upload" /> Publish
+    </button>
+  );
+}
+
+/** Whether files are being dragged over the window. */
+function useFileDrops(): boolean {
+  const [dragging, setDragging] = useState(false);
+  useEffect(() => {
+    // Each element under the pointer reports its own entering and leaving.
+    let depth = 0;
+    function onDrag(event: DragEvent): void {
+      const { type, dataTransfer } = event;
+      if (!dataTransfer?.types.includes("Files")) return;
+      event.preventDefault();
+      if (type === "dragenter") depth++;
+      if (type === "dragleave") depth--;
+      if (type === "drop") {
+        depth = 0;
+        offer(droppedParcel(dataTransfer));
+      }
+      setDragging(depth > 0);
+    }
+    const listening = new AbortController();
+    for (const type of ["dragenter", "dragover", "dragleave", "drop"] as const) {
+      addEventListener(type, onDrag, { signal: listening.signal });
+    }
+    return () => listening.abort();
+  }, []);
+  return dragging;
+}
+
+/** Makes the whole window a place to drop a site. */
+export function Publisher({ status, suggested }: { status: Status; suggested?: string }): JSX.Element {
+  const dragging = useFileDrops();
+  const parcel = useSignal(offered);
+  const sites = status.sites.map(({ name }) => name);
+  return (
+    <>
+      {dragging && !parcel && (
+        <div class="drop-veil">
+          <p>
+            <Icon name="upload" /> Drop a folder or an archive to publish it
+          </p>
+        </div>
+      )}
+      {parcel && (
+        <PublishDialog offered={parcel} sites={sites} suggested={suggested} onClose={() => offer(undefined)} />
+      )}
+    </>
+  );
+}

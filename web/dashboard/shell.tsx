@@ -1,0 +1,92 @@
+import type { JSX } from "preact";
+import { useEffect } from "preact/hooks";
+import { call, path } from "./api.ts";
+import { useResource } from "./hooks.ts";
+import { place } from "./location.ts";
+import { Access } from "./pages/access.tsx";
+import { Certificates } from "./pages/certificates.tsx";
+import { Logs } from "./pages/logs.tsx";
+import { Overview } from "./pages/overview.tsx";
+import { Packages } from "./pages/packages.tsx";
+import { Site } from "./pages/site.tsx";
+import { Sites } from "./pages/sites.tsx";
+import { Toast, Trouble } from "./parts/feedback.tsx";
+import { Icon, type IconName } from "./parts/icon.tsx";
+import { Publisher } from "./publish/publisher.tsx";
+import { endSession, session } from "./session.ts";
+import type { Status } from "./shapes.ts";
+import { useSignal } from "./signal.ts";
+
+interface Section {
+  id: IconName;
+  title: string;
+  Page(props: { status: Status }): JSX.Element;
+}
+
+const OVERVIEW: Section = { id: "overview", title: "Overview", Page: Overview };
+const SECTIONS: Section[] = [
+  OVERVIEW,
+  { id: "sites", title: "Sites", Page: Sites },
+  { id: "certificates", title: "Certificates", Page: Certificates },
+  { id: "packages", title: "Packages", Page: Packages },
+  { id: "access", title: "Access", Page: Access },
+  { id: "logs", title: "Logs", Page: Logs },
+];
+
+function Navigation({ current, status }: { current: Section; status?: Status }): JSX.Element {
+  return (
+    <nav aria-label="Sections">
+      {SECTIONS.map(({ id, title }) => {
+        const concerns = status?.attention.filter(({ area }) => area === id).length ?? 0;
+        return (
+          <a key={id} href={`#/${id}`} aria-current={id === current.id ? "page" : undefined}>
+            <Icon name={id} />
+            {title}
+            {concerns > 0 && (
+              <span class="count">
+                {concerns}
+                <span class="unseen"> to look at</span>
+              </span>
+            )}
+          </a>
+        );
+      })}
+    </nav>
+  );
+}
+
+async function signOut(): Promise<void> {
+  const notice = await call("DELETE", path`/tokens/${session.value?.id ?? ""}`).then(
+    () => "",
+    () => 'This browser is signed out, but the server could not be told. "walnut token revoke" ends the session there.',
+  );
+  endSession(notice);
+}
+
+export function Shell(): JSX.Element {
+  const { section, item } = useSignal(place);
+  const { value: status, error } = useResource<Status>("/status", 3000);
+  const current = SECTIONS.find(({ id }) => id === section) ?? OVERVIEW;
+  const site = current.id === "sites" ? item : undefined;
+  useEffect(() => {
+    document.title = `${site ?? current.title} · Walnut`;
+    scrollTo(0, 0);
+  }, [current, site]);
+  return (
+    <div class="shell">
+      <header>
+        <div class="brand">Walnut</div>
+        <Navigation current={current} status={status} />
+        <button type="button" class="plain sign-out" onClick={signOut}>
+          Sign out
+        </button>
+      </header>
+      <main>
+        {error && <Trouble error={error} />}
+        {status && (site ? <Site key={site} name={site} /> : <current.Page status={status} />)}
+        {status && <Publisher status={status} suggested={site} />}
+        <Toast />
+      </main>
+    </div>
+  );
+}
