@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { trustExtraRoots } from "../../internal/config/extra-roots.ts";
 import { type Flags, OptionSources } from "../../internal/config/load-options.ts";
 import type { OptionSpec } from "../../internal/config/option-table.ts";
 import { OPTIONS } from "../../internal/config/options.ts";
@@ -23,4 +24,10 @@ export function flagsOf(command: Command): Flags {
 
 export function sourcesOf(command: Command): OptionSources {
   return new OptionSources(flagsOf(command), process.env);
+}
+
+/** Applies ca-file in a command that has no root, and so no walnut.yml. */
+export function trustCaFile(command: Command): void {
+  const path = flagsOf(command)["ca-file"] ?? process.env.WALNUT_CA_FILE;
+  if (path) trustExtraRoots(path);
 }

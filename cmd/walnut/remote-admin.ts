@@ -1,10 +1,9 @@
 import type { Command } from "commander";
 import { messageOf, WalnutError } from "../../internal/base/errors.ts";
 import { isIpAddress } from "../../internal/base/hostname.ts";
-import { trustExtraRoots } from "../../internal/config/extra-roots.ts";
 import { AdminClient } from "./admin-client.ts";
 import { withAdmin } from "./local-admin.ts";
-import { flagsOf } from "./option-flags.ts";
+import { trustCaFile } from "./option-flags.ts";
 
 export function addServerOption(command: Command): Command {
   return command.option("--server <URL>", "another Walnut, such as https://example.com; the token is WALNUT_TOKEN");
@@ -34,8 +33,7 @@ export function withServer<Result>(command: Command, use: (admin: AdminClient) =
   if (server === undefined) return withAdmin(command, use);
   const origin = adminOrigin(server);
   const authorization = `Bearer ${tokenFromEnvironment()}`;
-  const caFile = flagsOf(command)["ca-file"] ?? process.env.WALNUT_CA_FILE;
-  if (caFile) trustExtraRoots(caFile);
+  trustCaFile(command);
   const send = (path: string, init: RequestInit): Promise<Response> =>
     fetch(`${origin}${path}`, {
       ...init,

@@ -1,0 +1,91 @@
+// SDSTool's JSON sign request.
+import type { KeyObject } from "node:crypto";
+import * as v from "valibot";
+import { WalnutError } from "../base/errors.ts";
+import { validate } from "../base/validate.ts";
+import { algorithmNamed, algorithmOf, keyIdOf, spkiOf } from "./algorithms.ts";
+import { canonicalJson, parseStrictJson } from "./canonical-json.ts";
+import {
+  badSignature,
+  bareKeyId,
+  checkSignature,
+  createSignature,
+  DEFAULT_DIGEST,
+  DIGESTS,
+  digestFor,
+  digestNamed,
+  type Signer,
+  type SignOptions,
+  signatureSchema,
+} from "./signature.ts";
+
+function names(spell: (typed: string) => string) {
+  return v.array(v.pipe(v.string(), v.transform(spell)));
+}
+
+const requestSchema = v.object({
+  data: v.pipe(
+    v.unknown(),
+    v.check((data) => typeof data === "string" || data instanceof Object, "must be text or an object"),
+    v.transform((data) => (typeof data === "string" ? Buffer.from(data) : canonicalJson(data))),
+  ),
+  acceptedAlgorithms: v.optional(names(algorithmNamed)),
+  acceptedDigestMethods: v.optional(names(digestNamed), [DEFAULT_DIGEST]),
+  requestSignaturesFrom: v.optional(names(bareKeyId)),
+  requirePublicKey: v.optional(v.boolean(), false),
+  signatures: v.optional(v.array(signatureSchema), []),
+});
+
+type SignRequest = v.InferOutput<typeof requestSchema>;
+
+function refuseUnaccepted(request: SignRequest, { keyId, algorithm, digest }: Signer): void {
+  const rules = [
+    ["key", keyId, request.requestSignaturesFrom],
+    ["algorithm", algorithm, request.acceptedAlgorithms],
+    ["digest", digest, request.acceptedDigestMethods],
+  ] as const;
+  for (const [what, used, accepted] of rules) {
+    if (!used || !accepted || accepted.includes(used)) continue;
+    throw new WalnutError(
+      "E_INVALID",
+      `the request does not accept the ${what} ${used}; it accepts ${accepted.join(", ") || "none"}`,
+    );
+  }
+}
+
+/** Writing the request back must not round a number that a double cannot hold. */
+function keepNumbers(_name: string, value: unknown, context?: { source?: string }): unknown {
+  return typeof value === "number" && context?.source ? JSON.rawJSON(context.source) : value;
+}
+
+/** The request with this key's signature, which replaces an earlier one of the same key. Other fields stay. */
+export function signRequest(text: string, name: string, key: KeyObject, options: SignOptions = {}): string {
+  const request = validate(requestSchema, parseStrictJson(text, name));
+  const digest = options.digest ?? DIGESTS.find((known) => request.acceptedDigestMethods.includes(known));
+  const signer = { keyId: keyIdOf(key), algorithm: algorithmOf(key), digest: digestFor(key, digest) };
+  refuseUnaccepted(request, signer);
+  const signature = createSignature(request.data, key, { digest, keyId: options.keyId && !request.requirePublicKey });
+  const own = request.signatures.map(
+    ({ keyId = "", publicKey = "" }) =>
+      bareKeyId(keyId) === signer.keyId || spkiOf(key).equals(Buffer.from(publicKey, "base64")),
+  );
+  const written: { signatures?: unknown[] } = JSON.parse(text, keepNumbers);
+  const others = written.signatures?.filter((_, index) => !own[index]) ?? [];
+  return `${JSON.stringify({ ...written, signatures: [...others, signature] }, null, 2)}\n`;
+}
+
+/** Every signature must hold and meet the request's terms, and nobody whom it asks may be missing. */
+export function verifyRequest(text: string, name: string, known: readonly KeyObject[] = []): Signer[] {
+  const request = validate(requestSchema, parseStrictJson(text, name));
+  if (request.signatures.length === 0) throw badSignature("the request has no signatures");
+  const signers = request.signatures.map((signature) => {
+    if (request.requirePublicKey && !signature.publicKey)
+      throw badSignature("the request requires a public key in every signature");
+    const signer = checkSignature(request.data, signature, known);
+    refuseUnaccepted(request, signer);
+    return signer;
+  });
+  const missing = request.requestSignaturesFrom?.filter((id) => !signers.some(({ keyId }) => keyId === id)) ?? [];
+  if (missing.length > 0) throw badSignature(`the request still lacks a signature by ${missing.join(", ")}`);
+  return signers;
+}
