@@ -2,7 +2,7 @@ import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 
 /** What changed in the store or on disk. News carries no data: whoever hears it reads the change from there. */
-export type Topic = "reload" | "sites" | "certificates" | "jobs";
+export type Topic = "reload" | "sites" | "certificates" | "jobs" | "tokens";
 
 /** A way to some of the other processes. */
 export type Link = (topic: Topic) => Promise<void>;

@@ -57,8 +57,9 @@ function ownerCodes(core: Core, codes: EmailedCodes): OwnerCodes {
 }
 
 export async function wireSignIn(core: Core): Promise<SignIn> {
-  const { store, tokens, addresses, sites, admin, lifecycle } = core;
-  const changed = (): Promise<void> => core.reload();
+  const { store, tokens, addresses, sites, admin, lifecycle, peers } = core;
+  const changed = async (): Promise<void> => void (await Promise.all([tokens.load(), peers.announce("tokens")]));
+  peers.on("tokens", () => tokens.load());
   lifecycle.onReload(() => tokens.load());
   admin.add(userRoutes({ users: store.users, changed }));
   admin.add(issuerRoutes({ signingKeys: store.signingKeys, tokens, changed }));
