@@ -52,7 +52,7 @@ export type CodeMail = v.InferOutput<typeof codeMail>;
 
 /** The keys of a site file that say who may sign in, and whose tokens count. */
 export const signInKeys = {
-  signup: v.optional(listOf(signup), "anyone"),
+  signup: v.optional(v.nullable(listOf(signup), []), "anyone"),
   "code-mail": v.optional(codeMail),
   issuers: v.optional(listOf(issuer), []),
 };

@@ -1,0 +1,103 @@
+// What depends on the clock or on racing processes, on both engines.
+import { afterEach, describe, expect, setSystemTime, test } from "bun:test";
+import { join } from "node:path";
+import { Tokens } from "../internal/auth/tokens.ts";
+import { DAY, HOUR, MINUTE } from "../internal/base/clock.ts";
+import { EmailedCodes } from "../internal/issuer/emailed-codes.ts";
+import { Sessions } from "../internal/issuer/sessions.ts";
+import { openStore } from "../internal/store/open.ts";
+import { atEnd, tempFolder } from "./harness/basics.ts";
+import { lacksPostgres, startPostgres } from "./harness/postgres.ts";
+
+const SITE = { name: "example.test", settings: { signup: ["anyone"], issuers: [] } };
+const postgres = lacksPostgres() ? undefined : await startPostgres();
+const wait = (milliseconds) => setSystemTime(Date.now() + milliseconds);
+const works = (pending) =>
+  pending.then(
+    () => true,
+    (error) => (error.status === 401 ? false : Promise.reject(error)),
+  );
+
+afterEach(() => setSystemTime());
+
+for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
+  const url = engine === "SQLite" ? undefined : await postgres.database();
+  const store = await openStore({ database: join(tempFolder(), "walnut.db") }, url);
+  atEnd(store.close);
+  const tokens = new Tokens(store, () => "https://cloud.example.test");
+  await tokens.load();
+  const codes = new EmailedCodes(store);
+  const sessions = new Sessions(store, tokens, () => tokens.load());
+  const realm = { audience: SITE.name, admits: () => true };
+  const codeFor = (email) =>
+    new Promise((resolve, reject) => {
+      codes.send({ ...realm, courier: () => (_, code) => resolve(code) }, email, "192.0.2.1").catch(reject);
+    });
+  const winners = async (act) => (await Promise.all(Array.from({ length: 4 }, () => works(act())))).filter(Boolean);
+
+  describe(engine, () => {
+    test("a code lasts ten minutes", async () => {
+      setSystemTime(Date.now());
+      const [early, late] = [await codeFor("a@a.test"), await codeFor("b@a.test")];
+      wait(10 * MINUTE - 1);
+      expect(await works(codes.redeem(realm, "a@a.test", early))).toBe(true);
+      wait(1);
+      expect(await works(codes.redeem(realm, "b@a.test", late))).toBe(false);
+    });
+
+    test("the limit on sending lifts after an hour", async () => {
+      for (let n = 0; n < 10; n++) await codeFor("c@a.test");
+      await expect(codeFor("c@a.test")).rejects.toThrow("too many codes were requested for this address");
+      wait(HOUR);
+      expect(await codeFor("c@a.test")).toMatch(/^\d{8}$/);
+    });
+
+    test("of racing uses of a code or of a refresh token, one wins", async () => {
+      const code = await codeFor("d@a.test");
+      expect(await winners(() => codes.redeem(realm, "d@a.test", code))).toHaveLength(1);
+      const { refresh_token } = (await sessions.start(SITE, "d@a.test", "")).tokens;
+      expect(await winners(() => sessions.refresh(SITE, refresh_token))).toHaveLength(1);
+    });
+
+    test("a session ends after 30 days without use", async () => {
+      let issued = await sessions.start(SITE, "e@a.test", "");
+      for (const days of [29, 29]) {
+        wait(days * DAY);
+        issued = await sessions.refresh(SITE, issued.tokens.refresh_token);
+      }
+      wait(30 * DAY);
+      expect(await works(sessions.refresh(SITE, issued.tokens.refresh_token))).toBe(false);
+    });
+
+    test("an ended session is remembered until its tokens have expired, and then forgotten", async () => {
+      const { session, tokens: set } = await sessions.start(SITE, "f@a.test", "");
+      await sessions.signOut(set.refresh_token);
+      wait(15 * MINUTE + 50_000);
+      await tokens.load();
+      await expect(tokens.verify(set.access_token, SITE)).rejects.toThrow("session that has ended");
+      wait(HOUR);
+      expect(await store.sessions.recentlyEnded()).not.toContain(session.id);
+    });
+
+    test("an authorization code expires, and belongs to the first session that claims it", async () => {
+      await store.authorizations.add("hash", { site: SITE.name }, Date.now() + MINUTE);
+      expect(await store.authorizations.get("hash")).toEqual({ site: SITE.name });
+      const claims = [await store.authorizations.claim("hash", "one"), await store.authorizations.claim("hash", "two")];
+      expect(claims).toEqual(["one", "one"]);
+      wait(MINUTE);
+      expect(await store.authorizations.get("hash")).toBeUndefined();
+    });
+
+    test("a user is listed, disabled, enabled and removed", async () => {
+      const listed = async () => (await store.users.list()).find(({ email }) => email === "g@a.test");
+      const { id, subject } = (await sessions.start(SITE, "g@a.test", "")).session;
+      expect(await store.users.disable("g@a.test")).toBe(true);
+      expect(await listed()).toMatchObject({ disabled: true, subjects: { [SITE.name]: subject } });
+      expect(await store.sessions.recentlyEnded()).toContain(id);
+      expect(await works(sessions.start(SITE, "g@a.test", ""))).toBe(false);
+      await store.users.enable("g@a.test");
+      expect((await sessions.start(SITE, "g@a.test", "")).session.subject).toBe(subject);
+      expect([await store.users.remove("g@a.test"), await listed()]).toEqual([true, undefined]);
+    });
+  });
+}
