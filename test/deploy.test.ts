@@ -57,6 +57,7 @@ test("a file of the same size and date gets new bytes and a new ETag", async () 
     seen.push({ etag: reply.headers.get("etag"), text: await reply.text() });
   }
   expect(seen.map(({ text }) => text)).toEqual(["aaa", "bbb"]);
+  expect(seen[1].etag).not.toBe(seen[0].etag);
 });
 
 test("a rollback returns to what was live, never to a release that was rolled back", async () => {
@@ -152,7 +153,9 @@ describe("a refused upload changes nothing", () => {
     expect((await walnut.cli(["deploy", linked, "--to", site])).stderr).toContain('"db" in the archive is a link');
   });
 
-  test("Walnut's own names and broken site files are left alone", async () => {
+  test("Walnut's own names, redirects and broken site files are left alone", async () => {
+    walnut.write({ "sites/moved.sites.test": "redirect: https://example.org\n" });
+    expect(await refusal(post("moved.sites.test", { "index.html": "x" }))).toBe("409 E_CONFLICT");
     expect(await refusal(post("cloud.walnut.localhost", { "index.html": "x" }))).toBe("400 E_INVALID");
     walnut.write({ "sites/broken.sites.test": "pagez: ./x\n" });
     expect(await refusal(post("broken.sites.test", { "index.html": "x" }))).toBe("400 E_INVALID");
@@ -167,9 +170,12 @@ describe("from another machine", () => {
     return run([BINARY, ...args, "--server", server], { cwd: home, env }).then((result) => ({ ...result, home }));
   };
 
-  test("a token deploys, and no root folder is made", async () => {
-    const { code, home } = await remote(["deploy", "site", "--to", "ci.sites.test"], `${admin}\n`);
+  test("a deploy token opens its own site only, and no root folder is made", async () => {
+    const token = await walnut.ok(["token", "--deploy", "ci.sites.test"]);
+    const { code, home } = await remote(["deploy", "site", "--to", "ci.sites.test"], `${token}\n`);
     expect(code).toBe(0);
+    const elsewhere = await remote(["deploy", "site", "--to", "other.sites.test"], token);
+    expect(elsewhere.stderr).toContain("may only deploy static files to ci.sites.test");
     expect(await page("ci.sites.test")).toBe("remote");
     expect(existsSync(join(home, "root"))).toBe(false);
   });

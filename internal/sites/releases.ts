@@ -65,7 +65,7 @@ export class Releases {
   async publish(typed: string, archive: AsyncIterable<Uint8Array>, unwrap: boolean) {
     const { layout, options, siteFiles } = this.#parts;
     // What would refuse the release does so before the upload.
-    siteFiles.check(this.#read(typed).name.name, "pages: ./");
+    siteFiles.check(typed, `pages: ${this.#read(typed).shelf.pagesOf(1)}`);
     const { unpackArchive } = await import("../base/archive.ts");
     await using staging = await stageIn(layout.releases);
     const folder = join(staging.path, "new");
