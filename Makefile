@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(dir $(BUN)):$(PATH)
 SOURCES := $(shell find cmd internal web -not -name '*.test.ts') scripts/build.ts
 DEPS := node_modules/.installed
 
-.PHONY: build run demo test lint format clean
+.PHONY: build run demo test bench lint format clean
 
 build: dist/walnut
 
@@ -18,6 +18,10 @@ demo: dist/walnut
 test: lint dist/walnut
 	@sh scripts/install-services.sh
 	@$(BUN) scripts/test.ts $(TESTS)
+
+bench: dist/walnut
+	@sh scripts/install-services.sh bench
+	@$(BUN) bench/main.ts $(PARTS)
 
 lint: $(DEPS)
 	$(BUN) --bun biome check --error-on-warnings

@@ -20,6 +20,12 @@ if [ "${1-}" = arm64 ]; then
   missing=
   need qemu-system-aarch64 qemu-system-arm
   need cpio cpio
+elif [ "${1-}" = bench ]; then
+  missing=
+  need nginx nginx-light
+  need caddy caddy
+  need h2load nghttp2-client
+  need pebble pebble
 fi
 
 [ -n "$missing" ] || exit 0

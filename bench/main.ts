@@ -1,0 +1,23 @@
+// Prints Markdown tables. docs/performance.md has the method and the current figures.
+import { cpus } from "node:os";
+import { footprint } from "./footprint.ts";
+import { manySites } from "./many-sites.ts";
+import { startUpstream } from "./rivals.ts";
+import { soak } from "./soak.ts";
+import { type Plan, throughput } from "./throughput.ts";
+
+const PARTS: Record<string, (plan: Plan) => Promise<void>> = { throughput, footprint, sites: manySites, soak };
+const names = process.argv.length > 2 ? process.argv.slice(2) : ["throughput", "footprint", "sites"];
+
+const unknown = names.find((name) => !Object.hasOwn(PARTS, name));
+if (unknown) throw new Error(`there is no part "${unknown}"; choose from ${Object.keys(PARTS).join(", ")}`);
+if (cpus().length < 2) throw new Error("the benchmark needs two cores: one for the server, one for the load");
+
+const plan: Plan = {
+  upstream: startUpstream(),
+  rounds: Number(process.env.ROUNDS ?? 5),
+  seconds: Number(process.env.ROUND_SECONDS ?? 3),
+};
+console.log(`${cpus()[0]?.model}, ${cpus().length} cores; ${plan.rounds} rounds of ${plan.seconds} s\n`);
+for (const name of names) await PARTS[name]?.(plan);
+process.exit(0);

@@ -1,0 +1,61 @@
+import { DOMAIN, LARGE, PROXIED, SMALL } from "./content.ts";
+import { median, printTable, spread } from "./figures.ts";
+import { load, type Round, type Shape, type Target } from "./load.ts";
+import { type Server, startRivals } from "./rivals.ts";
+import { Walnut } from "./walnut.ts";
+
+export interface Plan {
+  upstream: number;
+  rounds: number;
+  seconds: number;
+}
+
+export const HTTP1: Shape = { connections: 64 };
+export const RACE_HEAD = ["Work", "Server", "1,000 req/s", "First's ratio", "p99 ms", "CPU µs/req", "MB"];
+
+/** The targets take turns, so that a slow minute on the machine falls on all alike. Returns rows for `RACE_HEAD`. */
+export async function race(
+  work: string,
+  shape: Shape,
+  targets: Record<string, Target>,
+  plan: Plan,
+): Promise<string[][]> {
+  const runners = Object.entries(targets).map(([name, target]) => ({ name, target, rounds: [] as Round[] }));
+  for (const { target } of runners) await load(target, shape, 1);
+  for (let round = 0; round < plan.rounds; round++)
+    for (const { target, rounds } of runners) rounds.push(await load(target, shape, plan.seconds));
+  const rates = runners.map(({ rounds }) => rounds.map(({ perSecond }) => perSecond / 1000));
+  return runners.map(({ name, rounds }, index) => [
+    index === 0 ? work : "",
+    name,
+    spread(rates[index] ?? []),
+    index === 0 ? "" : `${(median(rates[0] ?? []) / median(rates[index] ?? [])).toFixed(2)}x`,
+    ...(["p99Ms", "cpuMicros", "residentMb"] as const).map((key) => median(rounds.map((one) => one[key])).toFixed(1)),
+  ]);
+}
+
+export async function throughput(plan: Plan): Promise<void> {
+  const rivals = await startRivals(plan.upstream);
+  const walnut = await new Walnut("walnut", plan.upstream).setUp();
+  const logging = await new Walnut("logging", plan.upstream, { WALNUT_ACCESS_LOG: "true" }).setUp();
+  const at = (server: Server, host: string, file = SMALL): Target => ({ ...server, host, ...file });
+  const all = (host: string, file = SMALL): Record<string, Target> => ({
+    Walnut: walnut.target(host, file),
+    nginx: at(rivals.nginx, host, file),
+    Caddy: at(rivals.Caddy, host, file),
+  });
+  const works: [string, Shape, Record<string, Target>][] = [
+    ["1 KB file, HTTP/1.1", HTTP1, all(DOMAIN)],
+    ["1 KB file, HTTP/2", { connections: 8, streams: 16 }, all(DOMAIN)],
+    ["100 KB file", HTTP1, all(DOMAIN, LARGE)],
+    ["Full handshakes", { connections: 16, reconnect: true }, all(DOMAIN)],
+    ["Reverse proxy", HTTP1, all(PROXIED)],
+    ["JSON call with a JWT", HTTP1, { Walnut: walnut.api, "Caddy's proxy": at(rivals.Caddy, PROXIED) }],
+    ["Access log", HTTP1, { on: logging.target(), off: walnut.target() }],
+  ];
+  const rows: string[][] = [];
+  for (const [work, shape, targets] of works)
+    if (work.includes(process.env.WORK ?? "")) rows.push(...(await race(work, shape, targets, plan)));
+  printTable(RACE_HEAD, rows);
+  await Promise.all([walnut.stop(), logging.stop()]);
+}

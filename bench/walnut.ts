@@ -1,0 +1,86 @@
+import { join } from "node:path";
+import { $ } from "bun";
+import { DOMAIN, PROXIED, SMALL, WWW } from "./content.ts";
+import { ask, type Target } from "./load.ts";
+import { freePort, SCRATCH, SERVER_CORE, startOn, until, write } from "./workbench.ts";
+
+const BINARY = join(import.meta.dir, "../dist/walnut");
+const PACKAGE = `import { Hono } from "hono";
+export const api = new Hono().get("/me", (c) => c.json({ site: c.env.site, name: c.env.user.claims.sub }));`;
+
+/** The compiled binary on a root of its own, with a static site, a proxy and a package. */
+export class Walnut {
+  readonly port = freePort();
+  readonly env: Record<string, string>;
+  ca = "";
+  readonly #name: string;
+  #token = "";
+  #process: Bun.Subprocess | undefined;
+
+  constructor(name: string, upstream: number, env: Record<string, string> = {}) {
+    this.#name = name;
+    this.env = {
+      WALNUT_ROOT: join(SCRATCH, name),
+      WALNUT_LISTEN: "127.0.0.1",
+      WALNUT_HTTP_PORT: String(freePort()),
+      WALNUT_HTTPS_PORT: String(this.port),
+      WALNUT_ACCESS_LOG: "false",
+      ...env,
+    };
+    this.addSite(DOMAIN, `pages: ${WWW}\napis:\n  me@${DOMAIN}:\n`);
+    this.addSite(PROXIED, `proxy: http://127.0.0.1:${upstream}\n`);
+    write(`${name}/packages/rest/me@${DOMAIN}/index.js`, PACKAGE);
+  }
+
+  get pid(): number {
+    return this.#process?.pid ?? 0;
+  }
+
+  addSite(host: string, text = `pages: ${WWW}\n`): void {
+    write(`${this.#name}/sites/${host}.yml`, text);
+  }
+
+  target(host = DOMAIN, file: Pick<Target, "path" | "body"> = SMALL): Target {
+    return { pid: this.pid, port: this.port, ca: this.ca, host, ...file };
+  }
+
+  /** A call to the package, with a token. */
+  get api(): Target {
+    const call = { path: `/api/me@${DOMAIN}/me`, body: JSON.stringify({ site: DOMAIN, name: "alice" }) };
+    return { ...this.target(`api.${DOMAIN}`, call), headers: { authorization: `Bearer ${this.#token}` } };
+  }
+
+  async run(...args: string[]): Promise<string> {
+    return (await $`${BINARY} ${args}`.env(this.env).text()).trim();
+  }
+
+  /** Sets it up while it runs, as an owner does, and waits for every certificate. */
+  async setUp(): Promise<this> {
+    this.spawn();
+    await until("Walnut", () => fetch(`http://127.0.0.1:${this.env.WALNUT_HTTP_PORT}`));
+    await this.run("setup", "--domain", DOMAIN, "--email", `me@${DOMAIN}`, "--agree-tos");
+    this.ca ||= await this.run("cert", "root");
+    this.#token = await this.run("token", "--site", DOMAIN, "--sub", "alice");
+    const states = async (): Promise<{ state: string }[]> => JSON.parse(await this.run("cert", "list", "--json"));
+    await until("certificates", async () => (await states()).every(({ state }) => state === "ready"), 1000);
+    return this;
+  }
+
+  spawn(): void {
+    this.#process = startOn(SERVER_CORE, this.#name, [BINARY, "serve"], this.env);
+  }
+
+  async stop(): Promise<void> {
+    this.#process?.kill();
+    await this.#process?.exited;
+  }
+
+  /** Resolves with the milliseconds from the new process's start to its first HTTPS reply for this host. */
+  async restart(host = DOMAIN): Promise<number> {
+    await this.stop();
+    const started = performance.now();
+    this.spawn();
+    await until("Walnut", () => ask(this.target(host)), 1);
+    return performance.now() - started;
+  }
+}
