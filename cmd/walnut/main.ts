@@ -2,6 +2,7 @@
 const [role, argument = ""] = process.argv.slice(2);
 
 if (role === "__guest") await (await import("../../internal/sandbox/guest.ts")).runGuest();
+else if (role === "__app") await (await import("../../internal/apps/run-app.ts")).runApp(argument);
 else if (role === "__worker") await (await import("../../internal/appliance/worker.ts")).runWorker();
 else if (role === "__bundle") await (await import("../../internal/packages/bundle-process.ts")).runBundler(argument);
 else if (role === "__admin") await (await import("./stand-in.ts")).runStandIn();

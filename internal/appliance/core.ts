@@ -28,6 +28,8 @@ export class Core {
   readonly admin = new Admin();
   readonly addresses = new Addresses();
   readonly observers: Observer[] = [];
+  /** Each tells what keeps valid sites from working just now. */
+  readonly troubles: (() => string[])[] = [];
   readonly layout: Layout;
   readonly sites: Sites;
   readonly siteFiles: SiteFiles;
@@ -85,11 +87,12 @@ export class Core {
   /** The mistakes in walnut.yml and the site files, as they are now. */
   async problems(): Promise<string[]> {
     this.sites.refresh();
+    const found = [...this.sites.problems, ...this.troubles.flatMap((tell) => tell())];
     try {
       this.sources.load(await this.store.secrets.values());
-      return [...this.sites.problems];
+      return found;
     } catch (error) {
-      return [messageOf(error), ...this.sites.problems];
+      return [messageOf(error), ...found];
     }
   }
 }

@@ -20,6 +20,8 @@ export interface Visit {
   /** Whether the peer is a proxy whose X-Forwarded-* headers count. */
   readonly viaTrustedProxy: boolean;
   readonly clientIp: string;
+  /** The port that it came to, if that is open only for a site's `port`. */
+  readonly extraPort?: number;
   /** Lifts the server's idle timeout. The caller then needs a deadline of its own. */
   keepOpen(): void;
   /** After a true result the handler answers with `undefined`. */

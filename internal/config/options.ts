@@ -81,6 +81,13 @@ export const OPTIONS = {
     help: "resolver for every DNS check (default: the system's)",
     schema: v.optional(v.pipe(text, v.check(isResolver, "must be an address and port such as 9.9.9.9:53"))),
   },
+  "access-log": {
+    value: "BOOL",
+    help: "print a line for each request (default: true)",
+    schema: v.optional(toggle, true),
+    kind: "switch",
+    live: true,
+  },
   workers: {
     value: "N",
     help: "serving processes, or auto for one on each core (default: 1)",

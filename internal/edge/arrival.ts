@@ -23,6 +23,13 @@ function lastValue(request: Request, name: string): string | undefined {
   return request.headers.get(name)?.split(",").at(-1)?.trim();
 }
 
+/** What holds for every request to one listening port. */
+export interface Entrance {
+  encrypted: boolean;
+  proxies: TrustedProxies | undefined;
+  extraPort: number | undefined;
+}
+
 /** A request as it came off a socket. Throws if it names no usable host. */
 export class Arrival implements Visit {
   readonly request: Request;
@@ -31,11 +38,13 @@ export class Arrival implements Visit {
   readonly query: string;
   readonly secure: boolean;
   readonly viaTrustedProxy: boolean;
+  readonly extraPort: number | undefined;
   readonly #server: Server;
   readonly #proxies: TrustedProxies | undefined;
   #peer: string | undefined;
 
-  constructor(request: Request, server: Server, encrypted: boolean, proxies: TrustedProxies | undefined) {
+  constructor(request: Request, server: Server, { encrypted, proxies, extraPort }: Entrance) {
+    this.extraPort = extraPort;
     this.request = request;
     this.#server = server;
     this.#proxies = proxies;
@@ -68,6 +77,8 @@ export class Arrival implements Visit {
   }
 
   upgrade(handlers: SocketHandlers, headers: Headers): boolean {
+    // An upgraded request has no address any more, and the log still needs it.
+    this.#peerAddress();
     return this.#server.upgrade(this.request, { data: handlers, headers });
   }
 

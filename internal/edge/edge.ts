@@ -4,6 +4,7 @@ import type { Answer, Handler, Observer, SocketHandlers, Visit } from "../base/v
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { Options } from "../config/options.ts";
 import { Arrival, type Server } from "./arrival.ts";
+import { ExtraPorts } from "./extra-ports.ts";
 import { listen, type Sharing, type Wish } from "./listen.ts";
 import { TlsNames, tlsOptions } from "./tls-names.ts";
 import { TrustedProxies } from "./trusted-proxies.ts";
@@ -13,6 +14,9 @@ const DRAIN = 10 * SECOND;
 const LOOPBACK = ["127.0.0.0/8", "::1"];
 
 const websocket: Bun.WebSocketHandler<SocketHandlers> = {
+  maxPayloadLength: 16 * 1024 * 1024,
+  // Past a limit Bun drops messages without a word. The proxy pauses the sender instead.
+  backpressureLimit: 0,
   open: (socket) => socket.data.open(socket),
   message: (socket, data) => socket.data.message(data),
   drain: (socket) => socket.data.drain(),
@@ -26,11 +30,13 @@ function observed(handler: Handler, observers: readonly Observer[]): Handler {
     return reply;
   };
   return (visit) => {
+    if (observers.length === 0) return handler(visit);
     const started = performance.now();
     const answer = handler(visit);
-    return answer instanceof Promise
-      ? answer.then((reply) => tell(visit, reply, started))
-      : tell(visit, answer, started);
+    if (!(answer instanceof Promise)) return tell(visit, answer, started);
+    // The address can be read only while the client is there, and is then remembered.
+    void visit.clientIp;
+    return answer.then((reply) => tell(visit, reply, started));
   };
 }
 
@@ -43,8 +49,10 @@ export class Edge {
   readonly #sharing: Sharing | undefined;
   readonly #handler: Handler;
   readonly #proxies: TrustedProxies | undefined;
-  readonly #servers: Server[] = [];
+  readonly #servers = new Set<Server>();
   readonly #names: TlsNames | undefined;
+  /** The ports that sites ask for. */
+  readonly extraPorts: ExtraPorts;
 
   /** With no fallback certificate there is no HTTPS. */
   constructor(
@@ -59,6 +67,12 @@ export class Edge {
     this.#handler = observed(handler, observers);
     const trusted = options["trust-proxy"] ?? (options.tls === "off" ? LOOPBACK : []);
     this.#proxies = trusted.length > 0 ? new TrustedProxies(trusted) : undefined;
+    this.extraPorts = new ExtraPorts((port) => {
+      // Every process opens such a port when it sees the site file, in no set order.
+      const server = this.#listen({ option: "port", port, extra: true, sharing: sharing && "join" }, fallback);
+      const close = (): void => void server.stop().then(() => this.#servers.delete(server));
+      return { names: fallback && new TlsNames(server, fallback), close };
+    });
     this.httpPort = this.#listen({ option: "http-port", port: options["http-port"], defaults: [80, 8080] }).port ?? 0;
     if (!fallback) return;
     const https = this.#listen({ option: "https-port", port: options["https-port"], defaults: [443, 8443] }, fallback);
@@ -68,22 +82,23 @@ export class Edge {
 
   setCertificate(name: string, certificate: KeyAndChain | undefined): void {
     this.#names?.set(name, certificate);
+    this.extraPorts.setCertificate(name, certificate);
   }
 
   /** Takes no new connections, and gives the requests in progress time to finish. */
   async stop(): Promise<void> {
     for (const server of this.#servers) void server.stop();
     const deadline = performance.now() + DRAIN;
-    while (this.#servers.some((server) => server.pendingRequests > 0) && performance.now() < deadline)
+    while (this.#servers.values().some((server) => server.pendingRequests > 0) && performance.now() < deadline)
       await Bun.sleep(20);
     for (const server of this.#servers) void server.stop(true);
   }
 
   #listen(wish: Omit<Wish, "address">, fallback?: KeyAndChain): Server {
-    const fetch = (request: Request, server: Server): Answer =>
-      this.#handler(new Arrival(request, server, fallback !== undefined, this.#proxies));
+    const entrance = { encrypted: !!fallback, proxies: this.#proxies, extraPort: wish.extra && wish.port };
+    const fetch = (request: Request, server: Server): Answer => this.#handler(new Arrival(request, server, entrance));
     const server = listen(
-      { ...wish, address: this.#options.listen, sharing: this.#sharing },
+      { address: this.#options.listen, sharing: this.#sharing, ...wish },
       (hostname, port, reusePort) =>
         Bun.serve({
           hostname,
@@ -99,7 +114,7 @@ export class Edge {
           websocket,
         }),
     );
-    this.#servers.push(server);
+    this.#servers.add(server);
     return server;
   }
 }

@@ -8,6 +8,8 @@ export type Sharing = "first" | "join";
 export interface Wish {
   /** The option that sets this port, for messages. */
   option: string;
+  /** Whether a site file asks for it, and no flag. */
+  extra?: true;
   address: string | undefined;
   port: number | undefined;
   /** Used when `port` is unset: the first if it is permitted, else the second. */
@@ -47,9 +49,10 @@ export function listen(wish: Wish, open: Open): Server {
       log.warn(`not permitted to use port ${port}, so using ${defaults[1]}; "walnut service install" can use ${port}`);
       return listen({ ...wish, port: defaults[1] }, open);
     }
+    const remedy = wish.extra ? "choose another" : `choose another with --${option}`;
     const advice: Record<string, string> = {
-      EACCES: `not permitted to use port ${port}; run as root, or choose another with --${option}`,
-      EADDRINUSE: `port ${port} is already in use; stop what uses it, or choose another with --${option}`,
+      EACCES: `not permitted to use port ${port}; run as root, or ${remedy}`,
+      EADDRINUSE: `port ${port} is already in use; stop what uses it, or ${remedy}`,
       EADDRNOTAVAIL: `this machine has no address ${address}; correct --listen`,
     };
     throw new WalnutError("E_UNAVAILABLE", advice[code ?? ""] ?? `cannot listen on port ${port}: ${messageOf(error)}`);

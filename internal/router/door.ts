@@ -46,7 +46,8 @@ export function refuseTokenInQuery({ query }: Visit): void {
 
 export function siteCors(site: Site, addresses: Addresses, credentials: boolean): CorsPolicy {
   return {
-    allows: (origin) => origin === addresses.origin(site.host) || site.settings.origins.includes(origin),
+    allows: (origin) =>
+      origin === addresses.origin(site.host, site.settings.port) || site.settings.origins.includes(origin),
     credentials,
   };
 }

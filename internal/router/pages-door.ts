@@ -1,24 +1,90 @@
-import type { Answer, Visit } from "../base/visit.ts";
+import { appSocketIn, worthRetrying } from "../apps/app-socket.ts";
+import { errorReply } from "../base/error-reply.ts";
+import { applyHeaderRules } from "../base/header-rules.ts";
+import { plainReply } from "../base/plain-reply.ts";
+import type { Answer, Handler, Visit } from "../base/visit.ts";
+import type { Layout } from "../config/layout.ts";
+import type { Target } from "../proxy/target.ts";
+import type { Addresses } from "../sites/addresses.ts";
 import type { Site } from "../sites/site.ts";
-import { serveFolder } from "../static/serve-folder.ts";
+import { StaticSite } from "../static/static-site.ts";
 
 export type PagesDoor = (visit: Visit, site: Site) => Answer;
 
 export function notFoundPage(): Response {
-  return new Response("Not found\n", { status: 404 });
+  return plainReply(404);
 }
 
 /** A redirect that keeps the method where that matters. */
 export function redirect({ request }: Visit, location: string): Response {
-  const status = request.method === "GET" || request.method === "HEAD" ? 301 : 308;
-  return new Response(null, { status, headers: { location } });
+  return plainReply(request.method === "GET" || request.method === "HEAD" ? 301 : 308, { location });
 }
 
-/** Open to anyone, and never reaches a package. */
-export function pagesDoor(): PagesDoor {
-  return (visit, { content, mount }) => {
-    return content.kind === "folder"
-      ? serveFolder(visit, content.path, visit.path.slice(mount.length))
-      : notFoundPage();
+/** A URL with a query or a fragment names one page. Any other takes the rest of the path, and the query. */
+function locationFor(url: URL, rest: string, query: string): string {
+  if (url.search || url.hash) return url.href;
+  return `${rest.length > 1 ? url.href.replace(/\/$/, "") + rest : url.href}${query}`;
+}
+
+function forwarding(site: Site, where: Omit<Target, "site" | "requestHeaders" | "timeout">): Handler {
+  const { name, settings } = site;
+  const target = {
+    ...where,
+    site: name,
+    requestHeaders: settings["proxy-headers"],
+    timeout: settings["proxy-timeout"],
+  };
+  // Loaded here, so that a server of static sites never pays for it.
+  const { forwarderTo }: typeof import("../proxy/forward.ts") = require("../proxy/forward.ts");
+  const forward = forwarderTo(target);
+  return async (visit) => {
+    // Relative links work only below the mount's slash.
+    const bare = target.strip !== "" && visit.path === target.strip;
+    return withHeaders(
+      site,
+      bare ? redirect(visit, `${visit.path}/${visit.query}`) : await forward(visit).catch(errorReply),
+    );
+  };
+}
+
+function withHeaders({ settings }: Site, reply: Response | undefined): Response | undefined {
+  if (reply) applyHeaderRules(reply.headers, settings.headers);
+  return reply;
+}
+
+function handlerFor(site: Site, layout: Layout, { scheme }: Addresses): Handler {
+  const { content, mount, settings } = site;
+  switch (content.kind) {
+    case "folder": {
+      const files = new StaticSite(content.path, { mount, spa: settings.spa, headers: settings.headers });
+      return (visit) => files.serve(visit);
+    }
+    case "proxy": {
+      const { upstream, base } = content;
+      return forwarding(site, { upstream, scheme, strip: base === undefined ? "" : mount, base: base ?? "" });
+    }
+    case "app": {
+      const unix = appSocketIn(layout, site.name);
+      const retry = (since: number): Promise<boolean> => worthRetrying(unix, since);
+      return forwarding(site, { upstream: { unix }, scheme, strip: mount, base: "", retry });
+    }
+    case "redirect":
+      return (visit) =>
+        withHeaders(site, redirect(visit, locationFor(content.url, visit.path.slice(mount.length), visit.query)));
+    case "nothing":
+      return () => withHeaders(site, notFoundPage());
+  }
+}
+
+/** Open to anyone, and never reaches a package. Each version of a site gets its handler on its first request. */
+export function pagesDoor(layout: Layout, addresses: Addresses): PagesDoor {
+  const handlers = new WeakMap<Site, Handler>();
+  return (visit, site) => {
+    let handler = handlers.get(site);
+    if (!handler) {
+      handler = handlerFor(site, layout, addresses);
+      handlers.set(site, handler);
+    }
+    return handler(visit);
   };
 }

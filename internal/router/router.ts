@@ -30,17 +30,19 @@ export function createRouter(parts: RouterParts): Handler {
     const route = table.route(host);
     const setup = parts.setup(visit, route !== undefined);
     if (setup) return setup(visit);
-    if (!route) return notFoundPage();
+    if (!route || (visit.extraPort && route.door !== "pages" && route.door !== "alias")) return notFoundPage();
     switch (route.door) {
       case "alias":
         return redirect(visit, `${parts.addresses.origin(route.host)}${route.mount}${path}${query}`);
-      case "pages":
-      case "cloud": {
-        if (!secure) return redirect(visit, `${parts.addresses.origin(host)}${path}${query}`);
-        if (route.door !== "pages") return parts.cloud(visit);
+      case "pages": {
         const site = siteAt(route.sites, path) ?? table.wildcardSite(host, path);
+        const port = site && parts.addresses.extraPort(site);
+        if (!secure || port !== visit.extraPort)
+          return redirect(visit, `${parts.addresses.origin(host, port)}${path}${query}`);
         return site ? parts.pages(visit, site) : notFoundPage();
       }
+      case "cloud":
+        return secure ? parts.cloud(visit) : redirect(visit, `${parts.addresses.origin(host)}${path}${query}`);
       case "admin":
         requireHttps(visit);
         return parts.admin(visit);

@@ -25,6 +25,11 @@ export class Addresses {
     return `${this.origin(host, settings?.port)}${mount}/`;
   }
 
+  /** The port of a site's own, if it has one. */
+  extraPort({ settings: { port } }: Site): number | undefined {
+    return this.scheme === "https" && port !== this.port ? port : undefined;
+  }
+
   /** Where a package's paths begin, with no final slash. */
   door({ host, mount }: SiteName, door: PackageDoor, packageId: string): string {
     return `${this.origin(`${door}.${host}`)}${mount}/${door}/${packageId}`;

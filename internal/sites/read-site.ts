@@ -40,17 +40,19 @@ export function parseSiteFile(text: string, source: string, secrets: Secrets): S
   if (typeof file.value !== "object" || Array.isArray(file.value)) {
     throw file.errorAt([], 'write one package id such as blog@example.com, or lines such as "pages: ./public"');
   }
-  // A key with nothing after it is one whose lines were commented out.
-  const written = Object.fromEntries(Object.entries(Object(file.value)).filter(([, value]) => value !== null));
+  // A key with nothing after it is one whose lines were commented out. An emptied signup list means nobody.
+  const written = Object.fromEntries(
+    Object.entries(Object(file.value)).filter(([key, value]) => value !== null || key === "signup"),
+  );
   return file.parse(siteSchema, withSecrets(file, secrets, isPackageConfig, written));
 }
 
 /** What is wrong with keys that are each valid by themselves. */
-function contradictionIn({ host, mount, content, grants, settings }: Site, layout: Layout): Mistake | undefined {
+function contradictionIn({ host, mount, content, settings }: Site, layout: Layout): Mistake | undefined {
   const [first, second] = CONTENT_KEYS.filter((key) => settings[key] !== undefined);
   const at = (key: string, message: string): Mistake => ({ path: [key], message });
   if (second) return at(second, `a site has either "${first}" or "${second}"; remove one`);
-  if (content.kind === "nothing" && grants.size === 0) {
+  if (content.kind === "nothing" && !settings.apis) {
     return { path: [], message: `the site has nothing to serve; add one of ${CONTENT_KEYS.join(", ")} or apis` };
   }
   if (content.kind === "folder" && holdsWalnutsOwn(content.path, layout)) {
@@ -60,6 +62,9 @@ function contradictionIn({ host, mount, content, grants, settings }: Site, layou
     const { hostname, port, pathname } = content.url;
     const here = hostname === host && port === String(settings.port ?? "") && covers(mount, pathname);
     if (here) return at("redirect", "the site would redirect to itself");
+  }
+  if (content.kind === "proxy" && Bun.deepEquals(content.upstream, { hostname: host, port: 443, tls: true })) {
+    return at("proxy", "the site would forward to itself; name the server behind it, such as http://127.0.0.1:3000");
   }
   if (host.startsWith("*.") && settings.aliases.length > 0) {
     return at("aliases", "an alias needs one name to redirect to, and a wildcard site has many");
@@ -79,7 +84,7 @@ export function readSite(
   const written = text ?? (file ? readConfigText(join(layout.sites, file), source) : "");
   const settings = parseSiteFile(written, source, secrets);
   const content = contentOf(settings, folder, layout);
-  const site = { ...name, source, content, grants: new Map(Object.entries(settings.apis)), settings };
+  const site = { ...name, source, content, grants: new Map(Object.entries(settings.apis ?? {})), settings };
   const mistake = contradictionIn(site, layout);
   if (mistake) throw new YamlFile(written, source).errorAt(mistake.path, mistake.message);
   return site;

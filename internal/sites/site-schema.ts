@@ -18,7 +18,7 @@ export const siteSchema = keys({
   origins: v.optional(listOf(origin), []),
   ...signInKeys,
   ...accountKeys,
-  apis: v.optional(v.record(packageId, v.nullish(grantSchema, {})), {}),
+  apis: v.optional(v.record(packageId, v.nullish(grantSchema, {}))),
 });
 
 export type SiteSettings = v.InferOutput<typeof siteSchema>;

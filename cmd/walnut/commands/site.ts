@@ -4,16 +4,13 @@ import type { SiteSummary } from "../../../internal/admin/routes/sites.ts";
 import { CONTENT_KEYS } from "../../../internal/sites/hosting-schema.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
+import { sitePath } from "../site-path.ts";
 
 const EXAMPLES = `
 Examples:
   walnut site add example.org                  (a new folder in sites/)
   walnut site add example.org/docs --pages ./public
   walnut site add chat.example.org --proxy http://127.0.0.1:3000`;
-
-function pathOf(name: string): string {
-  return `/sites/${encodeURIComponent(name)}`;
-}
 
 function content(flags: string, help: string): Option {
   const option = new Option(flags, help);
@@ -50,7 +47,7 @@ export function define(command: Command): void {
     .option("--port <PORT>", "serve the site on an extra HTTPS port", Number)
     .addHelpText("after", EXAMPLES)
     .action(async (name: string, set: object) => {
-      const { url, kind, target, problem } = await ask<SiteSummary>(command, "POST", pathOf(name), { set });
+      const { url, kind, target, problem } = await ask<SiteSummary>(command, "POST", sitePath(name), { set });
       const verb = { pages: "serves", proxy: "forwards to", app: "runs", redirect: "redirects to", none: "" }[kind];
       print(verb ? `${url} ${verb} ${target}` : `${url} has no pages`, ...(problem ? [problem] : []));
     });
@@ -59,7 +56,7 @@ export function define(command: Command): void {
     .command("remove <NAME>")
     .description("stop serving a site, and set its file and folder aside")
     .action(async (name: string) => {
-      const { keptIn } = await ask<{ keptIn: string }>(command, "DELETE", pathOf(name));
+      const { keptIn } = await ask<{ keptIn: string }>(command, "DELETE", sitePath(name));
       print(`Removed ${name}. What it had in sites/ is kept in ${keptIn}`);
     });
 }

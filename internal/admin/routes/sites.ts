@@ -28,6 +28,8 @@ interface Parts {
   addresses: Addresses;
   /** What keeps a valid site from working just now. */
   trouble(site: Site): string | undefined;
+  /** Resolves once the other processes have seen the change. */
+  announce(): Promise<void>;
 }
 
 function whatIsServed(site: Site | undefined): Pick<SiteSummary, "kind" | "target"> {
@@ -36,7 +38,7 @@ function whatIsServed(site: Site | undefined): Pick<SiteSummary, "kind" | "targe
   return site?.content.kind === "folder" ? { kind: "pages", target: site.content.path } : { kind: "none", target: "" };
 }
 
-export function siteRoutes({ sites, siteFiles, addresses, trouble }: Parts): AdminRoute[] {
+export function siteRoutes({ sites, siteFiles, addresses, trouble, announce }: Parts): AdminRoute[] {
   function summaries(): SiteSummary[] {
     return sites.list().map(({ name, site, problem }) => ({
       name: name.name,
@@ -78,7 +80,10 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble }: Parts): Adm
       output: written,
       async handle({ name, text, dryRun }) {
         const file = siteFiles.check(name, text);
-        if (!dryRun) siteFiles.write(name, text);
+        if (!dryRun) {
+          siteFiles.write(name, text);
+          await announce();
+        }
         return { name: siteFiles.read(name).name.name, file, text };
       },
     }),
@@ -93,6 +98,7 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble }: Parts): Adm
         const replacesContent = CONTENT_KEYS.some((key) => key in set);
         if (!file && !replacesContent) siteFiles.addFolder(typed);
         if (Object.keys(set).length > 0) siteFiles.set(typed, set);
+        await announce();
         return summaries().find((site) => site.name === name.name);
       },
     }),
@@ -102,7 +108,11 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble }: Parts): Adm
       summary: "Stop serving a site, and set its file and folder aside",
       input: keys({ name: text }),
       output: v.object({ keptIn: v.string() }),
-      handle: async ({ name }) => ({ keptIn: siteFiles.remove(name) }),
+      async handle({ name }) {
+        const keptIn = siteFiles.remove(name);
+        await announce();
+        return { keptIn };
+      },
     }),
   ];
 }

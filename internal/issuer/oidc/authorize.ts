@@ -30,7 +30,7 @@ function callerOf(parts: ProviderParts, parameters: Parameters): Caller {
   const site = clientOf(parts, parameters);
   const redirectUri = parameters.required("redirect_uri");
   const href = URL.parse(redirectUri)?.href ?? "";
-  const origins = [parts.addresses.origin(site.host), ...site.settings.origins];
+  const origins = [parts.addresses.origin(site.host, site.settings.port), ...site.settings.origins];
   if (href.includes("#") || !origins.some((origin) => href.startsWith(`${origin}/`))) {
     throw new OAuthError("invalid_request", `redirect_uri must be at ${origins.join(" or ")}, and have no fragment`);
   }

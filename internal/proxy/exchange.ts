@@ -1,0 +1,163 @@
+import { SECOND } from "../base/clock.ts";
+import { WalnutError } from "../base/errors.ts";
+import { log } from "../base/log.ts";
+import type { Visit } from "../base/visit.ts";
+import type { Connection, ConnectionUser } from "./connection.ts";
+import { headersForClient } from "./forwarded-headers.ts";
+import type { Pool } from "./pool.ts";
+import type { ReplyHead } from "./reply-parser.ts";
+import { addressOf, type Target, upstreamError } from "./target.ts";
+
+// Bun sends a stream without its Content-Length, so a reply that declares a small one gets a moment to arrive whole.
+const HOLD_BYTES = 1024 * 1024;
+const HOLD_FOR = 250;
+const READ_AHEAD = new ByteLengthQueuingStrategy({ highWaterMark: 128 * 1024 });
+const BODILESS = [204, 205, 304];
+
+/** One request and its reply, on a connection of their own. */
+export class Exchange implements ConnectionUser {
+  readonly #visit: Visit;
+  readonly #target: Target;
+  readonly #pool: Pool;
+  readonly #connection: Connection;
+  readonly #outcome = Promise.withResolvers<Response>();
+  readonly #watchdog = setInterval(() => this.#check(), SECOND);
+  #heardAt = performance.now();
+  #sent = false;
+  #head: { status: number; headers: Headers; keepAlive: boolean } | undefined;
+  #held: Buffer[] = [];
+  #holding: Timer | undefined;
+  #stream: ReadableStreamDefaultController<Buffer> | undefined;
+
+  constructor(visit: Visit, target: Target, pool: Pool, connection: Connection) {
+    this.#visit = visit;
+    this.#target = target;
+    this.#pool = pool;
+    this.#connection = connection;
+    connection.user = this;
+  }
+
+  /** Whether the upstream may have closed a quiet connection just as this request was sent on it. */
+  get crossedAClose(): boolean {
+    return this.#connection.idleSince > 0 && !this.#head && performance.now() - this.#heardAt < SECOND;
+  }
+
+  /** `length` is the body's declared length. Without one, the body is sent in chunks. */
+  send(head: Buffer, body: ReadableStream<Uint8Array> | null, length: number | undefined): Promise<Response> {
+    const writing = this.#connection.write(head);
+    if (body) {
+      this.#upload(writing, body, length).catch(() => {
+        this.#abandon(new WalnutError("E_BAD_REQUEST", "the body was cut short"));
+      });
+    } else this.#sent = true;
+    return this.#outcome.promise;
+  }
+
+  head({ status, headers, keepAlive }: ReplyHead): boolean {
+    if (status < 200 || status > 599) this.failed(`it answered with the status ${status}`);
+    else this.#head = { status, headers: headersForClient(headers), keepAlive };
+    return this.#visit.request.method !== "HEAD";
+  }
+
+  chunk(bytes: Buffer): void {
+    if (!this.#stream) return void this.#held.push(bytes);
+    this.#stream.enqueue(bytes);
+    if ((this.#stream.desiredSize ?? 0) <= 0) this.#connection.pause();
+  }
+
+  caughtUp(): void {
+    this.#heardAt = performance.now();
+    if (!this.#head || this.#stream || this.#holding) return;
+    const declared = Number(this.#head.headers.get("content-length") ?? Infinity);
+    if (declared <= HOLD_BYTES) this.#holding = setTimeout(() => this.#startStream(), HOLD_FOR);
+    else this.#startStream();
+  }
+
+  end(): void {
+    if (!this.#head) return;
+    const { status, headers, keepAlive } = this.#head;
+    if (this.#stream) this.#connection.resume();
+    else if (this.#held.length === 0 || BODILESS.includes(status)) this.#answer(null);
+    // Bun would give bytes a type of its own, and gives a stream none.
+    else if (!headers.has("content-type")) this.#startStream();
+    else this.#answer(this.#held.length > 1 ? Buffer.concat(this.#held) : (this.#held[0] ?? null));
+    this.#stream?.close();
+    this.#finish(keepAlive && this.#sent);
+  }
+
+  failed(cause: string, timedOut = false): void {
+    const { site, upstream } = this.#target;
+    if (this.#stream) log.warn(`a reply of ${site} was cut short`, { cause: `${addressOf(upstream)}: ${cause}` });
+    this.#abandon(upstreamError(this.#target, cause, timedOut));
+  }
+
+  async #upload(head: Promise<void> | undefined, body: ReadableStream<Uint8Array>, length?: number): Promise<void> {
+    const connection = this.#connection;
+    let total = 0;
+    await head;
+    for await (const bytes of body) {
+      if (connection.user !== this) return;
+      if (bytes.length === 0) continue;
+      total += bytes.length;
+      // What runs past its length would be read as another request.
+      if (total > (length ?? Infinity)) break;
+      this.#sent = total === length;
+      await connection.write(length === undefined ? framed(bytes) : bytes);
+      this.#heardAt = performance.now();
+    }
+    if (length !== undefined && total !== length) throw new RangeError("the body has another length than it declared");
+    if (length === undefined && connection.user === this) await connection.write(framed(new Uint8Array()));
+    this.#sent = true;
+  }
+
+  #startStream(): void {
+    const source: Bun.UnderlyingSource<Buffer> = {
+      start: (controller) => {
+        this.#stream = controller;
+        for (const bytes of this.#held.splice(0)) controller.enqueue(bytes);
+      },
+      pull: () => {
+        if (this.#connection.user === this) this.#connection.resume();
+      },
+      cancel: () => this.#finish(false),
+    };
+    this.#answer(new ReadableStream(source, READ_AHEAD));
+  }
+
+  #answer(body: Buffer | ReadableStream | null): void {
+    this.#outcome.resolve(new Response(body, this.#head));
+  }
+
+  #check(): void {
+    if (this.#visit.request.signal.aborted) {
+      this.#abandon(new WalnutError("E_BAD_REQUEST", "the client went away", { status: 499 }));
+      return;
+    }
+    this.#visit.keepOpen();
+    const { timeout } = this.#target;
+    const mayBeQuiet = this.#head?.headers.get("content-type")?.startsWith("text/event-stream");
+    if (mayBeQuiet || performance.now() - this.#heardAt < timeout) return;
+    this.failed(`nothing moved for ${timeout / SECOND} s; see proxy-timeout`, true);
+  }
+
+  #abandon(error: WalnutError): void {
+    if (this.#connection.user !== this) return;
+    this.#finish(false);
+    // A broken stream drops the client's connection, so that it cannot take a part for the whole.
+    if (this.#stream) this.#stream.error();
+    else this.#outcome.reject(error);
+  }
+
+  #finish(reusable: boolean): void {
+    clearInterval(this.#watchdog);
+    clearTimeout(this.#holding);
+    if (this.#connection.user !== this) return;
+    if (reusable) this.#pool.release(this.#connection);
+    else this.#connection.close();
+  }
+}
+
+/** One chunk of RFC 9112, section 7.1. An empty one ends the body. */
+function framed(bytes: Uint8Array): Buffer {
+  return Buffer.concat([Buffer.from(`${bytes.length.toString(16)}\r\n`), bytes, Buffer.from("\r\n")]);
+}

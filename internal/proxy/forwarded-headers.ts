@@ -1,0 +1,56 @@
+import type { Visit } from "../base/visit.ts";
+import type { Target } from "./target.ts";
+
+// RFC 9110, section 7.6.1. The edge has already answered an Expect.
+const HOP_BY_HOP = /^(?:connection|keep-alive|proxy(?:-.*)?|te|trailer|transfer-encoding|upgrade|expect)$/;
+// CGI and its heirs read an underscore as a hyphen.
+const OWN = /^(?:host|x[-_]forwarded[-_](?:for|host|proto))$/;
+const HEARSAY = /^(?:forwarded|x[-_]forwarded[-_].*|x[-_]real[-_]ip)$/;
+
+function namedIn(connection: string | null): string[] {
+  return connection?.toLowerCase().split(/\s*,\s*/) ?? [];
+}
+
+function authorityOf({ request, viaTrustedProxy }: Visit): string {
+  const forwarded = viaTrustedProxy && request.headers.get("x-forwarded-host")?.split(",").at(-1)?.trim();
+  return forwarded || (request.headers.get("host") ?? new URL(request.url).host);
+}
+
+/** The path and query to ask the upstream for. */
+export function upstreamPath({ path, query }: Visit, { strip, base }: Target): string {
+  return `${base + path.slice(strip.length) || "/"}${query}`;
+}
+
+/** The client's headers, less those of its connection, with the X-Forwarded-* that the edge vouches for. */
+export function headersForUpstream(visit: Visit, target: Target): Map<string, string> {
+  const given = visit.request.headers;
+  const authority = authorityOf(visit);
+  const headers = new Map([["host", authority]]);
+  const named = namedIn(given.get("connection"));
+  given.forEach((value, name) => {
+    const dropped = HOP_BY_HOP.test(name) || OWN.test(name) || (!visit.viaTrustedProxy && HEARSAY.test(name));
+    if (!dropped && !named.includes(name)) headers.set(name, value);
+  });
+  headers.set("x-forwarded-for", visit.clientIp).set("x-forwarded-host", authority);
+  headers.set("x-forwarded-proto", target.scheme);
+  if (target.strip) headers.set("x-forwarded-prefix", target.strip);
+  for (const [name, value] of Object.entries(target.requestHeaders)) {
+    if (value === null) headers.delete(name.toLowerCase());
+    else headers.set(name.toLowerCase(), value);
+  }
+  return headers;
+}
+
+/** `raw` has names and values in turn. */
+export function headersForClient(raw: readonly string[]): Headers {
+  const headers = new Headers();
+  let named: string[] = [];
+  for (let index = 0; index < raw.length; index += 2) {
+    const name = raw[index]?.toLowerCase() ?? "";
+    const value = raw[index + 1] ?? "";
+    if (name === "connection") named = namedIn(value);
+    if (!HOP_BY_HOP.test(name)) headers.append(name, value);
+  }
+  for (const name of named) if (name && !HOP_BY_HOP.test(name)) headers.delete(name);
+  return headers;
+}

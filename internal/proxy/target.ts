@@ -1,0 +1,33 @@
+import { WalnutError } from "../base/errors.ts";
+import type { HeaderRules } from "../base/header-rules.ts";
+import type { Upstream } from "../sites/content.ts";
+
+/** Where and how one site forwards. */
+export interface Target {
+  site: string;
+  upstream: Upstream;
+  /** What the client used to reach the site. */
+  scheme: "https" | "http";
+  /** The start of the path to take off, and what to put in its place. */
+  strip: string;
+  base: string;
+  requestHeaders: HeaderRules;
+  /** The longest silence, in milliseconds. */
+  timeout: number;
+  /** For an upstream that may be starting: whether to try again to connect, having first tried at `since`. */
+  retry?(since: number): Promise<boolean>;
+}
+
+export function addressOf(upstream: Upstream): string {
+  if ("unix" in upstream) return `unix:${upstream.unix}`;
+  const { hostname, port, tls } = upstream;
+  return `${tls ? "https" : "http"}://${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
+}
+
+/** The upstream's address is for the log only. */
+export function upstreamError({ site, upstream }: Target, cause: string, timedOut = false): WalnutError {
+  const details = { cause: `${addressOf(upstream)}: ${cause}` };
+  return timedOut
+    ? new WalnutError("E_TIMEOUT", `the server behind ${site} took too long`, details)
+    : new WalnutError("E_UPSTREAM", `the server behind ${site} did not answer`, details);
+}

@@ -1,0 +1,77 @@
+import { type ByteRange, failedPrecondition, type Validators, wantedRanges } from "./preconditions.ts";
+
+const KEPT_IN_304 = /^(?!content-(?:type|encoding|language|disposition)$|accept-ranges$)/;
+
+const contentRange = ({ start, end }: ByteRange, size: number): string => `bytes ${start}-${end - 1}/${size}`;
+
+/** One form of a file, in memory or on disk, with its reply ready to send. */
+export class Representation {
+  readonly #body: Blob;
+  readonly #size: number;
+  readonly #validators: Validators;
+  readonly #headers: Headers;
+  readonly #whole: Response | undefined;
+  #notModified: Response | undefined;
+
+  /** `headers` are complete but for the length and the range. */
+  constructor(body: Blob, validators: Validators, headers: Headers) {
+    this.#body = body;
+    this.#size = body.size;
+    this.#validators = validators;
+    this.#headers = headers;
+    // Only a file on disk has a name. A clone of a reply in memory shares its bytes.
+    this.#whole = "name" in body && body.name ? undefined : new Response(body, { headers });
+  }
+
+  /** Answers a GET or HEAD, with its conditions and ranges. */
+  reply({ method, headers }: Request): Response {
+    const failed = failedPrecondition(headers, this.#validators);
+    if (failed === 412) return new Response(null, { status: 412 });
+    if (failed === 304) {
+      this.#notModified ??= new Response(null, {
+        status: 304,
+        headers: [...this.#headers].filter(([name]) => KEPT_IN_304.test(name)),
+      });
+      return this.#notModified.clone() as Response;
+    }
+    if (method === "HEAD") return this.#with(200, null, { "content-length": String(this.#size) });
+    const ranges = headers.has("range") ? wantedRanges(headers, this.#validators, this.#size) : undefined;
+    if (ranges) return this.#parts(ranges);
+    return (this.#whole?.clone() as Response | undefined) ?? new Response(this.#body, { headers: this.#headers });
+  }
+
+  /** The content as the page of an error, to which conditions and ranges do not apply. */
+  asError(status: number): Response {
+    const reply = this.#with(status, this.#body, { "cache-control": "no-cache" });
+    for (const name of ["etag", "last-modified", "accept-ranges"]) reply.headers.delete(name);
+    return reply;
+  }
+
+  #parts(ranges: ByteRange[]): Response {
+    const [first, second] = ranges;
+    if (!first) return new Response(null, { status: 416, headers: { "content-range": `bytes */${this.#size}` } });
+    if (!second) {
+      const part = this.#body.slice(first.start, first.end);
+      return this.#with(206, part, { "content-range": contentRange(first, this.#size) });
+    }
+    const boundary = crypto.randomUUID();
+    const type = `multipart/byteranges; boundary=${boundary}`;
+    return this.#with(206, this.#multipart(ranges, boundary), { "content-type": type });
+  }
+
+  async *#multipart(ranges: ByteRange[], boundary: string): AsyncGenerator<string | Uint8Array> {
+    const type = this.#headers.get("content-type");
+    for (const range of ranges) {
+      yield `--${boundary}\r\nContent-Type: ${type}\r\nContent-Range: ${contentRange(range, this.#size)}\r\n\r\n`;
+      yield* this.#body.slice(range.start, range.end).stream();
+      yield "\r\n";
+    }
+    yield `--${boundary}--\r\n`;
+  }
+
+  #with(status: number, body: Bun.BodyInit | null, extra: Record<string, string>): Response {
+    const reply = new Response(body, { status, headers: this.#headers });
+    for (const [name, value] of Object.entries(extra)) reply.headers.set(name, value);
+    return reply;
+  }
+}

@@ -1,0 +1,126 @@
+import { codeOf } from "../base/errors.ts";
+import { applyHeaderRules, type HeaderRules } from "../base/header-rules.ts";
+import { log } from "../base/log.ts";
+import { plainReply } from "../base/plain-reply.ts";
+import type { Visit } from "../base/visit.ts";
+import { Asset, type Source } from "./asset.ts";
+import { findPage, isNavigation, nameOf } from "./find-page.ts";
+import { MemoryBudget, type Tenant } from "./memory-budget.ts";
+
+const RECHECK_AFTER = 500;
+// File times move in ticks, so a file this young may change again and keep its stamp.
+const YOUNG = 50;
+// About what an entry's objects and headers take.
+const ENTRY_BYTES = 4096;
+
+const budget = new MemoryBudget(32 * 1024 * 1024);
+
+type Soon<Value> = Value | Promise<Value>;
+
+interface Entry extends Tenant {
+  asset: Soon<Asset>;
+  stamp: string;
+  checkedAt: number;
+}
+
+export interface FolderOptions {
+  /** The part of each request's path that is not in the folder. */
+  mount: string;
+  spa: boolean;
+  headers: HeaderRules;
+}
+
+/** A hot file is answered without a promise. */
+function then<Value, Result>(value: Soon<Value>, next: (value: Value) => Soon<Result>): Soon<Result> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
+/** Serves one version of a site. The next version is a new object with a cache of its own, so the two never mix. */
+export class StaticSite {
+  readonly #folder: string;
+  readonly #options: FolderOptions;
+  /** By path, as the client spelt it. */
+  readonly #hot = new Map<string, Entry>();
+
+  constructor(folder: string, options: FolderOptions) {
+    this.#folder = folder;
+    this.#options = options;
+  }
+
+  serve(visit: Visit): Soon<Response> {
+    const { method } = visit.request;
+    if (method !== "GET" && method !== "HEAD") return this.#own(plainReply(405, { allow: "GET, HEAD" }));
+    const reply = this.#serve(visit, visit.path.slice(this.#options.mount.length));
+    return reply instanceof Promise ? reply.catch((error: unknown) => this.#unreadable(error)) : reply;
+  }
+
+  #serve(visit: Visit, path: string): Soon<Response> {
+    const { request } = visit;
+    const found = path === "" ? "folder" : this.#find(path);
+    if (found === "folder") {
+      // Two slashes at the start would name another host.
+      return this.#own(plainReply(301, { location: `${visit.path.replace(/^\/+/, "/")}/${visit.query}` }));
+    }
+    const asset = found ?? this.#fallback(request, path);
+    if (asset) return then(asset, (each) => then(each.negotiate(request), (form) => form.reply(request)));
+    const page = this.#find("/404.html");
+    if (!page || page === "folder") return this.#own(plainReply(404));
+    return then(page, (each) => then(each.negotiate(request), (form) => form.asError(404)));
+  }
+
+  #fallback(request: Request, path: string): Soon<Asset> | undefined {
+    const name = this.#options.spa ? nameOf(path) : undefined;
+    const index = name && isNavigation(request, name) ? this.#find("/") : undefined;
+    return index === "folder" ? undefined : index;
+  }
+
+  #find(path: string): Soon<Asset> | "folder" | undefined {
+    const now = performance.now();
+    const entry = this.#hot.get(path);
+    if (entry) entry.used = true;
+    if (entry && now - entry.checkedAt < RECHECK_AFTER) return entry.asset;
+    const name = nameOf(path);
+    const source = name ? findPage(this.#folder, name) : undefined;
+    if (entry && typeof source === "object" && source.stamp === entry.stamp) {
+      entry.checkedAt = now;
+      return entry.asset;
+    }
+    entry?.evict();
+    return typeof source === "object" ? this.#load(path, source, now) : source;
+  }
+
+  #load(path: string, source: Source, checkedAt: number): Promise<Asset> {
+    const isCurrent = (): boolean => this.#hot.get(path) === entry;
+    const loading = Asset.load(source, this.#options.headers, (bytes) => {
+      if (isCurrent()) budget.charge(entry, bytes);
+    });
+    const entry: Entry = {
+      asset: loading,
+      stamp: Math.abs(Date.now() - source.stats.ctimeMs) < YOUNG ? "" : source.stamp,
+      checkedAt,
+      used: true,
+      evict: () => {
+        if (isCurrent()) this.#hot.delete(path);
+        budget.release(entry);
+      },
+    };
+    this.#hot.set(path, entry);
+    budget.charge(entry, ENTRY_BYTES + path.length);
+    loading.then((asset) => {
+      entry.asset = asset;
+    }, entry.evict);
+    return loading;
+  }
+
+  #unreadable(error: unknown): Response {
+    if (codeOf(error) === "ENOENT") return this.#own(plainReply(404));
+    if (codeOf(error) !== "EACCES") throw error;
+    log.warn(`not permitted to read a file in ${this.#folder}; check its owner and mode`, { cause: String(error) });
+    return this.#own(plainReply(403));
+  }
+
+  #own(reply: Response): Response {
+    applyHeaderRules(reply.headers, this.#options.headers);
+    return reply;
+  }
+}
