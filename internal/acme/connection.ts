@@ -1,47 +1,80 @@
 import { Client } from "acme-client";
-import { SECOND } from "../base/clock.ts";
-import { messageOf } from "../base/errors.ts";
-import { VERSION } from "../base/own-binary.ts";
-import { generateKey } from "../keys/key-pair.ts";
-import type { Store } from "../store/store.ts";
+import type { Authority } from "../config/acme-options.ts";
+import { type Directory, problemIn, type Reply, readDirectory, send } from "./request.ts";
 
-const BAD_NONCE = "urn:ietf:params:acme:error:badNonce";
+type Resource = "newAccount" | "newOrder" | "keyChange" | "revokeCert";
 
-/** The part of acme-client that all of its requests pass through. It has no published type. */
-interface Transport {
-  http: { request(url: string, method: string, options?: { data?: unknown }): Promise<unknown> };
+/** acme-client's signing layer. It has no published type, so the version is pinned and tested against a real CA. */
+interface Signer {
+  maxBadNonceRetries: number;
+  request(url: string, method: string, options?: { data?: unknown }): Promise<Reply>;
+  getDirectory(): Promise<Directory>;
+  getResourceUrl(resource: Resource): Promise<string>;
+  getJwk(): object;
+  createSignedBody(url: string, payload: object): object;
+  signedRequest(
+    url: string,
+    payload: object | null,
+    options: { kid?: string; includeExternalAccountBinding: boolean },
+  ): Promise<Reply>;
 }
 
-/** Replaces acme-client's own transport, which has no timeout, sleeps out a 429 and drops the CA's reason. */
-async function request(url: string, method: string, { data }: { data?: unknown } = {}): Promise<unknown> {
-  const reply = await fetch(url, {
-    method: method.toUpperCase(),
-    headers: { "content-type": "application/jose+json", "user-agent": `walnut/${VERSION}` },
-    body: data === undefined ? undefined : JSON.stringify(data),
-    signal: AbortSignal.timeout(30 * SECOND),
-  }).catch((error: unknown) => {
-    throw new Error(`cannot reach the CA at ${new URL(url).host}: ${messageOf(error)}`);
-  });
-  const text = await reply.text();
-  const body = text && reply.headers.get("content-type")?.includes("json") ? JSON.parse(text) : text;
-  if (!reply.ok && body.type !== BAD_NONCE)
-    throw new Error(`the CA refused: ${body.detail ?? `status ${reply.status}`}`);
-  return { status: reply.status, headers: reply.headers.toJSON(), data: body };
+/** A CA whose directory has been read. */
+export interface Ca extends Authority {
+  directory: Directory;
+  signal: AbortSignal | undefined;
 }
 
-/** A client for the owner's account at this CA, which is made if there is none. */
-export async function connect(
-  directoryUrl: string,
-  email: string | undefined,
-  accounts: Store["acmeAccounts"],
-): Promise<Client> {
-  const account = (await accounts.get(directoryUrl)) ?? { key: await generateKey(), url: null };
-  const client = new Client({ directoryUrl, accountKey: account.key, accountUrl: account.url ?? undefined });
-  (client as unknown as Transport).http.request = request;
-  if (account.url) return client;
-  // Saved first, so that a crash cannot lose the key of an account that the CA has made.
-  await accounts.save(directoryUrl, account);
-  await client.createAccount({ termsOfServiceAgreed: true, contact: email ? [`mailto:${email}`] : [] });
-  await accounts.save(directoryUrl, { ...account, url: client.getAccountUrl() });
-  return client;
+export async function reachCa(authority: Authority, signal?: AbortSignal): Promise<Ca> {
+  return { ...authority, directory: await readDirectory(authority.url, signal), signal };
+}
+
+/** Signed requests to one CA with one key. Without an account URL, each request carries the key itself. */
+export class Connection {
+  readonly #signer: Signer;
+  readonly #client: Client;
+
+  constructor(
+    readonly ca: Ca,
+    readonly key: string,
+    readonly accountUrl?: string,
+  ) {
+    const externalAccountBinding = ca.eab && { kid: ca.eab.kid, hmacKey: ca.eab.key };
+    this.#client = new Client({ directoryUrl: ca.url, accountKey: key, externalAccountBinding });
+    this.#signer = (this.#client as unknown as { http: Signer }).http;
+    this.#signer.maxBadNonceRetries = 20;
+    this.#signer.getDirectory = async () => ca.directory;
+    // The library's own transport has no timeout, sleeps out a 429 of any length, and drops the CA's reason.
+    this.#signer.request = async (url, method, { data } = {}) => {
+      const reply = await send(url, method.toUpperCase(), data, ca.signal);
+      if (method === "head" && reply.status >= 400) throw problemIn(reply);
+      return reply;
+    };
+  }
+
+  /** Without a payload this reads the resource (POST-as-GET). */
+  async post(url: string, payload: object | null = null, bindAccount = false): Promise<Reply> {
+    const options = { kid: this.accountUrl, includeExternalAccountBinding: bindAccount };
+    const reply = await this.#signer.signedRequest(url, payload, options);
+    if (reply.status >= 400) throw problemIn(reply);
+    return reply;
+  }
+
+  async call(resource: Resource, payload: object, bindAccount = false): Promise<Reply> {
+    return this.post(await this.#signer.getResourceUrl(resource), payload, bindAccount);
+  }
+
+  /** What the challenge's file or TXT record must hold. */
+  answerTo(challenge: { type: string; token: string }): Promise<string> {
+    return this.#client.getChallengeKeyAuthorization(
+      challenge as Parameters<Client["getChallengeKeyAuthorization"]>[0],
+    );
+  }
+
+  /** RFC 8555, section 7.3.5. The library's own call would go round the transport above. */
+  async changeKey(key: string): Promise<void> {
+    const url = await this.#signer.getResourceUrl("keyChange");
+    const change = { account: this.accountUrl, oldKey: this.#signer.getJwk() };
+    await this.post(url, new Connection(this.ca, key).#signer.createSignedBody(url, change));
+  }
 }

@@ -1,18 +1,29 @@
+import type { StoredChallenge } from "../store/acme.ts";
+import type { Store } from "../store/store.ts";
+import type { Solver, Task } from "./solver.ts";
+
 export const CHALLENGE_PATH = "/.well-known/acme-challenge/";
 
-/** The http-01 answers of the orders that are under way, by token. */
-export class HttpChallenges {
-  readonly #answers = new Map<string, string>();
+/** The http-01 answers of the orders that are under way. */
+export class HttpChallenges implements Solver {
+  readonly type = "http-01";
+  readonly #store: Store["acmeChallenges"];
 
-  async present(token: string, answer: string): Promise<void> {
-    this.#answers.set(token, answer);
+  constructor(store: Store["acmeChallenges"]) {
+    this.#store = store;
   }
 
-  async cleanUp(token: string): Promise<void> {
-    this.#answers.delete(token);
+  async solve<Result>(task: Pick<Task, "name" | "token" | "answer">, validate: () => Promise<Result>): Promise<Result> {
+    const challenge: StoredChallenge = { type: this.type, place: task.token, value: task.answer, name: task.name };
+    await this.#store.add(challenge);
+    try {
+      return await validate();
+    } finally {
+      await this.#store.remove(challenge);
+    }
   }
 
   async answer(token: string): Promise<string | undefined> {
-    return this.#answers.get(token);
+    return /^[\w-]{1,256}$/.test(token) ? this.#store.answer(token) : undefined;
   }
 }

@@ -1,51 +1,151 @@
-import type { Authorization, Client, Order } from "acme-client";
+import { setTimeout as sleep } from "node:timers/promises";
+import * as v from "valibot";
 import { MINUTE, SECOND } from "../base/clock.ts";
+import { isIpAddress } from "../base/hostname.ts";
+import { log } from "../base/log.ts";
 import { createCsr } from "../keys/csr.ts";
-import type { HttpChallenges } from "./http-challenges.ts";
+import { generateKey, type KeyType } from "../keys/key-pair.ts";
+import type { Connection } from "./connection.ts";
+import { AcmeProblem, isRefusal, retryAfterIn } from "./problem.ts";
+import { certificateId } from "./renewal-info.ts";
+import { bodyOf } from "./request.ts";
+import type { Solver, Task } from "./solver.ts";
 
-function reasonOf(problem: object | undefined): string | undefined {
-  return problem && "detail" in problem ? String(problem.detail) : undefined;
+const PATIENCE = 3 * MINUTE;
+
+const orderSchema = v.object({
+  status: v.string(),
+  authorizations: v.array(v.string()),
+  finalize: v.string(),
+  certificate: v.optional(v.string()),
+  error: v.optional(v.unknown()),
+});
+
+const authorizationSchema = v.object({
+  status: v.string(),
+  challenges: v.array(
+    v.object({
+      type: v.string(),
+      url: v.string(),
+      status: v.string(),
+      token: v.optional(v.string(), ""),
+      error: v.optional(v.unknown()),
+    }),
+  ),
+});
+
+type Order = v.InferOutput<typeof orderSchema>;
+
+/** An order at the CA, and the key that its certificate is for. */
+export interface OpenOrder {
+  url: string;
+  key: string;
 }
 
-async function reach(status: Order["status"], client: Client, order: Order): Promise<Order> {
-  const deadline = performance.now() + 3 * MINUTE;
-  for (let pause = 250; performance.now() < deadline; pause = Math.min(2 * pause, 5 * SECOND)) {
-    await Bun.sleep(pause);
-    const current = await client.getOrder(order);
-    if (current.status === status) return current;
-    if (current.status !== "invalid") continue;
-    const challenges = (await client.getAuthorizations(order)).flatMap((authorization) => authorization.challenges);
-    const reason = reasonOf(challenges.find(({ error }) => error)?.error ?? current.error);
-    throw new Error(`the CA could not validate the name: ${reason ?? "it gave no reason"}`);
-  }
-  throw new Error("the CA did not finish the order within three minutes");
+export interface OrderRequest extends Pick<Task, "name" | "signal" | "report"> {
+  solver: Solver;
+  keyType: KeyType;
+  profile: string | undefined;
+  /** The chain that this CA issued before. */
+  replaces: string | undefined;
+  /** An order that an earlier attempt did not finish. */
+  resume: OpenOrder | undefined;
+  /** Stores a new order, so that a crash from here on costs no second certificate. */
+  remember(order: OpenOrder): Promise<void>;
 }
 
-function httpChallengeOf({ challenges }: Authorization): Authorization["challenges"][number] {
-  const challenge = challenges.find(({ type }) => type === "http-01");
-  if (!challenge) throw new Error("the CA offers no http-01 challenge for this name");
-  return challenge;
-}
-
-/** Orders a certificate for one name (RFC 8555, section 7.4), and returns its PEM chain. */
-export async function orderCertificate(
-  client: Client,
-  name: string,
-  key: string,
-  challenges: HttpChallenges,
-): Promise<string> {
-  const order = await client.createOrder({ identifiers: [{ type: "dns", value: name }] });
-  const pending = (await client.getAuthorizations(order)).filter(({ status }) => status === "pending");
-  const answered = pending.map(httpChallengeOf);
-  try {
-    for (const challenge of answered) {
-      await challenges.present(challenge.token, await client.getChallengeKeyAuthorization(challenge));
-      await client.completeChallenge(challenge);
+/** Reads a resource until it leaves the given states, as often as the CA allows. */
+async function settled<Resource extends { status: string }>(
+  account: Connection,
+  url: string,
+  schema: v.GenericSchema<unknown, Resource>,
+  ...unsettled: string[]
+): Promise<Resource> {
+  const deadline = performance.now() + PATIENCE;
+  for (let pause = 100; ; pause = Math.min(2 * pause, 5 * SECOND)) {
+    await sleep(pause, undefined, { signal: account.ca.signal });
+    const reply = await account.post(url);
+    const resource = bodyOf(schema, reply);
+    if (!unsettled.includes(resource.status)) return resource;
+    const retryAfter = retryAfterIn(reply.headers) ?? 0;
+    if (performance.now() + retryAfter > deadline) {
+      throw new AcmeProblem("unfinished", "the CA did not finish the order within three minutes", { retryAfter });
     }
-    await reach("ready", client, order);
-  } finally {
-    for (const { token } of answered) await challenges.cleanUp(token);
+    await sleep(retryAfter, undefined, { signal: account.ca.signal });
   }
-  await client.finalizeOrder(order, await createCsr(key, [name]));
-  return client.getCertificate(await reach("valid", client, order));
+}
+
+function offeredProfile({ ca }: Connection, profile: string | undefined): string | undefined {
+  const offered = Object.keys(ca.directory.meta.profiles ?? {});
+  if (!profile || offered.includes(profile)) return profile;
+  // A fallback CA, or one that has retired the profile, should still issue.
+  log.warn(`the CA at ${new URL(ca.url).host} has no profile "${profile}", so its default is used`, {
+    offered: offered.join(", ") || "none",
+  });
+  return undefined;
+}
+
+async function create(account: Connection, request: OrderRequest): Promise<[OpenOrder, Order]> {
+  const { name, keyType, profile, remember } = request;
+  const identifier = { type: isIpAddress(name) ? "ip" : "dns", value: name.replace(/[[\]]/g, "") };
+  const wish = { identifiers: [identifier], profile: offeredProfile(account, profile) };
+  const replaces = account.ca.directory.renewalInfo && request.replaces && (await certificateId(request.replaces));
+  const reply = await account.call("newOrder", replaces ? { ...wish, replaces } : wish).catch((error: unknown) => {
+    // The old certificate may be another account's, or an abandoned order may have claimed it.
+    if (replaces && isRefusal(error)) return account.call("newOrder", wish);
+    throw error;
+  });
+  const open = { url: reply.headers.location ?? "", key: await generateKey(keyType) };
+  await remember(open);
+  return [open, bodyOf(orderSchema, reply)];
+}
+
+async function resumed(account: Connection, open: OpenOrder): Promise<[OpenOrder, Order] | undefined> {
+  try {
+    const order = bodyOf(orderSchema, await account.post(open.url));
+    return order.status === "invalid" ? undefined : [open, order];
+  } catch (error) {
+    if (isRefusal(error)) return undefined;
+    throw error;
+  }
+}
+
+async function authorize(account: Connection, url: string, request: OrderRequest): Promise<void> {
+  const { name, solver, signal, report } = request;
+  const { status, challenges } = bodyOf(authorizationSchema, await account.post(url));
+  if (status === "valid") return;
+  const challenge = challenges.find(({ type }) => type === solver.type);
+  const circumstances = { challenge: solver.type };
+  if (!challenge) throw new AcmeProblem("notOffered", `the CA offers no ${solver.type} challenge`, circumstances);
+  const task = { name, token: challenge.token, answer: await account.answerTo(challenge), signal, report };
+  await solver.solve(task, async () => {
+    report("the CA is validating the name");
+    if (challenge.status === "pending") await account.post(challenge.url, {});
+    const outcome = await settled(account, url, authorizationSchema, "pending");
+    if (outcome.status === "valid") return;
+    const { error } = outcome.challenges.find((each) => each.error) ?? {};
+    throw AcmeProblem.from("the CA could not validate the name", error, circumstances);
+  });
+}
+
+/** Orders a certificate for one name (RFC 8555, section 7.4), going on from wherever an earlier order got to. */
+export async function orderCertificate(
+  account: Connection,
+  request: OrderRequest,
+): Promise<{ key: string; chain: string }> {
+  const { name, resume } = request;
+  let [{ url, key }, order] = (resume && (await resumed(account, resume))) ?? (await create(account, request));
+  if (order.status === "pending") {
+    for (const authorization of order.authorizations) await authorize(account, authorization, request);
+    order = await settled(account, url, orderSchema, "pending");
+  }
+  if (order.status === "ready") {
+    const csr = Buffer.from((await createCsr(key, [name])).replace(/-----.+-----/g, ""), "base64");
+    order = bodyOf(orderSchema, await account.post(order.finalize, { csr: csr.toString("base64url") }));
+  }
+  if (["ready", "processing"].includes(order.status)) {
+    order = await settled(account, url, orderSchema, "ready", "processing");
+  }
+  if (!order.certificate) throw AcmeProblem.from("the CA gave up the order", order.error, {});
+  return { key, chain: bodyOf(v.string(), await account.post(order.certificate)) };
 }

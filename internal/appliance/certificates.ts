@@ -1,8 +1,16 @@
-import { HttpChallenges } from "../acme/http-challenges.ts";
+import type { HttpChallenges } from "../acme/http-challenges.ts";
+import { accountRoutes } from "../admin/routes/account.ts";
 import { certificateRoutes } from "../admin/routes/certificates.ts";
-import { systemClock } from "../base/clock.ts";
+import { doctorRoutes } from "../admin/routes/doctor.ts";
+import { systemClock as clock } from "../base/clock.ts";
+import { CertificateActions } from "../certs/actions.ts";
+import { Alerts } from "../certs/alerts.ts";
 import { Authorities } from "../certs/authorities.ts";
 import { Certificates } from "../certs/certificates.ts";
+import { OwnerAccount } from "../certs/owner-account.ts";
+import { Policy } from "../certs/policy.ts";
+import { Renewals } from "../certs/renewals.ts";
+import { SelfCheck } from "../certs/self-check.ts";
 import type { Core } from "./core.ts";
 
 export interface CertificateParts {
@@ -12,16 +20,42 @@ export interface CertificateParts {
 }
 
 export async function wireCertificates(core: Core): Promise<CertificateParts> {
-  const { store, options, sites, lifecycle } = core;
-  const challenges = new HttpChallenges();
-  const authorities = new Authorities(store, options, challenges);
-  const certificates = new Certificates(store.certificates, authorities, options, systemClock);
-  await certificates.load();
-  sites.onChange((table) => certificates.want(core.owner ? table.names : []));
-  lifecycle.onStart((edge) => {
-    if (options.tls !== "off") certificates.start((name, certificate) => edge.setCertificate(name, certificate));
+  const { store, options, layout, sites, lifecycle, peers, admin } = core;
+  const policy = (): Policy => new Policy(options, core.owner);
+  const reload = (): Promise<void> => core.reload();
+  const authorities = new Authorities(store, options, layout.root);
+  const certificates = new Certificates(store.certificates, options, clock, () => peers.announce("certificates"));
+  const selfCheck = new SelfCheck(options, authorities.challenges);
+  const alerts = new Alerts({ certificates, settings: store.settings, clock, policy });
+  const renewals = new Renewals({
+    certificates,
+    authorities,
+    selfCheck,
+    clock,
+    policy,
+    alert: () => void alerts.check(),
   });
-  lifecycle.onStop(() => certificates.stop());
-  core.admin.add(certificateRoutes(certificates, authorities));
-  return { certificates, authorities, challenges };
+  const serving = core.mode !== "command";
+  const actions = new CertificateActions({ certificates, authorities, renewals, policy, serving });
+
+  sites.onChange((table) => {
+    certificates.want(core.owner ? table.names : []);
+    renewals.review();
+  });
+  async function load(): Promise<void> {
+    await certificates.load();
+    renewals.review();
+  }
+  lifecycle.onReload(load);
+  peers.on("certificates", load);
+  lifecycle.onStart((edge) => {
+    selfCheck.httpPort = edge.httpPort;
+    if (options.tls !== "off") certificates.serve((name, certificate) => edge.setCertificate(name, certificate));
+  });
+  lifecycle.onLead((leads) => (leads && options.tls !== "off" ? renewals.start() : renewals.stop()));
+  lifecycle.onStop(() => renewals.stop());
+  admin.add(certificateRoutes(certificates, actions, authorities));
+  admin.add(accountRoutes(new OwnerAccount({ store, authorities, policy, reload })));
+  admin.add(doctorRoutes({ certificates, selfCheck, policy, layout }));
+  return { certificates, authorities, challenges: authorities.challenges };
 }

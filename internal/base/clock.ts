@@ -31,3 +31,8 @@ export function parseDuration(text: string): number {
   if (duration > 0) return duration;
   throw new WalnutError("E_USAGE", `"${text}" is not a duration; write it like 90s, 15m, 12h or 30d`);
 }
+
+/** `2030-01-31 09:05 UTC`. */
+export function formatTime(time: number): string {
+  return `${new Date(time).toISOString().slice(0, 16).replace("T", " ")} UTC`;
+}

@@ -1,21 +1,37 @@
-import type { Client } from "acme-client";
-import type { HttpChallenges } from "../acme/http-challenges.ts";
+import type { Accounts } from "../acme/accounts.ts";
+import type { Ca } from "../acme/connection.ts";
+import type { DnsChallenges } from "../acme/dns/dns-challenges.ts";
+import { HttpChallenges } from "../acme/http-challenges.ts";
+import type { OrderRequest } from "../acme/order.ts";
+import { AcmeProblem } from "../acme/problem.ts";
+import type { RenewalWindow } from "../acme/renewal-info.ts";
+import type { ChallengeType } from "../acme/solver.ts";
+import { DAY, formatTime } from "../base/clock.ts";
+import { Turns } from "../base/turns.ts";
+import type { Authority } from "../config/acme-options.ts";
 import type { Options } from "../config/options.ts";
+import { generateKey } from "../keys/key-pair.ts";
+import type { StoredCertificate } from "../store/certificates.ts";
 import type { Store } from "../store/store.ts";
 import type { KeyAndChain } from "./local-ca.ts";
-import { preferredDirectory, tlsModeFor } from "./source.ts";
 
-/** The local CA and the ACME CA, behind one call. Their libraries load when first needed. */
+export type Wish = Omit<OrderRequest, "solver" | "keyType" | "profile"> & { challenge: ChallengeType };
+
+/** The local CA and the ACME CAs. Their libraries load when first needed. */
 export class Authorities {
+  readonly challenges: HttpChallenges;
   readonly #store: Store;
   readonly #options: Options;
-  readonly #challenges: HttpChallenges;
-  #client: Promise<Client> | undefined;
+  readonly #root: string;
+  // By name, so that a sweep never takes down the answer of an order that is under way.
+  readonly #turns = new Turns();
+  #accounts: Promise<Accounts> | undefined;
 
-  constructor(store: Store, options: Options, challenges: HttpChallenges) {
+  constructor(store: Store, options: Options, root: string) {
     this.#store = store;
     this.#options = options;
-    this.#challenges = challenges;
+    this.#root = root;
+    this.challenges = new HttpChallenges(store.acmeChallenges);
   }
 
   localRoot(): Promise<KeyAndChain> {
@@ -26,22 +42,59 @@ export class Authorities {
     return this.#store.settings.obtain("fallback", async () => (await import("./local-ca.ts")).createFallback());
   }
 
-  async issue(name: string, key: string): Promise<{ source: string; chain: string }> {
-    if (tlsModeFor(name, this.#options.tls) === "local") {
-      const { issueLocally } = await import("./local-ca.ts");
-      return { source: "local", chain: await issueLocally(await this.localRoot(), name, key, Date.now()) };
-    }
-    const owner = await this.#store.owner.get();
-    if (!owner?.agreedTos) throw new Error("the CA's terms were not agreed at setup");
-    const source = preferredDirectory(this.#options, owner.staging);
-    const [{ connect }, { orderCertificate }] = await Promise.all([
-      import("../acme/connection.ts"),
-      import("../acme/order.ts"),
-    ]);
-    this.#client ??= connect(source, owner.email, this.#store.acmeAccounts).catch((error: unknown) => {
-      this.#client = undefined;
-      throw error;
+  async issueLocally(name: string, now: number): Promise<KeyAndChain> {
+    const { issueLocally } = await import("./local-ca.ts");
+    const key = await generateKey(this.#options["key-type"]);
+    return { key, chain: await issueLocally(await this.localRoot(), name, key, now) };
+  }
+
+  accounts(): Promise<Accounts> {
+    const email = async (): Promise<string | undefined> => (await this.#store.owner.get())?.email;
+    this.#accounts ??= import("../acme/accounts.ts").then(
+      ({ Accounts }) => new Accounts(this.#store.acmeAccounts, email),
+    );
+    return this.#accounts;
+  }
+
+  async reach(authority: Authority, signal?: AbortSignal): Promise<Ca> {
+    return (await import("../acme/connection.ts")).reachCa(authority, signal);
+  }
+
+  order(authority: Authority, { challenge, ...wish }: Wish): Promise<KeyAndChain> {
+    return this.#turns.take(wish.name, async () => {
+      const solver = challenge === "http-01" ? this.challenges : await this.#dnsChallenges();
+      if (!solver) throw new Error('a wildcard needs dns-01; set "dns" in walnut.yml, or use "walnut cert import"');
+      const ca = await this.reach(authority, wish.signal);
+      if (ca.directory.date - Date.now() > DAY) {
+        throw new AcmeProblem("clock", `this machine's clock is behind: it is ${formatTime(ca.directory.date)}`);
+      }
+      const { orderCertificate } = await import("../acme/order.ts");
+      const request = { ...wish, solver, keyType: this.#options["key-type"], profile: this.#options["acme-profile"] };
+      return (await this.accounts()).use(ca, (account) => orderCertificate(account, request));
     });
-    return { source, chain: await orderCertificate(await this.#client, name, key, this.#challenges) };
+  }
+
+  async renewalWindow({ source, chain }: StoredCertificate, signal: AbortSignal): Promise<RenewalWindow | undefined> {
+    return (await import("../acme/renewal-info.ts")).renewalWindow(source, chain, signal);
+  }
+
+  /** Takes down the answers that a crash, or a DNS provider's outage, left behind. */
+  async sweep(isBusy: (name: string) => boolean): Promise<void> {
+    const store = this.#store.acmeChallenges;
+    const left = (await store.list()).filter(({ name }) => !isBusy(name));
+    const removals = left.map((challenge) =>
+      this.#turns.take(challenge.name, async () => {
+        const dns = challenge.type === "dns-01" && (await this.#dnsChallenges());
+        await (dns ? dns.cleanUp(challenge) : store.remove(challenge));
+      }),
+    );
+    await Promise.all(removals);
+  }
+
+  async #dnsChallenges(): Promise<DnsChallenges | undefined> {
+    const { dns, "dns-resolver": resolver } = this.#options;
+    if (!dns) return undefined;
+    const { DnsChallenges } = await import("../acme/dns/dns-challenges.ts");
+    return new DnsChallenges({ dns, resolver, root: this.#root, store: this.#store.acmeChallenges });
   }
 }

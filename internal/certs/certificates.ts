@@ -1,154 +1,165 @@
-import { X509Certificate } from "node:crypto";
-import { type Clock, DAY, HOUR, MINUTE, SECOND } from "../base/clock.ts";
+import { type Clock, DAY, formatTime } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
 import { isPrivateName, wildcardFor } from "../base/hostname.ts";
 import { log } from "../base/log.ts";
-import { LETS_ENCRYPT_STAGING } from "../config/acme-options.ts";
+import { Turns } from "../base/turns.ts";
 import type { Options } from "../config/options.ts";
-import { generateKey } from "../keys/key-pair.ts";
 import type { ServedName } from "../sites/route-table.ts";
-import type { StoredCertificate } from "../store/certificates.ts";
+import { type Attempts, NO_ATTEMPTS, type StoredCertificate } from "../store/certificates.ts";
 import type { Store } from "../store/store.ts";
-import type { Authorities } from "./authorities.ts";
 import type { KeyAndChain } from "./local-ca.ts";
-import type { CertificateStatus } from "./status.ts";
+import { IMPORTED, isFromCa } from "./source.ts";
+import { type Activity, type CertificateStatus, statusOf } from "./status.ts";
 
-const RETRIES = [5 * SECOND, MINUTE, 10 * MINUTE, 100 * MINUTE];
-
-interface Attempts {
-  running: boolean;
-  failures: number;
-  notBefore: number;
-  reason?: string;
-}
+const BEFORE_WALNUT = Date.UTC(2025, 0, 1);
 
 /** Puts a certificate into service, or takes the name's out. Throws if the certificate is unusable. */
 export type Install = (name: string, certificate: KeyAndChain | undefined) => void;
 
-function renewalTime({ notBefore, notAfter }: StoredCertificate): number {
-  const lifetime = notAfter - notBefore;
-  return notAfter - lifetime / (lifetime < 10 * DAY ? 2 : 3);
-}
-
-/** Keeps a valid certificate in service for each wanted name. */
+/** The certificates that are stored, the names that want one, and which is in service. Orders nothing. */
 export class Certificates {
+  readonly activity = new Map<string, Activity>();
   readonly #store: Store["certificates"];
-  readonly #authorities: Authorities;
   readonly #options: Options;
   readonly #clock: Clock;
+  readonly #announce: () => Promise<void>;
+  // A load that overlapped a write would bring back what the write replaced.
+  readonly #turns = new Turns();
+  readonly #installed = new Map<string, string>();
+  readonly #attempts = new Map<string, Attempts>();
+  /** The names whose attempts the store would not take, as when the disk is full. */
+  readonly #unsaved = new Set<string>();
   #held = new Map<string, StoredCertificate>();
-  #wanted = new Map<string, Attempts>();
+  #wanted = new Map<string, ServedName>();
   #install: Install | undefined;
-  #cancelTimer = (): void => {};
+  #nextLoad: Promise<void> | undefined;
+  #surelyPast = BEFORE_WALNUT;
 
-  constructor(store: Store["certificates"], authorities: Authorities, options: Options, clock: Clock) {
+  /** `announce` tells the other processes to load. */
+  constructor(store: Store["certificates"], options: Options, clock: Clock, announce: () => Promise<void>) {
     this.#store = store;
-    this.#authorities = authorities;
     this.#options = options;
     this.#clock = clock;
+    this.#announce = announce;
   }
 
-  async load(): Promise<void> {
-    this.#held = new Map((await this.#store.list()).map((certificate) => [certificate.name, certificate]));
+  get wanted(): ReadonlyMap<string, ServedName> {
+    return this.#wanted;
+  }
+
+  /** Reads the store, and puts into service what another process has saved there. */
+  load(): Promise<void> {
+    this.#nextLoad ??= this.#turns.take("store", async () => {
+      this.#nextLoad = undefined;
+      const [certificates, attempts] = await Promise.all([this.#store.list(), this.#store.attempts()]);
+      this.#held = new Map();
+      for (const certificate of certificates) this.#hold(certificate);
+      for (const [name, stored] of attempts) if (!this.#unsaved.has(name)) this.#attempts.set(name, stored);
+      this.#installAll();
+    });
+    return this.#nextLoad;
   }
 
   want(names: readonly ServedName[]): void {
-    const before = this.#wanted;
-    const fresh = (): Attempts => ({ running: false, failures: 0, notBefore: 0 });
-    this.#wanted = new Map(names.map(({ name }) => [name, before.get(name) ?? fresh()]));
-    for (const name of before.keys()) if (!this.#wanted.has(name)) this.#install?.(name, undefined);
-    for (const name of this.#wanted.keys()) if (!before.has(name)) this.#serve(name);
-    this.#review();
+    this.#wanted = new Map(names.map((served) => [served.name, served]));
+    this.#installAll();
   }
 
-  /** Nothing is ordered before this. */
-  start(install: Install): void {
+  serve(install: Install): void {
     this.#install = install;
-    for (const name of this.#wanted.keys()) this.#serve(name);
-    this.#review();
+    this.#installAll();
   }
 
-  stop(): void {
-    this.#install = undefined;
-    this.#cancelTimer();
+  /** A name's own certificate, or else an imported wildcard that covers it. */
+  heldFor(name: string): StoredCertificate | undefined {
+    const own = this.#held.get(name);
+    const wildcard = own ? undefined : this.#held.get(wildcardFor(name));
+    return wildcard?.source === IMPORTED ? { ...wildcard, name } : own;
+  }
+
+  attemptsOf(name: string): Attempts {
+    return this.#attempts.get(name) ?? NO_ATTEMPTS;
+  }
+
+  /** The old certificate stays in service unless the new one is safely stored. */
+  save(certificate: StoredCertificate, attempts: Attempts): Promise<void> {
+    return this.#write(async () => {
+      await this.#store.save(certificate, attempts);
+      this.#attempts.set(certificate.name, attempts);
+      this.#unsaved.delete(certificate.name);
+      this.#hold(certificate);
+      this.#installOne(certificate.name);
+    });
+  }
+
+  /** Holds in this process even if it cannot be stored. */
+  reschedule(certificate: StoredCertificate): Promise<void> {
+    return this.#write(async () => {
+      if (this.#held.get(certificate.name)?.chain === certificate.chain) this.#hold(certificate);
+      await this.#store.reschedule(certificate);
+    });
+  }
+
+  /** Holds in this process even if it cannot be stored. */
+  record(name: string, attempts: Attempts): Promise<void> {
+    return this.#write(async () => {
+      this.#attempts.set(name, attempts);
+      this.#unsaved.add(name);
+      await this.#store.saveAttempts(name, attempts);
+      this.#unsaved.delete(name);
+    });
+  }
+
+  /** Set while the clock shows a time that is known to have passed, as on a Pi that has just booted. */
+  get clockProblem(): string | undefined {
+    const now = this.#clock.now();
+    if (now >= this.#surelyPast) return undefined;
+    return `this machine's clock is behind, at ${formatTime(now)}; nothing is ordered until it is set`;
+  }
+
+  status(name: string): CertificateStatus {
+    if (this.#options.tls === "off")
+      return { name, state: "ready", detail: "the proxy in front holds the certificate" };
+    const { clockProblem } = this;
+    const attempts = clockProblem ? { ...NO_ATTEMPTS, reason: clockProblem } : this.attemptsOf(name);
+    return statusOf(name, { held: this.heldFor(name), attempts, activity: this.activity.get(name) }, this.#clock.now());
   }
 
   list(): CertificateStatus[] {
-    return [...this.#wanted].map(([name, { running, reason }]) => {
-      if (this.#options.tls === "off")
-        return { name, state: "ready", detail: "the proxy in front holds the certificate" };
-      const held = this.#held.get(name);
-      const dates = held && {
-        source: held.source,
-        notBefore: held.notBefore,
-        notAfter: held.notAfter,
-        renewAt: renewalTime(held),
-      };
-      if (held && held.notAfter > this.#clock.now()) {
-        return {
-          name,
-          state: "ready",
-          detail: reason ?? `valid until ${new Date(held.notAfter).toISOString().slice(0, 10)}`,
-          ...dates,
-        };
-      }
-      if (reason) return { name, state: "failed", detail: reason, ...dates };
-      return running
-        ? { name, state: "ordering", detail: "asking the CA" }
-        : { name, state: "waiting", detail: "ordered once Walnut is serving" };
-    });
+    return [...this.#wanted.keys()].map((name) => this.status(name));
   }
 
   /** Whether browsers accept the host's certificate as it is, so that HSTS cannot lock anyone out. */
   isPubliclyTrusted(host: string): boolean {
     if (this.#options.tls === "off") return !isPrivateName(host);
-    const source = (this.#held.get(host) ?? this.#held.get(wildcardFor(host)))?.source;
-    return source !== undefined && source !== "local" && source !== LETS_ENCRYPT_STAGING;
+    return (this.#held.get(host) ?? this.#held.get(wildcardFor(host)))?.trusted ?? false;
   }
 
-  #serve(name: string): void {
-    const held = this.#held.get(name);
+  async #write(change: () => Promise<void>): Promise<void> {
+    await this.#turns.take("store", change);
+    await this.#announce();
+  }
+
+  #hold(certificate: StoredCertificate): void {
+    this.#held.set(certificate.name, certificate);
+    // Only a CA's dates are evidence: ours came from the clock in question.
+    if (isFromCa(certificate)) this.#surelyPast = Math.max(this.#surelyPast, certificate.notBefore - DAY);
+  }
+
+  #installAll(): void {
+    for (const name of new Set([...this.#installed.keys(), ...this.#wanted.keys()])) this.#installOne(name);
+  }
+
+  #installOne(name: string): void {
+    const held = this.#wanted.has(name) ? this.heldFor(name) : undefined;
+    if (!this.#install || this.#installed.get(name) === held?.chain) return;
     try {
-      if (held) this.#install?.(name, held);
+      this.#install(name, held);
+      if (held) this.#installed.set(name, held.chain);
+      else this.#installed.delete(name);
     } catch (error) {
       log.warn(`the stored certificate of ${name} is unreadable, and will be replaced`, { cause: messageOf(error) });
-      this.#held.delete(name);
+      this.#held.delete(this.#held.has(name) ? name : wildcardFor(name));
     }
-  }
-
-  #review(): void {
-    if (!this.#install) return;
-    const now = this.#clock.now();
-    let next = now + HOUR;
-    for (const [name, attempts] of this.#wanted) {
-      if (attempts.running) continue;
-      const held = this.#held.get(name);
-      const due = Math.max(held ? renewalTime(held) : 0, attempts.notBefore);
-      if (due <= now) void this.#order(name, attempts);
-      else next = Math.min(next, due);
-    }
-    this.#cancelTimer();
-    this.#cancelTimer = this.#clock.after(next - now, () => this.#review());
-  }
-
-  async #order(name: string, attempts: Attempts): Promise<void> {
-    attempts.running = true;
-    try {
-      const key = await generateKey();
-      const { source, chain } = await this.#authorities.issue(name, key);
-      const { validFrom, validTo } = new X509Certificate(chain);
-      const certificate = { name, source, key, chain, notBefore: Date.parse(validFrom), notAfter: Date.parse(validTo) };
-      await this.#store.save(certificate);
-      this.#held.set(name, certificate);
-      this.#serve(name);
-      Object.assign(attempts, { failures: 0, reason: undefined });
-      log.info(`got a certificate for ${name}`);
-    } catch (error) {
-      attempts.reason = messageOf(error);
-      attempts.notBefore = this.#clock.now() + (RETRIES[attempts.failures++] ?? DAY);
-      log.warn(`no certificate for ${name}: ${attempts.reason}`);
-    }
-    attempts.running = false;
-    this.#review();
   }
 }

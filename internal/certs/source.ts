@@ -1,6 +1,18 @@
 import { isPrivateName } from "../base/hostname.ts";
-import { LETS_ENCRYPT, LETS_ENCRYPT_STAGING } from "../config/acme-options.ts";
+import { type Authority, LETS_ENCRYPT, LETS_ENCRYPT_STAGING } from "../config/acme-options.ts";
 import type { Options } from "../config/options.ts";
+
+/** The sources of a certificate that are not the directory URL of a CA. */
+export const [LOCAL, IMPORTED] = ["local", "imported"];
+
+export function isFromCa({ source }: { source: string }): boolean {
+  return source !== LOCAL && source !== IMPORTED;
+}
+
+/** CAs that keep a directory for trials say so in its URL. */
+export function isStaging(directory: string): boolean {
+  return /\bstaging\b/.test(directory);
+}
 
 /** Who certifies a name under the `tls` option. */
 export function tlsModeFor(name: string, tls: Options["tls"]): "acme" | "local" | "off" {
@@ -8,8 +20,15 @@ export function tlsModeFor(name: string, tls: Options["tls"]): "acme" | "local" 
   return isPrivateName(name) ? "local" : "acme";
 }
 
+/** The CAs to ask, in order. `staging` is the answer given at setup. */
+export function authoritiesOf(options: Options, staging: boolean): Authority[] {
+  const listed = options["acme-directory"].map((each) => (typeof each === "string" ? { url: each } : each));
+  // A trial must not fall back to a real CA.
+  const onTrial = (options["acme-staging"] ?? staging) && listed[0]?.url === LETS_ENCRYPT;
+  return onTrial ? [{ url: LETS_ENCRYPT_STAGING }] : listed;
+}
+
 /** The directory URL of the CA to ask first. */
 export function preferredDirectory(options: Options, staging: boolean): string {
-  const [directory = LETS_ENCRYPT] = options["acme-directory"];
-  return staging && directory === LETS_ENCRYPT ? LETS_ENCRYPT_STAGING : directory;
+  return authoritiesOf(options, staging)[0]?.url ?? LETS_ENCRYPT;
 }

@@ -1,18 +1,87 @@
+import { isIP } from "node:net";
 import * as v from "valibot";
-import { listOf } from "../base/validate.ts";
-import { urlWith } from "./fields.ts";
+import { keys, listOf, oneOf } from "../base/validate.ts";
+import { duration, httpUrl, port, text, toggle } from "./fields.ts";
 import type { OptionTable } from "./option-table.ts";
 
 export const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
 export const LETS_ENCRYPT_STAGING = "https://acme-staging-v02.api.letsencrypt.org/directory";
 
+const base64 = v.pipe(v.string(), v.trim(), v.regex(/^[\w+/-]+={0,2}$/, "must be in base64"));
+const token = v.pipe(v.string(), v.trim(), v.regex(/^[!-~]+$/, "must be an API token, without spaces"));
+
+const authority = v.union([httpUrl, keys({ url: httpUrl, eab: v.optional(keys({ kid: text, key: base64 })) })]);
+
+/** A CA's directory, with the external account binding that some CAs ask for. */
+export type Authority = Exclude<v.InferOutput<typeof authority>, string>;
+
+/** The host and port in `ns1.example.com`, `192.0.2.1:5353` or `[2001:db8::1]:53`. */
+export function dnsServerIn(value: string): { host: string; port: number } | undefined {
+  if (isIP(value)) return { host: value, port: 53 };
+  const [, ipv6, host = ipv6, digits = "53"] = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d+))?$/i.exec(value) ?? [];
+  return host && v.is(port, Number(digits)) ? { host, port: Number(digits) } : undefined;
+}
+
+function provider<const Name extends string, const Entries extends v.ObjectEntries>(name: Name, entries: Entries) {
+  return keys({ provider: v.literal(name), ...entries, always: v.optional(toggle), timeout: v.optional(duration) });
+}
+
+const dns = v.variant(
+  "provider",
+  [
+    provider("cloudflare", { token, url: v.optional(httpUrl, "https://api.cloudflare.com/client/v4") }),
+    provider("linode", { token, url: v.optional(httpUrl, "https://api.linode.com/v4") }),
+    provider("duckdns", { token, url: v.optional(httpUrl, "https://www.duckdns.org") }),
+    provider("rfc2136", {
+      server: v.pipe(
+        text,
+        v.check((value) => dnsServerIn(value) !== undefined, "must be a host, with a port unless it is 53"),
+      ),
+      "key-name": v.pipe(v.string(), v.regex(/^([\w-]{1,63}(\.|$))+$/, "must be the TSIG key's name")),
+      key: base64,
+      algorithm: v.optional(
+        oneOf(["hmac-sha1", "hmac-sha224", "hmac-sha256", "hmac-sha384", "hmac-sha512"]),
+        "hmac-sha256",
+      ),
+    }),
+    provider("exec", { command: text, env: v.optional(v.record(v.string(), v.string())) }),
+    provider("manual", {}),
+    provider("module", { module: text, options: v.optional(v.record(v.string(), v.unknown())) }),
+  ],
+  "must be cloudflare, linode, duckdns, rfc2136, exec, manual or module",
+);
+
+export type DnsOptions<Provider = string> =
+  v.InferOutput<typeof dns> extends infer Each ? (Each extends { provider: Provider } ? Each : never) : never;
+
 /** The options that say how certificates are obtained. */
 export const ACME_OPTIONS = {
   "acme-directory": {
     value: "URL",
-    help: "ACME directory of the CA (default: Let's Encrypt)",
-    schema: v.optional(v.pipe(listOf(urlWith("https", "http")), v.nonEmpty("must name a CA")), [LETS_ENCRYPT]),
+    help: "ACME directory of the CA, or several to try in order (default: Let's Encrypt)",
+    schema: v.optional(v.pipe(listOf(authority), v.nonEmpty("must name a CA")), [LETS_ENCRYPT]),
     kind: "list",
     live: true,
   },
+  "acme-staging": {
+    value: "BOOL",
+    help: "use Let's Encrypt's staging CA (default: as answered at setup)",
+    schema: v.optional(toggle),
+    kind: "switch",
+    live: true,
+  },
+  "acme-profile": {
+    value: "NAME",
+    help: "certificate profile to ask the CA for, such as shortlived",
+    schema: v.optional(text),
+    live: true,
+  },
+  "key-type": {
+    value: "TYPE",
+    help: "key of new certificates: ecdsa (default) or rsa",
+    schema: v.optional(oneOf(["ecdsa", "rsa"]), "ecdsa"),
+    live: true,
+  },
+  dns: { help: "the DNS provider that answers dns-01 challenges", schema: v.optional(dns), live: true },
+  notify: { help: "a URL that is told when renewal keeps failing", schema: v.optional(httpUrl), live: true },
 } as const satisfies OptionTable;

@@ -1,7 +1,63 @@
+import { mkdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
 import type { Command } from "commander";
+import { writeAtomically } from "../../../internal/base/atomic-write.ts";
+import { formatTime } from "../../../internal/base/clock.ts";
+import { codeOf, WalnutError } from "../../../internal/base/errors.ts";
+import { printable } from "../../../internal/base/log.ts";
+import { decodeText } from "../../../internal/base/text.ts";
+import type { ImportOutcome } from "../../../internal/certs/actions.ts";
 import type { CertificateStatus } from "../../../internal/certs/status.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
+
+const LARGEST_FILE = 256 * 1024;
+
+function pathOf(name: string, action: string): string {
+  return `/certificates/${encodeURIComponent(name)}/${action}`;
+}
+
+function describe({ detail, renewAt, retryAt, state, problem }: CertificateStatus): string {
+  if (retryAt) return `${detail} (next try ${formatTime(retryAt)})`;
+  return renewAt && renewAt > Date.now() && state === "ready" && !problem
+    ? `${detail}, renews ${formatTime(renewAt)}`
+    : detail;
+}
+
+function readPem(path: string): string {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (stats?.isDirectory()) return ["privkey.pem", "fullchain.pem"].map((file) => readPem(join(path, file))).join("\n");
+  if (stats && stats.size > LARGEST_FILE) throw new WalnutError("E_TOO_LARGE", `${path} is over the limit of 256 KB`);
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(path);
+  } catch (error) {
+    throw new WalnutError("E_INVALID", `cannot read ${path} (${codeOf(error)})`);
+  }
+  // DER and PKCS #12 begin with a long ASN.1 sequence.
+  if (bytes[0] === 0x30 && (bytes[1] ?? 0) > 0x80) {
+    throw new WalnutError("E_INVALID", `${path} is binary (DER or PKCS #12); convert it to PEM with openssl`);
+  }
+  return decodeText(bytes, path);
+}
+
+async function importFiles(command: Command, files: string[], renew: boolean): Promise<void> {
+  const text = files.map(readPem).join("\n");
+  const input = { key: text, chain: text, renew };
+  const { names, notAfter, warnings } = await ask<ImportOutcome>(command, "POST", "/certificates/import", input);
+  print(`Imported the certificate for ${names.join(", ")}, valid until ${formatTime(notAfter)}.`);
+  if (!renew) print("Walnut does not renew it, and warns you before it expires.");
+  for (const warning of warnings) console.error(`walnut: warning: ${printable(warning)}`);
+}
+
+async function exportFiles(command: Command, name: string, folder: string): Promise<void> {
+  const files = await ask<Record<string, string>>(command, "GET", pathOf(name, "export"));
+  mkdirSync(folder, { recursive: true });
+  for (const [file, pem] of Object.entries(files)) {
+    writeAtomically(join(folder, file), pem, file === "privkey.pem" ? 0o600 : 0o644);
+  }
+  print(`Wrote ${Object.keys(files).join(", ")} to ${folder}`);
+}
 
 export function define(command: Command): void {
   command.description("show and manage certificates");
@@ -13,8 +69,38 @@ export function define(command: Command): void {
     .action(async ({ json }: { json?: true }) => {
       const list = await ask<CertificateStatus[]>(command, "GET", "/certificates");
       if (json) return printJson(list);
-      print(...columns([["NAME", "STATE", "DETAIL"], ...list.map(({ name, state, detail }) => [name, state, detail])]));
+      print(...columns([["NAME", "STATE", "DETAIL"], ...list.map((row) => [row.name, row.state, describe(row)])]));
     });
+
+  command
+    .command("renew <NAME>")
+    .description("order a certificate now, whatever the backoff")
+    .action(async (name: string) => {
+      const status = await ask<CertificateStatus>(command, "POST", pathOf(name, "renew"));
+      print(`${status.name}: ${describe(status)}`);
+    });
+
+  command
+    .command("revoke <NAME>")
+    .description("revoke a certificate at its CA, and order another")
+    .option("--reason <REASON>", "unspecified, key-compromise, superseded or cessation")
+    .action(async (name: string, wish: { reason?: string }) => {
+      const status = await ask<CertificateStatus>(command, "POST", pathOf(name, "revoke"), wish);
+      const outcome = status.problem ? `none yet, because ${status.problem}` : describe(status);
+      print(`Revoked the certificate of ${status.name}.`, `Replacement: ${outcome}`);
+    });
+
+  command
+    .command("import <FILE...>")
+    .description("serve a certificate from PEM files, in any order, or from a folder of certbot's")
+    .option("--renew", "replace it with one of Walnut's own when it is due")
+    .addHelpText("after", "\nExample:\n  walnut cert import privkey.pem fullchain.pem")
+    .action((files: string[], { renew }: { renew?: true }) => importFiles(command, files, renew ?? false));
+
+  command
+    .command("export <NAME> [DIR]")
+    .description("write privkey.pem, cert.pem, chain.pem and fullchain.pem (default: to the current folder)")
+    .action((name: string, folder = ".") => exportFiles(command, name, folder));
 
   command
     .command("root")

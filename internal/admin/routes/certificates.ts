@@ -1,11 +1,16 @@
 import * as v from "valibot";
-import { keys } from "../../base/validate.ts";
+import { keys, oneOf } from "../../base/validate.ts";
+import { type CertificateActions, REVOCATION_REASONS } from "../../certs/actions.ts";
 import type { Authorities } from "../../certs/authorities.ts";
 import type { Certificates } from "../../certs/certificates.ts";
 import { certificateStatus } from "../../certs/status.ts";
 import { type AdminRoute, route } from "../route.ts";
 
-export function certificateRoutes(certificates: Certificates, authorities: Authorities): AdminRoute[] {
+export function certificateRoutes(
+  certificates: Certificates,
+  actions: CertificateActions,
+  authorities: Authorities,
+): AdminRoute[] {
   return [
     route({
       method: "GET",
@@ -14,6 +19,39 @@ export function certificateRoutes(certificates: Certificates, authorities: Autho
       input: keys({}),
       output: v.array(certificateStatus),
       handle: async () => certificates.list(),
+    }),
+    route({
+      method: "POST",
+      path: "/certificates/:name/renew",
+      summary: "Order a certificate now, whatever the backoff",
+      input: keys({ name: v.string() }),
+      output: certificateStatus,
+      handle: ({ name }) => actions.renew(name),
+    }),
+    route({
+      method: "POST",
+      path: "/certificates/:name/revoke",
+      summary: "Revoke a certificate, and order another",
+      input: keys({ name: v.string(), reason: v.optional(oneOf(REVOCATION_REASONS), "unspecified") }),
+      output: certificateStatus,
+      handle: ({ name, reason }) => actions.revoke(name, reason),
+    }),
+    route({
+      method: "POST",
+      path: "/certificates/import",
+      summary: "Serve a certificate that was obtained elsewhere",
+      input: keys({ key: v.string(), chain: v.string(), renew: v.optional(v.boolean(), false) }),
+      output: v.object({ names: v.array(v.string()), notAfter: v.number(), warnings: v.array(v.string()) }),
+      handle: ({ key, chain, renew }) => actions.import(key, chain, renew),
+    }),
+    route({
+      method: "GET",
+      path: "/certificates/:name/export",
+      summary: "Get a certificate and its private key, as certbot's four files",
+      input: keys({ name: v.string() }),
+      output: v.record(v.string(), v.string()),
+      localOnly: true,
+      handle: ({ name }) => actions.export(name),
     }),
     route({
       method: "GET",

@@ -1,0 +1,133 @@
+import { createPrivateKey } from "node:crypto";
+import * as v from "valibot";
+import { WalnutError } from "../base/errors.ts";
+import { log } from "../base/log.ts";
+import { Turns } from "../base/turns.ts";
+import { generateKey } from "../keys/key-pair.ts";
+import type { Store } from "../store/store.ts";
+import { type Ca, Connection } from "./connection.ts";
+import { AcmeProblem, isRefusal } from "./problem.ts";
+import { bodyOf } from "./request.ts";
+
+const accountSchema = v.object({ status: v.string(), contact: v.nullish(v.array(v.string()), []) });
+
+export type AccountState = v.InferOutput<typeof accountSchema>;
+
+/** CAs differ in which of these they answer to an account that they do not know. */
+function mayBeForgotten(error: unknown): boolean {
+  const types = ["accountDoesNotExist", "unauthorized", "malformed"];
+  return isRefusal(error) && !error.circumstances.challenge && types.includes(error.type);
+}
+
+function isReadable(key: string): boolean {
+  try {
+    return Boolean(createPrivateKey(key));
+  } catch {
+    return false;
+  }
+}
+
+/** The URL of the valid account that the CA holds for a key, if any. */
+async function lookUp(ca: Ca, key: string): Promise<string | undefined> {
+  try {
+    const reply = await new Connection(ca, key).call("newAccount", { onlyReturnExisting: true });
+    return bodyOf(accountSchema, reply).status === "valid" ? reply.headers.location : undefined;
+  } catch (error) {
+    if (isRefusal(error) && ["accountDoesNotExist", "unauthorized"].includes(error.type)) return undefined;
+    throw error;
+  }
+}
+
+/** The owner's account at each CA. Changes to one take turns, so that parallel orders make one account. */
+export class Accounts {
+  readonly #store: Store["acmeAccounts"];
+  readonly #email: () => Promise<string | undefined>;
+  readonly #turns = new Turns();
+
+  constructor(store: Store["acmeAccounts"], email: () => Promise<string | undefined>) {
+    this.#store = store;
+    this.#email = email;
+  }
+
+  /** Lends the account, which is made if there is none, and made again if the CA has forgotten it. */
+  async use<Result>(ca: Ca, work: (account: Connection) => Promise<Result>): Promise<Result> {
+    const account = await this.#turns.take(ca.url, () => this.#open(ca));
+    try {
+      return await work(account);
+    } catch (error) {
+      if (!mayBeForgotten(error)) throw error;
+      const mended = await this.#turns.take(ca.url, async () => (await this.#find(ca)) ?? this.#replace(ca));
+      if (mended.key === account.key && mended.accountUrl === account.accountUrl) throw error;
+      return work(mended);
+    }
+  }
+
+  /** The stored account as the CA knows it. Never makes one. */
+  find(ca: Ca): Promise<Connection | undefined> {
+    return this.#turns.take(ca.url, () => this.#find(ca));
+  }
+
+  async state(account: Connection, change: object | null = null): Promise<AccountState> {
+    return bodyOf(accountSchema, await account.post(account.accountUrl ?? "", change));
+  }
+
+  rollOver(ca: Ca): Promise<void> {
+    return this.#turns.take(ca.url, async () => {
+      const account = await this.#require(ca);
+      const [nextKey, url] = [await generateKey(), account.accountUrl ?? null];
+      // Both keys are stored first: if the answer is lost, `#find` learns which one the CA holds.
+      await this.#store.save(ca.url, { key: account.key, nextKey, url });
+      await account.changeKey(nextKey);
+      await this.#store.save(ca.url, { key: nextKey, nextKey: null, url });
+    });
+  }
+
+  deactivate(ca: Ca): Promise<void> {
+    return this.#turns.take(ca.url, async () => {
+      await this.state(await this.#require(ca), { status: "deactivated" });
+      await this.#store.remove(ca.url);
+    });
+  }
+
+  async #require(ca: Ca): Promise<Connection> {
+    const account = await this.#find(ca);
+    if (account) return account;
+    throw new WalnutError("E_NOT_FOUND", `there is no account at ${ca.url}; one is made with the next order`);
+  }
+
+  async #find(ca: Ca): Promise<Connection | undefined> {
+    const stored = await this.#store.get(ca.url);
+    for (const key of [stored?.nextKey, stored?.key]) {
+      const url = key && isReadable(key) && (await lookUp(ca, key));
+      if (!url) continue;
+      if (key !== stored?.key || url !== stored.url) await this.#store.save(ca.url, { key, nextKey: null, url });
+      return new Connection(ca, key, url);
+    }
+    return undefined;
+  }
+
+  async #open(ca: Ca): Promise<Connection> {
+    const stored = await this.#store.get(ca.url);
+    if (stored?.url && isReadable(stored.key)) return new Connection(ca, stored.key, stored.url);
+    return (await this.#find(ca)) ?? this.#register(ca);
+  }
+
+  #replace(ca: Ca): Promise<Connection> {
+    log.warn(`the CA at ${new URL(ca.url).host} no longer knows the account, so a new one is made`);
+    return this.#register(ca);
+  }
+
+  async #register(ca: Ca): Promise<Connection> {
+    if (ca.directory.meta.externalAccountRequired && !ca.eab) {
+      throw new AcmeProblem("externalAccountRequired", "the CA takes only accounts that are bound to one of its own");
+    }
+    const [key, email] = [await generateKey(), await this.#email()];
+    // Stored first, so that a crash cannot lose the key of an account that the CA has made.
+    await this.#store.save(ca.url, { key, nextKey: null, url: null });
+    const application = { termsOfServiceAgreed: true, contact: email ? [`mailto:${email}`] : [] };
+    const url = (await new Connection(ca, key).call("newAccount", application, true)).headers.location;
+    if (!url) throw new AcmeProblem("unreachable", "the CA gave the new account no URL");
+    await this.#store.save(ca.url, { key, nextKey: null, url });
+    return new Connection(ca, key, url);
+  }
+}

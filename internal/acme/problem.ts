@@ -1,0 +1,58 @@
+import * as v from "valibot";
+import { SECOND } from "../base/clock.ts";
+
+const document = v.object({
+  type: v.optional(v.string(), ""),
+  detail: v.optional(v.string()),
+  subproblems: v.optional(v.array(v.object({ detail: v.optional(v.string()) })), []),
+});
+
+export interface Circumstances {
+  /** The HTTP status, if the CA answered a request with this. */
+  status?: number;
+  /** Milliseconds. */
+  retryAfter?: number;
+  /** The challenge that the CA could not validate. */
+  challenge?: "http-01" | "dns-01";
+}
+
+/** A failure at the CA, or on the way to it. Another CA may do better. */
+export class AcmeProblem extends Error {
+  constructor(
+    /** The last part of an error type of RFC 8555, section 6.7, or `unreachable`, `unfinished` or `clock`. */
+    readonly type: string,
+    message: string,
+    readonly circumstances: Circumstances = {},
+  ) {
+    super(message);
+  }
+
+  /** From a problem document, keeping the CA's own words. */
+  static from(preface: string, body: unknown, circumstances: Circumstances): AcmeProblem {
+    const { type, detail, subproblems } = v.parse(v.fallback(document, { type: "", subproblems: [] }), body);
+    const details = [detail, ...subproblems.map((each) => each.detail).filter((each) => !detail?.includes(each ?? ""))];
+    const silence = circumstances.status ? `status ${circumstances.status}` : "it gave no reason";
+    const reason = details.filter(Boolean).join("; ").slice(0, 600) || silence;
+    return new AcmeProblem(type.replace(/^.*:/, ""), `${preface}: ${reason}`, circumstances);
+  }
+
+  /** Whether the same request may succeed later. */
+  get passing(): boolean {
+    const { status = 0 } = this.circumstances;
+    return ["unreachable", "unfinished", "clock", "badNonce"].includes(this.type) || status === 429 || status >= 500;
+  }
+}
+
+/** Whether the CA has said no, as opposed to not now. */
+export function isRefusal(error: unknown): error is AcmeProblem {
+  return error instanceof AcmeProblem && !error.passing;
+}
+
+/** The milliseconds that a Retry-After header asks for. A date counts from the reply's own, as our clock may be off. */
+export function retryAfterIn(headers: Record<string, string | undefined>): number | undefined {
+  const value = headers["retry-after"] ?? "";
+  const wait = /^\d+$/.test(value)
+    ? Number(value) * SECOND
+    : Date.parse(value) - (Date.parse(headers.date ?? "") || Date.now());
+  return Number.isNaN(wait) ? undefined : Math.max(0, wait);
+}

@@ -1,0 +1,157 @@
+import { AcmeProblem } from "../acme/problem.ts";
+import { MINUTE } from "../base/clock.ts";
+import { WalnutError } from "../base/errors.ts";
+import { canonicalPattern, wildcardFor } from "../base/hostname.ts";
+import { log } from "../base/log.ts";
+import { suggestion } from "../base/text.ts";
+import { NO_ATTEMPTS, type StoredCertificate } from "../store/certificates.ts";
+import { nextStepAfter } from "./advice.ts";
+import type { Authorities } from "./authorities.ts";
+import type { Certificates } from "./certificates.ts";
+import type { Policy } from "./policy.ts";
+import type { Renewals } from "./renewals.ts";
+import { renewalTime } from "./schedule.ts";
+import { IMPORTED, isFromCa } from "./source.ts";
+import type { CertificateStatus } from "./status.ts";
+
+export const REVOCATION_REASONS = ["unspecified", "key-compromise", "superseded", "cessation"] as const;
+type Reason = (typeof REVOCATION_REASONS)[number];
+// RFC 5280, section 5.3.1.
+const REASON_CODES: Record<Reason, number> = { unspecified: 0, "key-compromise": 1, superseded: 4, cessation: 5 };
+
+export interface ImportOutcome {
+  names: string[];
+  notAfter: number;
+  warnings: string[];
+}
+
+interface Parts {
+  certificates: Certificates;
+  authorities: Authorities;
+  renewals: Renewals;
+  policy(): Policy;
+  /** Whether anything answers http-01. */
+  serving: boolean;
+}
+
+/** Rethrows a failure at the CA as an error that the owner may read. */
+export function explainToOwner(error: unknown): never {
+  if (!(error instanceof AcmeProblem)) throw error;
+  const next = error.type === "unreachable" ? `; ${nextStepAfter(error)}` : "";
+  throw new WalnutError("E_UPSTREAM", `${error.message}${next}`);
+}
+
+/** What the owner does to a certificate by hand. */
+export class CertificateActions {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Rejects with the cause if the order fails. */
+  async renew(typed: string): Promise<CertificateStatus> {
+    const { certificates } = this.#parts;
+    const name = this.#nameIn(typed);
+    if (!certificates.wanted.has(name)) throw new WalnutError("E_NOT_FOUND", `no site has the name ${name} any more`);
+    if (certificates.clockProblem) throw new WalnutError("E_UNAVAILABLE", certificates.clockProblem);
+    const ordered = await this.#order(name);
+    const { reason } = certificates.attemptsOf(name);
+    if (ordered && reason && !certificates.activity.has(name)) throw new WalnutError("E_UPSTREAM", reason);
+    return this.#statusAfter(name, ordered);
+  }
+
+  async revoke(typed: string, reason: Reason): Promise<CertificateStatus> {
+    const { certificates, authorities, renewals } = this.#parts;
+    const held = this.#heldFor(typed);
+    const { name, source } = held;
+    if (!isFromCa(held)) {
+      throw new WalnutError(
+        "E_INVALID",
+        `the certificate of ${name} is ${source}, so Walnut has no CA to revoke it at`,
+      );
+    }
+    const { revokeCertificate } = await import("../acme/revoke.ts");
+    const ca = await authorities.reach({ url: source }).catch(explainToOwner);
+    const account = await (await authorities.accounts()).find(ca).catch(explainToOwner);
+    await revokeCertificate(ca, account, held, REASON_CODES[reason]).catch(explainToOwner);
+    log.info(`revoked the certificate of ${name}`);
+    if (certificates.wanted.has(name)) return this.#statusAfter(name, await this.#order(name));
+    await renewals.request(name);
+    return { name, state: "waiting", detail: "no site has this name, so no other is ordered" };
+  }
+
+  /** With `renew`, Walnut replaces it with one of its own when it is due. */
+  async import(keyText: string, chainText: string, renew: boolean): Promise<ImportOutcome> {
+    const { certificates, renewals } = this.#parts;
+    const { readImport } = await import("./pem-import.ts");
+    const { names: listed, warnings, ...imported } = readImport(keyText, chainText, Date.now());
+    const served = [...certificates.wanted.keys()].filter(
+      (name) => listed.includes(name) || listed.includes(wildcardFor(name)),
+    );
+    const names = [...new Set([...listed, ...served])];
+    for (const name of names) {
+      const renewAt = renew ? renewalTime(imported, Math.random()) : null;
+      const certificate = { ...imported, name, source: IMPORTED, renewAt, checkAt: null };
+      await renewals.instead(name, () => certificates.save(certificate, NO_ATTEMPTS));
+    }
+    log.info(`imported a certificate for ${names.join(", ")}`);
+    if (served.length === 0) warnings.push("no site has any of its names yet; it is served once one does");
+    return { names, notAfter: imported.notAfter, warnings };
+  }
+
+  /** By file name. */
+  async export(typed: string): Promise<Record<string, string>> {
+    const { key, chain } = this.#heldFor(typed);
+    const blocks = (await import("./pem-import.ts")).pemBlocks(chain, "CERTIFICATE");
+    const [leaf = "", ...issuers] = blocks;
+    return { "privkey.pem": key, "cert.pem": leaf, "chain.pem": issuers.join(""), "fullchain.pem": blocks.join("") };
+  }
+
+  /** False if the order has to wait for the server, which alone can answer the CA. */
+  async #order(name: string): Promise<boolean> {
+    const { certificates, renewals, serving } = this.#parts;
+    const policy = this.#parts.policy();
+    const byDns = policy.challengeFor(name, certificates.attemptsOf(name)) === "dns-01";
+    const needsServer = !policy.isLocal(name) && (!byDns || policy.options.dns?.provider === "manual");
+    if (renewals.started || (!serving && !needsServer)) {
+      await renewals.renew(name);
+      return true;
+    }
+    await renewals.request(name);
+    if (serving) await this.#awaitLeader(name);
+    return serving;
+  }
+
+  /** Another machine orders, and the outcome comes back through the store. */
+  async #awaitLeader(name: string): Promise<void> {
+    for (const deadline = performance.now() + 2 * MINUTE; performance.now() < deadline; await Bun.sleep(200)) {
+      const { requested, reason } = this.#parts.certificates.attemptsOf(name);
+      if (!requested || reason) return;
+    }
+    throw new WalnutError("E_TIMEOUT", 'the order is not finished yet; "walnut cert list" will show its outcome');
+  }
+
+  #statusAfter(name: string, ordered: boolean): CertificateStatus {
+    const status = this.#parts.certificates.status(name);
+    return ordered ? status : { ...status, detail: "Walnut is stopped; the order is placed as soon as it starts" };
+  }
+
+  #nameIn(typed: string): string {
+    const { certificates, policy } = this.#parts;
+    if (policy().options.tls === "off") {
+      throw new WalnutError("E_INVALID", 'with "tls: off", the proxy in front holds the certificates');
+    }
+    const name = canonicalPattern(typed.trim());
+    if (name && (certificates.wanted.has(name) || certificates.heldFor(name))) return name;
+    const hint = suggestion(typed, [...certificates.wanted.keys()].slice(0, 20));
+    throw new WalnutError("E_NOT_FOUND", `no site has the name "${typed.slice(0, 253)}"${hint}`);
+  }
+
+  #heldFor(typed: string): StoredCertificate {
+    const name = this.#nameIn(typed);
+    const held = this.#parts.certificates.heldFor(name);
+    if (held) return held;
+    throw new WalnutError("E_NOT_FOUND", `${name} has no certificate yet; "walnut cert list" says why`);
+  }
+}

@@ -1,0 +1,91 @@
+// The next step after each way in which an order can fail.
+import { BlockList, isIPv6 } from "node:net";
+import { AcmeProblem } from "../acme/problem.ts";
+
+const USE_DNS = 'use dns-01, by setting "dns" in walnut.yml';
+const TRIES_AGAIN = "Walnut tries again by itself";
+
+const NEXT_STEPS: Record<string, string> = {
+  unreachable: 'check this machine\'s network with "walnut doctor"',
+  clock: "set it, and Walnut goes on by itself",
+  rateLimited: "Walnut waits as long as the CA asks",
+  caa: 'allow this CA in the domain\'s CAA record, which "walnut doctor" shows',
+  rejectedIdentifier: 'use a name that the CA certifies, another CA, or "walnut cert import"',
+  externalAccountRequired: 'give this CA its "eab" under "acme-directory" in walnut.yml',
+  invalidContact: 'change the address with "walnut account set-email"',
+  unsupportedContact: 'change the address with "walnut account set-email"',
+  invalidProfile: 'correct "acme-profile"',
+  userActionRequired: 'do as the CA says, then run "walnut cert renew"',
+};
+
+/** Undefined where the message has its own, or where only a self-check can tell. */
+export function nextStepAfter(error: unknown): string | undefined {
+  if (!(error instanceof AcmeProblem)) return undefined;
+  if (Object.hasOwn(NEXT_STEPS, error.type)) return NEXT_STEPS[error.type];
+  if (error.circumstances.challenge === "http-01") return undefined;
+  if (error.circumstances.challenge) return 'check that "dns" in walnut.yml edits the zone that the world sees';
+  return error.passing ? TRIES_AGAIN : 'run "walnut doctor", then "walnut cert renew"';
+}
+
+function ranges(...networks: string[]): (address: string) => boolean {
+  const list = new BlockList();
+  const familyOf = (address: string): "ipv4" | "ipv6" => (isIPv6(address) ? "ipv6" : "ipv4");
+  for (const [address = "", bits] of networks.map((network) => network.split("/"))) {
+    list.addSubnet(address, Number(bits), familyOf(address));
+  }
+  return (address) => list.check(address, familyOf(address));
+}
+
+export const isLoopback = ranges("127.0.0.0/8", "::1/128");
+const isCarrierNat = ranges("100.64.0.0/10");
+const isPrivate = ranges("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "169.254.0.0/16", "fc00::/7", "fe80::/10");
+
+export function isUnroutable(address: string): boolean {
+  return isCarrierNat(address) || isPrivate(address);
+}
+
+/** One address of a name, and who answers HTTP there when this machine asks. */
+export interface Sighting {
+  address: string;
+  /** Whether one of this machine's interfaces has it. */
+  own: boolean;
+  answer: "walnut" | "another" | "none";
+}
+
+export interface Fault {
+  cause: string;
+  next: string;
+}
+
+function recordOf({ address }: Sighting): string {
+  return `${isIPv6(address) ? "AAAA" : "A"} record ${address}`;
+}
+
+/** What stands between a CA and a name's http-01 answer, as far as this machine can see. */
+export function faultIn(name: string, sightings: readonly Sighting[], httpPort: number): Fault | undefined {
+  if (sightings.length === 0) {
+    return { cause: `${name} has no DNS record`, next: "add an A or AAAA record for this machine" };
+  }
+  const hidden = sightings.find(({ address }) => isUnroutable(address));
+  if (hidden) {
+    const place = isCarrierNat(hidden.address) ? "behind carrier NAT" : "a private address";
+    const cause = `the ${recordOf(hidden)} is ${place}, which a public CA cannot reach`;
+    return { cause, next: `point it at a public address, or ${USE_DNS}` };
+  }
+  const astray = sightings.filter(({ answer }) => answer !== "walnut");
+  // IPv6 has no NAT, so an address that is not this machine's is wrong even if no address answers.
+  const stale = astray.find(({ address, own, answer }) => answer === "another" || (isIPv6(address) && !own));
+  const wrong = stale ?? (astray.length < sightings.length ? astray[0] : undefined);
+  if (wrong) {
+    const end = wrong.answer === "another" ? "leads to another server" : "does not lead to this Walnut";
+    return { cause: `the ${recordOf(wrong)} ${end}`, next: "correct or remove that record" };
+  }
+  if (astray.length === 0) return undefined;
+  const addresses = astray.map(({ address }) => address).join(" or ");
+  return { cause: `port 80 at ${addresses} does not answer from here`, next: openPort80(httpPort) };
+}
+
+export function openPort80(httpPort: number): string {
+  const forward = httpPort === 80 ? "forward it to this machine" : `forward it to port ${httpPort} here`;
+  return `open port 80 in the firewall and ${forward}; if the provider blocks it or uses carrier NAT, ${USE_DNS}`;
+}

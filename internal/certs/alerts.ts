@@ -1,0 +1,88 @@
+import { type Clock, DAY, HOUR, SECOND } from "../base/clock.ts";
+import { codeOf, messageOf } from "../base/errors.ts";
+import { log } from "../base/log.ts";
+import { sendMail } from "../base/mail.ts";
+import type { Store } from "../store/store.ts";
+import type { Certificates } from "./certificates.ts";
+import type { Policy } from "./policy.ts";
+import { lifetimeOf, WEEK } from "./schedule.ts";
+import type { CertificateStatus } from "./status.ts";
+
+const SETTING = "certificates-alerted-at";
+
+interface Parts {
+  certificates: Certificates;
+  settings: Store["settings"];
+  clock: Clock;
+  policy(): Policy;
+}
+
+async function post(url: string, body: object): Promise<void> {
+  const headers = { "content-type": "application/json" };
+  const init = { method: "POST", headers, body: JSON.stringify(body), signal: AbortSignal.timeout(30 * SECOND) };
+  // The URL is often a secret, so no error quotes it.
+  const reply = await fetch(url, init).catch((error: unknown) => {
+    throw new Error(`cannot reach the notify URL (${codeOf(error) ?? "no answer"})`);
+  });
+  await reply.body?.cancel();
+  if (!reply.ok) throw new Error(`the notify URL answered with status ${reply.status}`);
+}
+
+/** Tells the owner, once a day, of the certificates that are heading for a lapse. */
+export class Alerts {
+  readonly #parts: Parts;
+  #checkedAt = 0;
+  #triedAt = 0;
+  // Kept here too, since a full disk is one of the things to tell of.
+  #toldAt = 0;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Cheap enough to call often. Never rejects. */
+  async check(): Promise<void> {
+    const { clock, settings } = this.#parts;
+    const now = clock.now();
+    const lately = (time: number, period: number): boolean => Math.abs(now - time) < period;
+    if (lately(this.#checkedAt, SECOND) || lately(this.#triedAt, HOUR) || lately(this.#toldAt, DAY)) return;
+    this.#checkedAt = now;
+    const endangered = this.#endangered(now);
+    if (endangered.length === 0) return;
+    this.#triedAt = now;
+    this.#toldAt = (await settings.get<number>(SETTING).catch(() => undefined)) ?? 0;
+    if (lately(this.#toldAt, DAY) || !(await this.#tell(endangered))) return;
+    this.#toldAt = now;
+    await settings.set(SETTING, now).catch(() => {});
+  }
+
+  #endangered(now: number): CertificateStatus[] {
+    const { certificates } = this.#parts;
+    const names = [...certificates.wanted.keys()].filter((name) => {
+      const held = certificates.heldFor(name);
+      if (!held || now > held.notAfter + WEEK) return false;
+      if (held.renewAt === null) return now > held.notAfter || certificates.status(name).problem !== undefined;
+      const { firstAt = now, reason } = certificates.attemptsOf(name);
+      // A failure that mends itself soon is nobody's business.
+      const lasting = reason !== undefined && now - firstAt >= Math.min(DAY, lifetimeOf(held) / 10);
+      return lasting || certificates.activity.get(name)?.onOwner;
+    });
+    return names.map((name) => certificates.status(name));
+  }
+
+  /** False if there was a way to tell the owner, and none worked. */
+  async #tell(certificates: CertificateStatus[]): Promise<boolean> {
+    const { options, owner } = this.#parts.policy();
+    const others = certificates.length > 1 ? ` and ${certificates.length - 1} more` : "";
+    const subject = `Walnut cannot renew the certificate of ${certificates[0]?.name}${others}`;
+    const text = [`${subject}.`, ...certificates.map(({ name, detail }) => `${name}: ${detail}`)].join("\n\n");
+    log.error(`${subject}; "walnut cert list" says why`);
+    const outcomes = await Promise.allSettled([
+      ...(options.mail && owner?.email ? [sendMail(options.mail, { to: owner.email, subject, text })] : []),
+      ...(options.notify ? [post(options.notify, { text, certificates })] : []),
+    ]);
+    const failures = outcomes.filter((outcome) => outcome.status === "rejected");
+    for (const { reason } of failures) log.warn("cannot tell the owner", { cause: messageOf(reason) });
+    return failures.length === 0 || failures.length < outcomes.length;
+  }
+}

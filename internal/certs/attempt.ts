@@ -1,0 +1,173 @@
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import type { OpenOrder } from "../acme/order.ts";
+import { AcmeProblem, isRefusal } from "../acme/problem.ts";
+import { type Clock, DAY, formatTime } from "../base/clock.ts";
+import { messageOf } from "../base/errors.ts";
+import { log } from "../base/log.ts";
+import type { Authority } from "../config/acme-options.ts";
+import { type Attempts, NO_ATTEMPTS, type StoredCertificate } from "../store/certificates.ts";
+import { nextStepAfter } from "./advice.ts";
+import type { Authorities } from "./authorities.ts";
+import type { Certificates } from "./certificates.ts";
+import type { KeyAndChain } from "./local-ca.ts";
+import type { Policy } from "./policy.ts";
+import { lifetimeOf, MOST_CERTIFICATES, renewalTime, retryDelay, WEEK } from "./schedule.ts";
+import type { SelfCheck } from "./self-check.ts";
+import { isFromCa, isStaging, LOCAL } from "./source.ts";
+import type { Activity } from "./status.ts";
+
+export interface AttemptParts {
+  certificates: Certificates;
+  authorities: Pick<Authorities, "issueLocally" | "order">;
+  selfCheck: Pick<SelfCheck, "hasNoRecord" | "advise">;
+  clock: Clock;
+  policy(): Policy;
+}
+
+/** A write to the store failed. No CA is the worse for it, so it is retried as an outage is. */
+class StoreFailure extends Error {
+  static raise(error: unknown): never {
+    throw new StoreFailure(`cannot write to the database (${messageOf(error)}); check that the disk has room`);
+  }
+}
+
+/** One try at a certificate for one name, at each CA in turn. Each step is stored before it is taken. */
+export class Attempt {
+  readonly #parts: AttemptParts;
+  readonly #policy: Policy;
+  readonly #held: StoredCertificate | undefined;
+  readonly #before: Attempts;
+  #state: Attempts;
+
+  constructor(
+    parts: AttemptParts,
+    readonly name: string,
+    readonly signal: AbortSignal,
+    readonly report: (activity: Activity) => void,
+  ) {
+    this.#parts = parts;
+    this.#policy = parts.policy();
+    this.#held = parts.certificates.heldFor(name);
+    const stored = parts.certificates.attemptsOf(name);
+    const { digest } = this.#policy;
+    const holds = stored.lastAt > parts.clock.now() ? {} : stored.holds;
+    const { issued, requested } = stored;
+    const kept = stored.options === digest ? stored : { ...NO_ATTEMPTS, options: digest, issued, requested };
+    this.#before = { ...kept, holds };
+    this.#state = this.#before;
+  }
+
+  /** Never rejects: the outcome is in `certificates`. */
+  async run(): Promise<void> {
+    const now = this.#parts.clock.now();
+    const { failures, firstAt = now } = this.#before;
+    try {
+      await this.#note({ failures: failures + 1, firstAt, lastAt: now, unresolved: undefined }, false);
+      if (this.#policy.isLocal(this.name))
+        await this.#keep(LOCAL, await this.#parts.authorities.issueLocally(this.name, now));
+      else await this.#askEachCa();
+    } catch (error) {
+      await this.#fail([error]);
+    }
+  }
+
+  async #askEachCa(): Promise<void> {
+    if (!this.#policy.owner?.agreedTos) {
+      throw new Error('the CA\'s terms have not been agreed; run "walnut account set-email EMAIL --agree-tos"');
+    }
+    const problems: unknown[] = [];
+    for (const authority of this.#policy.authorities) {
+      const { url } = authority;
+      if ((this.#state.holds[url] ?? 0) > this.#parts.clock.now()) continue;
+      try {
+        return await this.#keep(url, await this.#order(authority));
+      } catch (error) {
+        problems.push(error);
+        if (this.signal.aborted || !(error instanceof AcmeProblem)) break;
+        this.#learn(url, error);
+      }
+    }
+    await this.#fail(problems);
+  }
+
+  #order(authority: Authority): Promise<KeyAndChain> {
+    const { name, signal } = this;
+    const { url } = authority;
+    const resume = this.#state.orders[url];
+    const remember = (order: OpenOrder): Promise<void> => {
+      const orders = { ...this.#state.orders, [url]: order };
+      // The order before it was lost, perhaps to a failed validation that a crash kept us from counting.
+      return this.#note(resume ? { orders, refusals: this.#before.refusals + 1 } : { orders }, Boolean(resume));
+    };
+    return this.#parts.authorities.order(authority, {
+      name,
+      signal,
+      resume,
+      remember,
+      challenge: this.#policy.challengeFor(name, this.#before),
+      replaces: this.#held?.source === url ? this.#held.chain : undefined,
+      report: (detail, onOwner) => this.report({ detail, onOwner }),
+    });
+  }
+
+  #learn(url: string, problem: AcmeProblem): void {
+    const { retryAfter, challenge } = problem.circumstances;
+    const [holds, orders] = [{ ...this.#state.holds }, { ...this.#state.orders }];
+    if (retryAfter) holds[url] = this.#parts.clock.now() + Math.min(retryAfter, WEEK);
+    if (isRefusal(problem)) delete orders[url];
+    this.#state = { ...this.#state, holds, orders, ...(challenge && { httpFailed: challenge === "http-01" }) };
+  }
+
+  async #keep(source: string, { key, chain }: KeyAndChain): Promise<void> {
+    const { name } = this;
+    const now = this.#parts.clock.now();
+    const leaf = new X509Certificate(chain);
+    if (!leaf.checkPrivateKey(createPrivateKey(key))) throw new AcmeProblem("badCSR", "the CA certified another key");
+    const validity = { notBefore: Date.parse(leaf.validFrom), notAfter: Date.parse(leaf.validTo) };
+    const fromCa = isFromCa({ source });
+    const times = { ...validity, renewAt: renewalTime(validity, Math.random()), checkAt: fromCa ? now : null };
+    const earlier = (this.#held?.source ?? source) === source ? this.#state.issued : [];
+    const attempts = {
+      ...NO_ATTEMPTS,
+      options: this.#policy.digest,
+      lastAt: now,
+      // To a clock that is far ahead, every new certificate looks due.
+      retryAt: times.renewAt > now ? 0 : now + Math.round(Math.min(2 * DAY, lifetimeOf(validity) / 10)),
+      httpFailed: this.#before.httpFailed,
+      issued: fromCa ? [...earlier, now].slice(-MOST_CERTIFICATES) : [],
+    };
+    const certificate = { name, source, key, chain, trusted: fromCa && !isStaging(source), ...times };
+    await this.#parts.certificates.save(certificate, attempts).catch(StoreFailure.raise);
+    log.info(`got a certificate for ${name}`, { until: formatTime(validity.notAfter) });
+  }
+
+  async #fail(errors: unknown[]): Promise<void> {
+    const { name } = this;
+    const { certificates, selfCheck } = this.#parts;
+    const { orders, lastAt } = this.#state;
+    // Being stopped is no failure, and the next attempt goes on with the open order.
+    if (this.signal.aborted) return certificates.record(name, { ...this.#before, orders, lastAt }).catch(() => {});
+    const passing = (error: unknown): boolean =>
+      error instanceof AcmeProblem ? error.passing : error instanceof StoreFailure;
+    const refused = !errors.every(passing);
+    const overHttp = errors.some(
+      (error) => error instanceof AcmeProblem && error.circumstances.challenge === "http-01",
+    );
+    const advice = errors.map(nextStepAfter).find(Boolean) ?? (overHttp && (await selfCheck.advise(name)));
+    const causes = errors.length > 0 ? [...new Set(errors.map(messageOf)), advice] : [this.#before.reason];
+    const reason = causes.filter(Boolean).join("; ") || "the CA asked Walnut to wait";
+    const unresolved = overHttp && (await selfCheck.hasNoRecord(name));
+    const refusals = Math.max(this.#state.refusals, this.#before.refusals + Number(refused));
+    await this.#note({ reason, unresolved, refusals }, refusals > this.#before.refusals).catch(() => {});
+    log.warn(`no new certificate for ${name}: ${reason}`, { retry: formatTime(this.#state.retryAt) });
+  }
+
+  /** Stores the change, with the time of the next attempt should this one get no further. */
+  async #note(change: Partial<Attempts>, refused: boolean): Promise<void> {
+    const now = this.#parts.clock.now();
+    const state = { ...this.#state, ...change };
+    const firstFree = Math.min(...this.#policy.authorities.map(({ url }) => state.holds[url] ?? 0));
+    this.#state = { ...state, retryAt: Math.max(firstFree, now + retryDelay(state, refused, this.#held, now)) };
+    await this.#parts.certificates.record(this.name, this.#state).catch(StoreFailure.raise);
+  }
+}

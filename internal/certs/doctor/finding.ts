@@ -1,0 +1,27 @@
+import * as v from "valibot";
+import type { Layout } from "../../config/layout.ts";
+import type { Certificates } from "../certificates.ts";
+import type { Policy } from "../policy.ts";
+import type { SelfCheck } from "../self-check.ts";
+
+export const findingSchema = v.object({
+  check: v.picklist(["clock", "ports", "ca", "dns", "caa", "certificate", "disk", "sandbox"]),
+  status: v.picklist(["ok", "warn", "fail"]),
+  detail: v.string(),
+  /** Given unless the status is `ok`. */
+  next: v.optional(v.string()),
+});
+
+export type Finding = v.InferOutput<typeof findingSchema>;
+type Check = Finding["check"];
+
+export const ok = (check: Check, detail: string): Finding => ({ check, status: "ok", detail });
+export const warn = (check: Check, detail: string, next: string): Finding => ({ check, status: "warn", detail, next });
+export const fail = (check: Check, detail: string, next: string): Finding => ({ check, status: "fail", detail, next });
+
+export interface Patient {
+  certificates: Certificates;
+  selfCheck: SelfCheck;
+  layout: Layout;
+  policy(): Policy;
+}

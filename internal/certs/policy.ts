@@ -1,0 +1,38 @@
+import type { ChallengeType } from "../acme/solver.ts";
+import type { Authority } from "../config/acme-options.ts";
+import type { Options } from "../config/options.ts";
+import type { Attempts, StoredCertificate } from "../store/certificates.ts";
+import type { Owner } from "../store/owner.ts";
+import { authoritiesOf, IMPORTED, isStaging, tlsModeFor } from "./source.ts";
+
+/** How certificates are to be obtained, by the options and the answers to setup as they are now. */
+export class Policy {
+  readonly authorities: Authority[];
+  /** Changes with whatever the owner may change to mend a failure, so that no backoff outlives its cause. */
+  readonly digest: string;
+
+  constructor(
+    readonly options: Options,
+    readonly owner: Owner | undefined,
+  ) {
+    this.authorities = authoritiesOf(options, owner?.staging ?? false);
+    const names = ["dns", "acme-profile", "key-type", "tls", "listen", "http-port", "ca-file", "dns-resolver"] as const;
+    const inputs = [this.authorities, owner?.email, owner?.agreedTos, names.map((name) => options[name])];
+    this.digest = Bun.CryptoHasher.hash("sha256", JSON.stringify(inputs), "base64url");
+  }
+
+  isLocal(name: string): boolean {
+    return tlsModeFor(name, this.options.tls) === "local";
+  }
+
+  challengeFor(name: string, { httpFailed }: Attempts): ChallengeType {
+    const { dns } = this.options;
+    return name.startsWith("*.") || (dns && (dns.always || httpFailed)) ? "dns-01" : "http-01";
+  }
+
+  /** Whether a certificate comes from where the owner no longer wants it. A trial never displaces a real one. */
+  disowns({ name, source, trusted }: StoredCertificate): boolean {
+    if (source === IMPORTED || this.isLocal(name) || this.authorities.some(({ url }) => url === source)) return false;
+    return !trusted || !this.authorities.some(({ url }) => isStaging(url));
+  }
+}

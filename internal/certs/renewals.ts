@@ -1,0 +1,170 @@
+import { DAY, formatTime, HOUR, MINUTE, SECOND } from "../base/clock.ts";
+import { messageOf } from "../base/errors.ts";
+import { log } from "../base/log.ts";
+import type { ServedName } from "../sites/route-table.ts";
+import type { StoredCertificate } from "../store/certificates.ts";
+import { Attempt, type AttemptParts } from "./attempt.ts";
+import type { Authorities } from "./authorities.ts";
+import { type Job, Jobs } from "./jobs.ts";
+import type { Policy } from "./policy.ts";
+import { earliestAttempt, followWindow, lookUpDelay } from "./schedule.ts";
+import { LOCAL } from "./source.ts";
+
+// Timers stand still during a suspend and ignore a clock that is set, so none is trusted for long.
+const LONGEST_SLEEP = 30 * SECOND;
+
+export interface RenewalParts extends AttemptParts {
+  authorities: Pick<Authorities, "issueLocally" | "order" | "renewalWindow" | "sweep">;
+  /** Called at each review, to tell the owner of what keeps failing. */
+  alert(): void;
+}
+
+/** Decides when each name is ordered or asked about. Of several processes, exactly one is started. */
+export class Renewals {
+  readonly #parts: RenewalParts;
+  readonly #jobs: Jobs;
+  /** When DNS was last asked about a name that has no record. */
+  readonly #lookedUp = new Map<string, number>();
+  #started = false;
+  #sweptAt = 0;
+  #warnedOfClock = false;
+  #cancelTimer = (): void => {};
+
+  constructor(parts: RenewalParts) {
+    this.#parts = parts;
+    this.#jobs = new Jobs(parts.clock, () => this.review());
+  }
+
+  start(): void {
+    this.#started = true;
+    this.#sweptAt = 0;
+    this.review();
+  }
+
+  async stop(): Promise<void> {
+    this.#started = false;
+    this.#cancelTimer();
+    await this.#jobs.stopAll();
+  }
+
+  get started(): boolean {
+    return this.#started;
+  }
+
+  /** Has the name ordered whatever the backoff, by whichever process is started or next starts. */
+  request(name: string): Promise<void> {
+    const { certificates } = this.#parts;
+    const change = { requested: true, retryAt: 0, holds: {}, reason: undefined, unresolved: undefined };
+    return certificates.record(name, { ...certificates.attemptsOf(name), ...change });
+  }
+
+  /** Requests and orders in this process. Resolves when the attempt has ended, or waits for the owner. */
+  renew(name: string): Promise<void> {
+    return new Promise((resolve) => {
+      const job: Job = async (signal) => {
+        await this.request(name).catch(() => {});
+        await this.#attempt(name, signal, resolve);
+      };
+      void this.#jobs.run(name, job).then(resolve);
+    });
+  }
+
+  /** Ends any order for the name, which would otherwise overwrite the change. */
+  instead(name: string, change: () => Promise<void>): Promise<void> {
+    return new Promise((resolve, reject) => void this.#jobs.run(name, () => change().then(resolve, reject)));
+  }
+
+  /** Starts what is due, and sleeps until more is. */
+  review(): void {
+    if (!this.#started) return;
+    const { certificates, clock } = this.#parts;
+    const [now, policy, { clockProblem }] = [clock.now(), this.#parts.policy(), certificates];
+    if (clockProblem && !this.#warnedOfClock) log.warn(clockProblem);
+    this.#warnedOfClock = clockProblem !== undefined;
+    const plans = [...certificates.wanted.values()]
+      .filter(({ name }) => !this.#jobs.has(name))
+      // Whatever the date, a local certificate is better than none, and costs nothing to replace.
+      .filter(({ name }) => !clockProblem || (policy.isLocal(name) && !certificates.heldFor(name)))
+      .map((served) => ({ name: served.name, ...this.#plan(served, policy, now) }));
+    const failuresOf = ({ name }: { name: string }): number => certificates.attemptsOf(name).failures;
+    const due = plans.filter(({ at }) => at <= now).sort((a, b) => failuresOf(a) - failuresOf(b));
+    if (!clockProblem) this.#keepHouse(now);
+    for (const { name, job } of due.slice(0, this.#jobs.room)) void this.#jobs.run(name, job);
+    const longest = clockProblem ? 2 * SECOND : LONGEST_SLEEP;
+    const sleep = plans.reduce((least, { at }) => (at > now ? Math.min(least, at - now) : least), longest);
+    this.#cancelTimer();
+    this.#cancelTimer = clock.after(sleep, () => this.review());
+  }
+
+  #keepHouse(now: number): void {
+    this.#parts.alert();
+    if (Math.abs(now - this.#sweptAt) < HOUR) return;
+    this.#sweptAt = now;
+    this.#parts.authorities
+      .sweep((name) => this.#parts.certificates.activity.has(name))
+      .catch((error: unknown) => log.warn("cannot remove old challenges", { cause: messageOf(error) }));
+  }
+
+  /** The next thing to do for a name, and when. */
+  #plan(served: ServedName, policy: Policy, now: number): { at: number; job: Job } {
+    const { name } = served;
+    const held = this.#parts.certificates.heldFor(name);
+    const attempts = this.#parts.certificates.attemptsOf(name);
+    const unfit =
+      !held || attempts.requested || policy.disowns(held) || (held.source === LOCAL && held.notBefore > now);
+    const needed = unfit ? 0 : (held.renewAt ?? Number.POSITIVE_INFINITY);
+    const allowed = attempts.options === policy.digest ? earliestAttempt(attempts, held, now) : 0;
+    const orderAt = Math.max(needed, allowed);
+    if (attempts.unresolved && needed <= now) {
+      const last = this.#lookedUp.get(name) ?? 0;
+      const at = last > now ? 0 : last + lookUpDelay(now - (attempts.firstAt ?? now));
+      return { at, job: (signal) => this.#orderIfResolved(served, orderAt <= now, signal) };
+    }
+    if (orderAt > now && held?.checkAt && !unfit && held.notAfter > now) {
+      // A check never lies more than a day ahead, unless the clock was set back.
+      const at = held.checkAt > now + DAY ? 0 : held.checkAt;
+      if (at < orderAt) return { at, job: (signal) => this.#askForWindow(held, signal) };
+    }
+    return { at: orderAt, job: (signal) => this.#orderIfResolved(served, true, signal) };
+  }
+
+  /** A name that the owner wrote is ordered when `due` even with no record, as this machine's DNS may be wrong. */
+  async #orderIfResolved({ name, derived }: ServedName, due: boolean, signal: AbortSignal): Promise<void> {
+    const { certificates, selfCheck, clock } = this.#parts;
+    const policy = this.#parts.policy();
+    if (policy.isLocal(name) || (due && (!derived || certificates.attemptsOf(name).requested)))
+      return this.#attempt(name, signal);
+    const missing = await selfCheck.hasNoRecord(name);
+    const [now, attempts] = [clock.now(), certificates.attemptsOf(name)];
+    // Silence from the resolver neither begins a wait nor ends one early.
+    if (missing === false || (missing === undefined && due)) return this.#attempt(name, signal);
+    this.#lookedUp.set(name, now);
+    if (attempts.unresolved) return;
+    const reason = `${name} has no DNS record; add an A or AAAA record for this machine, and it is ordered by itself`;
+    log.info(reason);
+    await certificates.record(name, { ...attempts, unresolved: true, reason, firstAt: now, lastAt: now });
+  }
+
+  async #attempt(name: string, signal: AbortSignal, onOwner?: () => void): Promise<void> {
+    const { activity } = this.#parts.certificates;
+    activity.set(name, { detail: "asking the CA" });
+    await new Attempt(this.#parts, name, signal, (now) => {
+      activity.set(name, now);
+      if (now.onOwner) onOwner?.();
+    }).run();
+    activity.delete(name);
+  }
+
+  async #askForWindow(held: StoredCertificate, signal: AbortSignal): Promise<void> {
+    const { authorities, certificates, clock } = this.#parts;
+    const next = await authorities.renewalWindow(held, signal).then(
+      (window) =>
+        window ? followWindow(held, window, clock.now(), Math.random()) : { ...held, checkAt: clock.now() + DAY },
+      () => ({ ...held, checkAt: clock.now() + 30 * MINUTE }),
+    );
+    if (signal.aborted) return;
+    if (next.renewAt !== held.renewAt)
+      log.info(`the CA wants ${held.name} renewed at ${formatTime(next.renewAt ?? 0)}`);
+    await certificates.reschedule(next);
+  }
+}

@@ -1,0 +1,61 @@
+import { isIPv6 } from "node:net";
+import { CHALLENGE_PATH, type HttpChallenges } from "../acme/http-challenges.ts";
+import { SECOND } from "../base/clock.ts";
+import { addressesOf, ownAddresses } from "../base/dns.ts";
+import { isIpAddress } from "../base/hostname.ts";
+import type { Options } from "../config/options.ts";
+import { faultIn, isLoopback, isUnroutable, openPort80, type Sighting } from "./advice.ts";
+
+/** Looks at a name as a CA would. A router may not let this machine reach its own address, so it only advises. */
+export class SelfCheck {
+  /** Unset while Walnut is not serving. */
+  httpPort: number | undefined;
+  readonly #options: Options;
+  readonly #challenges: HttpChallenges;
+
+  constructor(options: Options, challenges: HttpChallenges) {
+    this.#options = options;
+    this.#challenges = challenges;
+  }
+
+  /** Rejects if the resolver gives no answer. */
+  async addressesOf(name: string): Promise<string[]> {
+    return isIpAddress(name) ? [name.replace(/[[\]]/g, "")] : addressesOf(name, this.#options["dns-resolver"]);
+  }
+
+  /** Undefined if the resolver gives no answer. */
+  hasNoRecord(name: string): Promise<boolean | undefined> {
+    return this.addressesOf(name).then(
+      (found) => found.length === 0,
+      () => undefined,
+    );
+  }
+
+  /** Asks each address for an answer that only this Walnut has. */
+  async visit(name: string, addresses: readonly string[]): Promise<Sighting[]> {
+    const [token, secret, ours] = [crypto.randomUUID(), crypto.randomUUID(), ownAddresses()];
+    const sight = async (address: string): Promise<Sighting> => {
+      const own = ours.includes(address) || isLoopback(address);
+      if (isUnroutable(address)) return { address, own, answer: "none" };
+      const origin = `http://${isIPv6(address) ? `[${address}]` : address}:${own ? this.httpPort : 80}`;
+      const init = { headers: { host: name }, redirect: "manual", signal: AbortSignal.timeout(3 * SECOND) } as const;
+      const reply = await fetch(`${origin}${CHALLENGE_PATH}${token}`, init).catch(() => undefined);
+      // The first piece is enough, and a stranger's body may have no end.
+      const reader = reply?.body?.getReader();
+      const { value = [] } = (await reader?.read().catch(() => undefined)) ?? {};
+      void reader?.cancel().catch(() => {});
+      return { address, own, answer: Buffer.from(value).includes(secret) ? "walnut" : reply ? "another" : "none" };
+    };
+    return this.#challenges.solve({ name, token, answer: secret }, () => Promise.all(addresses.map(sight)));
+  }
+
+  /** The likely cause of a failed http-01 validation, and the next step. */
+  async advise(name: string): Promise<string> {
+    const port = this.httpPort ?? 80;
+    const sightings = await this.addressesOf(name)
+      .then((addresses) => this.visit(name, addresses))
+      .catch(() => undefined);
+    const fault = sightings && faultIn(name, sightings, port);
+    return fault ? `${fault.cause}: ${fault.next}` : openPort80(port);
+  }
+}

@@ -1,0 +1,63 @@
+import type { Sql } from "./sql.ts";
+
+export interface AcmeAccount {
+  key: string;
+  /** The key of a rollover whose outcome is not known yet. */
+  nextKey: string | null;
+  /** Null until the CA has answered. */
+  url: string | null;
+}
+
+export interface StoredChallenge {
+  type: "http-01" | "dns-01";
+  /** The token, or the TXT record's name. */
+  place: string;
+  value: string;
+  /** The name that is being certified. */
+  name: string;
+}
+
+export function acmeAccountsIn(sql: Sql) {
+  return {
+    get(directory: string): Promise<AcmeAccount | undefined> {
+      const select = 'SELECT private_key AS key, next_key AS "nextKey", url FROM acme_accounts WHERE directory = ?';
+      return sql.one(select, directory);
+    },
+
+    async save(directory: string, { key, nextKey, url }: AcmeAccount): Promise<void> {
+      await sql.run(
+        `INSERT INTO acme_accounts (directory, private_key, next_key, url) VALUES (?, ?, ?, ?) ON CONFLICT (directory)
+         DO UPDATE SET private_key = excluded.private_key, next_key = excluded.next_key, url = excluded.url`,
+        ...[directory, key, nextKey, url],
+      );
+    },
+
+    async remove(directory: string): Promise<void> {
+      await sql.run("DELETE FROM acme_accounts WHERE directory = ?", directory);
+    },
+  };
+}
+
+/** Stored, so that any process can answer the CA, and a record that a crash left behind is still removed. */
+export function acmeChallengesIn(sql: Sql) {
+  return {
+    async add({ type, place, value, name }: StoredChallenge): Promise<void> {
+      const insert =
+        "INSERT INTO acme_challenges (type, place, value, name) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING";
+      await sql.run(insert, type, place, value, name);
+    },
+
+    async answer(token: string): Promise<string | undefined> {
+      const select = "SELECT value FROM acme_challenges WHERE type = 'http-01' AND place = ?";
+      return (await sql.one<{ value: string }>(select, token))?.value;
+    },
+
+    list(): Promise<StoredChallenge[]> {
+      return sql.all("SELECT type, place, value, name FROM acme_challenges");
+    },
+
+    async remove({ type, place, value }: StoredChallenge): Promise<void> {
+      await sql.run("DELETE FROM acme_challenges WHERE type = ? AND place = ? AND value = ?", type, place, value);
+    },
+  };
+}
