@@ -2,7 +2,7 @@ import { WalnutError } from "./errors.ts";
 import { formatBytes } from "./text.ts";
 
 export const MAX_JSON_BYTES = 4 * 1024 * 1024;
-const MAX_JSON_DEPTH = 128;
+export const MAX_JSON_DEPTH = 128;
 const NOTHING = new Uint8Array();
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 
@@ -43,7 +43,7 @@ export async function readBody(request: Request, limit: number): Promise<Uint8Ar
   }
 }
 
-function nestsDeeperThan(value: unknown, levels: number): boolean {
+export function nestsDeeperThan(value: unknown, levels: number): boolean {
   if (typeof value !== "object" || value === null) return false;
   return levels === 0 || Object.values(value).some((child) => nestsDeeperThan(child, levels - 1));
 }

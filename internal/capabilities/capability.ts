@@ -15,6 +15,8 @@ export interface Caller {
   manifest: Manifest;
   /** The user of the request that the call is made for. */
   user: User | null;
+  /** How many calls between packages led to this one. */
+  depth?: number;
 }
 
 /** A result that has bytes beside its JSON value. */

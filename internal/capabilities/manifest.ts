@@ -5,10 +5,34 @@ import { messageOf, WalnutError } from "../base/errors.ts";
 import { examine, keys, listOf, oneOf } from "../base/validate.ts";
 import { readConfigText } from "../config/yaml-file.ts";
 import { CAPABILITIES } from "../sites/grant-schema.ts";
+import { name } from "./scope.ts";
+
+const indexedFields = v.pipe(
+  listOf(name),
+  v.minLength(1, "must name a field"),
+  v.maxLength(4, "must be at most 4 fields"),
+);
+
+const index = v.union([
+  v.pipe(
+    indexedFields,
+    v.transform((fields) => ({ fields, unique: false })),
+  ),
+  keys({ fields: indexedFields, unique: v.optional(v.boolean(), false) }),
+]);
+
+const collectionIndexes = v.pipe(
+  v.array(index),
+  v.maxLength(16, "must be at most 16 indexes"),
+  v.check((all) => new Set(all.map(({ fields }) => fields.join("\0"))).size === all.length, "has an index twice"),
+);
+
+export type IndexDefinition = v.InferOutput<typeof index>;
 
 const walnutKey = keys({
   capabilities: v.optional(listOf(oneOf(CAPABILITIES)), []),
   config: v.optional(v.record(v.string(), v.unknown()), {}),
+  indexes: v.optional(v.record(name, collectionIndexes), {}),
 });
 
 const packageJson = v.object({

@@ -101,6 +101,12 @@ export const OPTIONS = {
     schema: v.optional(size, "1GB"),
     live: true,
   },
+  "max-packages": {
+    value: "COUNT",
+    help: "package processes that may run at once (default: 64)",
+    schema: v.optional(integer(1, 10_000), 64),
+    kind: "number",
+  },
   mail: { help: "the SMTP account for mail that Walnut sends", schema: v.optional(mailAccount), live: true },
 } as const satisfies OptionTable;
 

@@ -18,17 +18,25 @@ const CONCURRENT_CALLS = 64;
 
 const callSchema = v.object({ ticket: v.number(), input: v.optional(v.unknown()) });
 
+/** What package code is run for. The capability calls that it makes meanwhile are made for the same. */
+export interface Errand {
+  user: User | null;
+  /** How many calls between packages led to it. */
+  depth: number;
+}
+
+export const NO_ERRAND: Errand = { user: null, depth: 0 };
+
 export interface GuestHost {
   grant: Grant;
-  /** Serves a capability call, made for this user's request. */
-  serve(method: string, input: unknown, body: Parcel["body"], user: User | null): Promise<Parcel>;
+  serve(method: string, input: unknown, body: Parcel["body"], errand: Errand): Promise<Parcel>;
   output(stream: ReadableStream<Uint8Array>): void;
   /** Called once. `fault` says what the guest did wrong, unless it was simply stopped. */
   ended(fault: string | undefined): void;
 }
 
 interface Ticket {
-  user: User | null;
+  errand: Errand;
   deadline: number;
   expire(error: Error): void;
 }
@@ -60,7 +68,7 @@ export class GuestProcess {
     this.#channel = new Channel({
       serve: (method, { value, body }) => {
         const { ticket, input } = validate(callSchema, value);
-        return host.serve(method, input, body, this.#tickets.get(ticket)?.user ?? null);
+        return host.serve(method, input, body, this.#tickets.get(ticket)?.errand ?? NO_ERRAND);
       },
       publicError,
       closed: ({ message }) => this.stop(message),
@@ -82,19 +90,19 @@ export class GuestProcess {
     return memoryOf(this.#child.pid);
   }
 
-  /** Runs package code for a user, and waits for the start of its answer no longer than the grant's timeout. */
-  invoke(method: string, value: object, user: User | null, body?: Parcel["body"]): Promise<Parcel> {
+  /** Runs package code, and waits for the start of its answer no longer than the grant's timeout. */
+  invoke(method: string, value: object, errand: Errand, body?: Parcel["body"]): Promise<Parcel> {
     if (this.#channel.congested) return Promise.reject(new WalnutError("E_UNAVAILABLE", "the package is overloaded"));
     const id = ++this.#lastTicket;
     const { promise, resolve, reject } = Promise.withResolvers<Parcel>();
-    const ticket: Ticket = { user, deadline: performance.now() + this.#host.grant.timeout, expire: reject };
+    const ticket: Ticket = { errand, deadline: performance.now() + this.#host.grant.timeout, expire: reject };
     this.#tickets.set(id, ticket);
     const done = (): void => {
       this.#tickets.delete(id);
       this.lastUsed = performance.now();
     };
     const sent = body instanceof ReadableStream ? body.pipeThrough(this.#extending(ticket)) : body;
-    this.#channel.call(method, { value: { ...value, ticket: id, user }, body: sent }).then(
+    this.#channel.call(method, { value: { ...value, ticket: id, user: errand.user }, body: sent }).then(
       (answer) => {
         ticket.deadline = Infinity;
         if (!this.#tickets.has(id) && answer.body instanceof ReadableStream) void answer.body.cancel();

@@ -1,8 +1,8 @@
-import type { User } from "../auth/user.ts";
 import { SECOND } from "../base/clock.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Capabilities } from "../capabilities/capability.ts";
+import { overlay } from "../capabilities/config-layers.ts";
 import type { Parcel } from "../sandbox/channel.ts";
 import type { Start } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
@@ -10,7 +10,8 @@ import type { Grant } from "../sites/grant-schema.ts";
 import type { Site } from "../sites/site.ts";
 import type { Bundle, Bundles } from "./bundles.ts";
 import { logOutput } from "./guest-output.ts";
-import { GuestProcess } from "./guest-process.ts";
+import { type Errand, GuestProcess, NO_ERRAND } from "./guest-process.ts";
+import { discardBody } from "./replies.ts";
 import { serveCapability } from "./serve-capability.ts";
 
 const RESTAMP_AFTER = 500;
@@ -64,13 +65,13 @@ export class Instance {
     this.#startAfresh();
   }
 
-  invoke(method: string, value: object, user: User | null, body?: Parcel["body"]): Promise<Parcel> {
+  invoke(method: string, value: object, errand: Errand, body?: Parcel["body"]): Promise<Parcel> {
     this.#noticeChanges();
-    if (this.process) return this.process.invoke(method, value, user, body);
+    if (this.process) return this.process.invoke(method, value, errand, body);
     this.#starting ??= this.#start().finally(() => {
       this.#starting = undefined;
     });
-    return this.#starting.then((started) => started.invoke(method, value, user, body));
+    return this.#starting.then((started) => started.invoke(method, value, errand, body));
   }
 
   #noticeChanges(): void {
@@ -103,14 +104,19 @@ export class Instance {
       const message = `${this.packageId} keeps failing, and restarts in ${wait} s; the log has the cause`;
       throw new WalnutError("E_UNAVAILABLE", message, { headers: { "retry-after": String(wait) } });
     }
+    const bundle = await this.#parts.bundles.get(this.packageId, this.#stamp).catch((error: unknown) => {
+      this.#fail(messageOf(error));
+      throw this.#couldNotStart();
+    });
+    // Nothing is awaited between making room and taking it.
     this.#parts.makeRoom();
     let guest: GuestProcess | undefined;
     try {
-      const bundle = await this.#parts.bundles.get(this.packageId, this.#stamp);
       const grant = this.#grant;
       guest = this.#spawn(bundle.manifest);
-      const { value: confined } = await guest.invoke("start", this.#greeting(bundle), null, Buffer.from(bundle.code));
-      if (!confined) log.warn(`${this.packageId} is running unconfined`, { site: this.#site.name });
+      const started = await guest.invoke("start", this.#greeting(bundle), NO_ERRAND, Buffer.from(bundle.code));
+      discardBody(started);
+      if (!started.value) log.warn(`${this.packageId} is running unconfined`, { site: this.#site.name });
       if (!Bun.deepEquals(grant, this.#grant)) guest.retire();
       else if (!guest.ended) this.process = guest;
       this.problem = undefined;
@@ -118,8 +124,12 @@ export class Instance {
     } catch (error) {
       if (!guest?.ended) this.#fail(messageOf(error));
       guest?.stop();
-      throw new WalnutError("E_PACKAGE_FAILED", `${this.packageId} could not start; the log has the cause`);
+      throw this.#couldNotStart();
     }
+  }
+
+  #couldNotStart(): WalnutError {
+    return new WalnutError("E_PACKAGE_FAILED", `${this.packageId} could not start; the log has the cause`);
   }
 
   #greeting({ manifest, supplied }: Bundle): Start {
@@ -127,7 +137,7 @@ export class Instance {
       site: this.#site.name,
       packageId: this.packageId,
       apiUrlPrefix: this.#parts.addresses.door(this.#site, "api", this.packageId),
-      config: { ...manifest.walnut.config, ...this.#grant.config },
+      config: overlay(manifest.walnut.config, this.#grant.config),
       supplied,
       trusted: this.#grant.trusted || this.#parts.trustAll,
     };
@@ -140,10 +150,10 @@ export class Instance {
     const sourceMap = async (): Promise<string> => (await bundles.get(packageId, this.#stamp)).sourceMap;
     const guest = new GuestProcess({
       grant: this.#grant,
-      serve: (method, input, body, user) =>
+      serve: (method, input, body, errand) =>
         serveCapability(
           capabilities,
-          { site: this.#site, packageId, grant: this.#grant, manifest, user },
+          { site: this.#site, packageId, grant: this.#grant, manifest, ...errand },
           method,
           input,
           body,

@@ -1,49 +1,74 @@
-import * as v from "valibot";
+import { setImmediate } from "node:timers/promises";
 import type { User } from "../auth/user.ts";
 import { codeOf, WalnutError } from "../base/errors.ts";
-import { log } from "../base/log.ts";
-import type { Body } from "../sandbox/channel.ts";
-import type { DoorRequest } from "../sandbox/protocol.ts";
+import type { Caller, Capabilities } from "../capabilities/capability.ts";
+import { dataCapability } from "../capabilities/data/data.ts";
+import { describeJob, eventsCapability } from "../capabilities/events/events.ts";
+import { Blobs } from "../capabilities/files/blobs.ts";
+import { filesCapability } from "../capabilities/files/files.ts";
+import { functionsCapability } from "../capabilities/functions.ts";
+import { keysCapability } from "../capabilities/keys.ts";
+import type { Layout } from "../config/layout.ts";
+import { type Body, RemoteError } from "../sandbox/channel.ts";
+import type { DoorRequest, HandlerCall } from "../sandbox/protocol.ts";
+import type { Addresses } from "../sites/addresses.ts";
 import type { RouteTable } from "../sites/route-table.ts";
 import type { Site } from "../sites/site.ts";
-import type { Bundles } from "./bundles.ts";
-import { Instance, type InstanceParts } from "./instance.ts";
+import type { StoredJob } from "../store/package-data/jobs.ts";
+import type { Scope } from "../store/package-data/scope.ts";
+import type { Store } from "../store/store.ts";
+import { Background } from "./background.ts";
+import { Bundles } from "./bundles.ts";
+import type { Errand } from "./guest-process.ts";
+import { type InstanceStatus, Instances } from "./instances.ts";
+import { checked, discardBody, doorReply, handlerReply } from "./replies.ts";
 
-const MAX_RUNNING = 64;
-// Failures that the host itself established, and whose message is fit for the package's caller.
-const HOST_VERDICTS = ["E_PACKAGE_FAILED", "E_UNAVAILABLE", "E_TIMEOUT"];
+export interface PackagesParts {
+  layout: Layout;
+  store: Store;
+  addresses: Addresses;
+  /** The capabilities that reach other machines. */
+  outside: Capabilities;
+  /** Whether every package may run where the kernel cannot confine it, as in `walnut dev`. */
+  trustAll: boolean;
+  maxRunning: number;
+}
 
 export interface PackageReply {
   status: number;
   headers: [string, string][];
   body: Body | undefined;
+  /** What to send in place of a body. Only the assets door gets one. */
+  file?: { pathOnDisk: string; type: string };
 }
 
-export interface InstanceStatus {
-  site: string;
-  packageId: string;
-  running: boolean;
-  memory?: number;
-  problem?: string;
-}
-
-const replySchema = v.object({
-  status: v.pipe(v.number(), v.integer(), v.minValue(200), v.maxValue(599)),
-  headers: v.pipe(v.array(v.strictTuple([v.string(), v.pipe(v.string(), v.maxLength(16_384))])), v.maxLength(100)),
-});
-
-/** Every package that some site has granted, each in its own process. */
+/** The way into packages' code: requests, jobs, and calls from each other. */
 export class Packages {
-  readonly #parts: InstanceParts;
-  /** By site name, then by package id. */
-  readonly #instances = new Map<string, Map<string, Instance>>();
+  readonly bundles: Bundles;
+  /** The switch for running jobs. */
+  readonly background: Background;
+  readonly #store: Store;
+  readonly #blobs: Blobs;
+  readonly #instances: Instances;
+  #sites: ReadonlyMap<string, Site> = new Map();
 
-  constructor(parts: Omit<InstanceParts, "running" | "makeRoom">) {
-    this.#parts = { ...parts, running: new Set(), makeRoom: () => this.#makeRoom() };
-  }
-
-  get bundles(): Bundles {
-    return this.#parts.bundles;
+  constructor({ layout, store, addresses, outside, trustAll, maxRunning }: PackagesParts) {
+    this.bundles = new Bundles(layout);
+    this.#store = store;
+    this.#blobs = new Blobs(layout.files, store.looseBlobs);
+    this.background = new Background(store.jobs, this.#blobs, {
+      mayRun: (scope) => this.#siteForJobs(scope) !== undefined,
+      run: (scope, job) => this.#runJob(scope, job),
+    });
+    const capabilities: Capabilities = {
+      data: dataCapability(store),
+      files: filesCapability(store.files, this.#blobs),
+      events: eventsCapability(store.jobs, () => this.background.lookForJobs()),
+      functions: functionsCapability((...call) => this.#runFunction(...call)),
+      keys: keysCapability(store.packageKeys),
+      ...outside,
+    };
+    this.#instances = new Instances({ bundles: this.bundles, capabilities, addresses, trustAll }, maxRunning);
   }
 
   /** Passes a request that has met its door's rules. */
@@ -54,61 +79,82 @@ export class Packages {
     user: User | null,
     body?: Body,
   ): Promise<PackageReply> {
-    const answer = await this.#instance(site, packageId)
-      .invoke("fetch", request, user, body)
+    const answer = await this.#instances
+      .of(site, packageId)
+      .invoke("fetch", request, { user, depth: 0 }, body)
       .catch((error: unknown) => {
-        const code = codeOf(error) ?? "";
-        if (HOST_VERDICTS.includes(code)) throw error;
-        if (code === "E_NOT_FOUND") throw new WalnutError("E_NOT_FOUND", `${packageId} has nothing at this door`);
+        // Neither the words nor the code of a guest's error are fit for its caller.
+        if (!(error instanceof RemoteError)) throw error;
         throw new WalnutError("E_PACKAGE_ERROR", `${packageId} threw an error`, { cause: error });
       });
-    const head = v.safeParse(replySchema, answer.value);
-    if (head.success) return { ...head.output, body: answer.body };
-    if (answer.body instanceof ReadableStream) void answer.body.cancel();
-    log.warn("the package's reply has an impossible status, or too many or too long headers", { package: packageId });
-    throw new WalnutError("E_BAD_REPLY", `${packageId} gave a malformed reply`);
+    const head = checked(doorReply, answer, packageId);
+    if (head && head.file === undefined) return { status: head.status, headers: head.headers, body: answer.body };
+    discardBody(answer);
+    if (!head?.file) throw new WalnutError("E_NOT_FOUND", `${packageId} has nothing at this door`);
+    if (request.door !== "assets" || !site.grants.get(packageId)?.allow.includes("files")) {
+      throw new WalnutError("E_BAD_REPLY", `${packageId} may send files only at the assets door, and if granted them`);
+    }
+    const file = await this.#store.files.get([site.name, packageId], head.file);
+    if (!file) throw new WalnutError("E_NOT_FOUND", "there is no such file");
+    return { ...head, body: undefined, file: { pathOnDisk: this.#blobs.pathOf(file.blob), type: file.type } };
   }
 
   /** Follows a change of the site files. */
   sync(table: RouteTable): void {
-    for (const [name, instances] of this.#instances) {
-      const site = table.sites.get(name);
-      for (const [packageId, instance] of instances) {
-        const grant = site?.grants.get(packageId);
-        if (site && grant) instance.update(site, grant);
-        else if (instances.delete(packageId)) instance.revoke();
-      }
-      if (instances.size === 0) this.#instances.delete(name);
-    }
+    this.#sites = table.sites;
+    this.#instances.sync(table);
   }
 
   /** The packages that have been used since the server started. */
   list(): InstanceStatus[] {
-    return [...this.#instances].flatMap(([site, instances]) =>
-      [...instances.values()].map(({ packageId, process, problem }) => {
-        return { site, packageId, running: process !== undefined, memory: process?.memory, problem };
-      }),
-    );
+    return this.#instances.list();
   }
 
-  stop(): void {
-    for (const guest of this.#parts.running) guest.stop();
+  /** Deletes a package's documents, preferences, files, jobs and keys, on every site. */
+  async forget(packageId: string): Promise<void> {
+    this.#instances.revoke(packageId);
+    while (await this.#store.packageData.forgetSome(packageId)) await setImmediate();
+    await this.#blobs.sweep();
   }
 
-  #instance(site: Site, packageId: string): Instance {
-    const known = this.#instances.get(site.name)?.get(packageId);
-    if (known) return known;
-    const grant = site.grants.get(packageId);
-    if (!grant) throw new WalnutError("E_NOT_FOUND", `${site.name} has not granted ${packageId}`);
-    const instance = new Instance(this.#parts, site, packageId, grant);
-    this.#instances.set(site.name, (this.#instances.get(site.name) ?? new Map()).set(packageId, instance));
-    return instance;
+  async stop(): Promise<void> {
+    await this.background.stop();
+    this.#instances.stop();
   }
 
-  #makeRoom(): void {
-    if (this.#parts.running.size < MAX_RUNNING) return;
-    const [idlest] = [...this.#parts.running].filter(({ busy }) => !busy).sort((a, b) => a.lastUsed - b.lastUsed);
-    if (!idlest) throw new WalnutError("E_UNAVAILABLE", `the limit of ${MAX_RUNNING} running packages is reached`);
-    idlest.stop();
+  async #run(site: Site, packageId: string, call: HandlerCall, errand: Errand): Promise<unknown> {
+    const answer = await this.#instances
+      .of(site, packageId)
+      .invoke("run", call, errand)
+      .catch((error: unknown) => {
+        throw error instanceof RemoteError ? new WalnutError("E_PACKAGE_ERROR", error.message) : error;
+      });
+    discardBody(answer);
+    const reply = checked(handlerReply, answer, packageId);
+    if (!reply) throw new WalnutError("E_NOT_FOUND", `${packageId} exports no ${call.group}.${call.name}`);
+    return reply.result;
+  }
+
+  #runFunction(caller: Caller, packageId: string, name: string, input: unknown): Promise<unknown> {
+    const call: HandlerCall = { group: "functions", name, input, caller: { packageId: caller.packageId } };
+    return this.#run(caller.site, packageId, call, { user: caller.user, depth: (caller.depth ?? 0) + 1 });
+  }
+
+  #siteForJobs([name, packageId]: Scope): Site | undefined {
+    const site = this.#sites.get(name);
+    return site?.grants.get(packageId)?.allow.includes("events") ? site : undefined;
+  }
+
+  async #runJob(scope: Scope, job: StoredJob): Promise<boolean> {
+    const site = this.#siteForJobs(scope);
+    if (!site) return false;
+    const call: HandlerCall = { group: "jobs", name: job.name, input: describeJob(job) };
+    try {
+      await this.#run(site, scope[1], call, { user: null, depth: 0 });
+      return true;
+    } catch (error) {
+      if (codeOf(error) === "E_UNAVAILABLE") return false;
+      throw error;
+    }
   }
 }

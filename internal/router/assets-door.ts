@@ -1,5 +1,6 @@
 import { bearerToken, type Visit } from "../base/visit.ts";
 import type { Site } from "../sites/site.ts";
+import { fileReply } from "../static/file-reply.ts";
 import { serveSession, sessionCookie } from "./assets-session.ts";
 import { withCors } from "./cors.ts";
 import { admit, type DoorParts, knockAt, passOn, refuseTokenInQuery, replyWith, siteCors } from "./door.ts";
@@ -35,6 +36,8 @@ export function assetsDoor(parts: DoorParts, visit: Visit, site: Site, path: str
     headers.set("content-security-policy", SANDBOX);
     headers.set("cache-control", privately(headers.get("cache-control")));
     headers.append("vary", "Cookie, Authorization");
-    return replyWith(knock, reply.status, headers, reply.body);
+    if (!reply.file) return replyWith(knock, reply.status, headers, reply.body);
+    if (!headers.has("content-type")) headers.set("content-type", reply.file.type);
+    return fileReply(request, reply.file.pathOnDisk, headers);
   });
 }

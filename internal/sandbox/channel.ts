@@ -22,10 +22,14 @@ export interface ChannelEnd {
   concurrency: number;
 }
 
+/** A failure that the other end reported, in its own words. */
+export class RemoteError extends WalnutError {}
+
 // A head is [id, what, value, body]. `what` is a method's name, or one of these for an answer.
 const [OK, FAILED] = [0, 1];
 // `body` is one of these, or the id of a lent stream.
 const [NO_BODY, BYTES] = [0, -1];
+const MAX_MESSAGE = 4096;
 const MAX_BACKLOG = 8 * 1024 * 1024;
 const MAX_WAITING_BYTES = 64 * 1024 * 1024;
 // What a waiting call costs beyond its frame, so that a flood of tiny ones is bounded too.
@@ -75,8 +79,11 @@ export class Channel {
     if (this.#closedBy) return Promise.reject(this.#closedBy);
     const answer = Promise.withResolvers<Parcel>();
     try {
-      this.#send(++this.#lastId, method, parcel);
+      const lent = this.#send(++this.#lastId, method, parcel);
       this.#calls.set(this.#lastId, answer);
+      // A stream that is still unread when the answer has ended never will be.
+      const reclaim = (): void => this.#lent.cancel(lent);
+      if (lent > 0) answer.promise.then(({ finished }) => finished).then(reclaim, reclaim);
     } catch (error) {
       answer.reject(error);
     }
@@ -94,11 +101,15 @@ export class Channel {
     this.#calls.clear();
   }
 
-  #send(id: number, what: string | number, { value, body }: Parcel): void {
+  #send(id: number, what: string | number, { value, body }: Parcel): number {
     const streamed = body instanceof ReadableStream;
-    if (this.#closedBy) return void (streamed && body.cancel().catch(() => {}));
+    if (this.#closedBy) {
+      if (streamed) body.cancel().catch(() => {});
+      return NO_BODY;
+    }
     const kind = streamed ? this.#lent.lend(body) : body ? BYTES : NO_BODY;
     this.#outbox.add(encodeFrame([id, what, value, kind], streamed ? undefined : body));
+    return kind;
   }
 
   #receive(head: unknown, bytes: Buffer, size: number): void {
@@ -119,7 +130,7 @@ export class Channel {
     this.#calls.delete(id);
     const code = isErrorCode(value?.code) ? value.code : "E_PACKAGE_ERROR";
     if (what === OK) call?.resolve(parcel);
-    else call?.reject(new WalnutError(code, String(value?.message)));
+    else call?.reject(new RemoteError(code, String(value?.message).slice(0, MAX_MESSAGE)));
   }
 
   #serveWaiting(): void {
@@ -139,7 +150,7 @@ export class Channel {
       else this.#send(id, OK, { value: this.#lent.cancel(Number(parcel.value)) });
     } catch (error) {
       const { code, message } = this.#end.publicError(error);
-      this.#send(id, FAILED, { value: { code, message: message.slice(0, 4096) } });
+      this.#send(id, FAILED, { value: { code, message: message.slice(0, MAX_MESSAGE) } });
     }
     if (counted) this.#serving--;
     this.#waitingBytes -= size + CALL_OVERHEAD;

@@ -5,8 +5,9 @@ import { createEnv } from "./env/env.ts";
 import { HostCall } from "./env/host-call.ts";
 import { replaceGlobalFetch } from "./env/outside.ts";
 import { loadPackage, type PackageExports } from "./load-package.ts";
-import type { DoorRequest, Invocation, Start } from "./protocol.ts";
+import type { DoorRequest, HandlerCall, Invocation, Start } from "./protocol.ts";
 import { serveDoor } from "./serve-door.ts";
+import { serveHandler } from "./serve-handler.ts";
 
 const HOST_SOCKET = 3;
 const NO_REQUEST = 0;
@@ -24,7 +25,9 @@ export async function runGuest(): Promise<void> {
       exports = loaded.exports;
       return { value: loaded.confined };
     }
-    return serveDoor(exports, value as DoorRequest, body, createEnv(start, value as Invocation, channel));
+    const env = createEnv(start, value as Invocation, channel);
+    if (method === "run") return serveHandler(exports, value as HandlerCall, env);
+    return serveDoor(exports, value as DoorRequest, body, env);
   }
 
   const channel: Channel = new Channel({

@@ -4,6 +4,7 @@ interface Lent {
   reader: { read(): Promise<{ value?: Uint8Array | string; done: boolean }>; cancel(): Promise<void> };
   /** What is left of a chunk too large for one message. */
   rest?: Uint8Array;
+  pulling?: boolean;
 }
 
 /** Streams that the other end of a channel reads by asking for one chunk at a time, which is the backpressure. */
@@ -20,15 +21,23 @@ export class LentStreams {
   async pull(id: number): Promise<Uint8Array | undefined> {
     const lent = this.#open.get(id);
     if (!lent) throw new Error("the stream is closed");
+    // Each pull holds a chunk in memory, so there is one at a time.
+    if (lent.pulling) throw new Error("the stream is being read already");
+    lent.pulling = true;
     try {
       const { value, done } = lent.rest ? { value: lent.rest, done: false } : await lent.reader.read();
+      // Cancelling ends a read as if the stream were complete, and it is not.
+      if (!this.#open.has(id)) throw new Error("the stream is closed");
       if (done) return void this.#open.delete(id);
       const chunk = typeof value === "string" ? Buffer.from(value) : (value ?? new Uint8Array());
+      if (!(chunk instanceof Uint8Array)) throw new TypeError("a stream's chunks must be text or Uint8Arrays");
       lent.rest = chunk.length > MAX_CHUNK ? chunk.subarray(MAX_CHUNK) : undefined;
       return chunk.subarray(0, MAX_CHUNK);
     } catch (error) {
       this.#open.delete(id);
       throw error;
+    } finally {
+      lent.pulling = false;
     }
   }
 

@@ -1,5 +1,5 @@
 // What the host sends to a guest. What comes back is validated by the host, in internal/packages.
-import type { User } from "./types/index.ts";
+import type { FunctionCaller, User } from "./types/index.ts";
 
 /** The file name of a bundle in stack traces. */
 export const BUNDLE_NAME = "walnut-package";
@@ -29,4 +29,12 @@ export interface DoorRequest {
   method: string;
   url: string;
   headers: [string, string][];
+}
+
+/** The value of `run`. */
+export interface HandlerCall {
+  group: "jobs" | "functions";
+  name: string;
+  input: unknown;
+  caller?: FunctionCaller;
 }

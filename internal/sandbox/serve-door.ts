@@ -1,6 +1,6 @@
-import { WalnutError } from "../base/errors.ts";
 import { isJsonType, mediaType } from "../base/request-body.ts";
 import type { Body, Parcel } from "./channel.ts";
+import { FILE_HEADER } from "./env/files.ts";
 import type { PackageExports } from "./load-package.ts";
 import type { DoorRequest } from "./protocol.ts";
 import type { Env } from "./types/index.ts";
@@ -11,7 +11,7 @@ const CONTEXT = {
   passThroughOnException: (): void => {},
 };
 
-/** Runs the package's `api`, `assets` or `webhooks` export. */
+/** Runs the package's `api`, `assets` or `webhooks` export. The value is null if there is none. */
 export async function serveDoor(
   exports: PackageExports,
   call: DoorRequest,
@@ -19,11 +19,15 @@ export async function serveDoor(
   env: Env,
 ): Promise<Parcel> {
   const app = Object(exports[call.door]);
-  if (typeof app.fetch !== "function") throw new WalnutError("E_NOT_FOUND", `it exports no "${call.door}"`);
+  if (typeof app.fetch !== "function") return { value: null };
   const request = new Request(call.url, { method: call.method, headers: call.headers, body });
   const reply: unknown = await app.fetch(request, env, CONTEXT);
   if (!(reply instanceof Response)) throw new Error(`${call.door}.fetch did not return a Response`);
-  const value = { status: reply.status, headers: [...reply.headers] };
+  const headers = [...reply.headers].filter(([name]) => name !== FILE_HEADER);
+  const value = { status: reply.status, headers };
+  // Hono copies headers onto the reply that takes another's place, so a refusal may carry the mark too.
+  const file = reply.status === 200 && reply.headers.get(FILE_HEADER);
+  if (file && !reply.body) return { value: { ...value, file: decodeURIComponent(file) } };
   // JSON goes in one message, as the host checks it whole. Anything else may be large or endless.
   const whole = call.door !== "assets" && isJsonType(mediaType(reply.headers.get("content-type")));
   return { value, body: whole ? await reply.bytes() : (reply.body ?? undefined) };

@@ -2,12 +2,27 @@ import type { Channel } from "../channel.ts";
 import type { Invocation, Start } from "../protocol.ts";
 import type { Env } from "../types/index.ts";
 import { dataClient } from "./data.ts";
+import { eventsClient } from "./events.ts";
+import { filesClient } from "./files.ts";
 import { HostCall } from "./host-call.ts";
+import { keysClient } from "./keys.ts";
 import { outsideClients } from "./outside.ts";
 
 /** Every capability is present. The host refuses the calls of one that was not granted. */
 export function createEnv(start: Start, { ticket, user }: Invocation, channel: Channel): Env {
   const { site, packageId, apiUrlPrefix, config } = start;
   const host = new HostCall(channel, ticket);
-  return { site, packageId, apiUrlPrefix, config, user, data: dataClient(host), ...outsideClients(host) };
+  return {
+    site,
+    packageId,
+    apiUrlPrefix,
+    config,
+    user,
+    data: dataClient(host),
+    files: filesClient(host),
+    events: eventsClient(host),
+    functions: { call: (packageId, name, input) => host.value("functions.call", { packageId, name, input }) },
+    keys: keysClient(host),
+    ...outsideClients(host),
+  };
 }

@@ -1,15 +1,58 @@
 export type Stored<Fields> = Fields & { id: string };
 
+/** A field's name, or a path such as `address.city`. */
+export type Field<Fields> = (keyof Fields & string) | "id" | `${keyof Fields & string}.${string}`;
+
+export type Operator = "=" | "!=" | "<" | "<=" | ">" | ">=" | "in" | "startsWith" | "contains";
+
+/** Conditions that must all hold, such as `{ by: "alice", "age >=": 18 }`. A value is only ever a value. */
+export type Where<Fields> = { [Key in Field<Fields> | `${Field<Fields>} ${Operator}`]?: unknown };
+
+export interface FindOptions<Fields> {
+  /** By default the first field with a `<`, `>` or `startsWith` condition. The id breaks ties, oldest first. */
+  orderBy?: Field<Fields> | Field<Fields>[];
+  descending?: boolean;
+  limit?: number;
+  /** The `next` of the page before. */
+  after?: string | null;
+}
+
+export interface Page<Item> {
+  items: Item[];
+  /** Null on the last page. */
+  next: string | null;
+}
+
+export interface WriteOptions<Fields> {
+  /** The document as it was read. If the stored one differs by now, the write rejects with `E_CONFLICT`. */
+  ifUnchanged?: Stored<Fields>;
+}
+
 export interface Collection<Fields> {
-  create(document: Fields): Promise<Stored<Fields>>;
+  /** Gives the document an `id` unless it has one. Rejects with `E_CONFLICT` if that id is taken. */
+  create(document: Fields & { id?: string }): Promise<Stored<Fields>>;
   get(id: string): Promise<Stored<Fields> | null>;
-  /** The documents whose fields equal those of `where`, oldest first. */
-  find(where?: Partial<Fields>, options?: { limit?: number }): Promise<Stored<Fields>[]>;
-  save(document: Stored<Fields>): Promise<Stored<Fields>>;
+  find(where?: Where<Fields>, options?: FindOptions<Fields>): Promise<Stored<Fields>[]>;
+  page(where?: Where<Fields>, options?: FindOptions<Fields>): Promise<Page<Stored<Fields>>>;
+  count(where?: Where<Fields>): Promise<number>;
+  /** Creates or replaces the document with this id. */
+  save(document: Stored<Fields>, options?: WriteOptions<Fields>): Promise<Stored<Fields>>;
+  /** Saves what `change` returns, and calls it again if another write came first. Null if there is no such document. */
+  update(id: string, change: (document: Stored<Fields>) => Fields | Promise<Fields>): Promise<Stored<Fields> | null>;
   /** Whether there was such a document. */
-  destroy(id: string): Promise<boolean>;
+  destroy(id: string, options?: WriteOptions<Fields>): Promise<boolean>;
+}
+
+/** Those of the user whose request is being answered. */
+export interface Preferences {
+  get(): Promise<Record<string, unknown>>;
+  /** Sets the given keys, removes those given as null, and resolves with all of them. */
+  set(changes: Record<string, unknown>): Promise<Record<string, unknown>>;
 }
 
 export interface Data {
   collection<Fields extends object = Record<string, unknown>>(name: string): Collection<Fields>;
+  preferences: Preferences;
+  /** `env.config`, overlaid with the user's preferences. */
+  config(): Promise<Record<string, unknown>>;
 }

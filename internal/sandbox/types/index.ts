@@ -1,8 +1,16 @@
 // What packages import from "walnut". These files hold types alone, and import only each other.
 import type { Data } from "./data.ts";
+import type { Events, Job } from "./events.ts";
+import type { Files } from "./files.ts";
+import type { FunctionCaller, Functions } from "./functions.ts";
+import type { Keys } from "./keys.ts";
 import type { Outside } from "./outside.ts";
 
 export type * from "./data.ts";
+export type * from "./events.ts";
+export type * from "./files.ts";
+export type * from "./functions.ts";
+export type * from "./keys.ts";
 export type * from "./outside.ts";
 
 export interface User {
@@ -20,7 +28,17 @@ export interface Env extends Outside {
   apiUrlPrefix: string;
   /** The package's defaults, overlaid with the grant's `config`. */
   config: Record<string, unknown>;
-  /** Null under /public/ when no token was sent. */
+  /** Null under /public/ when no token was sent, and in a job. */
   user: User | null;
   data: Data;
+  files: Files;
+  events: Events;
+  functions: Functions;
+  keys: Keys;
 }
+
+/** A function of the `jobs` export. If it throws, it is tried again. */
+export type JobHandler<Data = unknown> = (job: Job<Data>, env: Env) => unknown;
+
+/** A function of the `functions` export. */
+export type FunctionHandler<Input = unknown> = (input: Input, env: Env, caller: FunctionCaller) => unknown;

@@ -1,0 +1,74 @@
+import { WalnutError } from "../../base/errors.ts";
+import { suggestion } from "../../base/text.ts";
+import type { Fields } from "../scope.ts";
+import { BEYOND, sortKey, textPrefix, valueAt } from "./sort-key.ts";
+
+const OPERATORS = ["=", "!=", "<", "<=", ">", ">=", "in", "startsWith", "contains"];
+const MAX_CONDITIONS = 32;
+const MAX_CHOICES = 1000;
+
+/** The keys from `low` up to, and without, `high`. */
+export type Span = readonly [low: string, high: string];
+
+export interface Condition {
+  field: string;
+  holds(value: unknown): boolean;
+  /** The only values that can pass. */
+  choices?: unknown[];
+  /** The only keys that can pass. */
+  span?: Span;
+}
+
+function invalid(written: string, problem: string): WalnutError {
+  return new WalnutError("E_INVALID", `where: "${written.slice(0, 200)}" ${problem}`);
+}
+
+/** A comparison stays within the value's own type: no text is greater than a number. */
+function spanOf(operator: string, key: string): Span {
+  const type = key.charAt(0);
+  const edge = operator === ">" || operator === "<=" ? key + BEYOND : key;
+  return operator.startsWith(">") ? [edge, type + BEYOND] : [type, edge];
+}
+
+function among(choices: unknown[]): Condition["holds"] {
+  const keys = new Set(choices.map(sortKey));
+  return (value) => keys.has(sortKey(value));
+}
+
+/** The operator is part of the key, so that a value that came from a user can never act as one. */
+function parseCondition(written: string, given: unknown): Condition {
+  const space = written.lastIndexOf(" ");
+  const [field, operator] = space < 0 ? [written, "="] : [written.slice(0, space).trimEnd(), written.slice(space + 1)];
+  if (written.length > 250) throw invalid(written, "is too long for a field");
+  if (!OPERATORS.includes(operator)) throw invalid(written, `has no known operator${suggestion(operator, OPERATORS)}`);
+  if (operator === "in") {
+    if (!Array.isArray(given) || given.length > MAX_CHOICES) {
+      throw invalid(written, `needs a list of at most ${MAX_CHOICES} values`);
+    }
+    return { field, holds: among(given), choices: given };
+  }
+  if (operator === "startsWith") {
+    if (typeof given !== "string") throw invalid(written, "needs text");
+    const span = [textPrefix(given), textPrefix(given) + BEYOND] as const;
+    return { field, holds: (value) => typeof value === "string" && value.startsWith(given), span };
+  }
+  const equals = among([given]);
+  if (operator === "=") return { field, holds: equals, choices: [given] };
+  if (operator === "!=") return { field, holds: (value) => !equals(value) };
+  if (operator === "contains") return { field, holds: (value) => Array.isArray(value) && value.some(equals) };
+  if (typeof given !== "string" && typeof given !== "number") throw invalid(written, "needs a number or text");
+  const [low, high] = spanOf(operator, sortKey(given));
+  return { field, holds: (value) => low <= sortKey(value) && sortKey(value) < high, span: [low, high] };
+}
+
+export function parseWhere(where: Fields): Condition[] {
+  const entries = Object.entries(where);
+  if (entries.length > MAX_CONDITIONS) {
+    throw new WalnutError("E_INVALID", `where has more than the limit of ${MAX_CONDITIONS} conditions`);
+  }
+  return entries.map(([written, given]) => parseCondition(written, given));
+}
+
+export function matches(document: Fields, conditions: readonly Condition[]): boolean {
+  return conditions.every(({ field, holds }) => holds(valueAt(document, field)));
+}

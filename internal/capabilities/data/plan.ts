@@ -1,0 +1,75 @@
+// Chooses how to read a query's documents. The choice changes the cost, and never the result.
+import type { Position, Stretch } from "../../store/package-data/documents.ts";
+import type { Condition, Span } from "./conditions.ts";
+import type { Index } from "./indexes.ts";
+import { BEYOND, sortKey } from "./sort-key.ts";
+
+export interface Query {
+  conditions: Condition[];
+  /** Fields, before the id that breaks ties. */
+  order: string[];
+  descending: boolean;
+  /** The key by `order`, and the id, of the last document of the page before. */
+  after: Position | undefined;
+}
+
+export interface Plan {
+  /** The documents to read by their ids, before those of the stretches. */
+  ids: string[];
+  stretches: Stretch[];
+  /** Whether they come in the query's order, so that reading can stop at the limit. */
+  ordered: boolean;
+}
+
+function choicesOf(conditions: Condition[], field: string | undefined): unknown[] | undefined {
+  const lists = conditions.flatMap((one) => (one.field === field && one.choices ? [one.choices] : []));
+  return lists.sort((a, b) => a.length - b.length)[0];
+}
+
+/** Without `orderBy`, a comparison's field gives the order, so that its index can serve both. */
+export function orderOf(conditions: Condition[], orderBy: string[] | undefined): string[] {
+  const wanted = orderBy ?? conditions.flatMap(({ field, span }) => (span ? [field] : [])).slice(0, 1);
+  const deciding = wanted.includes("id") ? wanted.slice(0, wanted.indexOf("id")) : wanted;
+  return deciding.filter((field) => choicesOf(conditions, field)?.length !== 1);
+}
+
+function spansOf(conditions: Condition[], field: string | undefined): Span[] | undefined {
+  const choices = choicesOf(conditions, field);
+  if (choices) return [...new Set(choices.map(sortKey))].sort().map((key) => [key, key + BEYOND]);
+  const spans = conditions.flatMap((one) => (one.field === field && one.span ? [one.span] : []));
+  if (spans.length === 0) return undefined;
+  return [spans.reduce(([a, b], [low, high]) => [a > low ? a : low, b < high ? b : high])];
+}
+
+/** Leaves out what earlier pages have covered. */
+function resume(stretch: Stretch, after: Position, descending: boolean): Stretch {
+  if (descending) return !stretch.to || after[0] < stretch.to[0] ? { ...stretch, to: after } : stretch;
+  return after[0] >= stretch.from[0] ? { ...stretch, from: after } : stretch;
+}
+
+/** With no index, the collection itself is read: an index of no fields. */
+function through(index: Index | undefined, { conditions, order, descending, after }: Query): Plan & { worth: number } {
+  const fields = index?.fields ?? [];
+  const open = fields.findIndex((field) => choicesOf(conditions, field)?.length !== 1);
+  const fixed = open < 0 ? fields : fields.slice(0, open);
+  const rest = fields.slice(fixed.length);
+  const prefix = fixed.map((field) => sortKey(choicesOf(conditions, field)?.[0])).join("");
+  const spans = spansOf(conditions, rest[0]);
+  const ordered = Bun.deepEquals(rest, order);
+  const stretches = (spans ?? [["", BEYOND]])
+    .map(([low, high]): Stretch => {
+      return { indexId: index?.id, from: [prefix + low, ""], to: index && [prefix + high, ""] };
+    })
+    .map((stretch) => (ordered && after ? resume(stretch, [prefix + after[0], after[1]], descending) : stretch));
+  const single = index?.unique && rest.length === 0;
+  const worth = (single ? 32 : 0) + 4 * fixed.length + (spans ? 2 : 0) + (ordered ? 1 : 0);
+  return { ids: [], stretches: descending ? stretches.reverse() : stretches, ordered, worth };
+}
+
+export function plan(query: Query, indexes: readonly Index[]): Plan {
+  const ids = choicesOf(query.conditions, "id")?.filter((id) => typeof id === "string");
+  if (ids) return { ids: [...new Set(ids)].filter((id) => !id.includes("\0")), stretches: [], ordered: false };
+  return [undefined, ...indexes]
+    .map((index) => through(index, query))
+    .reduce((best, other) => (other.worth > best.worth ? other : best));
+}

@@ -1,0 +1,99 @@
+import * as v from "valibot";
+import { messageOf, WalnutError } from "../../base/errors.ts";
+import { keys } from "../../base/validate.ts";
+import { duration, integer } from "../../config/fields.ts";
+import type { NewJob, StoredJob } from "../../store/package-data/jobs.ts";
+import type { Store } from "../../store/store.ts";
+import { type Capability, method } from "../capability.ts";
+import { boundedJson, name, overQuota, scopeOf } from "../scope.ts";
+import { Turns } from "../turns.ts";
+import { nextOccurrence } from "./timing.ts";
+
+const MAX_DATA_BYTES = 64 * 1024;
+const MAX_LISTED = 200;
+const LAST_TIME = Date.UTC(9999, 0);
+
+const NOT_A_TIME = "must be a Date, milliseconds since 1970, or a time with its offset such as 2030-01-31T09:00:00Z";
+
+function parseTime(text: string): number {
+  const [, day] = /^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:?\d\d)$/.exec(text) ?? [];
+  // Date would take 30 February for a day in March.
+  return day && new Date(day).toJSON()?.startsWith(day) ? Date.parse(text) : Number.NaN;
+}
+
+const time = v.pipe(
+  v.union([v.number(), v.string()], NOT_A_TIME),
+  v.transform((value) => (typeof value === "string" ? parseTime(value) : value)),
+  v.check((value) => value >= 0 && value <= LAST_TIME, NOT_A_TIME),
+);
+
+const scheduleOptions = keys({
+  at: v.optional(time),
+  in: v.optional(v.union([v.literal(0), duration], "must be a duration such as 30s or 15m")),
+  cron: v.optional(name),
+  timeZone: v.optional(name),
+  id: v.optional(name),
+  data: v.optional(v.unknown()),
+  attempts: v.optional(integer(1, 100), 10),
+});
+const listOptions = keys({ after: v.nullish(name), limit: v.optional(integer(1, MAX_LISTED)) });
+
+function timesOf(options: v.InferOutput<typeof scheduleOptions>): Pick<NewJob, "cron" | "timeZone" | "dueAt"> {
+  const { at, in: delay, cron, timeZone = "UTC" } = options;
+  if ([at, delay, cron].filter((given) => given !== undefined).length > 1) {
+    throw new WalnutError("E_INVALID", 'give only one of "at", "in" and "cron"');
+  }
+  if (cron === undefined) {
+    if (options.timeZone) throw new WalnutError("E_INVALID", '"timeZone" goes with "cron"; "at" has its own offset');
+    return { cron: null, timeZone: null, dueAt: Math.ceil(Math.min(LAST_TIME, at ?? Date.now() + (delay ?? 0))) };
+  }
+  let dueAt: number | undefined;
+  try {
+    dueAt = nextOccurrence(cron, timeZone, Date.now());
+  } catch (error) {
+    throw new WalnutError("E_INVALID", `cannot schedule "${cron}" in ${timeZone}: ${messageOf(error)}`);
+  }
+  if (dueAt === undefined) throw new WalnutError("E_INVALID", `"${cron}" names a day that never comes`);
+  return { cron, timeZone, dueAt };
+}
+
+/** A job as packages see it. */
+export function describeJob(job: StoredJob): object {
+  const { id, name, data, cron, timeZone, dueAt, runAt, attempt, claim, error } = job;
+  const waiting = runAt === null ? "failed" : "waiting";
+  const state = claim ? "running" : waiting;
+  return { id, name, data: JSON.parse(data), cron, timeZone, dueAt: new Date(dueAt).toJSON(), attempt, state, error };
+}
+
+/** `scheduled` is told of each new job, which may be due already. */
+export function eventsCapability(jobs: Store["jobs"], scheduled: () => void): Capability {
+  const writes = new Turns();
+  return {
+    schedule: method(keys({ name, options: v.nullish(scheduleOptions, {}) }), (caller, { name, options }) => {
+      const { id = Bun.randomUUIDv7(), attempts } = options;
+      const data = boundedJson(options.data, "the job's data", MAX_DATA_BYTES);
+      const job = { id, name, data, attempts, ...timesOf(options) };
+      const { quota } = caller.grant.events;
+      return writes.queue(scopeOf(caller), async () => {
+        if (await jobs.save(scopeOf(caller), job, quota)) throw overQuota(caller, `${quota} jobs`, "events.quota");
+        // Another process may have run it already.
+        const fresh = { ...job, runAt: job.dueAt, attempt: 0, claim: null, error: null };
+        const stored = (await jobs.get(scopeOf(caller), id)) ?? fresh;
+        scheduled();
+        return describeJob(stored);
+      });
+    }),
+    get: method(keys({ id: name }), async (caller, { id }) => {
+      const job = await jobs.get(scopeOf(caller), id);
+      return job ? describeJob(job) : null;
+    }),
+    list: method(keys({ options: v.nullish(listOptions, {}) }), async (caller, { options }) => {
+      const found = await jobs.list(scopeOf(caller), options.after ?? "", options.limit ?? MAX_LISTED + 1);
+      if (found.length <= MAX_LISTED) return found.map(describeJob);
+      throw new WalnutError("E_TOO_LARGE", `there are over ${MAX_LISTED} jobs; list them with "limit" and "after"`);
+    }),
+    cancel: method(keys({ id: name }), (caller, { id }) => {
+      return writes.queue(scopeOf(caller), () => jobs.remove(scopeOf(caller), id));
+    }),
+  };
+}

@@ -1,0 +1,20 @@
+import { HOUR, SECOND } from "../../base/clock.ts";
+import type { Standing, StoredJob } from "../../store/package-data/jobs.ts";
+
+/** Throws on an expression or a zone that is not valid. */
+export function nextOccurrence(cron: string, timeZone: string, after: number): number | undefined {
+  return Bun.cron.parse(cron, after, { tz: timeZone })?.getTime();
+}
+
+/** Where a job stands after an attempt that ended `now`. Undefined if it is done. */
+export function afterAttempt(job: StoredJob, error: string | null, now: number): Standing | undefined {
+  const { cron, timeZone, dueAt, attempt, attempts } = job;
+  // Counted from now, so that the runs missed during downtime are made up for by one.
+  const next = cron && timeZone ? nextOccurrence(cron, timeZone, Math.max(now, dueAt)) : undefined;
+  const retryAt = now + Math.min(HOUR, 2 * SECOND * 3 ** (attempt - 1));
+  if (error !== null && attempt < attempts && retryAt < (next ?? Infinity)) {
+    return { dueAt, runAt: retryAt, attempt, error };
+  }
+  if (next !== undefined) return { dueAt: next, runAt: next, attempt: 0, error };
+  return error === null ? undefined : { dueAt, runAt: null, attempt, error };
+}
