@@ -5,6 +5,7 @@ import { readManifest } from "../capabilities/manifest.ts";
 import { SUPPLIED_MODULES } from "../sandbox/supplied-modules.ts";
 import type { Bundle } from "./bundles.ts";
 import { entryOf } from "./entry.ts";
+import { legacyEntry } from "./legacy-entry.ts";
 
 /** Without this, an import could copy any file of the machine into the bundle. */
 function stayInside(folder: string, supplied: Set<string>): Bun.BunPlugin {
@@ -13,7 +14,7 @@ function stayInside(folder: string, supplied: Set<string>): Bun.BunPlugin {
     setup(build) {
       build.onResolve({ filter: /^[a-z]/ }, ({ path }) => {
         const broughtAlong = existsSync(join(folder, "node_modules", path.split("/", 1)[0] ?? ""));
-        if (!Object.hasOwn(SUPPLIED_MODULES, path) || (broughtAlong && path !== "walnut")) return undefined;
+        if (!Object.hasOwn(SUPPLIED_MODULES, path) || (broughtAlong && !path.startsWith("walnut"))) return undefined;
         supplied.add(path);
         return { path, external: true };
       });
@@ -34,13 +35,14 @@ function describe(problem: BuildMessage | ResolveMessage, folder: string): strin
 async function bundle(folder: string): Promise<Bundle> {
   const manifest = readManifest(folder);
   const supplied = new Set<string>();
+  const entry = entryOf(folder, manifest);
   const { success, logs, outputs } = await Bun.build({
-    entrypoints: [entryOf(folder, manifest)],
+    entrypoints: [entry],
     target: "bun",
     sourcemap: "external",
     // A macro would run the package's code here, unconfined. Bun's types do not list the switch.
     ...{ macros: false },
-    plugins: [stayInside(folder, supplied)],
+    plugins: [legacyEntry(entry), stayInside(folder, supplied)],
     throw: false,
   });
   const errors = logs.filter(({ level }) => level === "error");

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { WalnutError } from "../base/errors.ts";
 import type { Manifest } from "../capabilities/manifest.ts";
 
-const INDEX_FILES = ["index.ts", "index.js", "index.mjs", "index.cjs", "index.mts", "index.cts"];
+const INDEX_FILES = ["index.ts", "index.js", "index.mjs", "index.cjs", "index.mts", "index.cts", "rest.js"];
 
 /** The file where a package's code begins. */
 export function entryOf(folder: string, { main }: Manifest): string {

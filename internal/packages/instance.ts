@@ -139,6 +139,7 @@ export class Instance {
       apiUrlPrefix: this.#parts.addresses.door(this.#site, "api", this.packageId),
       config: overlay(manifest.walnut.config, this.#grant.config),
       supplied,
+      signedPaths: Object.keys(this.#grant.webhooks),
       trusted: this.#grant.trusted || this.#parts.trustAll,
     };
   }

@@ -11,7 +11,7 @@ export async function loadPackage(
   bundle: string,
 ): Promise<{ exports: PackageExports; confined: boolean }> {
   const supplied = await Promise.all(
-    start.supplied.map(async (name) => ({ name, exports: await SUPPLIED_MODULES[name]?.() })),
+    start.supplied.map(async (name) => ({ name, exports: await SUPPLIED_MODULES[name]?.(start) })),
   );
   Bun.plugin({
     name: BUNDLE_NAME,

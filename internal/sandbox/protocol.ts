@@ -12,6 +12,8 @@ export interface Start {
   config: Record<string, unknown>;
   /** The supplied modules that the bundle imports. */
   supplied: string[];
+  /** Where the webhooks door checks signatures. */
+  signedPaths: string[];
   /** Whether to run even where the kernel cannot confine the process. */
   trusted: boolean;
 }

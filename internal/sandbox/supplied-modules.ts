@@ -1,5 +1,9 @@
+import type { Start } from "./protocol.ts";
+
 /** Modules that a package may import without bringing them. Each loads only in a guest that names it. */
-export const SUPPLIED_MODULES: Record<string, () => Promise<object>> = {
+export const SUPPLIED_MODULES: Record<string, (start: Start) => Promise<object>> = {
+  // "module.exports" is what `require` gives.
+  express: () => import("express").then(({ default: all }) => ({ ...all, default: all, "module.exports": all })),
   hono: () => import("hono"),
   "hono/accepts": () => import("hono/accepts"),
   "hono/basic-auth": () => import("hono/basic-auth"),
@@ -32,4 +36,5 @@ export const SUPPLIED_MODULES: Record<string, () => Promise<object>> = {
   "hono/validator": () => import("hono/validator"),
   // Types only, so that an import that the compiler kept still resolves.
   walnut: async () => ({}),
+  "walnut/legacy": (start) => import("./legacy/adapter.ts").then(({ adapt }) => ({ adapt: adapt.bind(null, start) })),
 };
