@@ -13,7 +13,7 @@ export async function wirePackages(core: Core): Promise<Packages> {
     maxRunning: options["max-packages"],
   });
   sites.onChange((table) => packages.sync(table));
-  lifecycle.onStart(() => packages.background.start());
+  lifecycle.onLead((leads) => (leads ? packages.background.start() : packages.background.stop()));
   lifecycle.onStop(() => packages.stop());
   return packages;
 }

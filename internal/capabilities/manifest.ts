@@ -27,7 +27,10 @@ const collectionIndexes = v.pipe(
   v.check((all) => new Set(all.map(({ fields }) => fields.join("\0"))).size === all.length, "has an index twice"),
 );
 
-export type IndexDefinition = v.InferOutput<typeof index>;
+export interface IndexDefinition {
+  fields: string[];
+  unique: boolean;
+}
 
 const walnutKey = keys({
   capabilities: v.optional(listOf(oneOf(CAPABILITIES)), []),

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import type { User } from "../auth/user.ts";
 import { MINUTE, SECOND } from "../base/clock.ts";
 import { publicError } from "../base/error-reply.ts";
-import { WalnutError } from "../base/errors.ts";
+import { messageOf, WalnutError } from "../base/errors.ts";
 import { ownCommand } from "../base/own-binary.ts";
 import { formatBytes } from "../base/text.ts";
 import { validate } from "../base/validate.ts";
@@ -39,6 +39,10 @@ interface Ticket {
   errand: Errand;
   deadline: number;
   expire(error: Error): void;
+}
+
+function stopped(why: string): WalnutError {
+  return new WalnutError("E_PACKAGE_FAILED", `the package stopped: ${why}`);
 }
 
 /** One running process of a package, and the limits that it is held to. */
@@ -112,7 +116,7 @@ export class GuestProcess {
       },
       (error: unknown) => {
         done();
-        reject(error);
+        reject(error instanceof WalnutError ? error : stopped(messageOf(error)));
       },
     );
     return promise;
@@ -128,7 +132,7 @@ export class GuestProcess {
     this.#ended = true;
     clearInterval(this.#watchdog);
     this.#child.kill("SIGKILL");
-    this.#channel.close(new WalnutError("E_PACKAGE_FAILED", `the package stopped: ${fault ?? "it was shut down"}`));
+    this.#channel.close(stopped(fault ?? "it was shut down"));
     this.#host.ended(fault);
   }
 

@@ -37,8 +37,15 @@ function spansOf(conditions: Condition[], field: string | undefined): Span[] | u
   const choices = choicesOf(conditions, field);
   if (choices) return [...new Set(choices.map(sortKey))].sort().map((key) => [key, key + BEYOND]);
   const spans = conditions.flatMap((one) => (one.field === field && one.span ? [one.span] : []));
-  if (spans.length === 0) return undefined;
-  return [spans.reduce(([a, b], [low, high]) => [a > low ? a : low, b < high ? b : high])];
+  const low = spans
+    .map(([from]) => from)
+    .sort()
+    .at(-1);
+  const high = spans
+    .map(([, to]) => to)
+    .sort()
+    .at(0);
+  return low && high ? [[low, high]] : undefined;
 }
 
 /** Leaves out what earlier pages have covered. */

@@ -46,17 +46,15 @@ CREATE TABLE index_entries (
 );
 CREATE INDEX index_entries_in_order ON index_entries (index_id, sort_key, document);
 
--- sort_key is the path in hexadecimal, which every collation orders alike.
 CREATE TABLE files (
   site TEXT NOT NULL,
   package TEXT NOT NULL,
-  sort_key TEXT NOT NULL,
   path TEXT NOT NULL,
   blob TEXT NOT NULL,
   size BIGINT NOT NULL,
   type TEXT NOT NULL,
   updated_at BIGINT NOT NULL,
-  PRIMARY KEY (site, package, sort_key)
+  PRIMARY KEY (site, package, path)
 );
 
 -- Blobs on disk that belong to no file: uploads in progress, and what waits to be deleted.

@@ -11,16 +11,16 @@ export interface StoredFile {
 }
 
 const COLUMNS = 'path, blob, size, type, updated_at AS "updatedAt"';
-const ONE = `FROM files WHERE ${IN_SCOPE} AND sort_key = ?`;
+const ONE = `FROM files WHERE ${IN_SCOPE} AND path = ?`;
 /** The `held_until` of a blob that is being deleted. Nothing can take it back. */
 export const CONDEMNED = 0;
-
-const keyOf = (path: string): string => Buffer.from(path).toString("hex");
+// Sorts after the rest of any path, which has at most 1024 bytes.
+const BEYOND = "\u{10ffff}".repeat(257);
 
 export function filesIn(sql: Sql) {
   /** Gives up what is at a path, in favour of a new file or of nothing. */
   function vacate(scope: Scope, path: string, heldUntil: number, size?: number, quota?: FileQuota): Statement[] {
-    const at = [...scope, keyOf(path)];
+    const at = [...scope, path];
     return [
       ...charge(scope, "file_bytes", size ?? 0, [`SELECT size ${ONE}`, ...at], quota?.quota),
       ...charge(scope, "file_count", size === undefined ? 0 : 1, [`SELECT 1 ${ONE}`, ...at], quota?.count),
@@ -31,18 +31,18 @@ export function filesIn(sql: Sql) {
 
   return {
     get(scope: Scope, path: string): Promise<StoredFile | undefined> {
-      return sql.one(`SELECT ${COLUMNS} ${ONE}`, ...scope, keyOf(path));
+      return sql.one(`SELECT ${COLUMNS} ${ONE}`, ...scope, path);
     },
 
     list(scope: Scope, prefix: string, after: string, limit: number): Promise<StoredFile[]> {
-      const [start, passed] = [keyOf(prefix), keyOf(after)];
-      const [beyond, from] = passed < start ? [">=", start] : [">", passed];
+      // One lower bound, so that the index is entered at the right place.
+      const resuming = Buffer.compare(Buffer.from(after), Buffer.from(prefix)) >= 0;
       return sql.all(
-        `SELECT ${COLUMNS} FROM files WHERE ${IN_SCOPE} AND sort_key ${beyond} ? AND sort_key < ?
-         ORDER BY sort_key LIMIT ?`,
+        `SELECT ${COLUMNS} FROM files WHERE ${IN_SCOPE} AND path ${resuming ? ">" : ">="} ? AND path < ?
+         ORDER BY path LIMIT ?`,
         ...scope,
-        from,
-        `${start}g`,
+        resuming ? after : prefix,
+        prefix + BEYOND,
         limit,
       );
     },
@@ -55,15 +55,15 @@ export function filesIn(sql: Sql) {
     /** Makes a loose blob the file at its path. The blob that was there is loose from now, and held for a while. */
     async save(scope: Scope, file: StoredFile, quota: FileQuota, heldUntil: number): Promise<Refusal | undefined> {
       const { path, blob, size, type, updatedAt } = file;
-      const insert = `INSERT INTO files (site, package, sort_key, path, blob, size, type, updated_at)
-        VALUES (?, ?, ?, ?, ?, ?, ?, ?)`;
+      const insert = `INSERT INTO files (site, package, path, blob, size, type, updated_at)
+        VALUES (?, ?, ?, ?, ?, ?, ?)`;
       const outcome = await writeScope(sql, scope, [
         // The update locks the row against a sweep.
         [`UPDATE loose_blobs SET held_until = -1 WHERE blob = ? AND held_until <> ${CONDEMNED}`, blob],
         refuseIf("changed", "NOT EXISTS (SELECT 1 FROM loose_blobs WHERE blob = ? AND held_until = -1)", blob),
         ["DELETE FROM loose_blobs WHERE blob = ?", blob],
         ...vacate(scope, path, heldUntil, size, quota),
-        [insert, ...scope, keyOf(path), path, blob, size, type, updatedAt],
+        [insert, ...scope, path, blob, size, type, updatedAt],
       ]);
       return refusalOf(outcome);
     },

@@ -17,7 +17,7 @@ export async function forgetSome(sql: Sql, packageId: string): Promise<boolean> 
   const scope: Scope = [user.site, packageId];
   const indexes = `FROM document_indexes WHERE ${IN_SCOPE}`;
   const entries = `SELECT index_id, document FROM index_entries WHERE index_id IN (SELECT id ${indexes}) LIMIT 500`;
-  const files = someOf("files", "sort_key", scope);
+  const files = someOf("files", "path", scope);
   const changed = await writeScope(sql, scope, [
     [`DELETE FROM index_entries WHERE (index_id, document) IN (${entries})`, ...scope],
     after("DELETE", someOf("documents", "collection, id", scope)),
