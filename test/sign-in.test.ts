@@ -3,9 +3,9 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { decodeJwt, decodeProtectedHeader } from "jose";
 import { freePort, until } from "./harness/basics.ts";
-import { issuerOf } from "./harness/sign-in.ts";
+import { issuerOf, mailedCode } from "./harness/sign-in.ts";
 import { startSmtp } from "./harness/smtp.ts";
-import { readyWalnut, refusal } from "./harness/walnut.ts";
+import { refusal, Walnut } from "./harness/walnut.ts";
 
 const APIS = "apis:\n  me@example.com:\n";
 const CLUB = `${APIS}signup: [Ann@Guests.test, Staff.test, "@bücher.test"]\n`;
@@ -14,7 +14,7 @@ let walnut, smtp, site, club;
 
 beforeAll(async () => {
   smtp = await startSmtp();
-  walnut = await readyWalnut({
+  walnut = new Walnut({
     env: { WALNUT_TRUST_PROXY: "127.0.0.1" },
     files: {
       "walnut.yml": smtp.yaml,
@@ -24,6 +24,9 @@ beforeAll(async () => {
       "sites/broken.test.yml": `${APIS}mail: { url: "smtp://127.0.0.1:${freePort()}", from: a@broken.test }\n`,
     },
   });
+  await walnut.ok(["setup", "--domain", "example.test", "--email", "Owner@a.test"]);
+  walnut.ca = await walnut.ok(["cert", "root"]);
+  await (await walnut.start()).certified();
   [site, club] = [issuerOf(walnut, smtp), issuerOf(walnut, smtp, "club.test")];
 });
 
@@ -108,6 +111,16 @@ describe("an emailed code", () => {
   });
 });
 
+test("only the owner gets a code for the dashboard, and a site's code does not open it", async () => {
+  const login = (path, json) => walnut.fetch(`https://api.cloud.example.test/api/walnut/login/codes${path}`, { json });
+  const email = "owner@a.test";
+  expect(await refusal(login("/redeem", { email, code: await site.code(email) }))).toBe("401 E_BAD_CODE");
+  expect(await refusal(login("", { email: "guest@a.test" }))).toBe(await refusal(login("", { email })));
+  const code = await mailedCode(smtp, email);
+  expect(smtp.messages.filter(({ to }) => to.includes("guest@a.test"))).toEqual([]);
+  expect(await (await login("/redeem", { email, code })).json()).toHaveProperty("token");
+});
+
 describe("sending", () => {
   test("stops at ten an hour for one address, from wherever", async () => {
     const from = (n) => site.ask(n % 2 ? "HAL@a.test" : "hal@a.test", { "x-forwarded-for": `192.0.2.${n}` });
@@ -147,12 +160,16 @@ describe("signup", () => {
     expect(smtp.messages.filter(({ to }) => others.includes(to[0]))).toEqual([]);
   });
 
-  test("that no longer lists someone ends their refreshing", async () => {
-    const { refresh_token } = await club.signIn("ann@guests.test");
-    walnut.write({ "sites/club.test.yml": `${APIS}signup: staff.test\n` });
-    await walnut.ok(["check"]);
-    expect(await refusal(club.refresh(refresh_token))).toBe("401 E_BAD_TOKEN");
-  });
+  test.each(["signup: staff.test", "signup: nobody", "signup:\n  # - ann@guests.test"])(
+    "%j ends the refreshing of someone who was listed",
+    async (line) => {
+      const { refresh_token } = await club.signIn("ann@guests.test");
+      const change = (text) => walnut.write({ "sites/club.test.yml": text }) ?? walnut.ok(["check"]);
+      await change(`${APIS}${line}\n`);
+      expect(await refusal(club.refresh(refresh_token))).toBe("401 E_BAD_TOKEN");
+      await change(CLUB);
+    },
+  );
 
   test.each([
     ["signup: everyone", "line 3: signup must be anyone, nobody, an address"],
