@@ -1,8 +1,7 @@
-import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, statfsSync, statSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
-import { listFolder, unpackArchive } from "../base/archive.ts";
+import { listFolder } from "../base/archive.ts";
 import { codeOf, WalnutError } from "../base/errors.ts";
-import { formatBytes } from "../base/text.ts";
 import { createLayout, type Layout, ownFolders } from "../config/layout.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { openStore } from "../store/open.ts";
@@ -10,9 +9,9 @@ import { lockRoot } from "../store/root-lock.ts";
 import { checkSnapshot, putDatabase, refuseWhileServed } from "../store/whole-database.ts";
 import { keptEntries } from "./backup.ts";
 import { type Manifest, readManifest } from "./manifest.ts";
+import { unpackOwnArchive } from "./own-archive.ts";
 import { relocate } from "./relocate.ts";
 
-const MAX_ENTRIES = 10_000_000;
 const ASIDE = ".from-backup";
 
 export interface Restored extends Manifest {
@@ -39,12 +38,7 @@ async function refuseUnlessEmpty(layout: Layout, url: string | undefined): Promi
 }
 
 async function unpack(archive: AsyncIterable<Uint8Array>, layout: Layout, staged: string): Promise<Manifest> {
-  const { bavail, bsize } = statfsSync(layout.root);
-  const bytes = bavail * bsize;
-  await unpackArchive(archive, staged, { bytes, entries: MAX_ENTRIES, exact: true }).catch((error: unknown) => {
-    if (codeOf(error) !== "E_TOO_LARGE") throw error;
-    throw new WalnutError("E_QUOTA", `the backup needs more than the ${formatBytes(bytes)} free in ${layout.root}`);
-  });
+  await unpackOwnArchive(archive, staged);
   const manifest = readManifest(staged);
   checkSnapshot(join(staged, "walnut.db"), "the backup's database");
   relocate(staged, manifest.root, layout.root);

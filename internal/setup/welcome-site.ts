@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, renameSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
@@ -22,6 +22,12 @@ function welcomePage(domain: string): string {
 </main>
 </html>
 `;
+}
+
+/** Whether the folder is just as `writeWelcomeSite` left it. */
+export function isWelcomeSite(folder: string, domain: string): boolean {
+  const onlyPage = readdirSync(folder).join("/") === "index.html";
+  return onlyPage && readFileSync(join(folder, "index.html"), "utf8") === welcomePage(domain);
 }
 
 /** Gives a new domain something to show, unless the owner has a site for it already. */
