@@ -40,7 +40,7 @@ describe("the service's file", () => {
 
 describe.skipIf(process.getuid() !== 0)("sudo in another user's root", () => {
   const NOBODY = 65534;
-  const [home, privateFolder] = [tempFolder(), tempFolder()];
+  const [home, privateFolder] = [tempFolder(), tempFolder({ "old/www/old.test/index.html": "old" })];
   const binary = join(home, "walnut");
   const walnut = new Walnut();
   const sudo = (...args) => run([binary, ...args], { env: walnut.env, cwd: privateFolder });
@@ -60,6 +60,8 @@ describe.skipIf(process.getuid() !== 0)("sudo in another user's root", () => {
     ["reset --yes"],
     ["restore only-root-reads.tar.gz"],
     ["domain set other.test"],
+    ["package new hello@example.com"],
+    ["import old"],
   ])("leaves no file of root's: %s", async (line) => {
     expect(await sudo(...line.split(" "))).toMatchObject({ code: 0, stderr: "" });
     expect(rootsFiles()).toEqual([]);

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { codeOf, WalnutError } from "../../../internal/base/errors.ts";
+import { becomeOwnerOf } from "../../../internal/base/ownership.ts";
 import { createLayout } from "../../../internal/config/layout.ts";
 import { isPackageId } from "../../../internal/sites/package-id.ts";
 import { sourcesOf } from "../option-flags.ts";
@@ -32,7 +33,10 @@ export function defineAuthoring(command: Command): void {
     .action((id: string, { dir }: { dir?: string }) => {
       if (!isPackageId(id)) throw new WalnutError("E_USAGE", `"${id}" is not a package id such as hello@example.com`);
       const { layout } = sourcesOf(command);
-      if (!dir) createLayout(layout);
+      if (!dir) {
+        becomeOwnerOf(layout.root);
+        createLayout(layout);
+      }
       const installed = join(layout.rest, id);
       const folder = resolve(dir ?? installed);
       if (!isVacant(folder)) throw new WalnutError("E_CONFLICT", `${folder} already exists; nothing was changed`);

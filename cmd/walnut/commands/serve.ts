@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { serve } from "../../../internal/appliance/serve.ts";
+import { log } from "../../../internal/base/log.ts";
 import { restartAsOwnerOf } from "../../../internal/base/ownership.ts";
 import type { SetupState } from "../../../internal/setup/routes.ts";
 import { printInvitation } from "../invitation.ts";
@@ -15,6 +16,10 @@ export function define(command: Command): void {
       restartAsOwnerOf(sources.layout.root);
       const { owner } = await serve(sources);
       if (owner) return;
+      // What a service prints goes to the journal, which is no place for the setup token.
+      if (process.env.SYSTEMD_EXEC_PID === String(process.pid)) {
+        return log.info('Walnut needs a domain; run "sudo walnut setup", or add --link for the setup page');
+      }
       const { invitation } = await ask<SetupState>(command, "GET", "/setup");
       if (invitation) printInvitation(invitation);
     });
