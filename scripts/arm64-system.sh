@@ -14,7 +14,7 @@ apt_arm64() {
 
 apt_arm64 update
 apt_arm64 install --download-only --no-install-recommends -y \
-  base-files base-passwd coreutils curl dash diffutils dpkg findutils grep libc-bin passwd sed systemd util-linux
+  base-files base-passwd coreutils curl dash diffutils dpkg findutils grep gzip libc-bin passwd sed systemd util-linux
 kernel=$(apt_arm64 satisfy --simulate --no-install-recommends linux-image-cloud-arm64 | grep -o 'linux-image-[0-9][^ ]*' | head -n 1)
 (cd "$folder/apt" && rm -f linux-image-*.deb && apt_arm64 download "$kernel")
 

@@ -24,9 +24,9 @@ expect() {
 
 must() { "$@" || fail "$*"; }
 get() { curl -sS -m 120 --cacert /tmp/ca.pem --connect-to ::127.0.0.1: "https://$1"; }
-probe() { get "api.$1/api/probe@example.com/public/$2"; }
+probe() { get "api.pi.test/api/probe@example.com/public/$1"; }
 main_pid() { systemctl show --value -p MainPID walnut; }
-reloads() { journalctl -u walnut | grep -c '"reloaded"'; }
+logged() { journalctl -u walnut | grep -c "$1"; }
 served_by_other_than() { [ "$(main_pid)" != "$1" ] && get pi.test/; }
 
 echo "arm64: $(uname -srm), $(systemctl --version | head -n 1)"
@@ -35,6 +35,7 @@ rm -r /opt/walnut
 must dpkg --force-depends -i /release/walnut_*_arm64.deb 2>/dev/null
 expect "the .deb starts the service" active systemctl is-active walnut
 expect "it runs as its own user" walnut stat -c %U "/proc/$(main_pid)"
+expect "the setup token stays out of the journal" 0 logged token=
 
 must walnut setup --domain pi.test
 must walnut cert root >/tmp/ca.pem
@@ -43,15 +44,15 @@ expect "a static site on port 443" hello get pi.test/
 
 install -D -m 644 /release/probe.js $root/packages/rest/probe@example.com/index.js
 echo 'apis: { probe@example.com: }' >$root/sites/pi.test.yml
-echo 'apis: { probe@example.com: { trusted: true } }' >$root/sites/trusted.test.yml
-expect "a sandboxed package computes" '"allowed"' probe pi.test compute
+echo 'app: ../packages/rest/probe@example.com' >$root/sites/app.test.yml
+expect "a sandboxed package computes" '"allowed"' probe compute
 for attempt in read write connect listen spawn; do
-  expect "the sandbox refuses: $attempt" '"refused"' probe pi.test $attempt
-  expect "and only the sandbox does" '"allowed"' probe trusted.test $attempt
+  expect "the sandbox refuses: $attempt" '"refused"' probe $attempt
+  expect "an app, which has none, may: $attempt" '"allowed"' get app.test/$attempt
 done
 
 must systemctl reload walnut
-expect "reload" 1 reloads
+expect "reload" 1 logged '"reloaded"'
 crashed=$(main_pid)
 kill -KILL "$crashed"
 expect "restart after a crash" hello served_by_other_than "$crashed"

@@ -18,3 +18,6 @@ export const api = {
     }
   },
 };
+
+// The same code as an app shows that nothing but the sandbox refuses these.
+export default api;
