@@ -1,4 +1,5 @@
 import { statSync } from "node:fs";
+import type { ListOptions } from "../../internal/base/archive-pack.ts";
 import { WalnutError } from "../../internal/base/errors.ts";
 import { formatBytes } from "../../internal/base/text.ts";
 import type { AdminClient } from "./admin-client.ts";
@@ -10,7 +11,7 @@ export interface Upload {
   open(onBytes: (count: number) => void): ReadableStream<Uint8Array>;
 }
 
-export async function prepareUpload(path: string, skip: (path: string) => boolean): Promise<Upload> {
+export async function prepareUpload(path: string, options: ListOptions): Promise<Upload> {
   const stats = statSync(path, { throwIfNoEntry: false });
   if (!stats) throw new WalnutError("E_NOT_FOUND", `there is no folder or archive at ${path}`);
   if (!stats.isDirectory()) {
@@ -28,7 +29,7 @@ export async function prepareUpload(path: string, skip: (path: string) => boolea
     };
   }
   const { listFolder, packArchive } = await import("../../internal/base/archive.ts");
-  const items = listFolder(path, { skip });
+  const items = listFolder(path, options);
   const bytes = items.reduce((sum, item) => sum + (item.stats.isFile() ? item.stats.size : 0), 0);
   return { isFolder: true, bytes, open: (onBytes) => packArchive(items, { reproducible: true, onBytes }) };
 }

@@ -1,12 +1,23 @@
 import { packageRoutes } from "../admin/routes/packages.ts";
 import { releaseRoutes } from "../admin/routes/releases.ts";
 import { Catalogue } from "../packages/install/catalogue.ts";
+import type { Installer } from "../packages/install/installer.ts";
 import type { Packages } from "../packages/packages.ts";
 import { Releases } from "../sites/releases.ts";
 import type { Core } from "./core.ts";
 
-export function wireDistribution(core: Core, _packages: Packages): void {
-  const { admin, addresses, layout, sites, store, peers } = core;
+export function wireDistribution(core: Core, packages: Packages): void {
+  const { admin, addresses, layout, options, sites, peers } = core;
+  const { installs } = core.store;
   admin.add(releaseRoutes({ releases: new Releases(core), addresses, announce: () => peers.announce("sites") }));
-  admin.add(packageRoutes({ catalogue: new Catalogue(layout, sites, store.installs) }));
+
+  const catalogue = new Catalogue(layout, sites, installs);
+  let loaded: Promise<Installer> | undefined;
+  const installer = (): Promise<Installer> => {
+    loaded ??= import("../packages/install/installer.ts").then(
+      ({ Installer }) => new Installer({ layout, options, installs, catalogue, forget: (id) => packages.forget(id) }),
+    );
+    return loaded;
+  };
+  admin.add(packageRoutes({ catalogue, installer }));
 }

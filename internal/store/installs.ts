@@ -10,7 +10,6 @@ export interface Install {
   digest?: string;
   /** Of the publisher's key, if the package was signed. */
   keyId?: string;
-  parts: ("rest" | "pages")[];
   time: string;
 }
 

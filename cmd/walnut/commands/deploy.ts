@@ -14,7 +14,7 @@ export function define(command: Command): void {
     .requiredOption("--to <HOST>", "the site, such as example.com or example.com/docs; made if it is new")
     .option("--json", "print JSON")
     .action(async (path: string, { to, json }: { to: string; json?: true }) => {
-      const upload = await prepareUpload(path, isHiddenPath);
+      const upload = await prepareUpload(path, { skip: isHiddenPath });
       const releases = `${sitePath(to)}/releases`;
       const result = await withServer(command, async (admin) => {
         // A bad token or site is better learned before the upload than in the middle of it.

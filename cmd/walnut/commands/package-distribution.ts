@@ -1,3 +1,114 @@
+import { existsSync, statSync } from "node:fs";
+import { basename, resolve } from "node:path";
 import type { Command } from "commander";
+import { messageOf, WalnutError } from "../../../internal/base/errors.ts";
+import { printable } from "../../../internal/base/log.ts";
+import { isHiddenInPackage } from "../../../internal/base/publishable.ts";
+import type { ListedPackage } from "../../../internal/packages/install/catalogue.ts";
+import type { Outcome, Wish } from "../../../internal/packages/install/installer.ts";
+import { parseSource, unknownSource } from "../../../internal/packages/install/source.ts";
+import type { AdminClient } from "../admin-client.ts";
+import { addPassphraseOption, loadPrivateKey } from "../key-input.ts";
+import { ask, withAdmin } from "../local-admin.ts";
+import { printList, printOutcome, printPublication, printRemoval } from "../package-report.ts";
+import { print, printJson } from "../print.ts";
+import { prepareUpload, send } from "../upload.ts";
 
-export function defineDistribution(_command: Command): void {}
+type Flags = Wish & { json?: true };
+
+function addTerms(command: Command): Command {
+  return command
+    .option("--allow-unsigned", "accept a package that has no signature")
+    .option("--trust-key <ID>", "the key that must have signed it; replaces the pinned one")
+    .option("--digest <SHA256>", "accept exactly this archive, whatever the publisher says")
+    .option("--payment-token <TOKEN>", "for a package that requires payment")
+    .option("--pingback", "tell the publisher of the install")
+    .option("--from <URL>", "read the publisher's index from this address, such as a mirror")
+    .option("--dry-run", "check everything, and change nothing")
+    .option("--json", "print JSON");
+}
+
+function packagePath(id: string): string {
+  return `/packages/${encodeURIComponent(id)}`;
+}
+
+async function install(admin: AdminClient, source: string, wish: Wish): Promise<Outcome> {
+  // A folder that happens to have a package's name must not stand in for its publisher.
+  const isFile = existsSync(source) && statSync(source).isFile();
+  if (parseSource(source) && !isFile) return admin.call("POST", "/packages", { source, ...wish });
+  if (!existsSync(source)) throw unknownSource(source);
+  if (wish.digest || wish.trustKey) throw new WalnutError("E_USAGE", "--digest and --trust-key are for names and URLs");
+  // The folder's name travels along, since it may be the package's id.
+  const wrapper = basename(resolve(source)).replace(/^\.+/, "");
+  const upload = await prepareUpload(source, { as: wrapper, skip: isHiddenInPackage });
+  const query = new URLSearchParams({ force: String(wish.force ?? false), dryRun: String(wish.dryRun ?? false) });
+  if (wish.as) query.set("as", wish.as);
+  return send(admin, `/packages/upload?${query}`, upload);
+}
+
+/** One package's failure does not keep the others from being updated. */
+async function updateAll(admin: AdminClient, wish: Wish): Promise<Outcome[]> {
+  if (wish.paymentToken || wish.trustKey || wish.digest || wish.from) {
+    throw new WalnutError("E_USAGE", "--payment-token, --trust-key, --digest and --from are for one package; name it");
+  }
+  const outcomes: Outcome[] = [];
+  for (const { id, source } of await admin.call<ListedPackage[]>("GET", "/packages")) {
+    if (!source || source === "upload") continue;
+    try {
+      outcomes.push(await admin.call("POST", `${packagePath(id)}/update`, wish));
+    } catch (error) {
+      console.error(`walnut: ${id}: ${printable(messageOf(error))}`);
+      process.exitCode = 1;
+    }
+  }
+  return outcomes;
+}
+
+export function defineDistribution(command: Command): void {
+  addTerms(command.command("install").description("install a package; it runs nothing and grants nothing"))
+    .argument("<SOURCE>", "hello@example.com[#VERSION], ./FOLDER, an archive, a URL or a git URL")
+    .option("--as <ID>", "the id for a package that has none, or another than its own")
+    .option("--force", "replace a package that was put there by hand")
+    .action(async (source: string, { json, ...wish }: Flags) => {
+      const outcome = await withAdmin(command, (admin) => install(admin, source, wish));
+      if (json) printJson(outcome);
+      else printOutcome(outcome, wish.dryRun);
+    });
+
+  addTerms(command.command("update").description("install the newest version, and show what more it wants"))
+    .argument("[ID]", "one package (default: all that came by name or URL)")
+    .action(async (id: string | undefined, { json, ...wish }: Flags) => {
+      const outcomes = await withAdmin(command, async (admin) =>
+        id ? [await admin.call<Outcome>("POST", `${packagePath(id)}/update`, wish)] : updateAll(admin, wish),
+      );
+      if (json) return printJson(outcomes);
+      for (const outcome of outcomes) printOutcome(outcome, wish.dryRun);
+      if (outcomes.length === 0 && !process.exitCode) print("No package came by name or URL.");
+    });
+
+  command
+    .command("list")
+    .description("list the installed packages")
+    .option("--json", "print JSON")
+    .action(async ({ json }: Flags) => (json ? printJson : printList)(await ask(command, "GET", "/packages")));
+
+  command
+    .command("remove <ID>")
+    .description("remove a package, and keep its data")
+    .option("--purge", "also delete its documents, files, jobs and keys, on every site")
+    .option("--force", "remove a package that was put there by hand")
+    .action(async (id: string, wish: { purge?: true; force?: true }) =>
+      printRemoval(await ask(command, "DELETE", packagePath(id), wish), wish.purge),
+    );
+
+  addPassphraseOption(command.command("publish <DIR>").description("sign a package, and add it to a publisher's site"))
+    .requiredOption("--key <KEY>", 'the private key, from "walnut key generate"')
+    .requiredOption("--out <SITE_DIR>", "the folder that the publisher's domain serves")
+    .option("--as <ID>", "its name (default: the one in package.json, or the folder's)")
+    .option("--json", "print JSON")
+    .action(async (path: string, flags: { key: string; out: string } & Flags, self: Command) => {
+      const { publishPackage } = await import("../../../internal/packages/install/publish.ts");
+      const publication = await publishPackage(path, await loadPrivateKey(self, flags.key), flags.out, flags.as);
+      (flags.json ? printJson : printPublication)(publication);
+    });
+}

@@ -1,7 +1,13 @@
 import * as v from "valibot";
+import { log } from "../../base/log.ts";
 import { keys } from "../../base/validate.ts";
+import { text, toggle, urlWith } from "../../config/fields.ts";
 import { type Catalogue, PARTS } from "../../packages/install/catalogue.ts";
+import type { Installer, Outcome } from "../../packages/install/installer.ts";
+import { digestSchema } from "../../packages/install/source.ts";
+import { packageId } from "../../sites/package-id.ts";
 import { type AdminRoute, route } from "../route.ts";
+import { uploadOf } from "./releases.ts";
 
 const listed = v.object({
   id: v.string(),
@@ -15,7 +21,40 @@ const listed = v.object({
   problem: v.optional(v.string()),
 });
 
-export function packageRoutes({ catalogue }: { catalogue: Catalogue }): AdminRoute[] {
+const outcome = v.object({
+  ...v.pick(listed, ["id", "version", "wants", "keyId"]).entries,
+  change: v.picklist(["installed", "replaced", "none"]),
+  previousVersion: v.optional(v.string()),
+  parts: v.array(v.string()),
+  newlyWants: v.array(v.string()),
+  license: v.optional(v.string()),
+  isNewKey: v.optional(v.boolean()),
+  warning: v.optional(v.string()),
+});
+
+const flag = v.optional(toggle);
+const placing = { as: v.optional(packageId), force: flag, dryRun: flag };
+const terms = {
+  from: v.optional(urlWith("https")),
+  paymentToken: v.optional(text),
+  allowUnsigned: flag,
+  trustKey: v.optional(text),
+  digest: v.optional(digestSchema),
+  pingback: flag,
+};
+
+interface Parts {
+  catalogue: Catalogue;
+  installer(): Promise<Installer>;
+}
+
+function logged(result: Outcome, { dryRun }: { dryRun?: boolean }): Outcome {
+  const { id, change, version, keyId } = result;
+  if (change !== "none" && !dryRun) log.info(`${change} a package`, { package: id, version, key: keyId });
+  return result;
+}
+
+export function packageRoutes({ catalogue, installer }: Parts): AdminRoute[] {
   return [
     route({
       method: "GET",
@@ -24,6 +63,43 @@ export function packageRoutes({ catalogue }: { catalogue: Catalogue }): AdminRou
       input: keys({}),
       output: v.array(listed),
       handle: () => catalogue.list(),
+    }),
+    route({
+      method: "POST",
+      path: "/packages",
+      summary: "Install a package by name, URL or git URL",
+      input: keys({ source: text, ...placing, ...terms }),
+      output: outcome,
+      handle: async ({ source, ...wish }) => logged(await (await installer()).install(source, wish), wish),
+    }),
+    route({
+      method: "POST",
+      path: "/packages/upload",
+      summary: "Install a package from a tar, tar.gz or zip",
+      upload: "application/octet-stream",
+      input: keys(placing),
+      output: outcome,
+      handle: async (wish, { request }) => logged(await (await installer()).upload(uploadOf(request), wish), wish),
+    }),
+    route({
+      method: "POST",
+      path: "/packages/:id/update",
+      summary: "Install a package's newest version from where it came",
+      input: keys({ id: packageId, dryRun: flag, ...terms }),
+      output: outcome,
+      handle: async ({ id, ...wish }) => logged(await (await installer()).update(id, wish), wish),
+    }),
+    route({
+      method: "DELETE",
+      path: "/packages/:id",
+      summary: "Remove a package, and with purge its data",
+      input: keys({ id: packageId, purge: flag, force: flag }),
+      output: listed,
+      async handle({ id, ...wish }) {
+        const removed = await (await installer()).remove(id, wish);
+        log.info("removed a package", { package: id, purge: wish.purge });
+        return removed;
+      },
     }),
   ];
 }

@@ -6,6 +6,7 @@ import type { Layout } from "../../config/layout.ts";
 import { isPackageId } from "../../sites/package-id.ts";
 import type { Sites } from "../../sites/sites.ts";
 import type { InstallStore } from "../../store/installs.ts";
+import { shownUrl } from "./source.ts";
 
 /** The two folders of packages/ in which a package can have a part. */
 export const PARTS = ["rest", "pages"] as const;
@@ -24,11 +25,6 @@ export interface ListedPackage {
   source?: string;
   keyId?: string;
   problem?: string;
-}
-
-/** A URL without the places where a credential may stand. */
-export function shownUrl(url: string): string {
-  return url.replace(/(?<=\/\/)[^/]*@/, "").replace(/\?[^#]*/, "");
 }
 
 /** What stands in packages/, however it came there. */

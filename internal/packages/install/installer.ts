@@ -1,0 +1,208 @@
+// Import this file lazily: it brings the archive libraries.
+import { dirname, join } from "node:path";
+import { WalnutError } from "../../base/errors.ts";
+import { type Staging, stageIn } from "../../base/staging.ts";
+import { Turns } from "../../base/turns.ts";
+import type { Layout } from "../../config/layout.ts";
+import type { Options } from "../../config/options.ts";
+import { isPackageId } from "../../sites/package-id.ts";
+import type { InstallStore } from "../../store/installs.ts";
+import type { Catalogue, ListedPackage } from "./catalogue.ts";
+import { fetchOffer, findOffer, type Offer, pingBack, refuseUnvouched, type Terms } from "./offer.ts";
+import { unpackPackage } from "./package-folder.ts";
+import { rehearse, swapIn } from "./placement.ts";
+import { withoutToken } from "./source.ts";
+import { compareVersions } from "./versions.ts";
+
+interface Parts {
+  layout: Layout;
+  options: Pick<Options, "deploy-limit" | "ca-file">;
+  installs: InstallStore;
+  catalogue: Catalogue;
+  /** Deletes a package's data. */
+  forget(id: string): Promise<void>;
+}
+
+export interface Wish extends Terms {
+  /** The id to install it under, where the source is not a name. */
+  as?: string;
+  /** Replaces a package that came from elsewhere. */
+  force?: boolean;
+  pingback?: boolean;
+  dryRun?: boolean;
+}
+
+export interface Outcome {
+  id: string;
+  change: "installed" | "replaced" | "none";
+  version?: string;
+  previousVersion?: string;
+  parts: string[];
+  wants: string[];
+  /** What it wants that the version before did not. */
+  newlyWants: string[];
+  license?: string;
+  keyId?: string;
+  isNewKey?: boolean;
+  warning?: string;
+}
+
+interface Origin {
+  source?: string;
+  digest?: string;
+  offer?: Offer;
+}
+
+/** Installs, updates and removes packages. It runs none of their code, and touches no site file. */
+export class Installer {
+  readonly #parts: Parts;
+  readonly #turns = new Turns();
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** From a name, a URL or a git URL. */
+  install(source: string, wish: Wish): Promise<Outcome> {
+    return this.#inTurn(wish, async () =>
+      this.#fetch(source, await findOffer(source, wish, this.#parts.installs), wish),
+    );
+  }
+
+  /** From the owner's own folder or archive, which needs no signature. */
+  upload(archive: AsyncIterable<Uint8Array>, wish: Wish): Promise<Outcome> {
+    return this.#inTurn(wish, async () => {
+      await using staging = await this.#stage();
+      return await this.#adopt(archive, staging, {}, wish);
+    });
+  }
+
+  update(id: string, given: Wish): Promise<Outcome> {
+    return this.#inTurn(given, async () => {
+      const { installs } = this.#parts;
+      const present = await this.#installed(id);
+      const { source, from, digest } = (await installs.get(id)) ?? {};
+      if (!source)
+        throw new WalnutError("E_CONFLICT", `${id} has no name or URL to update from; install it again instead`);
+      const wish = { ...given, from: given.from ?? from, as: id };
+      const offer = await findOffer(source, wish, installs);
+      if (offer.digest && offer.digest === digest && !offer.isNewKey) return unchanged(present);
+      refuseDowngrade(present, offer.listing?.entry.version);
+      return this.#fetch(source, offer, wish, offer.isNewKey ? undefined : digest);
+    });
+  }
+
+  /** Returns the package as it was. `purge` also works once the package itself is gone. */
+  remove(id: string, { purge, force }: { purge?: boolean; force?: boolean }): Promise<ListedPackage> {
+    return this.#inTurn({}, async () => {
+      const { layout, installs, catalogue, forget } = this.#parts;
+      const present = await (purge ? catalogue.describe(id) : this.#installed(id));
+      if (present.parts.length > 0 && !present.source && !force) throw madeByHand(id, "delete");
+      await using staging = await this.#stage();
+      await swapIn(layout, staging.path, id, () => installs.remove(id));
+      if (purge) await forget(id);
+      return present;
+    });
+  }
+
+  /** One change at a time, so that two first uses cannot pin two keys. */
+  #inTurn<Result>({ paymentToken }: Terms, change: () => Promise<Result>): Promise<Result> {
+    return this.#turns.take("", change).catch((error: unknown) => {
+      if (!paymentToken || !(error instanceof WalnutError)) throw error;
+      throw new WalnutError(error.code, withoutToken(error.message, paymentToken));
+    });
+  }
+
+  #stage(): Promise<Staging> {
+    return stageIn(dirname(this.#parts.layout.rest));
+  }
+
+  async #installed(id: string): Promise<ListedPackage> {
+    const present = await this.#parts.catalogue.describe(id);
+    if (present.parts.length > 0) return present;
+    throw new WalnutError("E_NOT_FOUND", `${id} is not installed; see "walnut package list"`);
+  }
+
+  async #fetch(source: string, offer: Offer, wish: Wish, installedDigest?: string): Promise<Outcome> {
+    if (offer.name && wish.as && wish.as !== offer.name.id) {
+      throw new WalnutError("E_USAGE", "a package that is installed by name keeps that name; leave out --as");
+    }
+    refuseUnvouched(offer, wish);
+    await using staging = await this.#stage();
+    const archive = join(staging.path, "archive");
+    const digest = await fetchOffer(offer, archive, this.#parts.options);
+    if (wish.as && digest === installedDigest) return unchanged(await this.#installed(wish.as));
+    const outcome = await this.#adopt(
+      archive,
+      staging,
+      { source: offer.name?.id ?? source.trim(), digest, offer },
+      wish,
+    );
+    return wish.pingback && !wish.dryRun ? { ...outcome, warning: await pingBack(offer, wish) } : outcome;
+  }
+
+  async #adopt(
+    archive: string | AsyncIterable<Uint8Array>,
+    { path }: Staging,
+    origin: Origin,
+    wish: Wish,
+  ): Promise<Outcome> {
+    const { layout, options, installs, catalogue } = this.#parts;
+    const { source, digest, offer: { name, listing, keyId, isNewKey } = {} } = origin;
+    const found = await unpackPackage(archive, join(path, "unpacked"), options["deploy-limit"]);
+    const named = name?.id ?? wish.as;
+    const id = named ?? found.name;
+    if (!id || !isPackageId(id))
+      throw new WalnutError("E_INVALID", "the package has no id; give it one with --as hello@example.com");
+
+    const before = await catalogue.describe(id);
+    const isThere = before.parts.length > 0;
+    if (isThere && !wish.force) {
+      if (!before.source) throw madeByHand(id, "replace");
+      // An archive that calls itself by another package's id would inherit that one's grants and data.
+      if (!named && (await installs.get(id))?.source !== source) {
+        throw new WalnutError("E_CONFLICT", `${id} is installed from ${before.source}; to replace it, add --as ${id}`);
+      }
+    }
+    await rehearse(layout, path, id, found);
+    const version = listing?.entry.version ?? found.version;
+    if (!wish.dryRun) {
+      await swapIn(layout, path, id, async () => {
+        if (name && keyId) await installs.pinKey(name.domain, keyId);
+        await installs.save(id, { source, from: wish.from, version, digest, keyId, time: new Date().toISOString() });
+      });
+    }
+    return {
+      id,
+      change: isThere ? "replaced" : "installed",
+      version,
+      previousVersion: isThere ? before.version : undefined,
+      parts: Object.keys(found.parts),
+      wants: found.wants,
+      newlyWants: found.wants.filter((capability) => !before.wants.includes(capability)),
+      license: listing?.entry.license || found.license,
+      keyId,
+      isNewKey,
+    };
+  }
+}
+
+function madeByHand(id: string, verb: string): WalnutError {
+  return new WalnutError(
+    "E_CONFLICT",
+    `${id} was put there by hand, and may be the only copy; to ${verb} it, add --force`,
+  );
+}
+
+function unchanged({ id, version, parts, wants, keyId }: ListedPackage): Outcome {
+  return { id, change: "none", version, parts, wants, newlyWants: [], keyId };
+}
+
+/** An old version keeps its good signature, so whoever holds the index could bring back a known flaw. */
+function refuseDowngrade({ id, version }: ListedPackage, offered: string | undefined): void {
+  if (!version || !offered || compareVersions(offered, version) >= 0) return;
+  throw new WalnutError(
+    "E_CONFLICT",
+    `the newest ${id} on offer is ${offered}, older than ${version}; to go back, install ${id}#${offered}`,
+  );
+}

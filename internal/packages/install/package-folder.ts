@@ -1,0 +1,74 @@
+import { existsSync, lstatSync } from "node:fs";
+import { basename, join } from "node:path";
+import * as v from "valibot";
+import { unpackArchive } from "../../base/archive.ts";
+import { WalnutError } from "../../base/errors.ts";
+import { isHiddenInPackage, MAX_ENTRIES } from "../../base/publishable.ts";
+import { validate } from "../../base/validate.ts";
+import { readManifest } from "../../capabilities/manifest.ts";
+import { readConfigText } from "../../config/yaml-file.ts";
+import { appEntryIn } from "../../sites/content.ts";
+import { isPackageId } from "../../sites/package-id.ts";
+import { PARTS, type Part } from "./catalogue.ts";
+
+export interface PackageFolder {
+  /** An id, a short name or nothing. */
+  name: string | undefined;
+  version: string | undefined;
+  license: string | undefined;
+  wants: string[];
+  /** The folder of each part that it has. */
+  parts: Partial<Record<Part, string>>;
+}
+
+const labels = v.object({
+  name: v.optional(v.string()),
+  version: v.optional(v.string()),
+  license: v.fallback(v.optional(v.string()), undefined),
+  walnut: v.optional(v.unknown()),
+});
+
+function labelsIn(folder: string): v.InferOutput<typeof labels> {
+  // For its errors, which name the mistake.
+  readManifest(folder);
+  const path = join(folder, "package.json");
+  return validate(labels, existsSync(path) ? JSON.parse(readConfigText(path, "package.json")) : {});
+}
+
+function partsOf(folder: string, declaresApi: boolean): PackageFolder["parts"] {
+  if (existsSync(join(folder, "index.html")) && !declaresApi) return { pages: folder };
+  if (appEntryIn(folder) || readManifest(folder).main) return { rest: folder };
+  // Not through a link, which would lead nowhere once the part has moved.
+  const present = PARTS.filter((part) => lstatSync(join(folder, part), { throwIfNoEntry: false })?.isDirectory());
+  if (present.length > 0) return Object.fromEntries(present.map((part) => [part, join(folder, part)]));
+  throw new WalnutError(
+    "E_INVALID",
+    "this is not a package: it has no index.ts or index.js, no index.html, and no rest/ or pages/ folder",
+  );
+}
+
+/** A package is an API, a static app, or a folder with one of each in rest/ and pages/. */
+export function inspectPackage(folder: string, folderName: string): PackageFolder {
+  const top = labelsIn(folder);
+  const parts = partsOf(folder, top.walnut !== undefined);
+  const { name, version, license } = { ...labelsIn(parts.rest ?? parts.pages ?? folder), ...top };
+  const wants = parts.rest ? readManifest(parts.rest).walnut.capabilities : [];
+  // A folder such as hello-1.0.0 has the form of an older id, but is none.
+  const id = [name ?? "", folderName].find((word) => isPackageId(word) && !/\.\d+$/.test(word));
+  return { name: id ?? name, version, license, parts, wants };
+}
+
+/** Archives usually wrap a package in one folder, whose name may be the package's id. */
+export async function unpackPackage(
+  archive: string | AsyncIterable<Uint8Array>,
+  folder: string,
+  bytes: number,
+): Promise<PackageFolder> {
+  let wrapper = "";
+  const unwrap = (only: string): boolean => {
+    wrapper = basename(only);
+    return !PARTS.some((part) => part === wrapper);
+  };
+  await unpackArchive(archive, folder, { bytes, entries: MAX_ENTRIES, skip: isHiddenInPackage, unwrap });
+  return inspectPackage(folder, wrapper);
+}
