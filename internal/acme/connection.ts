@@ -1,3 +1,6 @@
+// acme-client needs the polyfill that this loads. package.json gives both one copy of @peculiar/x509, since two
+// would register their algorithms in the same container, and break each other.
+import "../keys/x509.ts";
 import { Client } from "acme-client";
 import type { Authority } from "../config/acme-options.ts";
 import { type Directory, problemIn, type Reply, readDirectory, send } from "./request.ts";
