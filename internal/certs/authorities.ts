@@ -89,6 +89,8 @@ export class Authorities {
       }),
     );
     await Promise.all(removals);
+    // Some providers refuse for ever to remove a record that they never took.
+    if (left.length > 0) await store.forgetBefore(Date.now() - 7 * DAY);
   }
 
   async #dnsChallenges(): Promise<DnsChallenges | undefined> {

@@ -42,9 +42,10 @@ export function acmeAccountsIn(sql: Sql) {
 export function acmeChallengesIn(sql: Sql) {
   return {
     async add({ type, place, value, name }: StoredChallenge): Promise<void> {
-      const insert =
-        "INSERT INTO acme_challenges (type, place, value, name) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING";
-      await sql.run(insert, type, place, value, name);
+      await sql.run(
+        "INSERT INTO acme_challenges (type, place, value, name, added_at) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+        ...[type, place, value, name, Date.now()],
+      );
     },
 
     async answer(token: string): Promise<string | undefined> {
@@ -54,6 +55,10 @@ export function acmeChallengesIn(sql: Sql) {
 
     list(): Promise<StoredChallenge[]> {
       return sql.all("SELECT type, place, value, name FROM acme_challenges");
+    },
+
+    async forgetBefore(time: number): Promise<void> {
+      await sql.run("DELETE FROM acme_challenges WHERE added_at < ?", time);
     },
 
     async remove({ type, place, value }: StoredChallenge): Promise<void> {

@@ -2,8 +2,11 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { atEnd, freePort, run, tempFolder, until, writeFiles } from "./basics.ts";
 
-/** A real ACME server, with a DNS server that points every name at loopback. It validates http-01 at `httpPort`. */
-export async function startPebble(httpPort, { config = {}, env = {} } = {}) {
+/**
+ * A real ACME server, with a DNS server that points every name at loopback, unless `resolver` names another.
+ * It validates http-01 at `httpPort`.
+ */
+export async function startPebble(httpPort, { config = {}, env = {}, resolver } = {}) {
   const folder = tempFolder();
   const [acme, management, dns, dnsManagement] = [freePort(), freePort(), freePort(), freePort()].map(
     (port) => `127.0.0.1:${port}`,
@@ -34,7 +37,7 @@ export async function startPebble(httpPort, { config = {}, env = {} } = {}) {
   };
   const unused = ["-http01", "", "-https01", "", "-tlsalpn01", "", "-defaultIPv6", ""];
   spawn(["pebble-challtestsrv", "-dns01", dns, "-management", dnsManagement, ...unused]);
-  const server = spawn(["pebble", "-config", "pebble.json", "-strict", "-dnsserver", dns], {
+  const server = spawn(["pebble", "-config", "pebble.json", "-strict", "-dnsserver", resolver ?? dns], {
     PEBBLE_VA_NOSLEEP: "1",
     PEBBLE_WFE_NONCEREJECT: "0",
     PEBBLE_AUTHZREUSE: "0",
@@ -43,15 +46,21 @@ export async function startPebble(httpPort, { config = {}, env = {} } = {}) {
 
   const caFile = join(folder, "tls.pem");
   const tls = { ca: readFileSync(caFile, "utf8") };
+  const logged = (pattern) => readFileSync(join(folder, "pebble.log"), "utf8").match(pattern)?.length ?? 0;
   /** Changes the DNS server's records, as in `setDns("add-a", { host, addresses })`. */
   const setDns = (action, body) =>
     fetch(`http://${dnsManagement}/${action}`, { method: "POST", body: JSON.stringify(body) });
   await until(() => setDns("set-default-ipv4", { ip: "127.0.0.1" }), "the DNS server");
   return {
     root: await until(async () => (await fetch(`https://${management}/roots/0`, { tls })).text(), "pebble"),
-    env: { WALNUT_ACME_DIRECTORY: `https://${acme}/dir`, WALNUT_CA_FILE: caFile, WALNUT_DNS_RESOLVER: dns },
+    env: { WALNUT_ACME_DIRECTORY: `https://${acme}/dir`, WALNUT_CA_FILE: caFile, WALNUT_DNS_RESOLVER: resolver ?? dns },
+    identity: { cert: tls.ca, key: readFileSync(join(folder, "tls.key"), "utf8") },
+    /** Takes a path below the management API. */
+    manage: (path) => fetch(`https://${management}${path}`, { tls }),
+    dnsManagement,
     setDns,
-    orders: () => readFileSync(join(folder, "pebble.log"), "utf8").match(/Added order/g)?.length ?? 0,
+    orders: () => logged(/Added order/g),
+    issued: () => logged(/Issued certificate/g),
     stop: () => server.kill("SIGKILL") ?? server.exited,
   };
 }

@@ -17,6 +17,7 @@ CREATE TABLE acme_challenges (
   place TEXT NOT NULL,
   value TEXT NOT NULL,
   name TEXT NOT NULL,
+  added_at BIGINT NOT NULL,
   PRIMARY KEY (type, place, value)
 );
 `;
