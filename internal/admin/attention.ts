@@ -24,7 +24,7 @@ export interface Facts {
   freeBytes: number;
 }
 
-/** Within two weeks of the end, and within the last sixth, by when a short life too should have been renewed. */
+/** Within two weeks of the end, and within the last sixth, so that a short life is not ending from its start. */
 function isEnding(start: number, end: number, now: number): boolean {
   return end - now < Math.min(NOTICE, (end - start) / 6);
 }
@@ -33,11 +33,10 @@ function day(time: number): string {
   return new Date(time).toISOString().slice(0, 10);
 }
 
-function aboutCertificate({ name, state, detail, notBefore, notAfter }: CertificateStatus, now: number): Concern[] {
-  const area = "certificates";
-  if (state !== "ready") return [{ level: state === "failed" ? "error" : "warn", area, message: `${name}: ${detail}` }];
-  if (!notBefore || !notAfter || !isEnding(notBefore, notAfter, now)) return [];
-  return [{ level: "warn", area, message: `${name}: the certificate is near its end; ${detail}` }];
+function aboutCertificate({ name, state, detail, problem }: CertificateStatus): Concern[] {
+  // A first order takes seconds, and needs nobody.
+  if (state === "ordering" || (state === "ready" && !problem)) return [];
+  return [{ level: state === "failed" ? "error" : "warn", area: "certificates", message: `${name}: ${detail}` }];
 }
 
 /** What the owner should look at, the worst first. */
@@ -48,7 +47,7 @@ export function needsAttention({ now, problems, certificates, packages, tokens, 
     found.push({ level: "error", area: "disk", message });
   }
   for (const message of problems) found.push({ level: "error", area: "sites", message });
-  for (const certificate of certificates) found.push(...aboutCertificate(certificate, now));
+  found.push(...certificates.flatMap(aboutCertificate));
   for (const { site, packageId, problem } of packages) {
     if (problem) found.push({ level: "error", area: "packages", message: `${packageId} on ${site}: ${problem}` });
   }
