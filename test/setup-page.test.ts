@@ -25,7 +25,7 @@ describe.skipIf(lacks("pebble", "chromium"))("the setup page", () => {
     expect(await accessibilityProblems(page)).toEqual([]);
   });
 
-  test("checks DNS live, shows certificates arriving or why not, and links to the site", async () => {
+  test("checks DNS live, shows certificates arriving or why not, and links to the dashboard and the site", async () => {
     await pebble.setDns("add-a", { host: "assets.example.com", addresses: ["127.0.0.9"] });
     const page = await openPage({ viewport: { width: 900, height: 700 } });
     await page.goto(`${home}#token=${SETUP_TOKEN}`);
@@ -45,6 +45,14 @@ describe.skipIf(lacks("pebble", "chromium"))("the setup page", () => {
     await page.getByRole("row", { name: /assets.example.com Failed.*connection refused/ }).waitFor();
     await screenshot(page, "setup-certificates");
     expect(await accessibilityProblems(page)).toEqual([]);
+    await page.setViewportSize(PHONE);
+    await screenshot(page, "setup-certificates-phone");
+    expect(await accessibilityProblems(page)).toEqual([]);
+
+    await page.reload();
+    await page.getByRole("link", { name: "Open the dashboard" }).click();
+    await page.getByRole("region", { name: "Needs attention" }).getByText("assets.example.com").waitFor();
+    await page.goBack();
     await page.getByRole("link", { name: "Open example.com" }).click();
     await page.getByText("Walnut serves this page").waitFor();
     expect(page.problems).toEqual([]);

@@ -57,7 +57,8 @@ export function Arrivals({ token, progress: { names, siteUrl, inets }, loginUrl 
                   <code>{name}</code>
                 </td>
                 <td>
-                  <span class={STATES[state][0]}>{STATES[state][1]}</span> <span class="quiet">{detail}</span>
+                  <span class={STATES[state][0]}>{STATES[state][1]}</span>
+                  {detail && <span class="quiet"> · {detail}</span>}
                 </td>
               </tr>
             ))}

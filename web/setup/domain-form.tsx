@@ -77,16 +77,16 @@ export function DomainForm({ token, progress, onDone }: Props): JSX.Element {
             Walnut's own CA certifies this name. Trust it on your devices with <code>walnut cert root</code>.
           </p>
         )}
+        <p class="bad" role="alert">
+          {failure}
+        </p>
+        <div class="actions">
+          <button type="submit" disabled={busy}>
+            {busy ? "Setting up…" : "Set up"}
+          </button>
+        </div>
       </section>
       {dns && !error && <DnsRecords check={dns} inets={progress.inets} />}
-      <p class="bad" role="alert">
-        {failure}
-      </p>
-      <div class="actions">
-        <button type="submit" disabled={busy}>
-          {busy ? "Setting up…" : "Set up"}
-        </button>
-      </div>
     </form>
   );
 }

@@ -1,5 +1,5 @@
 import { type JSX, render } from "preact";
-import { useState } from "preact/hooks";
+import { useEffect, useState } from "preact/hooks";
 import { type Progress, Refusal, usePoll } from "./api.ts";
 import { Arrivals } from "./arrivals.tsx";
 import { DomainForm } from "./domain-form.tsx";
@@ -15,7 +15,9 @@ function takeToken(): string {
 
 function Setup(): JSX.Element {
   const [token, setToken] = useState(takeToken);
-  const [loginUrl, setLoginUrl] = useState<string | null>(null);
+  const [loginUrl, setLoginUrl] = useState(() => sessionStorage.getItem("login-url"));
+  // Init gives the link only once, and people reload a page that is waiting.
+  useEffect(() => void (loginUrl && sessionStorage.setItem("login-url", loginUrl)), [loginUrl]);
   const { value: progress, error } = usePoll<Progress>(token, token ? "" : undefined, loginUrl ? 500 : 1500);
   const refused = error instanceof Refusal && error.status === 401;
   if (!token || (refused && !progress)) {
