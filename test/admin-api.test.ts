@@ -62,6 +62,11 @@ describe("admin tokens", () => {
     }
     expect(await openedBy(["--metrics"], "docs.example.test")).toEqual(["get /metrics"]);
     expect(await openedBy(["--deploy", "docs.example.test"], "example.test")).toEqual([]);
+    expect(await openedBy(["--deploy", "Docs.example.test"], "docs.example.test")).toEqual([
+      "get /sites/{name}/releases",
+      "post /sites/{name}/releases",
+      "post /sites/{name}/rollback",
+    ]);
   });
 
   test("do not open the routes that are for the server's own command line", async () => {

@@ -30,3 +30,8 @@ export function counted(count: number, noun: string): string {
 export function siteLabel(name: string): string {
   return name.replaceAll("#", "/");
 }
+
+/** What a site serves. The folder of a release is Walnut's business, so it goes by its number. */
+export function targetLabel(target: string): string {
+  return target.replace(/^\.\.\/releases\/[^/]+\/(\d+)$/, "Release $1");
+}

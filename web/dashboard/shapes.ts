@@ -10,6 +10,9 @@ export interface Certificate {
   name: string;
   state: "ready" | "ordering" | "waiting" | "failed";
   detail: string;
+  problem?: string;
+  source?: string;
+  retryAt?: number;
   notBefore?: number;
   notAfter?: number;
   renewAt?: number;

@@ -6,12 +6,25 @@ import { announce, Badge, Failure, type Tone } from "../parts/feedback.tsx";
 import { PageHead, Rows } from "../parts/layout.tsx";
 import type { Certificate, Status } from "../shapes.ts";
 
-const STATES: Record<Certificate["state"], [Tone, string]> = {
+const STATES: Record<Certificate["state"] | "unrenewed", [Tone, string]> = {
   failed: ["bad", "Failed"],
   waiting: ["warn", "Waiting"],
+  unrenewed: ["warn", "Not renewing"],
   ordering: ["quiet", "Ordering"],
   ready: ["good", "Ready"],
 };
+
+function isWell({ state, problem }: Certificate): boolean {
+  return state === "ready" && !problem;
+}
+
+/** The timeline has the dates, so a certificate that is well only says where it is from. */
+function caption(certificate: Certificate): string {
+  const { source = "", problem, detail } = certificate;
+  if (!isWell(certificate)) return problem ?? detail;
+  if (URL.canParse(source)) return `From ${new URL(source).hostname}`;
+  return source === "local" ? "From Walnut's own CA" : "Imported";
+}
 
 /** Places a time on the axis that all the rows share, as a percentage. */
 type Axis = (time: number) => number;
@@ -51,8 +64,8 @@ function Lifetime({ certificate, axis }: { certificate: Certificate; axis: Axis 
 }
 
 function Row({ certificate, axis }: { certificate: Certificate; axis: Axis }): JSX.Element {
-  const { name, state, detail } = certificate;
-  const [tone, words] = STATES[state];
+  const { name, state, retryAt } = certificate;
+  const [tone, words] = STATES[state === "ready" && !isWell(certificate) ? "unrenewed" : state];
   const { busy, failure, run } = useAction();
   async function renew(): Promise<void> {
     await call("POST", path`/certificates/${name}/renew`, {});
@@ -63,8 +76,11 @@ function Row({ certificate, axis }: { certificate: Certificate; axis: Axis }): J
     <li class="certificate">
       <div>
         <strong>{name}</strong> <Badge tone={tone}>{words}</Badge>
-        <p class="quiet">{detail}</p>
-        <Failure>{failure}</Failure>
+      </div>
+      <div class="notes">
+        <p class="quiet">{caption(certificate)}</p>
+        {retryAt && <p class="quiet">Walnut tries again {fromNow(retryAt)}.</p>}
+        <Failure>{failure && certificate.detail.includes(failure) ? "That try failed too." : failure}</Failure>
       </div>
       <Lifetime certificate={certificate} axis={axis} />
       <button type="button" class="secondary" disabled={busy} onClick={() => run(renew)}>
@@ -78,7 +94,7 @@ function Row({ certificate, axis }: { certificate: Certificate; axis: Axis }): J
 export function Certificates({ status: { certificates } }: { status: Status }): JSX.Element {
   const axis = axisFor(certificates);
   // Only trouble moves a row, so that one does not jump away when it is renewed.
-  const sorted = certificates.toSorted((a, b) => Number(a.state === "ready") - Number(b.state === "ready"));
+  const sorted = certificates.toSorted((a, b) => Number(isWell(a)) - Number(isWell(b)));
   return (
     <>
       <PageHead title="Certificates" note="Each name has its own, and Walnut renews it without being asked." />

@@ -4,7 +4,7 @@ import { Icon } from "../parts/icon.tsx";
 import { Card, PageHead } from "../parts/layout.tsx";
 import { TrafficChart } from "../parts/traffic-chart.tsx";
 import { PublishButton } from "../publish/publisher.tsx";
-import type { Concern, Status } from "../shapes.ts";
+import type { Certificate, Concern, Status } from "../shapes.ts";
 
 const PLACES: Record<Concern["area"], string | undefined> = {
   sites: "#/sites",
@@ -32,7 +32,7 @@ function Attention({ concerns }: { concerns: Concern[] }): JSX.Element {
                 <Icon name="alert" />
                 <span class="unseen">{level === "error" ? "Error:" : "Warning:"}</span>
               </span>
-              <span class="grow">{message}</span>
+              <span class="grow concern">{message}</span>
               {PLACES[area] && <Icon name="next" />}
             </a>
           </li>
@@ -52,10 +52,15 @@ function Figure({ name, value, note }: { name: string; value: string; note: stri
   );
 }
 
+function nextRenewal(certificates: Certificate[]): string {
+  const next = Math.min(...certificates.flatMap(({ renewAt }) => renewAt ?? []));
+  if (next === Infinity) return "No renewal planned";
+  return next > Date.now() ? `Renews ${fromNow(next)}` : "A renewal is due";
+}
+
 export function Overview({ status }: { status: Status }): JSX.Element {
   const { domain, version, startedAt, attention, sites, certificates, packages, memory, freeBytes } = status;
   const ready = certificates.filter(({ state }) => state === "ready");
-  const renewals = ready.flatMap(({ renewAt }) => renewAt ?? []);
   const granted = sites.flatMap(({ apis }) => apis);
   return (
     <>
@@ -67,15 +72,7 @@ export function Overview({ status }: { status: Status }): JSX.Element {
           value={String(sites.length)}
           note={`${sites.filter(({ apis }) => apis.length > 0).length} with APIs`}
         />
-        <Figure
-          name="Certificates"
-          value={`${ready.length} of ${certificates.length}`}
-          note={
-            renewals.length > 0
-              ? `Renewal ${fromNow(Math.max(Date.now() + 1000, Math.min(...renewals)))}`
-              : "No renewal is planned"
-          }
-        />
+        <Figure name="Certificates" value={`${ready.length} of ${certificates.length}`} note={nextRenewal(ready)} />
         <Figure
           name="Packages"
           value={String(granted.length)}

@@ -26,7 +26,9 @@ export function LinkSignIn({ secret, onDone }: { secret: string; onDone(): void 
       startSession(await call<Session>("POST", "/login/links/redeem", { secret }));
     } catch (error) {
       if (isRefusal(error, "UNREACHABLE")) return setTrouble(error);
-      signInNotice.value = messageOf(error);
+      signInNotice.value = isRefusal(error, "E_BAD_CODE")
+        ? "That link has been used, or has expired."
+        : messageOf(error);
     }
     onDone();
   });
@@ -52,7 +54,7 @@ export function EmailSignIn(): JSX.Element {
         {sentTo ? (
           <>
             <p>If {sentTo} is the owner's address, a code is on its way.</p>
-            <Field key="code" label="Code" name="code" inputMode="numeric" autocomplete="one-time-code" />
+            <Field key="code" autofocus label="Code" name="code" inputMode="numeric" autocomplete="one-time-code" />
           </>
         ) : (
           <Field label="Owner's email" name="email" type="email" autocomplete="email" />

@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { call, path } from "../api.ts";
-import { counted, fromNow, siteLabel, size } from "../format.ts";
+import { counted, fromNow, siteLabel, size, targetLabel } from "../format.ts";
 import { useResource } from "../hooks.ts";
 import { DialogButton } from "../parts/dialog.tsx";
 import { announce, Badge, Loaded } from "../parts/feedback.tsx";
@@ -70,7 +70,7 @@ export function Site({ name }: { name: string }): JSX.Element {
       <a class="back" href="#/sites">
         All sites
       </a>
-      <PageHead title={siteLabel(name)} note={target} tools={tools} />
+      <PageHead title={siteLabel(name)} note={target && targetLabel(target)} tools={tools} />
       <Loaded resource={file}>
         {({ text }) => (
           <>

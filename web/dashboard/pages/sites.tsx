@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { call, DOMAIN, isRefusal, path } from "../api.ts";
-import { counted, siteLabel } from "../format.ts";
+import { counted, siteLabel, targetLabel } from "../format.ts";
 import { useResource } from "../hooks.ts";
 import { siteLink } from "../location.ts";
 import { DialogButton, type Fields } from "../parts/dialog.tsx";
@@ -65,7 +65,7 @@ function Row({ site: { name, kind, target, apis, problem } }: { site: ListedSite
           <strong>{siteLabel(name)}</strong>{" "}
           <Badge tone={problem ? "bad" : "quiet"}>{problem ? "Problem" : (SERVES[kind] ?? kind)}</Badge>{" "}
           {apis.length > 0 && <Badge tone="quiet">{counted(apis.length, "API")}</Badge>}
-          <span class={`detail ${problem ? "bad" : "quiet"}`}>{problem ?? target}</span>
+          <span class={`detail ${problem ? "bad" : "quiet"}`}>{problem ?? targetLabel(target)}</span>
         </span>
         <Icon name="next" />
       </a>

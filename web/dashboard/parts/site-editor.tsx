@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import { call, messageOf, path } from "../api.ts";
 import { useAction } from "../hooks.ts";
 import { onSubmit } from "./dialog.tsx";
@@ -59,10 +59,12 @@ export function SiteEditor({ name, saved }: { name: string; saved: string }): JS
   const changed = text !== saved;
   const mistake = useVerdict(name, changed ? text : undefined);
   const { busy, failure, run } = useAction();
+  const lastSent = useRef<string>(null);
   // The draft stays until the saved text has caught up with it, or the old text would flash.
   useEffect(() => void (changed || setDraft(null)), [changed, draft]);
 
   async function save(): Promise<void> {
+    lastSent.current = text;
     await call("PUT", path`/sites/${name}`, { text });
     announce("Saved, and in effect.");
   }
@@ -74,7 +76,7 @@ export function SiteEditor({ name, saved }: { name: string; saved: string }): JS
   }
 
   const lines = text.split("\n").length;
-  const overtaken = changed && draft?.base !== saved;
+  const overtaken = changed && saved !== draft?.base && saved !== lastSent.current;
   return (
     <Card title="Site file" note="YAML, checked as you type. A file with a mistake is never saved.">
       <form onSubmit={onSubmit(() => run(save))}>

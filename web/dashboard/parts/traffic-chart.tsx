@@ -11,6 +11,7 @@ const RANGES: [string, string][] = [
   ["day", "Day"],
   ["week", "Week"],
 ];
+const MINUTE = 60_000;
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact" });
 
 /** A round top for the scale, whose half is whole too. */
@@ -26,7 +27,7 @@ function Plot({ step, points }: TrafficHistory): JSX.Element {
   const sum = (key: keyof TrafficPoint): number =>
     (chosen ? [chosen] : points).reduce((total, point) => total + point[key], 0);
   const clock = new Intl.DateTimeFormat(undefined, {
-    weekday: step > 60_000 ? "short" : undefined,
+    ...(step > MINUTE && { month: "short", day: "numeric" }),
     hour: "numeric",
     minute: "2-digit",
   });

@@ -118,6 +118,7 @@ export function PublishDialog({ offered, sites, suggested = "", onClose }: Props
             label="Site"
             hint={hint}
             list="site-names"
+            autofocus={!suggested}
             inputMode="url"
             placeholder={`blog.${DOMAIN}`}
             value={site}

@@ -1,0 +1,130 @@
+import { beforeAll, describe, expect, test } from "bun:test";
+import { lacks, until } from "./harness/basics.ts";
+import { openPage } from "./harness/browser.ts";
+import { confirm, goTo, inspect, installExamples, openDashboard } from "./harness/dashboard.ts";
+import { withPebble } from "./harness/pebble.ts";
+import { startSmtp } from "./harness/smtp.ts";
+import { refusal, Walnut } from "./harness/walnut.ts";
+
+describe.skipIf(lacks("pebble", "chromium"))("the dashboard", () => {
+  const walnut = new Walnut({ files: { "sites/shop.example.com/index.html": "shop" } });
+  const home = `${walnut.origin("cloud.example.com")}/`;
+  const api = (path, token) => walnut.fetch(`https://api.cloud.example.com/api/walnut${path}`, { token });
+  const codeFor = async (address) =>
+    (await smtp.take(address)).raw
+      .split("\r\n\r\n")
+      .slice(1)
+      .join()
+      .match(/\b\d{6,}\b/)[0];
+  let page, pebble, smtp;
+
+  beforeAll(async () => {
+    [pebble, smtp] = await Promise.all([withPebble(walnut), startSmtp()]);
+    installExamples(walnut);
+    walnut.write({ "walnut.yml": smtp.yaml, "sites/example.com.yml": "apis:\n  notes@example.com: {}\n" });
+    await pebble.setDns("add-a", { host: "shop.example.com", addresses: ["127.0.0.9"] });
+    await walnut.start();
+    await walnut.ok(["setup", "--domain", "example.com", "--email", "me@example.com", "--agree-tos"]);
+    await until(async () =>
+      (await walnut.json(["cert", "list"])).every(({ name, state }) =>
+        name.startsWith("shop.") ? ["failed", "waiting"].includes(state) : state === "ready",
+      ),
+    );
+    page = await openDashboard(walnut);
+  });
+
+  test("shows what needs attention first, and charts traffic", async () => {
+    expect(page.url()).toBe(home);
+    expect(await page.getByRole("region").first().textContent()).toMatch(/^Needs attention.*shop.example.com/);
+    for (const path of ["/a", "/b", "/c"]) await walnut.fetch(`https://example.com${path}`);
+    await page.getByRole("button", { name: "Week" }).click();
+    await page.getByText("3 client errors").waitFor();
+    await inspect(page, "overview");
+  });
+
+  test("gives a certificate's reason, and gets it at the press of a button", async () => {
+    await page.getByRole("link", { name: /shop.example.com/ }).click();
+    const row = page.getByRole("listitem").filter({ hasText: "shop.example.com" });
+    await row.getByText(/127.0.0.9/).waitFor();
+    await inspect(page, "certificates");
+    await pebble.setDns("clear-a", { host: "shop.example.com" });
+    await row.getByRole("button").click();
+    await row.getByRole("img", { name: /^Valid from/ }).waitFor();
+    expect(await (await walnut.fetch("https://shop.example.com/")).text()).toBe("shop");
+    await goTo(page, "Overview");
+    await page.getByText("Nothing needs your attention").waitFor();
+  });
+
+  test("follows the log, and shows markup in it as text", async () => {
+    await goTo(page, "Logs");
+    await page.getByText("is serving").waitFor();
+    walnut.write({ "sites/odd.example.com.yml": "<img src=x>: 1\n" });
+    await page.getByText("<img src=x>").waitFor();
+    expect(await page.locator("main img").count()).toBe(0);
+    await inspect(page, "logs");
+    await page.getByRole("button", { name: "Problems" }).click();
+    await page.getByText("is serving").waitFor({ state: "detached" });
+    await page.getByRole("searchbox").fill("ODD.example");
+    await until(async () => (await page.getByRole("listitem").count()) === 1);
+  });
+
+  test("makes and revokes a token", async () => {
+    await goTo(page, "Access");
+    await page.getByRole("button", { name: "New token" }).click();
+    await page.getByLabel("Name").fill("prometheus");
+    await page.getByLabel("What it may do").selectOption("Read metrics");
+    await page.keyboard.press("Enter");
+    const token = await page.getByRole("textbox", { name: "Token" }).inputValue();
+    await page.keyboard.press("Escape");
+    expect([(await api("/metrics", token)).status, (await api("/status", token)).status]).toEqual([200, 403]);
+    const row = page.getByRole("listitem").filter({ hasText: "prometheus" });
+    await confirm(page, row.getByRole("button"), "Revoke");
+    await row.waitFor({ state: "detached" });
+    expect(await refusal(api("/metrics", token))).toBe("401 E_BAD_TOKEN");
+  });
+
+  test("stores a secret, and disables a user", async () => {
+    const issuer = "https://api.example.com/api/issuer/public";
+    await walnut.fetch(`${issuer}/code`, { json: { email: "ada@example.org" } });
+    await walnut.fetch(`${issuer}/token`, {
+      json: { email: "ada@example.org", code: await codeFor("ada@example.org") },
+    });
+    await page.getByRole("button", { name: "Set a secret" }).click();
+    await page.getByLabel("Name").fill("stripe-key");
+    await page.getByLabel("Value").fill("hush-hush");
+    await page.keyboard.press("Enter");
+    await page.getByRole("button", { name: "Disable" }).click();
+    await page.getByText("Disabled").waitFor();
+    expect(await walnut.json(["user", "list"])).toMatchObject([{ email: "ada@example.org", disabled: true }]);
+    expect(await walnut.json(["secret", "list"])).toMatchObject([{ name: "stripe-key" }]);
+    expect(walnut.output).not.toContain("hush-hush");
+    await inspect(page, "access");
+  });
+
+  test("turns away a used link, signs the owner in by emailed code, and signs out for good", async () => {
+    const other = await openPage();
+    await other.goto(`${home}#login=used-already`);
+    await other.getByText("That link has been used").waitFor();
+    await inspect(other, "sign-in");
+    await other.getByLabel("Owner's email").fill("me@example.com");
+    await other.keyboard.press("Enter");
+    await other.getByLabel("Code").fill(await codeFor("me@example.com"));
+    await other.keyboard.press("Enter");
+    await other.getByRole("navigation").waitFor();
+    await other.reload();
+    const { token } = JSON.parse(await other.evaluate(() => localStorage["walnut-session"]));
+    await other.getByRole("button", { name: "Sign out" }).click();
+    await other.getByLabel("Owner's email").waitFor();
+    expect(await refusal(api("/status", token))).toBe("401 E_BAD_TOKEN");
+  });
+
+  test("says when Walnut is down, recovers, and leaves when its session is revoked", async () => {
+    await walnut.stop();
+    await page.getByText("api.cloud.example.com does not answer").waitFor();
+    await walnut.start();
+    await page.getByText("does not answer").waitFor({ state: "detached" });
+    await walnut.ok(["token", "revoke", "--all"]);
+    await page.getByText("Your session has ended").waitFor();
+    expect(page.problems).toEqual([]);
+  });
+});
