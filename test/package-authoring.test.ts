@@ -72,6 +72,10 @@ describe("package grant", () => {
     );
     await grant("wide@example.test", "shop.test", "--allow", "");
     expect(parse(siteFile("shop.test.yml")).apis["wide@example.test"]).toMatchObject({ allow: [], config: { a: 1 } });
+    await walnut.ok(["package", "revoke", "wide@example.test", "--site", "shop.test"]);
+    expect(siteFile("shop.test.yml")).toBe("# Shop\napis: {}\n");
+    await grant(ID, "shop.test");
+    expect(siteFile("shop.test.yml")).toBe(`# Shop\napis:\n  ${ID}:\n    allow: [data]\n`);
   });
 
   test.each([
@@ -83,6 +87,17 @@ describe("package grant", () => {
     walnut.write({ [`sites/${name}`]: saved });
     expect((await grant(ID, name.replace(/\.ya?ml$/, ""))).stderr).toBe("");
     expect(parse(siteFile(name))).toEqual({ pages: "blog@example.test", apis: { [ID]: { allow: ["data"] } } });
+  });
+
+  test.each([
+    `{ ${ID}: &both { allow: [] }, b@example.test: *both }`,
+    `{ b@example.test: &both { allow: [] }, ${ID}: *both }`,
+    `{ b@example.test: &both { fetch: { quota: 1 } }, ${ID}: { <<: *both } }`,
+    `{ ${ID}: { fetch: { hosts: &both [a.test] } }, b@example.test: { fetch: { hosts: *both } } }`,
+  ])("does not edit what grants share: %s", async (apis) => {
+    walnut.write({ "sites/shared.test.yml": `apis: ${apis}` });
+    expect((await grant(ID, "shared.test", "--fetch-host", "b.test")).stderr).toContain("edit the file by hand");
+    expect(siteFile("shared.test.yml")).toBe(`apis: ${apis}`);
   });
 
   test("names a mistake, and leaves the file as it was", async () => {
