@@ -11,12 +11,18 @@ export interface Table {
   idname?: string;
 }
 
+interface FindOptions {
+  limit?: number;
+  orderBy?: string;
+  orderByDesc?: string;
+}
+
 interface Model {
   create(idOrRow: Id | Row, row?: Row): Promise<Row>;
   upsert(idOrRow: Id | Row, row?: Row): Promise<Row>;
   save(row: Row): Promise<Row>;
   get(id: Id): Promise<Row | null>;
-  find(where?: Row | null, options?: { limit?: number }): Promise<Row[]>;
+  find(where?: Row | null, options?: FindOptions): Promise<Row[]>;
   destroy(idOrRow: Id | Row): Promise<boolean>;
 }
 
@@ -37,8 +43,9 @@ function modelOver(data: Data, { tablename, idname = "id" }: Table): Model {
   const collection = data.collection(tablename);
 
   // A document's `id` is its key. Where the table's key has another name, the row's own `id` moves aside.
-  const aside = ({ id, ...rest }: Row): Row => (id === undefined ? rest : { ...rest, rowId: id });
-  const toFields = (row: Row): Row => (idname === "id" ? row : aside(row));
+  const fieldOf = (name: string): string => (name === "id" && idname !== "id" ? "rowId" : name);
+  const toFields = (row: Row): Row =>
+    Object.fromEntries(Object.entries(row).map(([name, value]) => [fieldOf(name), value]));
 
   function toRow(document: Row): Row {
     if (idname === "id") return document;
@@ -60,7 +67,10 @@ function modelOver(data: Data, { tablename, idname = "id" }: Table): Model {
     upsert,
     save: upsert,
     get: (id) => collection.get(String(id)).then((document) => document && toRow(document)),
-    find: async (where, options) => (await collection.find(toFields(where ?? {}), options)).map(toRow),
+    async find(where, { limit, orderByDesc, orderBy = orderByDesc } = {}) {
+      const options = { limit, orderBy: orderBy && fieldOf(orderBy), descending: Boolean(orderByDesc) };
+      return (await collection.find(toFields(where ?? {}), options)).map(toRow);
+    },
     destroy: (idOrRow) => collection.destroy(String(typeof idOrRow === "object" ? idOrRow[idname] : idOrRow)),
   };
 }
