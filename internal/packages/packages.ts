@@ -39,7 +39,7 @@ export interface PackageReply {
   headers: [string, string][];
   body: Body | undefined;
   /** What to send in place of a body. Only the assets door gets one. */
-  file?: { pathOnDisk: string; type: string };
+  file?: { pathOnDisk: string; type: string; version: string };
 }
 
 /** The way into packages' code: requests, jobs, and calls from each other. */
@@ -96,7 +96,8 @@ export class Packages {
     }
     const file = await this.#store.files.get([site.name, packageId], head.file);
     if (!file) throw new WalnutError("E_NOT_FOUND", "there is no such file");
-    return { ...head, body: undefined, file: { pathOnDisk: this.#blobs.pathOf(file.blob), type: file.type } };
+    const { blob, type } = file;
+    return { ...head, body: undefined, file: { pathOnDisk: this.#blobs.pathOf(blob), type, version: blob } };
   }
 
   /** Follows a change of the site files. */

@@ -38,6 +38,7 @@ export function assetsDoor(parts: DoorParts, visit: Visit, site: Site, path: str
     headers.append("vary", "Cookie, Authorization");
     if (!reply.file) return replyWith(knock, reply.status, headers, reply.body);
     if (!headers.has("content-type")) headers.set("content-type", reply.file.type);
+    headers.set("etag", `"${reply.file.version}"`);
     return fileReply(request, reply.file.pathOnDisk, headers);
   });
 }

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { WalnutError } from "../../base/errors.ts";
 import { keys } from "../../base/validate.ts";
 import { integer } from "../../config/fields.ts";
+import { mediaTypeOf } from "../../static/media-types.ts";
 import type { StoredFile } from "../../store/package-data/files.ts";
 import type { Store } from "../../store/store.ts";
 import { type Capability, method, WithBody } from "../capability.ts";
@@ -28,10 +29,6 @@ const mediaType = v.pipe(
 );
 const putOptions = v.nullish(keys({ type: v.nullish(mediaType) }), {});
 const listOptions = v.nullish(keys({ after: v.nullish(pathText, ""), limit: v.optional(integer(1, MAX_LISTED)) }), {});
-
-function mediaTypeOf(path: string): string {
-  return Bun.file(`file${/\.\w{1,16}$/.exec(path)?.[0].toLowerCase() ?? ""}`).type;
-}
 
 function describe({ path, size, type, updatedAt, blob }: StoredFile): object {
   return { path, size, type, updatedAt: new Date(updatedAt).toISOString(), version: blob };

@@ -4,7 +4,7 @@ import { IN_SCOPE, type Scope, writeScope } from "./scope.ts";
 
 /** The first rows of a table, by the rest of its primary key. */
 function someOf(table: string, key: string, scope: Scope): Statement {
-  const first = `SELECT site, package, ${key} FROM ${table} WHERE ${IN_SCOPE} ORDER BY ${key} LIMIT 500`;
+  const first = `SELECT site, package, ${key} FROM ${table} WHERE ${IN_SCOPE} ORDER BY ${key} LIMIT 200`;
   return [`FROM ${table} WHERE (site, package, ${key}) IN (${first})`, ...scope];
 }
 
