@@ -7,9 +7,9 @@ import { telCapability } from "../capabilities/tel.ts";
 import type { Core } from "./core.ts";
 
 /** The capabilities that reach other machines. */
-export function outsideCapabilities({ store: { counters }, options }: Core): Capabilities {
+export function outsideCapabilities({ store: { counters }, options, mode }: Core): Capabilities {
   return {
-    email: emailCapability(dailyQuota(counters, "email"), () => options.mail),
+    email: emailCapability(dailyQuota(counters, "email"), () => options.mail, mode === "dev"),
     tel: telCapability(dailyQuota(counters, "tel")),
     payments: paymentsCapability(dailyQuota(counters, "payments")),
     fetch: fetchCapability(dailyQuota(counters, "fetch"), options["dns-resolver"]),

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { WalnutError } from "../base/errors.ts";
-import { type MailAccount, sendMail } from "../base/mail.ts";
+import { printable } from "../base/log.ts";
+import { type MailAccount, type SentMail, sendMail } from "../base/mail.ts";
 import { formatBytes } from "../base/text.ts";
 import { keys, listOf } from "../base/validate.ts";
 import { emailAddress } from "../config/fields.ts";
@@ -46,12 +47,19 @@ const message = keys({
   attachments: v.optional(v.pipe(v.array(attachment), v.maxLength(20)), []),
 });
 
-/** `fallback` is the account of walnut.yml, for sites that name none. */
-export function emailCapability(spend: Spend, fallback: () => MailAccount | undefined): Capability {
+function printMail({ to, cc, bcc, subject, text, html }: v.InferOutput<typeof message>): SentMail {
+  const recipients = [...to, ...cc, ...bcc].map(({ address }) => address).join(", ");
+  const lines = [`Subject: ${subject}`, ...(text ?? html ?? "").split(/\r?\n/)].map((line) => `  | ${line}`);
+  console.log([`Mail to ${recipients} (not sent: there is no mail account)`, ...lines].map(printable).join("\n"));
+  return { id: `<${crypto.randomUUID()}@localhost>`, rejected: [] };
+}
+
+/** `fallback` is the account of walnut.yml, for sites that name none. With neither, `walnut dev` prints the mail. */
+export function emailCapability(spend: Spend, fallback: () => MailAccount | undefined, dev: boolean): Capability {
   return {
     send: method(message, async (caller, mail) => {
       const account = caller.site.settings.mail ?? fallback();
-      if (!account) {
+      if (!account && !dev) {
         const advice = `add "mail" to ${caller.site.source} or walnut.yml`;
         throw new WalnutError("E_NOT_CONFIGURED", `there is no mail account; ${advice}`);
       }
@@ -70,7 +78,7 @@ export function emailCapability(spend: Spend, fallback: () => MailAccount | unde
         );
       }
       await spend(caller, recipients);
-      return sendMail(account, { ...mail, attachments });
+      return account ? sendMail(account, { ...mail, attachments }) : printMail(mail);
     }),
   };
 }
