@@ -79,7 +79,7 @@ describe("backup", () => {
     const copy = newRoot();
     await copy.ok(["restore", "-"], { stdin: Buffer.concat(chunks) });
     expect(readFileSync(join(copy.root, "files/z/naïve name"), "utf8")).toBe("last");
-    await until(() => !readdirSync(join(walnut.root, "run")).some((name) => name.startsWith("backup")));
+    await until(() => !readdirSync(join(walnut.root, "run")).some((name) => name.includes("scratch")));
   });
 
   test.each([
@@ -88,6 +88,14 @@ describe("backup", () => {
     ["a folder that is missing", () => join(out, "no/b.tar.gz"), "does not exist"],
   ])("is not written to %s", async (_, path, cause) => {
     expect((await walnut.cli(["backup", path()])).stderr).toContain(cause);
+  });
+
+  test("clears away what a killed one left", async () => {
+    const ended = Bun.spawnSync(["true"]).pid;
+    const running = `.walnut-scratch-${process.pid}-0`;
+    const folder = tempFolder({ [`.walnut-scratch-${ended}-0`]: "", [running]: "" });
+    await walnut.ok(["backup", join(folder, "b.tar.gz")]);
+    expect(listing(folder)).toEqual([running, "b.tar.gz"]);
   });
 
   test("of a mistyped root does not replace the last one", async () => {

@@ -158,6 +158,7 @@ describe("sites", () => {
   let walnut;
 
   beforeAll(async () => {
+    mkdirSync(join(original, "packages/pages/empty@example.com"));
     walnut = await readyWalnut({ files: { "sites/mine.test/index.html": "mine" } });
   });
 

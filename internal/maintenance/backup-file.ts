@@ -7,6 +7,7 @@ import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
 import { isInside } from "../base/paths.ts";
 import type { Layout } from "../config/layout.ts";
 import { BACKUPS } from "./manifest.ts";
+import { scratchIn } from "./scratch.ts";
 
 /** Where a backup of this name would really lie. Refuses a place where it would do harm. */
 export function backupTarget(layout: Layout, file: string): string {
@@ -27,7 +28,7 @@ export function backupTarget(layout: Layout, file: string): string {
 
 /** Writes the archive and reads it back before it replaces an earlier one. Returns its size. */
 export async function saveBackup(archive: AsyncIterable<Uint8Array>, target: string): Promise<number> {
-  const staged = join(dirname(target), `.walnut-backup.${process.pid}.tmp`);
+  const staged = scratchIn(dirname(target));
   try {
     await using file = await open(staged, "wx", 0o600);
     for await (const chunk of archive) await file.appendFile(chunk);

@@ -4,7 +4,7 @@ import {
   copyFileSync,
   existsSync,
   linkSync,
-  mkdtempSync,
+  mkdirSync,
   readdirSync,
   readlinkSync,
   realpathSync,
@@ -22,10 +22,9 @@ import type { Layout } from "../config/layout.ts";
 import type { Store } from "../store/store.ts";
 import { isDatabaseFile } from "../store/whole-database.ts";
 import { BACKUPS, MANIFEST, newManifest } from "./manifest.ts";
+import { scratchIn } from "./scratch.ts";
 
 type OnDisk = Extract<ArchiveItem, { stats: Stats }>;
-
-const SCRATCH = /^backup-(\d+)-/;
 
 /** The root's entries that a backup takes as they are: all but the database and what is only passing through. */
 export function keptEntries(layout: Layout): string[] {
@@ -72,18 +71,6 @@ function held(item: OnDisk, copy: string): OnDisk {
   }
 }
 
-/** A process that was killed during a backup has left a copy of the database. */
-function sweep(run: string): void {
-  for (const name of readdirSync(run)) {
-    const pid = SCRATCH.exec(name)?.[1];
-    try {
-      if (pid) process.kill(Number(pid), 0);
-    } catch {
-      rmSync(join(run, name), { recursive: true, force: true });
-    }
-  }
-}
-
 async function collect(layout: Layout, store: Store, scratch: string): Promise<ArchiveItem[]> {
   const manifest = newManifest(layout.root, (await store.owner.get())?.domain);
   const snapshot = join(scratch, "walnut.db");
@@ -103,8 +90,8 @@ function* stillThere(items: ArchiveItem[]): Iterable<ArchiveItem> {
 
 /** The whole installation as of now, as a tar.gz. */
 export async function streamBackup(layout: Layout, store: Store): Promise<ReadableStream<Uint8Array>> {
-  sweep(layout.run);
-  const scratch = mkdtempSync(join(layout.run, `backup-${process.pid}-`));
+  const scratch = scratchIn(layout.run);
+  mkdirSync(scratch);
   const clean = (): void => rmSync(scratch, { recursive: true, force: true });
   const items = await collect(layout, store, scratch).catch((error: unknown) => {
     clean();

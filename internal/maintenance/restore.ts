@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
+import { accessSync, constants, existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
 import { listFolder } from "../base/archive.ts";
 import { codeOf, WalnutError } from "../base/errors.ts";
@@ -11,6 +11,7 @@ import { keptEntries } from "./backup.ts";
 import { type Manifest, readManifest } from "./manifest.ts";
 import { unpackOwnArchive } from "./own-archive.ts";
 import { relocate } from "./relocate.ts";
+import { scratchIn } from "./scratch.ts";
 
 const ASIDE = ".from-backup";
 
@@ -76,11 +77,14 @@ async function moveIn(layout: Layout, url: string | undefined, staged: string): 
   }
 }
 
+/** Returns the topmost folder that was not there before. */
 function makeRoot({ root }: Layout): string | undefined {
   try {
-    return mkdirSync(root, { recursive: true });
+    const made = mkdirSync(root, { recursive: true });
+    accessSync(root, constants.W_OK);
+    return made;
   } catch (error) {
-    throw new WalnutError("E_UNAVAILABLE", `cannot make ${root} (${codeOf(error)}); choose another with --root`);
+    throw new WalnutError("E_UNAVAILABLE", `cannot write to ${root} (${codeOf(error)}); use sudo, or another --root`);
   }
 }
 
@@ -89,7 +93,7 @@ export async function restore(sources: OptionSources, archive: AsyncIterable<Uin
   const { layout } = sources;
   const url = sources.database();
   const made = makeRoot(layout);
-  const staged = join(layout.root, `.restore-${process.pid}`);
+  const staged = scratchIn(layout.root);
   let unlock = existsSync(layout.run) ? lockRoot(layout) : undefined;
   try {
     await refuseUnlessEmpty(layout, url);

@@ -31,7 +31,5 @@ export function readRoster(found: Findings): void {
   const libraries = join(dirname(www), "node_modules");
   if (isFolder(libraries) && !shared.has("node_modules")) shared.set("node_modules", libraries);
   for (const [entry, from] of shared) found.folders.push({ from, to: `apps/${entry}` });
-  found.notes.push(
-    "Apps are not sandboxed. Those that need variables, or files outside their folders, need them here too.",
-  );
+  found.notes.push("Apps are not sandboxed. Their environment variables, and files outside www/, are not imported.");
 }

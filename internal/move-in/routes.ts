@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto";
 import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import * as v from "valibot";
@@ -6,6 +5,7 @@ import { type AdminRoute, route } from "../admin/route.ts";
 import { WalnutError } from "../base/errors.ts";
 import { keys } from "../base/validate.ts";
 import type { Layout } from "../config/layout.ts";
+import { scratchIn } from "../maintenance/scratch.ts";
 
 const place = v.pipe(
   v.string(),
@@ -26,8 +26,8 @@ export function importRoutes(layout: Layout, sitesChanged: () => Promise<void>):
         const target = join(layout.root, to);
         if (existsSync(target)) throw new WalnutError("E_CONFLICT", `${to} exists already; move it away first`);
         const { unpackOwnArchive } = await import("../maintenance/own-archive.ts");
-        const staged = join(dirname(target), `.import-${randomUUID()}`);
         mkdirSync(dirname(target), { recursive: true });
+        const staged = scratchIn(dirname(target));
         try {
           const unpacked = await unpackOwnArchive(request.body ?? new ReadableStream(), staged);
           renameSync(staged, target);

@@ -30,12 +30,13 @@ const PRESENT = "Walnut has one of this name, which stays";
 
 /** Lists the folder now, so that a dry run meets the same obstacles. */
 function copier(found: Findings, { from, to }: Copy): (admin: Destination) => Promise<unknown> {
-  const items = listFolder(from);
+  // With the folder itself, so that an empty one is an archive too.
+  const items = listFolder(from, { as: "." });
   for (const { name, stats } of items) {
     const path = join(from, name);
     const target = stats.isSymbolicLink() ? readlinkSync(path) : undefined;
     if (target && (isAbsolute(target) || !isInside(from, join(dirname(path), target)))) {
-      found.note(path, `this link leads out of its folder, to ${target}; check that it still does in ${to}`);
+      found.note(path, `this link leads out of its folder, to ${target}; check it in ${to}`);
     }
   }
   const path = `/import/folder?${new URLSearchParams({ to })}`;

@@ -31,7 +31,7 @@ function report({ source, formats, notes, problems }: Findings, items: Outcome[]
   const section = (title: string, lines: string[]): void => {
     if (lines.length > 0) print("", ...(title ? [title] : []), ...lines.map((line) => `  ${line}`));
   };
-  print(`${source} holds the files of ${new Intl.ListFormat("en").format(formats) || "another server"}.`);
+  print(`${source} holds the files of ${new Intl.ListFormat("en-GB").format(formats) || "another server"}.`);
   section("", columns(items.map(({ result, kind, name, detail }) => [result, kind, name, detail])));
   section("Notes", notes);
   section("Could not be read", problems);
