@@ -19,9 +19,11 @@ export function wireCluster({ store: { cluster }, peers, lifecycle, isWorker }: 
       (topic) => void peers.hear(topic as Topic, link),
       () => void peers.catchUp(link),
     );
-    cluster.campaign((leads) => {
+    cluster.campaign(async (leads) => {
+      // The last leader may have died between a change and the news of it.
+      if (leads) await peers.catchUp();
       log.info(`this machine ${leads ? "now" : "no longer"} orders the certificates and runs the jobs`);
-      return lifecycle.lead(leads);
+      await lifecycle.lead(leads);
     });
   });
 }

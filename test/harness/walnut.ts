@@ -81,9 +81,9 @@ export class Walnut {
   certified(...names) {
     return until(async () => {
       const list = await this.json(["cert", "list"]);
-      return (
-        list.every(({ state }) => state === "ready") && names.every((name) => list.some((row) => row.name === name))
-      );
+      const ready = list.every(({ state }) => state === "ready");
+      if (ready && names.every((name) => list.some((row) => row.name === name))) return true;
+      throw new Error(JSON.stringify(list));
     }, "certificates");
   }
 
