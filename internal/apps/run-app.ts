@@ -28,7 +28,14 @@ async function serveNodeApp(exported: CallableFunction, unix: string): Promise<D
   let handler: RequestListener | undefined;
   let open = 0;
   // Listening before the app is made lets Socket.IO and its like put themselves in front of the handler.
-  const server = createServer({ requestTimeout: 0 }, (request, response) => handler?.(request, response));
+  const server = createServer({ requestTimeout: 0 }, (request, response) => {
+    // Left to itself, Bun would answer a handler that throws with an empty 200.
+    Promise.try(() => handler?.(request, response)).catch((error: unknown) => {
+      console.error(error);
+      if (response.headersSent) response.destroy();
+      else response.writeHead(500).end("Internal server error\n");
+    });
+  });
   const emit = server.emit.bind(server) as (event: string, ...values: unknown[]) => boolean;
   server.emit = ((event: string, request: IncomingMessage, reply: NodeJS.EventEmitter, ...rest: unknown[]) => {
     if (event === "request" || event === "upgrade") showClient(request);

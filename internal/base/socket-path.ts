@@ -6,7 +6,16 @@ const openFolders = new Map<string, number>();
 
 /** The kernel takes only short paths for a Unix socket, so a long one is reached through an open folder. */
 export function socketPath(path: string): string {
-  if (Buffer.byteLength(path) <= MAX_BYTES || process.platform !== "linux") return path;
+  return Buffer.byteLength(path) <= MAX_BYTES ? path : throughOpenFolder(path);
+}
+
+/** The same for a `ws+unix:` URL, in which Bun escapes spaces and accents and never reads them back. */
+export function socketPathInUrl(path: string): string {
+  return /^[\w/.@+-]+$/.test(path) ? socketPath(path) : throughOpenFolder(path);
+}
+
+function throughOpenFolder(path: string): string {
+  if (process.platform !== "linux") return path;
   const folder = dirname(path);
   if (!openFolders.has(folder)) openFolders.set(folder, openSync(folder, "r"));
   return `/proc/self/fd/${openFolders.get(folder)}/${basename(path)}`;

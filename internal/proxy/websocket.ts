@@ -1,5 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
-import { socketPath } from "../base/socket-path.ts";
+import { socketPathInUrl } from "../base/socket-path.ts";
 import type { SocketHandlers, Visit } from "../base/visit.ts";
 import { headersForClient, headersForUpstream, upstreamPath } from "./forwarded-headers.ts";
 import { addressOf, type Target, upstreamError } from "./target.ts";
@@ -70,7 +70,7 @@ function bridge(upstream: Bun.WebSocket): SocketHandlers {
 function dial(visit: Visit, target: Target): Bun.WebSocket {
   const { upstream } = target;
   const origin =
-    "unix" in upstream ? `ws+unix://${socketPath(upstream.unix)}:` : addressOf(upstream).replace("http", "ws");
+    "unix" in upstream ? `ws+unix://${socketPathInUrl(upstream.unix)}:` : addressOf(upstream).replace("http", "ws");
   const headers = headersForUpstream(visit, target);
   const protocols = headers.get("sec-websocket-protocol")?.split(/\s*,\s*/);
   headers.delete("sec-websocket-protocol");
