@@ -41,11 +41,15 @@ async function startWorkers(
   return workers;
 }
 
-/** Starts the server, which then runs until a signal stops it. */
-export async function serve(sources: OptionSources, mode: "serve" | "dev" = "serve"): Promise<Core> {
+/** Starts the server, which then runs until a signal stops it. `adapt` acts before any port opens. */
+export async function serve(
+  sources: OptionSources,
+  mode: "serve" | "dev" = "serve",
+  adapt = async (appliance: Appliance): Promise<Appliance> => appliance,
+): Promise<Core> {
   createLayout(sources.layout);
   const unlock = lockRoot(sources.layout);
-  const appliance = await assemble(sources, mode);
+  const appliance = await adapt(await assemble(sources, mode));
   const { core } = appliance;
   const { lifecycle, layout } = core;
   const edge = await openEdge(appliance);

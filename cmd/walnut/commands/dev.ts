@@ -1,5 +1,38 @@
 import type { Command } from "commander";
+import { ADMIN_PREFIX } from "../../../internal/admin/route.ts";
+import type { Findings } from "../../../internal/admin/routes/check.ts";
+import { develop, tourOf } from "../../../internal/appliance/dev.ts";
+import { log } from "../../../internal/base/log.ts";
+import { type DevWish, projectAt } from "../../../internal/dev/project.ts";
+import { flagsOf } from "../option-flags.ts";
+import { columns, print } from "../print.ts";
 
 export function define(command: Command): void {
-  command.description("not built yet");
+  command
+    .description("serve a root, a site or a package at <name>.localhost, with no setup")
+    .argument("[DIR]", "the folder to serve (default: the working folder)")
+    .option("--port <PORT>", "HTTP port (default: the first free one from 8080)")
+    .option("--spa", "answer page navigations that match no file with index.html")
+    .option("--app", "run the folder as a Node-style app, NOT sandboxed")
+    .action(async (folder: string | undefined, { port, ...wish }: DevWish & { port?: string }) => {
+      const flags = flagsOf(command);
+      const project = projectAt(folder ?? flags.root ?? ".", wish, process.env);
+      const core = await develop(project, {
+        ...flags,
+        "http-port": port ?? flags["http-port"] ?? process.env.WALNUT_HTTP_PORT,
+      });
+      const { sites, previews } = await tourOf(core);
+      const rows = sites.flatMap(({ url, apis, token }) => [
+        ...(url ? [["  Site", url]] : []),
+        ...apis.map((api) => ["  API", api]),
+        ...(token ? [["  Token", token]] : []),
+      ]);
+      print("", ...columns([...rows, ...previews.map((url) => ["  Preview", url]), ["  Data", project.root]]), "");
+      if (process.platform !== "linux")
+        log.warn("packages are NOT confined on this system; run only code that you trust");
+      const findings = await core.admin.fetch(new Request(`http://walnut${ADMIN_PREFIX}/check`), null);
+      const { problems } = (await findings.json()) as Findings;
+      // The log has the mistakes in site files already.
+      for (const problem of problems) if (!core.sites.problems.includes(problem)) log.warn(problem);
+    });
 }

@@ -1,0 +1,36 @@
+import { isIpAddress } from "../base/hostname.ts";
+import type { Visit } from "../base/visit.ts";
+import type { RouteTable } from "../sites/route-table.ts";
+
+const SUFFIX = ".localhost";
+
+/** The shortest host of the sites, which stands in for the domain that setup would ask for. */
+export function primaryOf({ sites }: RouteTable): string {
+  const hosts = [...sites.values()]
+    .map(({ host }) => host)
+    .filter((host) => !host.startsWith("*") && !isIpAddress(host));
+  return hosts.sort((a, b) => a.length - b.length)[0] ?? "localhost";
+}
+
+/**
+ * A visit to `example.com.localhost` as the doors would see one to `https://example.com`.
+ * Other names are refused, or a web page could reach this server by pointing a name of its own at loopback.
+ */
+export function asDeployed(visit: Visit, table: RouteTable): Visit | undefined {
+  const { request, path, query, clientIp } = visit;
+  if (!`.${visit.host}`.endsWith(SUFFIX)) return undefined;
+  const host = [visit.host, visit.host.slice(0, -SUFFIX.length)].find((name) => table.route(name));
+  if (!host) return undefined;
+  return {
+    request,
+    host,
+    path,
+    query,
+    clientIp,
+    // Browsers count loopback as a secure context too.
+    secure: true,
+    viaTrustedProxy: false,
+    keepOpen: () => visit.keepOpen(),
+    upgrade: (handlers, headers) => visit.upgrade(handlers, headers),
+  };
+}
