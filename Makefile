@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(dir $(BUN)):$(PATH)
 SOURCES := $(shell find cmd internal web -not -name '*.test.ts') scripts/build.ts
 DEPS := node_modules/.installed
 
-.PHONY: build run demo test bench lint format clean
+.PHONY: build run demo test bench lint format schemas clean
 
 build: dist/walnut
 
@@ -30,6 +30,9 @@ lint: $(DEPS)
 
 format: $(DEPS)
 	$(BUN) --bun biome check --write
+
+schemas: dist/walnut
+	for file in site options; do dist/walnut schema $$file >docs/schemas/$$file.json; done
 
 clean:
 	rm -rf dist

@@ -10,6 +10,7 @@ export const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   setup: () => import("./commands/setup.ts"),
   status: () => import("./commands/status.ts"),
   check: () => import("./commands/check.ts"),
+  schema: () => import("./commands/schema.ts"),
   doctor: () => import("./commands/doctor.ts"),
   login: () => import("./commands/login.ts"),
   dev: () => import("./commands/dev.ts"),

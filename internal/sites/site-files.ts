@@ -5,6 +5,7 @@ import { writeAtomically } from "../base/atomic-write.ts";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { suggestion } from "../base/text.ts";
+import { validate } from "../base/validate.ts";
 import type { Layout } from "../config/layout.ts";
 import { configTooLarge, MAX_CONFIG_BYTES, readConfigText, YamlFile } from "../config/yaml-file.ts";
 import { CONTENT_KEYS } from "./hosting-schema.ts";
@@ -12,6 +13,7 @@ import { onlyWordOf, readSite, type SiteEntries } from "./read-site.ts";
 import { reservedNames } from "./route-table.ts";
 import { isLitter, parseSiteName, type SiteName } from "./site-name.ts";
 import { scanSites } from "./site-scan.ts";
+import { siteSchema } from "./site-schema.ts";
 import type { Sites } from "./sites.ts";
 
 const MAX_SUGGESTED = 20;
@@ -87,10 +89,11 @@ export class SiteFiles {
     });
   }
 
-  /** Makes the site a folder in sites/, unless it is one already. */
-  addFolder(typed: string): void {
+  /** Makes the site a folder in sites/, unless it is one already or the keys that it is to get have a mistake. */
+  addFolder(typed: string, values: object): void {
     const { name, folder = name.name } = this.read(typed);
     this.#refuseReserved(name);
+    validate(siteSchema, values);
     mkdirSync(join(this.#layout.sites, folder), { recursive: true });
     this.#sites.refresh();
   }

@@ -96,7 +96,7 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble, announce }: P
       async handle({ name: typed, set }) {
         const { name, file } = siteFiles.read(typed);
         const replacesContent = CONTENT_KEYS.some((key) => key in set);
-        if (!file && !replacesContent) siteFiles.addFolder(typed);
+        if (!file && !replacesContent) siteFiles.addFolder(typed, set);
         if (Object.keys(set).length > 0) siteFiles.set(typed, set);
         await announce();
         return summaries().find((site) => site.name === name.name);
