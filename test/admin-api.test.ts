@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { Validator } from "@seriousme/openapi-schema-validator";
+import { until } from "./harness/basics.ts";
 import { readyWalnut, refusal, Walnut } from "./harness/walnut.ts";
 
 let walnut;
@@ -151,6 +152,15 @@ test("requests are counted by host and by minute, and the chart outlasts a resta
   await walnut.stop();
   await walnut.start();
   for (const range of ["hour", "day", "week"]) expect(await charted(range)).toEqual([4, 2, 0]);
+});
+
+test("with several workers, every request is counted once", async () => {
+  await walnut.stop();
+  await walnut.start(["--workers", "2"]);
+  const fresh = { keepalive: false, headers: { connection: "close" } };
+  for (let sent = 0; sent < 40; sent++) await walnut.fetch("https://docs.example.test/", fresh);
+  const counted = 'walnut_http_requests_total{host="docs.example.test",status="2xx"} 40\n';
+  await until(async () => (await (await call("/metrics", { token, ...fresh })).text()).includes(counted));
 });
 
 test("revoke --all ends every token and unused link", async () => {

@@ -42,7 +42,7 @@ describe.skipIf(lacks("pebble", "chromium"))("the dashboard", () => {
     await inspect(page, "overview");
   });
 
-  test("gives a certificate's reason, and gets it at the press of a button", async () => {
+  test("gives a certificate's reason, and gets and renews it at the press of a button", async () => {
     await page.getByRole("link", { name: /shop.example.com/ }).click();
     const row = page.getByRole("listitem").filter({ hasText: "shop.example.com" });
     await row.getByText(/127.0.0.9/).waitFor();
@@ -51,6 +51,10 @@ describe.skipIf(lacks("pebble", "chromium"))("the dashboard", () => {
     await row.getByRole("button").click();
     await row.getByRole("img", { name: /^Valid from/ }).waitFor();
     expect(await (await walnut.fetch("https://shop.example.com/")).text()).toBe("shop");
+    const serial = async () => (await walnut.handshake("shop.example.com")).getPeerCertificate().serialNumber;
+    const first = await serial();
+    await confirm(page, row.getByRole("button", { name: "Renew" }), "Renew");
+    await until(async () => (await serial()) !== first);
     await goTo(page, "Overview");
     await page.getByText("Nothing needs your attention").waitFor();
   });

@@ -2,6 +2,7 @@ import type { JSX } from "preact";
 import { call, path } from "../api.ts";
 import { day, fromNow } from "../format.ts";
 import { useAction } from "../hooks.ts";
+import { DialogButton } from "../parts/dialog.tsx";
 import { announce, Badge, Failure, type Tone } from "../parts/feedback.tsx";
 import { PageHead, Rows } from "../parts/layout.tsx";
 import type { Certificate, Status } from "../shapes.ts";
@@ -71,7 +72,6 @@ function Row({ certificate, axis }: { certificate: Certificate; axis: Axis }): J
     await call("POST", path`/certificates/${name}/renew`, {});
     announce(`${name} has a new certificate.`);
   }
-  const verb = state === "ready" ? "Renew" : "Try now";
   return (
     <li class="certificate">
       <div>
@@ -80,13 +80,20 @@ function Row({ certificate, axis }: { certificate: Certificate; axis: Axis }): J
       <div class="notes">
         <p class="quiet">{caption(certificate)}</p>
         {retryAt && <p class="quiet">Walnut tries again {fromNow(retryAt)}.</p>}
-        <Failure>{failure && certificate.detail.includes(failure) ? "That try failed too." : failure}</Failure>
+        {!isWell(certificate) && (
+          <Failure>{failure && certificate.detail.includes(failure) ? "That try failed too." : failure}</Failure>
+        )}
       </div>
       <Lifetime certificate={certificate} axis={axis} />
-      <button type="button" class="secondary" disabled={busy} onClick={() => run(renew)}>
-        {busy ? "Ordering…" : verb}
-        <span class="unseen"> {name}</span>
-      </button>
+      {isWell(certificate) && !busy ? (
+        <DialogButton title={`Renew ${name} now?`} verb="Renew" submit={renew}>
+          <p>Its certificate is in order, and a public CA issues only a few for one name each week.</p>
+        </DialogButton>
+      ) : (
+        <button type="button" class="secondary" disabled={busy} onClick={() => run(renew)}>
+          {busy ? "Ordering…" : "Try now"}
+        </button>
+      )}
     </li>
   );
 }
