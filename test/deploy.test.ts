@@ -1,9 +1,10 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { randomBytes } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, renameSync, symlinkSync } from "node:fs";
+import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { create, WriteEntry } from "tar/core";
-import { lacks, run, tempFolder, until } from "./harness/basics.ts";
+import { atEnd, lacks, run, tempFolder, until } from "./harness/basics.ts";
 import { BINARY, readyWalnut, refusal, Walnut } from "./harness/walnut.ts";
 
 // Names under the wildcard share its certificate, so a new site answers at once.
@@ -63,7 +64,8 @@ test("a file of the same size and date gets new bytes and a new ETag", async () 
 test("a rollback returns to what was live, never to a release that was rolled back", async () => {
   const site = "back.sites.test";
   walnut.write({ [`sites/${site}/index.html`]: "own", [`sites/${site}.yml`]: "# mine\norigins: [https://a.test]\n" });
-  for (const text of ["good", "bad"]) await post(site, { "index.html": text });
+  expect(await deploy(site, { "index.html": "good" })).toContain(`sites/${site} is kept, but no longer served`);
+  await post(site, { "index.html": "bad" });
   expect(await walnut.ok(["rollback", site])).toEndWith("serves release 1 again");
   await post(site, { "index.html": "worse" });
   await walnut.ok(["rollback", site]);
@@ -197,11 +199,18 @@ test("a deploy works while the server is down, and the root can move afterwards"
   expect((await stopped.cli(["check", "--root", moved])).code).toBe(0);
 });
 
-test("a terminal shows a progress bar", async () => {
+test("a terminal shows a progress bar, and Ctrl-C there fails and publishes nothing", async () => {
+  // Nobody writes to the pipe, so the upload lasts until it is interrupted.
+  const pipe = join(tempFolder(), "pipe");
+  await run(["mkfifo", pipe]);
+  await using _held = await open(pipe, "r+");
   let shown = "";
   const terminal = { cols: 100, rows: 24, data: (_, bytes) => (shown += Buffer.from(bytes)) };
-  const command = [BINARY, "deploy", tempFolder({ "index.html": "x" }), "--to", "bar.sites.test"];
-  expect(await Bun.spawn(command, { env: { ...walnut.env, TERM: "xterm" }, terminal }).exited).toBe(0);
-  await until(() => shown.includes("Published release 1"));
-  expect(shown).toContain("\x1b[?25l");
+  const child = Bun.spawn([BINARY, "deploy", pipe, "--to", "bar.sites.test"], { env: walnut.env, terminal });
+  atEnd(() => child.kill("SIGKILL"));
+  await until(() => /[━=]{30}.*Uploading/.test(shown), "the bar");
+  child.terminal.write("\x03");
+  expect(await child.exited).toBe(130);
+  await until(() => !readdirSync(join(walnut.root, "releases")).some((name) => name.startsWith(".")));
+  expect(await kept("bar.sites.test")).toEqual([]);
 });

@@ -109,6 +109,7 @@ test.each([
   ["walnut key csr - 'not a name'", "is not a name"],
   ["walnut key public absent.pem", "cannot read absent.pem: there is no such file"],
   ["walnut key public /dev/zero", "larger than the limit of 1 MB"],
+  ['walnut key public "$(walnut key generate)"', "unknown option '(a key)'"],
   ["echo hello | walnut key public", "this is not a key"],
 ])("`%s` says what is wrong", async (line, message) => {
   expect(await workbench().refused(line)).toContain(message);

@@ -40,6 +40,19 @@ describe.skipIf(lacks("openssl", "zip", "git"))("with the server down", () => {
     expect(await complaint("update", "com.example.old")).toContain("has no name or URL to update from");
   });
 
+  test.each([
+    ["dependencies", true],
+    ["devDependencies", false],
+  ])("node_modules for %s comes along: %p", async (kind, comes) => {
+    const files = {
+      "package.json": JSON.stringify({ [kind]: { a: "1" } }),
+      "index.js": "",
+      "node_modules/.pnpm/a/index.js": "",
+    };
+    await install(tempFolder(files), "--as", "deps@a.test");
+    expect(existsSync(join(walnut.root, "packages/rest/deps@a.test/node_modules/.pnpm/a/index.js"))).toBe(comes);
+  });
+
   test("a package can be a static app, or have both parts; a part that is dropped goes", async () => {
     await install(join(PROJECT, "examples/packages/pages/notes@example.com"));
     expect((await listed("notes@example.com")).parts).toEqual(["pages"]);

@@ -131,8 +131,9 @@ test("an update shows what is newly wanted, grants none of it, and never goes ba
 });
 
 test("a version that does not build leaves the installed one", async () => {
-  await release({ ...counterPackage("1.11.0"), "index.js": 'import "absent";' });
-  await expectRefused(["update"], "does not build");
+  const broken = tempFolder({ ...counterPackage("1.11.0"), "index.js": 'import "absent";' });
+  await expectRefused(["install", broken, "--as", ID], "does not build");
+  expect((await publisher.cli(publishing(broken))).stderr).toContain("does not build");
 });
 
 test("a new key is accepted only by its id, and is then the pinned one", async () => {

@@ -6,13 +6,17 @@ import { COMMANDS } from "./commands.ts";
 import { addOptionFlags } from "./option-flags.ts";
 
 const [FAILURE, BAD_USAGE] = [1, 2];
+// A key that is given in place of its file looks like an option, and unknown options are quoted.
+const PEM = /-----BEGIN .*-----/s;
 
 async function buildProgram([first = "", second]: string[]): Promise<Command> {
   const program = new Command("walnut")
     .description("A secure web host in one executable. Start with: walnut serve")
     .version(VERSION, "-V, --version", "print the version")
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, "walnut:")) })
+    .configureOutput({
+      outputError: (text, write) => write(text.replace(/^error:/, "walnut:").replace(PEM, "(a key)")),
+    })
     .exitOverride();
   addOptionFlags(program, first === "serve" || (first === "help" && second === "serve"));
   for (const [name, load] of Object.entries(COMMANDS)) {

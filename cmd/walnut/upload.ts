@@ -4,6 +4,8 @@ import { WalnutError } from "../../internal/base/errors.ts";
 import { formatBytes } from "../../internal/base/text.ts";
 import type { AdminClient } from "./admin-client.ts";
 
+const INTERRUPTED = 130;
+
 /** A folder or an archive on this machine, ready to be sent. */
 export interface Upload {
   isFolder: boolean;
@@ -38,13 +40,21 @@ async function progressBar(total: number): Promise<{ advance(count: number): voi
   const { progress } = await import("@clack/prompts");
   const bar = progress({ max: Math.max(total, 1), size: 30, output: process.stderr, withGuide: false });
   let sent = 0;
+  // On Ctrl-C the library exits with 0, which would tell a script that the upload succeeded.
+  const interrupted = (): void => {
+    process.exitCode = INTERRUPTED;
+  };
+  process.once("exit", interrupted);
   bar.start("Uploading");
   return {
     advance(count) {
       sent += count;
       bar.advance(count, sent < total ? `${formatBytes(sent)} of ${formatBytes(total)}` : "Unpacking");
     },
-    clear: () => bar.clear(),
+    clear() {
+      process.off("exit", interrupted);
+      bar.clear();
+    },
   };
 }
 

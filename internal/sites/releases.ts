@@ -35,6 +35,15 @@ export interface Release {
   bytes?: number;
 }
 
+export interface Deployed {
+  site: SiteName;
+  release: number;
+  files: number;
+  bytes: number;
+  /** The folder or package that the site served until now, if that was not a release. */
+  displaced: string | undefined;
+}
+
 /** What a site serves after a change: a release, or what it had before its first one. */
 export interface Served {
   site: SiteName;
@@ -62,7 +71,7 @@ export class Releases {
   }
 
   /** With `unwrap`, an archive of one folder that has an index.html publishes what that folder holds. */
-  async publish(typed: string, archive: AsyncIterable<Uint8Array>, unwrap: boolean) {
+  async publish(typed: string, archive: AsyncIterable<Uint8Array>, unwrap: boolean): Promise<Deployed> {
     const { layout, options, siteFiles } = this.#parts;
     // What would refuse the release does so before the upload.
     siteFiles.check(typed, `pages: ${this.#read(typed).shelf.pagesOf(1)}`);
@@ -90,7 +99,8 @@ export class Releases {
     // The replaced release stays whatever its age: requests may still be reading it.
     const old = shelf.numbers().slice(KEPT);
     for (const number of old) if (number !== shelf.numberIn(replaced)) shelf.discard(number, staging.path);
-    return { site: site.name, release, files, bytes };
+    const before = replaced ?? (site.folder && `sites/${site.folder}`);
+    return { site: site.name, release, files, bytes, displaced: shelf.numberIn(replaced) ? undefined : before };
   }
 
   /** Returns to what was live before the present release, or to the release with this number. */

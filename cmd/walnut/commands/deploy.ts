@@ -22,7 +22,8 @@ export function define(command: Command): void {
         return send<Published>(admin, `${releases}?unwrap=${!upload.isFolder}`, upload);
       });
       if (json) return printJson(result);
-      const { release, files, bytes, url } = result;
+      const { release, files, bytes, url, displaced } = result;
       print(`Published release ${release} (${counted(files, "file")}, ${formatBytes(bytes)}) at ${url}`);
+      if (displaced) print(`${displaced} is kept, but no longer served; "walnut rollback" returns to it.`);
     });
 }

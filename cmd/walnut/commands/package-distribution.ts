@@ -3,7 +3,6 @@ import { basename, resolve } from "node:path";
 import type { Command } from "commander";
 import { messageOf, WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
-import { isHiddenInPackage } from "../../../internal/base/publishable.ts";
 import type { ListedPackage } from "../../../internal/packages/install/catalogue.ts";
 import type { Outcome, Wish } from "../../../internal/packages/install/installer.ts";
 import { parseSource, unknownSource } from "../../../internal/packages/install/source.ts";
@@ -38,9 +37,10 @@ async function install(admin: AdminClient, source: string, wish: Wish): Promise<
   if (parseSource(source) && !isFile) return admin.call("POST", "/packages", { source, ...wish });
   if (!existsSync(source)) throw unknownSource(source);
   if (wish.digest || wish.trustKey) throw new WalnutError("E_USAGE", "--digest and --trust-key are for names and URLs");
+  const { leftOutOf } = await import("../../../internal/packages/install/package-folder.ts");
   // The folder's name travels along, since it may be the package's id.
   const wrapper = basename(resolve(source)).replace(/^\.+/, "");
-  const upload = await prepareUpload(source, { as: wrapper, skip: isHiddenInPackage });
+  const upload = await prepareUpload(source, { as: wrapper, skip: leftOutOf(source) });
   const query = new URLSearchParams({ force: String(wish.force ?? false), dryRun: String(wish.dryRun ?? false) });
   if (wish.as) query.set("as", wish.as);
   return send(admin, `/packages/upload?${query}`, upload);

@@ -9,7 +9,7 @@ import { type AdminRoute, route } from "../route.ts";
 
 const place = { site: v.string(), url: v.string() };
 const size = { files: v.number(), bytes: v.number() };
-const published = v.object({ ...place, release: v.number(), ...size });
+const published = v.object({ ...place, release: v.number(), ...size, displaced: v.optional(v.string()) });
 const rolledBack = v.object({ ...place, release: v.nullable(v.number()), pages: v.string() });
 const kept = v.object({
   release: v.number(),

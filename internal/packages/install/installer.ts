@@ -164,7 +164,7 @@ export class Installer {
         throw new WalnutError("E_CONFLICT", `${id} is installed from ${before.source}; to replace it, add --as ${id}`);
       }
     }
-    await rehearse(layout, path, id, found);
+    await rehearse(path, id, found);
     const version = listing?.entry.version ?? found.version;
     if (!wish.dryRun) {
       await swapIn(layout, path, id, async () => {

@@ -1,5 +1,5 @@
 import { existsSync, lstatSync } from "node:fs";
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import * as v from "valibot";
 import { unpackArchive } from "../../base/archive.ts";
 import { WalnutError } from "../../base/errors.ts";
@@ -26,6 +26,8 @@ const labels = v.object({
   version: v.optional(v.string()),
   license: v.fallback(v.optional(v.string()), undefined),
   walnut: v.optional(v.unknown()),
+  dependencies: v.optional(v.unknown()),
+  devDependencies: v.optional(v.unknown()),
 });
 
 function labelsIn(folder: string): v.InferOutput<typeof labels> {
@@ -33,6 +35,16 @@ function labelsIn(folder: string): v.InferOutput<typeof labels> {
   readManifest(folder);
   const path = join(folder, "package.json");
   return validate(labels, existsSync(path) ? JSON.parse(readConfigText(path, "package.json")) : {});
+}
+
+/** What stays behind when a folder is packed. With only devDependencies, node_modules holds just an editor's tools. */
+export function leftOutOf(folder: string): (path: string) => boolean {
+  return (path) => {
+    if (isHiddenInPackage(path)) return true;
+    if (basename(path) !== "node_modules" || dirname(path).includes("node_modules")) return false;
+    const { dependencies, devDependencies } = labelsIn(join(folder, dirname(path)));
+    return devDependencies !== undefined && Object.keys(Object(dependencies)).length === 0;
+  };
 }
 
 function partsOf(folder: string, declaresApi: boolean): PackageFolder["parts"] {

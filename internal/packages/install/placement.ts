@@ -2,21 +2,23 @@ import { mkdirSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf, WalnutError } from "../../base/errors.ts";
 import { exchange } from "../../base/exchange.ts";
-import type { Layout } from "../../config/layout.ts";
+import { type Layout, layoutOf } from "../../config/layout.ts";
 import { Bundles } from "../bundles.ts";
 import { PARTS } from "./catalogue.ts";
 import type { PackageFolder } from "./package-folder.ts";
 
 /** Lays a package's parts out in `staging` as they will stand in packages/, and makes sure that its code builds. */
-export async function rehearse(layout: Layout, staging: string, id: string, { parts }: PackageFolder): Promise<void> {
+export async function rehearse(staging: string, id: string, { parts }: PackageFolder): Promise<void> {
   for (const [part, folder] of Object.entries(parts)) {
     mkdirSync(join(staging, part));
     renameSync(folder, join(staging, part, id));
   }
   if (!parts.rest) return;
-  await new Bundles({ ...layout, rest: join(staging, "rest"), run: staging }).get(id).catch((error: unknown) => {
-    throw new WalnutError("E_INVALID", `${id} does not build, so nothing was changed: ${messageOf(error)}`);
-  });
+  await new Bundles({ ...layoutOf(staging), rest: join(staging, "rest"), run: staging })
+    .get(id)
+    .catch((error: unknown) => {
+      throw new WalnutError("E_INVALID", `${id} does not build, so nothing was changed: ${messageOf(error)}`);
+    });
 }
 
 /** Trades the installed parts for the staged ones, if any. If that or `record` fails, the old ones are put back. */

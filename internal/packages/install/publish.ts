@@ -7,14 +7,14 @@ import * as v from "valibot";
 import { type ArchiveItem, listFolder, packArchive } from "../../base/archive.ts";
 import { writeAtomically } from "../../base/atomic-write.ts";
 import { messageOf, WalnutError } from "../../base/errors.ts";
-import { isHiddenInPackage } from "../../base/publishable.ts";
 import { stageIn } from "../../base/staging.ts";
 import { decodeText } from "../../base/text.ts";
 import { validate } from "../../base/validate.ts";
 import { keyIdOf } from "../../keys/algorithms.ts";
 import { readKey } from "../../keys/read-key.ts";
 import { isPackageId } from "../../sites/package-id.ts";
-import { inspectPackage, unpackPackage } from "./package-folder.ts";
+import { inspectPackage, leftOutOf, unpackPackage } from "./package-folder.ts";
+import { rehearse } from "./placement.ts";
 import { digestOf, signStatement } from "./provenance.ts";
 import { INDEX_PATH } from "./publisher-index.ts";
 import { isSemantic } from "./versions.ts";
@@ -75,14 +75,12 @@ export async function publishPackage(path: string, key: KeyObject, out: string, 
   await using staging = await stageIn(dirname(indexPath));
   const staged = join(staging.path, "archive");
   const site = realpathSync(out);
-  const items = listFolder(folder, {
-    as: name,
-    skip: (inner) => isHiddenInPackage(inner) || join(folder, inner) === site,
-  });
+  const isLeftOut = leftOutOf(folder);
+  const items = listFolder(folder, { as: name, skip: (inner) => isLeftOut(inner) || join(folder, inner) === site });
   await refusePrivateKeys(items);
   await pipeline(packArchive(items, { reproducible: true }), createWriteStream(staged, { flush: true }));
-  // What every installer would refuse, such as a link out of the folder, is refused here.
-  await unpackPackage(staged, join(staging.path, "trial"), Infinity);
+  // What every installer would refuse, such as a link out of the folder or a missing import, is refused here.
+  await rehearse(staging.path, name, await unpackPackage(staged, join(staging.path, "trial"), Infinity));
 
   const digest = await digestOf(staged);
   const short = (id: unknown): string => String(id).replace(/@.*/, "");
