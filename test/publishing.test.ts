@@ -109,6 +109,16 @@ describe("a tampered copy is refused with nothing changed", () => {
     await expectRefused(["install", ID], message);
     expect((await call()).version).toBe("1.0.0");
   });
+
+  test("a lost signature passes no blanket --allow-unsigned, but the owner's own digest does", async () => {
+    const copy = tempFolder({ [INDEX]: JSON.stringify({ packages: [{ name: "hello", zip_url: "hello-1.0.0.tgz" }] }) });
+    cpSync(archive(forged), archive(copy));
+    await goLive(copy);
+    await expectRefused(["update", "--allow-unsigned"], "is not signed");
+    expect(await installer.ok(["package", "update", ID, "--digest", entryIn(forged).digest, "--dry-run"])).toStartWith(
+      "Would install",
+    );
+  });
 });
 
 test("an update shows what is newly wanted, grants none of it, and never goes back by itself", async () => {

@@ -52,10 +52,12 @@ async function updateAll(admin: AdminClient, wish: Wish): Promise<Outcome[]> {
     throw new WalnutError("E_USAGE", "--payment-token, --trust-key, --digest and --from are for one package; name it");
   }
   const outcomes: Outcome[] = [];
-  for (const { id, source } of await admin.call<ListedPackage[]>("GET", "/packages")) {
+  for (const { id, source, keyId } of await admin.call<ListedPackage[]>("GET", "/packages")) {
     if (!source || source === "upload") continue;
+    // Leave for one unsigned package must not let a signed one lose its signature.
+    const allowUnsigned = wish.allowUnsigned && !keyId;
     try {
-      outcomes.push(await admin.call("POST", `${packagePath(id)}/update`, wish));
+      outcomes.push(await admin.call("POST", `${packagePath(id)}/update`, { ...wish, allowUnsigned }));
     } catch (error) {
       console.error(`walnut: ${id}: ${printable(messageOf(error))}`);
       process.exitCode = 1;
