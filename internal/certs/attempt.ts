@@ -134,7 +134,7 @@ export class Attempt {
       // To a clock that is far ahead, every new certificate looks due.
       retryAt: times.renewAt > now ? 0 : now + Math.round(Math.min(2 * DAY, lifetimeOf(validity) / 10)),
       httpFailed: this.#before.httpFailed,
-      issued: fromCa ? [...earlier, now].slice(-MOST_CERTIFICATES) : [],
+      issued: fromCa && !this.#before.requested ? [...earlier, now].slice(-MOST_CERTIFICATES) : earlier,
     };
     const certificate = { name, source, key, chain, trusted: fromCa && !isStaging(source), ...times };
     await this.#parts.certificates.save(certificate, attempts).catch(StoreFailure.raise);
@@ -156,7 +156,8 @@ export class Attempt {
     const advice = errors.map(nextStepAfter).find(Boolean) ?? (overHttp && (await selfCheck.advise(name)));
     const causes = errors.length > 0 ? [...new Set(errors.map(messageOf)), advice] : [this.#before.reason];
     const reason = causes.filter(Boolean).join("; ") || "the CA asked Walnut to wait";
-    const unresolved = overHttp && (await selfCheck.hasNoRecord(name));
+    // With a DNS provider, the next attempt needs no address.
+    const unresolved = overHttp && !this.#policy.options.dns && (await selfCheck.hasNoRecord(name));
     const refusals = Math.max(this.#state.refusals, this.#before.refusals + Number(refused));
     await this.#note({ reason, unresolved, refusals }, refusals > this.#before.refusals).catch(() => {});
     log.warn(`no new certificate for ${name}: ${reason}`, { retry: formatTime(this.#state.retryAt) });

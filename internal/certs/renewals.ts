@@ -7,7 +7,7 @@ import { Attempt, type AttemptParts } from "./attempt.ts";
 import type { Authorities } from "./authorities.ts";
 import { type Job, Jobs } from "./jobs.ts";
 import type { Policy } from "./policy.ts";
-import { earliestAttempt, followWindow, lookUpDelay } from "./schedule.ts";
+import { earliestAttempt, followWindow, nextLookUp } from "./schedule.ts";
 import { LOCAL } from "./source.ts";
 
 // Timers stand still during a suspend and ignore a clock that is set, so none is trusted for long.
@@ -116,8 +116,7 @@ export class Renewals {
     const allowed = attempts.options === policy.digest ? earliestAttempt(attempts, held, now) : 0;
     const orderAt = Math.max(needed, allowed);
     if (attempts.unresolved && needed <= now) {
-      const last = this.#lookedUp.get(name) ?? 0;
-      const at = last > now ? 0 : last + lookUpDelay(now - (attempts.firstAt ?? now));
+      const at = nextLookUp(attempts, this.#lookedUp.get(name) ?? 0, now);
       return { at, job: (signal) => this.#orderIfResolved(served, orderAt <= now, signal) };
     }
     if (orderAt > now && held?.checkAt && !unfit && held.notAfter > now) {
@@ -136,8 +135,8 @@ export class Renewals {
       return this.#attempt(name, signal);
     const missing = await selfCheck.hasNoRecord(name);
     const [now, attempts] = [clock.now(), certificates.attemptsOf(name)];
-    // Silence from the resolver neither begins a wait nor ends one early.
-    if (missing === false || (missing === undefined && due)) return this.#attempt(name, signal);
+    // Silence from the resolver neither begins a wait nor ends one.
+    if (!(missing ?? attempts.unresolved)) return this.#attempt(name, signal);
     this.#lookedUp.set(name, now);
     if (attempts.unresolved) return;
     const reason = `${name} has no DNS record; add an A or AAAA record for this machine, and it is ordered by itself`;

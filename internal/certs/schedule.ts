@@ -40,8 +40,9 @@ export function followWindow(
  * Either wait shrinks as expiry nears, and grows again once it has passed.
  */
 export function retryDelay(attempts: Attempts, refused: boolean, held: Validity | undefined, now: number): number {
-  const { failures, refusals } = attempts;
-  const delay = refused ? (AFTER_REFUSALS[refusals - 1] ?? DAY) : Math.min(SECOND * 2 ** (failures - 1), HOUR);
+  const { failures, refusals, unresolved } = attempts;
+  const afterRefusal = (unresolved ? undefined : AFTER_REFUSALS[refusals - 1]) ?? DAY;
+  const delay = refused ? afterRefusal : Math.min(SECOND * 2 ** (failures - 1), HOUR);
   if (!held) return delay;
   const least = Math.min(refused ? HOUR : MINUTE, lifetimeOf(held) / 20);
   return within(least, Math.abs(held.notAfter - now) / 10, delay);
@@ -57,7 +58,10 @@ export function earliestAttempt(attempts: Attempts, held: Validity | undefined, 
   return Math.max(retryAt, oldest === undefined || oldest > now ? 0 : oldest + period);
 }
 
-/** How long until DNS is asked again about a name that has had no record for `waited`. */
-export function lookUpDelay(waited: number): number {
-  return within(2 * SECOND, waited / 20, MINUTE);
+/** When DNS is next asked about a name that has no record. An answer leads straight to an order. */
+export function nextLookUp({ firstAt, lastAt, refusals }: Attempts, lookedUpAt: number, now: number): number {
+  if (lookedUpAt > now || lastAt > now) return 0;
+  // A record that comes and goes must not get round the backoff.
+  const rested = refusals < 3 ? 0 : lastAt + 20 * MINUTE;
+  return Math.max(rested, lookedUpAt + within(2 * SECOND, (now - (firstAt ?? now)) / 20, MINUTE));
 }

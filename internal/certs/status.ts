@@ -46,7 +46,7 @@ export function statusOf(name: string, { held, attempts, activity }: Facts, now:
     name,
     ...(held && { source: held.source, notBefore: held.notBefore, notAfter: held.notAfter }),
     renewAt: held?.renewAt ?? undefined,
-    retryAt: reason && !activity && retryAt > now ? retryAt : undefined,
+    retryAt: reason && !unresolved && !activity && retryAt > now ? retryAt : undefined,
   };
   if (held && held.notAfter > now) {
     const trial = isStaging(held.source) ? " (staging, which browsers do not trust)" : "";

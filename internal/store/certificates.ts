@@ -38,7 +38,7 @@ const attemptsSchema = v.object({
   holds: v.record(v.string(), v.number()),
   /** By directory: an unfinished order, to go on with. */
   orders: v.record(v.string(), v.object({ url: v.string(), key: v.string() })),
-  /** When the latest certificates were issued. */
+  /** When the latest certificates were issued that the owner had not asked for. */
   issued: v.array(v.number()),
 });
 

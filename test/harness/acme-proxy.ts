@@ -11,14 +11,22 @@ export function problem(status, type, detail, headers = {}) {
  * place. A call is `{ step, path, payload, name }`, where `step` is the first part of the path, such as `order-plz`.
  */
 export function startAcmeProxy(pebble) {
-  const upstream = new URL(pebble.env.WALNUT_ACME_DIRECTORY).origin;
   const origin = `https://127.0.0.1:${freePort()}`;
-  const proxy = { origin, url: `${origin}/dir`, calls: [], intercept: undefined, directory: {}, meta: {} };
+  const proxy = {
+    origin,
+    url: `${origin}/dir`,
+    upstream: pebble,
+    calls: [],
+    intercept: undefined,
+    directory: {},
+    meta: {},
+  };
   proxy.ordersFor = (name) => proxy.calls.filter((call) => call.name === name);
 
   async function forward(request, path, body) {
     const headers = { ...request.headers.toJSON(), "accept-encoding": "identity" };
-    const tls = { ca: pebble.identity.cert };
+    const upstream = new URL(proxy.upstream.env.WALNUT_ACME_DIRECTORY).origin;
+    const tls = { ca: proxy.upstream.identity.cert };
     const reply = await fetch(`${upstream}${path}`, { method: request.method, headers, body: body || undefined, tls });
     if (path !== "/dir") return new Response(await reply.bytes(), reply);
     const directory = await reply.json();

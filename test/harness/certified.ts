@@ -26,10 +26,13 @@ export class CertifiedWalnut extends Walnut {
     await until(() => this.output.includes('"reloaded"', from), "a reload");
   }
 
-  /** Asks over the admin socket, which costs less to poll than a command. */
+  /** Calls the admin API over its socket, which costs less than a command. */
+  async admin(path, init) {
+    return (await fetch(`http://walnut/api/walnut${path}`, { ...init, unix: `${this.root}/run/admin.sock` })).json();
+  }
+
   async statusOf(name) {
-    const reply = await fetch("http://walnut/api/walnut/certificates", { unix: `${this.root}/run/admin.sock` });
-    return (await reply.json()).find((row) => row.name === name);
+    return (await this.admin("/certificates")).find((row) => row.name === name);
   }
 
   /** Waits for the name's status to have this state, or to pass this test. */

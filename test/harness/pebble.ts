@@ -57,7 +57,6 @@ export async function startPebble(httpPort, { config = {}, env = {}, resolver } 
     identity: { cert: tls.ca, key: readFileSync(join(folder, "tls.key"), "utf8") },
     /** Takes a path below the management API. */
     manage: (path) => fetch(`https://${management}${path}`, { tls }),
-    dnsManagement,
     setDns,
     orders: () => logged(/Added order/g),
     issued: () => logged(/Issued certificate/g),

@@ -1,4 +1,4 @@
-import { statSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { MINUTE } from "../../base/clock.ts";
 import type { DnsOptions } from "../../config/acme-options.ts";
@@ -9,9 +9,7 @@ export function exec({ command, env }: DnsOptions<"exec">, root: string): DnsPro
   async function run(action: string, fqdn: string, value: string): Promise<void> {
     const path = resolve(root, command);
     // The shell reads only what the owner wrote: the record travels as arguments.
-    const program = statSync(path, { throwIfNoEntry: false })
-      ? [path]
-      : ["/bin/sh", "-c", `${command.trim()} "$@"`, "sh"];
+    const program = existsSync(path) ? [path] : ["/bin/sh", "-c", `${command.trim()} "$@"`, "sh"];
     const inherited = Object.entries(process.env).filter(([name]) => !/^(WALNUT|BUN)_/.test(name));
     const child = Bun.spawn([...program, action, `${fqdn}.`, value], {
       cwd: root,

@@ -22,6 +22,8 @@ export function accountRoutes(account: OwnerAccount): AdminRoute[] {
       summary: "Change the owner's email address, here and at each CA",
       input: keys({ email: emailAddress, agreeTos: v.optional(v.boolean(), false) }),
       output: v.array(accountStatus),
+      // Whoever reads this address can sign in as the owner.
+      localOnly: true,
       handle: ({ email, agreeTos }) => account.setEmail(email, agreeTos),
     }),
     route({
