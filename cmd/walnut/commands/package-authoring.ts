@@ -45,6 +45,8 @@ export function defineAuthoring(command: Command): void {
         `Made ${id} in ${folder}.`,
         'Its code is index.ts. "npm install" there gives your editor the types of Hono.',
         "",
+        "To try it:",
+        `  walnut dev ${folder}`,
         folder === installed ? "To serve it:" : `To serve it, link or copy it to ${installed}, then:`,
         `  walnut package grant ${id} --site SITE`,
       );
