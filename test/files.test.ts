@@ -14,6 +14,7 @@ export const assets = new Hono()
   .onError((error, c) => c.json({ error: { code: error.code } }, error.status))
   .put("/public/file", async (c) => c.json(await c.env.files.put(c.req.query("path"), c.req.raw.body, { type: c.req.header("content-type") })))
   .get("/public/file", (c) => c.env.files.respond(c.req.query("path"), { download: "download" in c.req.query() }))
+  .put("/public/piped", async (c) => c.json(await c.env.files.put(c.req.query("path"), c.req.raw.body.pipeThrough(new TransformStream()))))
   .get("/public/copy", (c) => c.env.files.get(c.req.query("path")));
 export const webhooks = { fetch: (request, env) => env.files.respond("mine") };`;
 
@@ -30,9 +31,9 @@ const blobs = () => [...new Bun.Glob("*/*").scanSync({ cwd: join(walnut.root, "f
 const blobOfSize = (size) => blobs().find((blob) => statSync(blob).size === size);
 
 /** Resolves with the socket of an upload that has `size` bytes on disk, and more to come. */
-async function halfUpload(path, size, site = "example.test") {
+async function halfUpload(path, size, site = "example.test", route = "file") {
   const socket = await walnut.handshake(`assets.${site}`);
-  socket.write(`PUT ${pathOf(path)} HTTP/1.1\r\nHost: assets.${site}\r\nContent-Length: ${2 * size}\r\n\r\n`);
+  socket.write(`PUT ${pathOf(path, route)} HTTP/1.1\r\nHost: assets.${site}\r\nContent-Length: ${2 * size}\r\n\r\n`);
   socket.write(Buffer.alloc(size));
   await until(() => blobOfSize(size));
   return socket;
@@ -174,9 +175,9 @@ describe("an upload leaves the old file, and nothing else,", () => {
     expect(await (await walnut.fetch(at("kept", site))).text()).toBe("old");
   };
 
-  test("when its client vanishes", async () => {
+  test.each(["file", "piped"])("when its client vanishes: %s", async (route) => {
     await upload("kept", "old");
-    const socket = await halfUpload("kept", 12_345);
+    const socket = await halfUpload("kept", 12_345, "example.test", route);
     expect(await (await walnut.fetch(at("kept"))).text()).toBe("old");
     socket.destroy();
     await stays(12_345);

@@ -1,4 +1,5 @@
 import { isErrorCode, WalnutError } from "../base/errors.ts";
+import { BorrowedStreams } from "./borrowed-streams.ts";
 import { encodeFrame, frameReader } from "./frames.ts";
 import { LentStreams } from "./lent-streams.ts";
 import { Outbox } from "./outbox.ts";
@@ -27,7 +28,7 @@ export class RemoteError extends WalnutError {}
 
 // A head is [id, what, value, body]. `what` is a method's name, or one of these for an answer.
 const [OK, FAILED] = [0, 1];
-// `body` is one of these, or the id of a lent stream.
+// `body` is one of these, or the id of a lent stream, or BYTES less the id of one that is given back unread.
 const [NO_BODY, BYTES] = [0, -1];
 const MAX_MESSAGE = 4096;
 const MAX_BACKLOG = 8 * 1024 * 1024;
@@ -40,6 +41,14 @@ export class Channel {
   readonly #end: ChannelEnd;
   readonly #outbox = new Outbox(() => this.#serveWaiting());
   readonly #lent = new LentStreams();
+  readonly #borrowed = new BorrowedStreams({
+    pull: async (id) => {
+      const { body } = await this.call("stream.pull", { value: id });
+      return body instanceof Uint8Array ? body : undefined;
+    },
+    cancel: (id) => void this.call("stream.cancel", { value: id }).catch(() => {}),
+  });
+  readonly #givenBack = new BorrowedStreams(this.#lent);
   readonly #calls = new Map<number, PromiseWithResolvers<Parcel>>();
   readonly #waiting: { id: number; method: string; parcel: Parcel; size: number }[] = [];
   #waitingBytes = 0;
@@ -101,13 +110,17 @@ export class Channel {
     this.#calls.clear();
   }
 
+  /** Returns the kind of the body, as the head has it. */
   #send(id: number, what: string | number, { value, body }: Parcel): number {
     const streamed = body instanceof ReadableStream;
     if (this.#closedBy) {
       if (streamed) body.cancel().catch(() => {});
       return NO_BODY;
     }
-    const kind = streamed ? this.#lent.lend(body) : body ? BYTES : NO_BODY;
+    // An upload that a package only passes on then never crosses the channel.
+    const givenBack = streamed && typeof what === "string" ? this.#borrowed.giveBack(body) : undefined;
+    let kind = body ? BYTES : NO_BODY;
+    if (streamed) kind = givenBack === undefined ? this.#lent.lend(body) : BYTES - givenBack;
     this.#outbox.add(encodeFrame([id, what, value, kind], streamed ? undefined : body));
     return kind;
   }
@@ -116,8 +129,9 @@ export class Channel {
     if (this.#closedBy) return;
     const [id, what, value, kind] = Array.isArray(head) ? head : [];
     if (!Number.isInteger(id) || !Number.isInteger(kind)) throw new Error("malformed head");
-    const parcel: Parcel =
-      kind > 0 ? { value, ...this.#borrow(kind) } : { value, body: kind === BYTES ? bytes : undefined };
+    const parcel: Parcel = { value, body: kind === BYTES ? bytes : undefined };
+    if (kind > 0) Object.assign(parcel, this.#borrowed.borrow(kind));
+    if (kind < BYTES) Object.assign(parcel, this.#givenBack.borrow(BYTES - kind));
     if (typeof what === "string") {
       this.#waitingBytes += size + CALL_OVERHEAD;
       if (this.#waitingBytes > MAX_WAITING_BYTES && this.#end.concurrency < Infinity) throw new Error("flooded");
@@ -155,25 +169,5 @@ export class Channel {
     if (counted) this.#serving--;
     this.#waitingBytes -= size + CALL_OVERHEAD;
     this.#serveWaiting();
-  }
-
-  #borrow(id: number): Pick<Parcel, "body" | "finished"> {
-    const { promise: finished, resolve: finish } = Promise.withResolvers<void>();
-    const source: Bun.UnderlyingSource<Uint8Array> = {
-      pull: async (controller) => {
-        const { body } = await this.call("stream.pull", { value: id }).catch((error: unknown) => {
-          finish();
-          throw error;
-        });
-        if (body instanceof Uint8Array) return controller.enqueue(body);
-        finish();
-        controller.close();
-      },
-      cancel: () => {
-        finish();
-        this.call("stream.cancel", { value: id }).catch(() => {});
-      },
-    };
-    return { body: new ReadableStream(source, { highWaterMark: 0 }), finished };
   }
 }

@@ -23,6 +23,8 @@ async function* chunksOf(body: Body | undefined, patience: number): AsyncGenerat
       yield next.value;
       timer.refresh();
     }
+  } catch (error) {
+    throw error instanceof WalnutError ? error : new WalnutError("E_BAD_REQUEST", "the upload was cut short");
   } finally {
     clearTimeout(timer);
   }
