@@ -32,6 +32,8 @@ export interface PackagesParts {
   /** Whether every package may run where the kernel cannot confine it, as in `walnut dev`. */
   trustAll: boolean;
   maxRunning: number;
+  /** Tells the other processes, one of which may be the one that runs jobs. */
+  announceJob(): void;
 }
 
 export interface PackageReply {
@@ -52,7 +54,7 @@ export class Packages {
   readonly #instances: Instances;
   #sites: ReadonlyMap<string, Site> = new Map();
 
-  constructor({ layout, store, addresses, outside, trustAll, maxRunning }: PackagesParts) {
+  constructor({ layout, store, addresses, outside, trustAll, maxRunning, announceJob }: PackagesParts) {
     this.bundles = new Bundles(layout);
     this.#store = store;
     this.#blobs = new Blobs(layout.files, store.looseBlobs);
@@ -63,7 +65,10 @@ export class Packages {
     const capabilities: Capabilities = {
       data: dataCapability(store),
       files: filesCapability(store.files, this.#blobs),
-      events: eventsCapability(store.jobs, () => this.background.lookForJobs()),
+      events: eventsCapability(store.jobs, () => {
+        this.background.lookForJobs();
+        announceJob();
+      }),
       functions: functionsCapability((...call) => this.#runFunction(...call)),
       keys: keysCapability(store.packageKeys),
       ...outside,

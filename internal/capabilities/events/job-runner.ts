@@ -6,9 +6,11 @@ import type { Scope } from "../../store/package-data/scope.ts";
 import type { Store } from "../../store/store.ts";
 import { afterAttempt } from "./timing.ts";
 
-// Other processes schedule jobs too, and the clock may be set, so no timer can be trusted for long.
-const LOOK_EVERY = SECOND;
 const LEASE = 30 * SECOND;
+// Short enough to renew a lease in time, and to notice a clock that was set or news that was lost.
+const MAX_WAIT = LEASE / 6;
+// For jobs that are due but cannot start, and after a failure of the database.
+const RETRY = SECOND;
 const POSTPONE = 5 * SECOND;
 const STOP_GRACE = 5 * SECOND;
 const AT_ONCE = 16;
@@ -69,15 +71,17 @@ export class JobRunner {
     this.#cancelTimer();
     this.#looking ??= this.#claimDue()
       .catch((error: unknown) => this.#report(error))
-      .finally(() => {
+      .then((wait) => {
         this.#looking = undefined;
-        if (this.#on) this.#cancelTimer = this.#clock.after(this.#lookAgain ? 0 : LOOK_EVERY, () => this.look());
+        if (this.#on) this.#cancelTimer = this.#clock.after(this.#lookAgain ? 0 : (wait ?? RETRY), () => this.look());
       });
   }
 
-  async #claimDue(): Promise<void> {
+  /** Resolves with the time to wait before looking again. */
+  async #claimDue(): Promise<number> {
     await this.#renewLeases();
-    for (const scope of await this.#jobs.dueScopes(this.#clock.now())) {
+    const began = this.#clock.now();
+    for (const scope of await this.#jobs.dueScopes(began)) {
       while (this.#on && this.#hasRoomFor(scope) && this.#target.mayRun(scope)) {
         const now = this.#clock.now();
         const job = await this.#jobs.claim(scope, crypto.randomUUID(), now, now + LEASE);
@@ -86,7 +90,9 @@ export class JobRunner {
         this.#running.set(attempt, this.#run(attempt));
       }
     }
+    const next = (await this.#jobs.nextTime()) ?? Infinity;
     this.#problem = undefined;
+    return next <= began ? RETRY : Math.max(0, Math.min(MAX_WAIT, next - this.#clock.now()));
   }
 
   async #renewLeases(): Promise<void> {
@@ -131,7 +137,7 @@ export class JobRunner {
   }
 
   /** Once, and not every second for as long as the database is away. */
-  #report(error: unknown): void {
+  #report(error: unknown): undefined {
     if (messageOf(error) !== this.#problem) log.error("jobs cannot run for now", { cause: messageOf(error) });
     this.#problem = messageOf(error);
   }

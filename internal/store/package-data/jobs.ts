@@ -59,6 +59,11 @@ export function jobsIn(sql: Sql) {
       return (await sql.run(`DELETE FROM jobs WHERE ${ONE}`, ...scope, id)) === 1;
     },
 
+    /** When a job is next due, or a lease next ends. */
+    async nextTime(): Promise<number | undefined> {
+      return (await sql.one<{ time: number | null }>('SELECT MIN(run_at) AS "time" FROM jobs'))?.time ?? undefined;
+    },
+
     /** Who has a job to run, longest waiting first. */
     async dueScopes(now: number): Promise<Scope[]> {
       // The inner query, kept apart by its limit, reads only the due end of the index by time.
