@@ -4,9 +4,10 @@ import { footprint } from "./footprint.ts";
 import { manySites } from "./many-sites.ts";
 import { startUpstream } from "./rivals.ts";
 import { soak } from "./soak.ts";
+import { storage } from "./storage.ts";
 import { type Plan, throughput } from "./throughput.ts";
 
-const PARTS: Record<string, (plan: Plan) => Promise<void>> = { throughput, footprint, sites: manySites, soak };
+const PARTS: Record<string, (plan: Plan) => Promise<void>> = { throughput, footprint, sites: manySites, storage, soak };
 const names = process.argv.length > 2 ? process.argv.slice(2) : ["throughput", "footprint", "sites"];
 
 const unknown = names.find((name) => !Object.hasOwn(PARTS, name));

@@ -1,0 +1,126 @@
+// The data and files capabilities at sizes that no test should take: a million documents, and a gigabyte.
+import { Database } from "bun:sqlite";
+import { randomBytes } from "node:crypto";
+import { join } from "node:path";
+import { DOMAIN, WWW } from "./content.ts";
+import { median, printTable, quantile } from "./figures.ts";
+import { ask } from "./load.ts";
+import type { Plan } from "./throughput.ts";
+import { Walnut } from "./walnut.ts";
+import { SCRATCH, usageOf, write } from "./workbench.ts";
+
+const ID = `store@${DOMAIN}`;
+const SIZES = [10_000, 100_000, 1_000_000];
+const MATCHES = 10;
+const FINDS = 2000;
+const MEGABYTE = randomBytes(1024 * 1024);
+
+const PACKAGE = `import { Hono } from "hono";
+export const api = new Hono().post("/public/:name", async (c) =>
+  c.json(await c.env.data.collection(c.req.param("name")).find(await c.req.json())));
+export const assets = new Hono()
+  .put("/public/file", async (c) => c.json(await c.env.files.put("file", c.req.raw.body)))
+  .get("/public/file", (c) => c.env.files.respond("file"));`;
+
+async function call(walnut: Walnut, door: string, path: string, init: RequestInit): Promise<Response> {
+  const host = `${door}.${DOMAIN}`;
+  const reply = await fetch(`https://127.0.0.1:${walnut.port}/${door}/${ID}/public/${path}`, {
+    ...init,
+    headers: { host, "content-type": "application/json" },
+    tls: { serverName: host, ca: walnut.ca },
+    ...{ timeout: false },
+  });
+  if (!reply.ok) throw new Error(await reply.text());
+  return reply;
+}
+
+async function timed(work: () => Promise<unknown>): Promise<number> {
+  const started = performance.now();
+  await work();
+  return performance.now() - started;
+}
+
+/** The milliseconds that `work` takes, and what `sample` gave meanwhile. */
+async function watched(work: () => Promise<unknown>, sample: () => Promise<number>): Promise<[number, number[]]> {
+  let done = false;
+  const samples: number[] = [];
+  const took = timed(work).finally(() => {
+    done = true;
+  });
+  while (!done) samples.push(await Bun.sleep(10).then(sample));
+  return [await took, samples];
+}
+
+/** Straight into the database, since a million writes would each wait for the disk. Walnut builds the index. */
+function seed(size: number): void {
+  using db = new Database(join(SCRATCH, "storage/walnut.db"));
+  db.run("PRAGMA busy_timeout = 5000");
+  const insert = db.query(
+    "INSERT INTO documents (site, package, collection, id, size, body) VALUES (?, ?, ?, ?, ?, ?)",
+  );
+  db.transaction(() => {
+    for (let n = 0; n < size; n++) {
+      const id = Bun.randomUUIDv7();
+      const body = JSON.stringify({ by: n % (size / MATCHES), n, text: "word ".repeat(30), id });
+      insert.run(DOMAIN, ID, String(size), id, body.length, body);
+    }
+  })();
+}
+
+async function finds(walnut: Walnut, size: number): Promise<(string | number)[]> {
+  const find = async (where: object, expected: number): Promise<void> => {
+    const reply = await call(walnut, "api", String(size), { method: "POST", body: JSON.stringify(where) });
+    if (Object(await reply.json()).length !== expected) throw new Error(`a wrong answer to ${JSON.stringify(where)}`);
+  };
+  const indexed = (): Promise<void> => find({ by: Math.floor((Math.random() * size) / MATCHES) }, MATCHES);
+  const page = (): Promise<number> => timed(() => ask(walnut.target()));
+  seed(size);
+  const [build, pagesInBuild] = await watched(indexed, page);
+  const times: number[] = [];
+  for (let n = 0; n < 2 * FINDS; n++) times.push(await timed(indexed));
+  const warm = times.slice(FINDS);
+  const [scan, pagesInScan] = await watched(() => find({ n: size - 1 }, 1), page);
+  const pages = [...pagesInBuild, ...pagesInScan];
+  const figures = [median(warm), quantile(warm, 0.99), scan, build, median(pages), quantile(pages, 0.99)];
+  return [size.toLocaleString("en"), ...figures.map((ms) => ms.toFixed(ms < 100 ? 2 : 0))];
+}
+
+async function transfers(walnut: Walnut, megabytes: number): Promise<(string | number)[]> {
+  const [sent, received] = [new Bun.CryptoHasher("sha256"), new Bun.CryptoHasher("sha256")];
+  let left = megabytes;
+  const body = new ReadableStream({
+    pull(controller) {
+      sent.update(MEGABYTE);
+      controller.enqueue(MEGABYTE);
+      if (--left === 0) controller.close();
+    },
+  });
+  const memory = async (): Promise<number> => usageOf(walnut.pid).residentMb;
+  const download = async (): Promise<void> => {
+    for await (const chunk of (await call(walnut, "assets", "file", {})).body ?? []) received.update(chunk);
+  };
+  const up = await watched(() => call(walnut, "assets", "file", { method: "PUT", body }), memory);
+  const down = await watched(download, memory);
+  if (sent.digest("hex") !== received.digest("hex")) throw new Error("the file came back changed");
+  const figures = [up, down].flatMap(([ms, resident]) => [(ms / 1000).toFixed(1), Math.max(...resident).toFixed(0)]);
+  return [megabytes, ...figures];
+}
+
+export async function storage({ upstream }: Plan): Promise<void> {
+  const walnut = new Walnut("storage", upstream);
+  const indexes = Object.fromEntries(SIZES.map((size) => [size, ["by"]]));
+  write(`storage/packages/rest/${ID}/index.js`, PACKAGE);
+  write(`storage/packages/rest/${ID}/package.json`, JSON.stringify({ walnut: { indexes } }));
+  const grant = { allow: ["data", "files"], timeout: "10m", data: { scan: 2_000_000 } };
+  walnut.addSite(DOMAIN, JSON.stringify({ pages: WWW, apis: { [ID]: grant } }));
+  await walnut.setUp();
+
+  const files: (string | number)[][] = [];
+  for (const megabytes of [1, 100, 1024, 4096]) files.push(await transfers(walnut, megabytes));
+  printTable(["File, MB", "Upload, s", "Peak MB, all processes", "Download, s", "Peak MB, all processes"], files);
+
+  const rows: (string | number)[][] = [];
+  for (const size of SIZES) rows.push(await finds(walnut, size));
+  printTable(["Documents", "Indexed find, ms", "p99", "No index", "Index build", "A page meanwhile", "p99"], rows);
+  await walnut.stop();
+}
