@@ -272,7 +272,9 @@ test("walnut issuer rotate signs nobody out; with --revoke, only refreshing stil
   const tries = () => Promise.all([next, old].map(({ access_token }) => status(site.me(access_token))));
   expect(await tries()).toEqual([200, 200]);
 
+  await walnut.ok(["token", "--admin"]);
   await walnut.ok(["issuer", "rotate", "--revoke"]);
+  expect(await walnut.json(["token", "list"])).toEqual([]);
   expect(await tries()).toEqual([401, 401]);
   expect(await published()).toHaveLength(1);
   expect(await status(site.me((await (await site.refresh(next.refresh_token)).json()).access_token))).toBe(200);

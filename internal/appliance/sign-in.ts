@@ -62,7 +62,7 @@ export async function wireSignIn(core: Core): Promise<SignIn> {
   peers.on("tokens", () => tokens.load());
   lifecycle.onReload(() => tokens.load());
   admin.add(userRoutes({ users: store.users, changed }));
-  admin.add(issuerRoutes({ signingKeys: store.signingKeys, tokens, changed }));
+  admin.add(issuerRoutes({ store, tokens, changed }));
 
   const codes = new EmailedCodes(store);
   const sessions = new Sessions(store, tokens, changed);

@@ -10,13 +10,13 @@ const rotationSchema = v.object({ kid: v.string(), earlierKeys: v.number() });
 export type Rotation = v.InferOutput<typeof rotationSchema>;
 
 interface Parts {
-  signingKeys: Store["signingKeys"];
+  store: Pick<Store, "signingKeys" | "adminTokens">;
   tokens: Tokens;
   /** Makes every process read the keys again. */
   changed(): Promise<void>;
 }
 
-export function issuerRoutes({ signingKeys, tokens, changed }: Parts): AdminRoute[] {
+export function issuerRoutes({ store, tokens, changed }: Parts): AdminRoute[] {
   return [
     route({
       method: "POST",
@@ -25,7 +25,9 @@ export function issuerRoutes({ signingKeys, tokens, changed }: Parts): AdminRout
       input: keys({ revoke: v.optional(v.boolean(), false) }),
       output: rotationSchema,
       async handle({ revoke }) {
-        await rotateSigningKey(signingKeys, revoke);
+        await rotateSigningKey(store.signingKeys, revoke);
+        // Login links are not signed, so they would outlive the leak.
+        if (revoke) await store.adminTokens.removeAll();
         await changed();
         const [newest, ...earlier] = tokens.publicKeys().keys;
         return { kid: String(newest?.kid), earlierKeys: earlier.length };
