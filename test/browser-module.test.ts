@@ -1,9 +1,9 @@
 import { beforeAll, describe, expect, test } from "bun:test";
-import { lacks } from "./harness/basics.ts";
+import { atEnd, freePort, lacks, tempFolder, until } from "./harness/basics.ts";
 import { openPage } from "./harness/browser.ts";
 import { mailedCode, signInOnPage } from "./harness/sign-in.ts";
 import { startSmtp } from "./harness/smtp.ts";
-import { readyWalnut } from "./harness/walnut.ts";
+import { BINARY, readyWalnut } from "./harness/walnut.ts";
 
 const PACKAGE = `
 const door = { fetch: async (request, env) => Response.json({ site: env.site, email: env.user?.claims.email, body: await request.text() }) };
@@ -48,6 +48,7 @@ describe.skipIf(lacks("chromium"))("walnut.js", () => {
         "sites/example.test.yml": apis,
         "sites/example.test#docs.yml": apis,
         "sites/example.test/index.html": "",
+        "sites/example.test/blank.html": "<title>Blank</title>",
         "sites/example.test#docs/index.html": "",
       },
     });
@@ -72,6 +73,33 @@ describe.skipIf(lacks("chromium"))("walnut.js", () => {
     expect(echoed).toEqual({ site: "example.test#docs", email: "zoë@a.test", body: "[1]" });
     expect([await byCookie(page), page.problems]).toEqual([200, []]);
     expect(await seenAs(await load(page))).toBe("E_NO_TOKEN");
+  });
+
+  test("signs in and renews under walnut dev, by either name of the site", async () => {
+    const port = freePort();
+    const env = { HOME: tempFolder() };
+    const dev = Bun.spawn([BINARY, "dev", server.root, "--port", String(port)], { env, stderr: "ignore" });
+    atEnd(() => dev.kill("SIGKILL") ?? dev.exited);
+    let output = "";
+    void dev.stdout.pipeTo(new WritableStream({ write: (bytes) => void (output += Buffer.from(bytes)) }));
+    await until(() => output.includes("Token"));
+    const page = await openPage();
+    await page.goto(`http://example.test.localhost:${port}/blank.html`);
+    for (const [email, minutes, options] of [
+      ["di@a.test", 14],
+      ["ed@a.test", 28, { site: "example.test" }],
+    ]) {
+      const module = `http://cloud.example.test.localhost:${port}/walnut.js`;
+      await page.evaluate(
+        async ([module, options]) => void (window.walnut = await (await import(module)).connect(options)),
+        [module, options],
+      );
+      await page.evaluate((email) => walnut.sendCode(email), email);
+      const code = await until(() => new RegExp(`${email} .*: (\\d{8})`).exec(output)?.[1]);
+      await page.evaluate((typed) => walnut.signInWithCode(...typed), [email, code]);
+      await age(page, minutes);
+      expect(await seenAs(page)).toBe(email);
+    }
   });
 
   test("sends the token to the site's doors only", async () => {

@@ -121,7 +121,9 @@ class Walnut extends EventTarget {
 
   #doorUrl(door: string): string {
     const { protocol, port } = new URL(CLOUD);
-    const [host, ...mount] = this.#site.split("#");
+    const [name = "", ...mount] = this.#site.split("#");
+    // Only `walnut dev` uses http, and there every name ends in .localhost.
+    const host = protocol === "http:" && !`.${name}`.endsWith(".localhost") ? `${name}.localhost` : name;
     return [`${protocol}//${door}.${host}${port && `:${port}`}`, ...mount].join("/");
   }
 

@@ -15,8 +15,11 @@ export interface ProviderParts extends Issuer {
 }
 
 /** Every site is a public client, with its name for an id. */
-export function clientOf({ sites }: ProviderParts, parameters: Parameters): Site {
-  const site = sites.table.sites.get(parameters.required("client_id"));
+export function clientOf({ sites, addresses }: ProviderParts, parameters: Parameters): Site {
+  const id = parameters.required("client_id");
+  // Under `walnut dev`, a page of example.com knows itself as example.com.localhost.
+  const deployed = addresses.scheme === "http" ? id.replace(/\.localhost(?=#|$)/, "") : id;
+  const site = sites.table.sites.get(id) ?? sites.table.sites.get(deployed);
   if (!site) throw new OAuthError("invalid_client", "client_id must be the name of a site on this server");
   return site;
 }
