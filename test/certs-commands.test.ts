@@ -165,6 +165,11 @@ describe.skipIf(lacks("pebble"))("the cert, account and doctor commands", () => 
     expect(stdout).toMatch(/WARN +dns .*AAAA record ::1 .*\n +next: correct or remove/);
   });
 
+  test("a mistake inside a CA's entry is named", async () => {
+    const files = { "walnut.yml": "acme-directory:\n  - url: https://127.0.0.1/\n    eab: { kid: one }" };
+    expect((await new Walnut({ files }).cli(["check"])).stdout).toContain("acme-directory.0.eab.key is required");
+  });
+
   test("doctor works while Walnut is stopped, and finds a taken port and a CA that is down", async () => {
     const stopped = new Walnut({ env: { WALNUT_HTTP_PORT: String(walnut.httpPort) } });
     const findings = JSON.parse((await stopped.cli(["doctor", "--json"])).stdout);

@@ -139,8 +139,8 @@ export class Renewals {
     if (!(missing ?? attempts.unresolved)) return this.#attempt(name, signal);
     this.#lookedUp.set(name, now);
     if (attempts.unresolved) return;
-    const reason = `${name} has no DNS record; add an A or AAAA record for this machine, and it is ordered by itself`;
-    log.info(reason);
+    const reason = "the name has no DNS record; add an A or AAAA record for this machine, and Walnut goes on by itself";
+    log.info(`not ordering for ${name}: ${reason}`);
     await certificates.record(name, { ...attempts, unresolved: true, reason, firstAt: now, lastAt: now });
   }
 

@@ -45,7 +45,7 @@ export function statusOf(name: string, { held, attempts, activity }: Facts, now:
   const known = {
     name,
     ...(held && { source: held.source, notBefore: held.notBefore, notAfter: held.notAfter }),
-    renewAt: held?.renewAt ?? undefined,
+    renewAt: held && (attempts.requested ? now : (held.renewAt ?? undefined)),
     retryAt: reason && !unresolved && !activity && retryAt > now ? retryAt : undefined,
   };
   if (held && held.notAfter > now) {

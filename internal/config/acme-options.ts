@@ -10,7 +10,7 @@ export const LETS_ENCRYPT_STAGING = "https://acme-staging-v02.api.letsencrypt.or
 const base64 = v.pipe(v.string(), v.trim(), v.regex(/^[\w+/-]+={0,2}$/, "must be in base64"));
 const token = v.pipe(v.string(), v.trim(), v.regex(/^[!-~]+$/, "must be an API token, without spaces"));
 
-const authority = v.union([httpUrl, keys({ url: httpUrl, eab: v.optional(keys({ kid: text, key: base64 })) })]);
+const authority = v.union([keys({ url: httpUrl, eab: v.optional(keys({ kid: text, key: base64 })) }), httpUrl]);
 
 /** A CA's directory, with the external account binding that some CAs ask for. */
 export type Authority = Exclude<v.InferOutput<typeof authority>, string>;

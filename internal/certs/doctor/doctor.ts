@@ -26,7 +26,11 @@ function checkCertificates(list: CertificateStatus[]): Finding[] {
     return [ok("certificate", `${list.filter(({ state }) => state === "ready").length} of ${list.length} are ready`)];
   }
   return troubled.map(({ name, state, detail }) =>
-    (state === "failed" ? fail : warn)("certificate", `${name}: ${detail}`, `then run "walnut cert renew ${name}"`),
+    (state === "failed" ? fail : warn)(
+      "certificate",
+      `${name}: ${detail}`,
+      `once that is mended, run "walnut cert renew ${name}"`,
+    ),
   );
 }
 
