@@ -3,6 +3,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { readFileSync, statSync } from "node:fs";
 import { Agent } from "node:https";
 import { join } from "node:path";
+import { crypto as acmeCrypto, axios, Client } from "acme-client";
 import { lacks, run, tempFolder, writeFiles } from "./harness/basics.ts";
 import { CertifiedWalnut } from "./harness/certified.ts";
 import { Walnut } from "./harness/walnut.ts";
@@ -131,8 +132,6 @@ describe.skipIf(lacks("pebble"))("the cert, account and doctor commands", () => 
   });
 
   test("another client's account is imported from its JSON Web Key", async () => {
-    await import("@abraham/reflection");
-    const { Client, axios, crypto: acmeCrypto } = await import("acme-client");
     axios.defaults.httpsAgent = new Agent({ ca: walnut.pebble.identity.cert });
     const accountKey = await acmeCrypto.createPrivateRsaKey();
     const client = new Client({ directoryUrl: walnut.proxy.url, accountKey });

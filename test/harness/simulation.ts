@@ -8,12 +8,9 @@ import { Policy } from "../../internal/certs/policy.ts";
 import { Renewals } from "../../internal/certs/renewals.ts";
 import { optionsSchema } from "../../internal/config/load-options.ts";
 import { cryptoKeysOf, generateKey } from "../../internal/keys/key-pair.ts";
+import { X509CertificateGenerator } from "../../internal/keys/x509.ts";
 import { openSqlite } from "../../internal/store/sqlite.ts";
 import { createStore } from "../../internal/store/store.ts";
-
-// Unbundled, Bun runs a CommonJS dependency of the library before the polyfill that it needs.
-await import("@abraham/reflection");
-const { X509CertificateGenerator } = await import("../../internal/keys/x509.ts");
 
 log.errorsOnly();
 const key = await generateKey();
