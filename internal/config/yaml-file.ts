@@ -8,6 +8,14 @@ import { examine, type Path } from "../base/validate.ts";
 export const MAX_CONFIG_BYTES = 1024 * 1024;
 const MAX_ALIASES = 1000;
 
+// On a line that has a mistake, these explain it better than the parser does.
+const SLIPS: [RegExp, string][] = [
+  [/^ *\t/, "a tab is used for indentation; use spaces instead"],
+  [/^[^#]*[\u00a0\u2000-\u200b\u3000]/, "a special space, as pasted from a web page; type a plain one instead"],
+  [/^```/, "this is the fence of a Markdown block; remove the lines with ```"],
+  [/^[\w-]+:[^\s]/, "a space is missing after the colon"],
+];
+
 export function configTooLarge(name: string): WalnutError {
   return new WalnutError("E_TOO_LARGE", `${name} is larger than the limit of ${formatBytes(MAX_CONFIG_BYTES)}`);
 }
@@ -24,18 +32,16 @@ export function readConfigText(path: string, name: string): string {
 export class YamlFile {
   readonly name: string;
   readonly value: unknown;
+  readonly #text: string;
   readonly #document: Document;
   readonly #lines = new LineCounter();
 
   constructor(text: string, name: string) {
     this.name = name;
+    this.#text = text;
     this.#document = parseDocument(text, { lineCounter: this.#lines, prettyErrors: false, merge: true });
     const [error] = this.#document.errors;
-    if (error) {
-      const { line } = this.#lines.linePos(error.pos[0]);
-      const tabbed = /^ *\t/.test(text.split("\n")[line - 1] ?? "");
-      throw this.#errorOn(line, tabbed ? "a tab is used for indentation; use spaces instead" : error.message);
-    }
+    if (error) throw this.#errorOn(this.#lines.linePos(error.pos[0]).line, error.message);
     try {
       this.value = this.#document.toJS({ maxAliasCount: MAX_ALIASES }) ?? {};
     } catch (cause) {
@@ -57,7 +63,10 @@ export class YamlFile {
   }
 
   #errorOn(line: number, message: string): WalnutError {
-    return new WalnutError("E_INVALID", `${this.name} line ${line}: ${message}`);
+    const written = this.#text.split("\n")[line - 1] ?? "";
+    const slip = SLIPS.find(([pattern]) => pattern.test(written))?.[1];
+    const hint = message.includes(" number") && /: *["']\d+["']/.test(written) ? ", without quotes" : "";
+    return new WalnutError("E_INVALID", `${this.name} line ${line}: ${slip ?? message + hint}`);
   }
 
   /** Where the path's last key is written, or else its nearest parent. */
