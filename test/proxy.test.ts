@@ -2,6 +2,7 @@ import { beforeAll, describe, expect, test } from "bun:test";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { connect } from "node:http2";
 import { createServer as createRawServer } from "node:net";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
@@ -202,6 +203,15 @@ describe("time", () => {
     expect([silent, slow.size]).toEqual(["504 E_TIMEOUT", 40]);
     open.get("/events?quiet").end("data: late\n\n");
     expect(await events.text()).toBe("data: late\n\n");
+  });
+
+  test("over HTTP/2 too, a quiet event stream's headers arrive before its first event", async () => {
+    const session = connect(`https://127.0.0.1:${walnut.httpsPort}`, { servername: "example.test", ca: walnut.ca });
+    atEnd(() => session.destroy());
+    const stream = session.request({ ":authority": "example.test", ":path": "/events?h2" });
+    expect((await once(stream, "response"))[0][":status"]).toBe(200);
+    open.get("/events?h2").end("data: late\n\n");
+    expect((await Array.fromAsync(stream)).join("")).toBe(":\n\ndata: late\n\n");
   });
 
   test.each(["/events?left", "/held?left"])("a client that leaves %s is not waited for", async (url) => {

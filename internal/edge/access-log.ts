@@ -35,20 +35,26 @@ function forTerminal({ time, ip, method, host, path, status, ms }: Line): string
 /** One line a request on standard output, written in batches. It takes no query and no header, so no credential. */
 export class AccessLog {
   readonly #format = isatty(STDOUT) ? forTerminal : asJson;
-  #backlog = "";
+  readonly #backlog = new Bun.ArrayBufferSink();
+  #size = 0;
   #dropped = 0;
   #timer: Timer | undefined;
   #writing: Promise<void> | undefined;
   #now = 0;
   #time = "";
 
+  constructor() {
+    this.#backlog.start({ stream: true, asUint8Array: true });
+  }
+
   readonly observe: Observer = ({ request, host, path, clientIp }, reply, milliseconds) => {
     // A reader that has stalled must cost neither requests nor memory.
-    if (this.#backlog.length > MAX_BACKLOG) return void this.#dropped++;
+    if (this.#size > MAX_BACKLOG) return void this.#dropped++;
     const now = Date.now();
-    if (now !== this.#now) [this.#now, this.#time] = [now, new Date(now).toISOString()];
+    if (now !== this.#now) this.#time = new Date(now).toISOString();
+    this.#now = now;
     const shown = path.slice(0, MAX_PATH);
-    this.#backlog += this.#format({
+    const line = this.#format({
       time: this.#time,
       ip: clientIp,
       method: request.method,
@@ -57,6 +63,7 @@ export class AccessLog {
       status: reply?.status ?? 101,
       ms: Math.round(milliseconds * 10) / 10,
     });
+    this.#size += this.#backlog.write(line);
     this.#timer ??= setTimeout(() => void this.flush(), FLUSH_AFTER);
   };
 
@@ -64,8 +71,8 @@ export class AccessLog {
     while (this.#writing) await this.#writing;
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    const batch = Buffer.from(this.#backlog);
-    this.#backlog = "";
+    const batch = this.#backlog.flush() as Uint8Array;
+    this.#size = 0;
     if (this.#dropped > 0) log.warn(`the access log lost ${this.#dropped} lines, because its reader is too slow`);
     this.#dropped = 0;
     this.#writing = writeAll(batch);
@@ -75,7 +82,7 @@ export class AccessLog {
 }
 
 /** On the thread pool. A full disk or a closed pipe loses the batch, and stops nothing. */
-async function writeAll(batch: Buffer): Promise<void> {
+async function writeAll(batch: Uint8Array): Promise<void> {
   for (let at = 0; at < batch.length; ) {
     const result = await new Promise<Error | number>((done) =>
       write(STDOUT, batch, at, batch.length - at, null, (error, count) => done(error ?? count)),

@@ -1,5 +1,6 @@
 import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
+import { isEventStream, needsOpener, OPENER } from "../base/event-stream.ts";
 import { log } from "../base/log.ts";
 import type { Visit } from "../base/visit.ts";
 import type { Connection, ConnectionUser } from "./connection.ts";
@@ -70,7 +71,10 @@ export class Exchange implements ConnectionUser {
     if (!this.#head || this.#stream || this.#holding) return;
     const declared = Number(this.#head.headers.get("content-length") ?? Infinity);
     if (declared <= HOLD_BYTES) this.#holding = setTimeout(() => this.#startStream(), HOLD_FOR);
-    else this.#startStream();
+    else {
+      if (this.#held.length === 0 && needsOpener(this.#visit.request, this.#head.headers)) this.#held.push(OPENER);
+      this.#startStream();
+    }
   }
 
   end(): void {
@@ -135,7 +139,7 @@ export class Exchange implements ConnectionUser {
     }
     this.#visit.keepOpen();
     const { timeout } = this.#target;
-    const mayBeQuiet = this.#head?.headers.get("content-type")?.startsWith("text/event-stream");
+    const mayBeQuiet = this.#head && isEventStream(this.#head.headers);
     if (mayBeQuiet || performance.now() - this.#heardAt < timeout) return;
     this.failed(`nothing moved for ${timeout / SECOND} s; see proxy-timeout`, true);
   }

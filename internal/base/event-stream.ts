@@ -1,0 +1,14 @@
+/** A comment, which every reader of an event stream skips. */
+export const OPENER = Buffer.from(":\n\n");
+
+export function isEventStream(headers: Headers): boolean {
+  return /^text\/event-stream/i.test(headers.get("content-type") ?? "");
+}
+
+/**
+ * Over HTTP/2, Bun holds a reply's headers until its first byte, so a quiet event stream would never open.
+ * A request does not tell its version, but only one over HTTP/1.1 can have a Connection header.
+ */
+export function needsOpener(request: Request, replyHeaders: Headers): boolean {
+  return isEventStream(replyHeaders) && !replyHeaders.has("content-encoding") && !request.headers.has("connection");
+}
