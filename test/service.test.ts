@@ -1,6 +1,6 @@
 // A service is really installed only by `make test-arm64`, in a machine of its own.
 import { beforeAll, describe, expect, test } from "bun:test";
-import { chmodSync, chownSync, copyFileSync, lstatSync, readdirSync, readFileSync } from "node:fs";
+import { chmodSync, chownSync, copyFileSync, lstatSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { XML } from "bun";
 import { launchd } from "../internal/service/launchd.ts";
@@ -65,6 +65,13 @@ describe.skipIf(process.getuid() !== 0)("sudo in another user's root", () => {
   ])("leaves no file of root's: %s", async (line) => {
     expect(await sudo(...line.split(" "))).toMatchObject({ code: 0, stderr: "" });
     expect(rootsFiles()).toEqual([]);
+  });
+
+  test("a reset that could not remove a folder of root's removes nothing", async () => {
+    walnut.write({ "sites/copied.test/index.html": "by sudo cp" });
+    expect((await sudo("reset", "--yes")).stderr).toMatch(/nothing was changed .*copied\.test.*chown/);
+    expect((await sudo("status")).stdout).toContain("Domain: other.test");
+    rmSync(join(walnut.root, "sites/copied.test"), { recursive: true });
   });
 
   test("reports a failure as it would without sudo", async () => {

@@ -1,5 +1,7 @@
-import { lstatSync, readdirSync, rmSync } from "node:fs";
+import { accessSync, constants, lstatSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { listFolder } from "../base/archive.ts";
+import { messageOf, WalnutError } from "../base/errors.ts";
 import { createLayout, type Layout, ownFolders } from "../config/layout.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { secretUses } from "../sites/secret-uses.ts";
@@ -14,6 +16,19 @@ import { BACKUPS } from "./manifest.ts";
 async function withStore<Result>(sources: OptionSources, use: (store: Store) => Promise<Result>): Promise<Result> {
   const store = await openStore(sources.layout, sources.database());
   return use(store).finally(() => store.close());
+}
+
+/** `sudo cp` leaves folders of root's, at which a reset would stop halfway. */
+function refuseLockedFolders(layout: Layout): void {
+  const own = ownFolders(layout).filter((folder) => lstatSync(folder, { throwIfNoEntry: false })?.isDirectory());
+  try {
+    for (const { name, stats } of own.flatMap((folder) => listFolder(folder, { as: folder }))) {
+      if (stats.isDirectory()) accessSync(name, constants.W_OK);
+    }
+  } catch (error) {
+    const advice = `give everything in ${layout.root} to its owner with chown -R, and let the owner write there`;
+    throw new WalnutError("E_FORBIDDEN", `nothing was changed (${messageOf(error)}); ${advice}`);
+  }
 }
 
 /** Only Walnut's own folders, since the root may be one that holds other things too. */
@@ -35,6 +50,7 @@ export async function reset(
   createLayout(layout);
   const unlock = lockRoot(layout);
   try {
+    refuseLockedFolders(layout);
     const name = `reset-${new Date().toISOString().replace(/[-:.]/g, "")}.tar.gz`;
     const backup = join(layout.root, BACKUPS, name);
     const secrets = await withStore(sources, async (store) => {

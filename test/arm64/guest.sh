@@ -43,6 +43,7 @@ echo hello >$root/sites/pi.test/index.html
 expect "a static site on port 443" hello get pi.test/
 
 install -D -m 644 /release/probe.js $root/packages/rest/probe@example.com/index.js
+chown -R walnut: $root/packages
 echo 'apis: { probe@example.com: }' >$root/sites/pi.test.yml
 echo 'app: ../packages/rest/probe@example.com' >$root/sites/app.test.yml
 expect "a sandboxed package computes" '"allowed"' probe compute
