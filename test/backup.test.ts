@@ -196,10 +196,10 @@ describe("domain set", () => {
     expect((await walnut.cli(["domain", "set", "taken.test"])).stderr).toContain("rename sites/cloud.taken.test");
   });
 
-  test("moves the admin API without a restart, and keeps the old site", async () => {
+  test("moves the admin API without a restart, and keeps the old site and tokens", async () => {
+    const token = await walnut.ok(["token", "--admin"]);
     await walnut.ok(["domain", "set", " https://WWW.Moved.test/ "]);
     await walnut.certified("moved.test", "api.cloud.moved.test");
-    const token = await walnut.ok(["token", "--admin"]);
     const status = await walnut.fetch("https://api.cloud.moved.test/api/walnut/status", { token });
     expect((await status.json()).domain).toBe("moved.test");
     expect(await page(walnut, "moved.test")).toContain("moved.test is live");

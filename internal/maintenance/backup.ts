@@ -18,6 +18,7 @@ import { type ArchiveItem, listFolder, packArchive } from "../base/archive.ts";
 import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { isInside } from "../base/paths.ts";
+import { isStaging } from "../base/staging.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Store } from "../store/store.ts";
 import { isDatabaseFile } from "../store/whole-database.ts";
@@ -46,7 +47,7 @@ export function leftOut(layout: Layout, paths: readonly string[]): string[] {
 function itemsOf(layout: Layout, name: string): OnDisk[] {
   const path = realpathSync(join(layout.root, name));
   const stats = statSync(path);
-  if (stats.isDirectory()) return listFolder(path, { as: name }).filter((item) => "path" in item);
+  if (stats.isDirectory()) return listFolder(path, { as: name, skip: isStaging }).filter((item) => "path" in item);
   return stats.isFile() ? [{ name, path, stats }] : [];
 }
 

@@ -1,11 +1,11 @@
-import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
+import { existsSync, renameSync } from "node:fs";
 import { dirname, join } from "node:path";
 import * as v from "valibot";
 import { type AdminRoute, route } from "../admin/route.ts";
 import { WalnutError } from "../base/errors.ts";
+import { stageIn } from "../base/staging.ts";
 import { keys } from "../base/validate.ts";
 import type { Layout } from "../config/layout.ts";
-import { scratchIn } from "../maintenance/scratch.ts";
 
 const place = v.pipe(
   v.string(),
@@ -26,16 +26,12 @@ export function importRoutes(layout: Layout, sitesChanged: () => Promise<void>):
         const target = join(layout.root, to);
         if (existsSync(target)) throw new WalnutError("E_CONFLICT", `${to} exists already; move it away first`);
         const { unpackOwnArchive } = await import("../maintenance/own-archive.ts");
-        mkdirSync(dirname(target), { recursive: true });
-        const staged = scratchIn(dirname(target));
-        try {
-          const unpacked = await unpackOwnArchive(request.body ?? new ReadableStream(), staged);
-          renameSync(staged, target);
-          await sitesChanged();
-          return unpacked;
-        } finally {
-          rmSync(staged, { recursive: true, force: true });
-        }
+        await using staging = await stageIn(dirname(target));
+        const staged = join(staging.path, "folder");
+        const unpacked = await unpackOwnArchive(request.body ?? new ReadableStream(), staged);
+        renameSync(staged, target);
+        await sitesChanged();
+        return unpacked;
       },
     }),
   ];

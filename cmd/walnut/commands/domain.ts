@@ -28,7 +28,7 @@ export function define(command: Command): void {
       if (previous === domain) return print(`The primary domain is still ${domain}.`);
       print(
         `The primary domain is now ${domain}, with the dashboard at ${dashboard}`,
-        `${previous} stays as an ordinary site. Tokens made before now no longer work.`,
+        `${previous} stays as an ordinary site. OpenID clients and scripts need the new address.`,
         '"walnut cert list" shows the new names, and their certificates arriving.',
       );
     });
