@@ -65,6 +65,7 @@ function seed(size: number): void {
       insert.run(DOMAIN, ID, String(size), id, body.length, body);
     }
   })();
+  db.run("PRAGMA wal_checkpoint(TRUNCATE)");
 }
 
 async function finds(walnut: Walnut, size: number): Promise<(string | number)[]> {

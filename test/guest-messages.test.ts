@@ -6,6 +6,8 @@ import { refusal } from "./harness/walnut.ts";
 
 const code = `
 import { writeSync } from "node:fs";
+import { Hono } from "hono";
+export const assets = new Hono().get("*", async (c) => c.json(await c.env.functions.call("beside@example.test", "any")));
 globalThis.sendBytes = (bytes) => writeSync(3, bytes);
 globalThis.send = (head) => {
   const json = Buffer.from(JSON.stringify(head));
@@ -22,7 +24,7 @@ globalThis.replyWith = (value) => {
 };`;
 
 const { walnut, here, beside, there, ungranted } = await probedWalnut({
-  here: { allow: ["data"] },
+  here: { allow: ["data", "functions"], functions: { packages: "beside@example.test" } },
   code,
   env: { WALNUT_MAX_PACKAGES: "2" },
 });
@@ -95,6 +97,9 @@ test("at the limit of running packages the idlest makes room, and if all are bus
     code: "E_UNAVAILABLE",
     message: "the limit of 2 running packages is reached; raise max-packages",
   });
+  // A package that lets this failure through is not blamed for it.
+  const passedOn = await walnut.fetch("https://assets.example.test/assets/probe@example.test/public/x");
+  expect([await refusal(passedOn), passedOn.headers.get("retry-after")]).toEqual(["503 E_UNAVAILABLE", "1"]);
   for (const probe of [here, there]) await got(probe("release()"));
   await Promise.all(held.map(got));
   expect(await beside(`return env.keys.list()`)).toEqual(failure("E_NOT_GRANTED", "keys"));

@@ -23,6 +23,8 @@ export interface Errand {
   user: User | null;
   /** How many calls between packages led to it. */
   depth: number;
+  /** Told when a capability is out of service, as with the database down. */
+  onOutage?(error: WalnutError): void;
 }
 
 export const NO_ERRAND: Errand = { user: null, depth: 0 };

@@ -3,7 +3,7 @@ import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Capabilities } from "../capabilities/capability.ts";
 import { overlay } from "../capabilities/config-layers.ts";
-import type { Parcel } from "../sandbox/channel.ts";
+import { type Parcel, RemoteError } from "../sandbox/channel.ts";
 import type { Start } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { Grant } from "../sites/grant-schema.ts";
@@ -151,14 +151,18 @@ export class Instance {
     const sourceMap = async (): Promise<string> => (await bundles.get(packageId, this.#stamp)).sourceMap;
     const guest = new GuestProcess({
       grant: this.#grant,
-      serve: (method, input, body, errand) =>
+      serve: (method, input, body, { user, depth, onOutage }) =>
         serveCapability(
           capabilities,
-          { site: this.#site, packageId, grant: this.#grant, manifest, ...errand },
+          { site: this.#site, packageId, grant: this.#grant, manifest, user, depth },
           method,
           input,
           body,
-        ),
+        ).catch((error: unknown) => {
+          if (error instanceof WalnutError && !(error instanceof RemoteError) && error.code === "E_UNAVAILABLE")
+            onOutage?.(error);
+          throw error;
+        }),
       output: (stream) =>
         void logOutput(stream, { site: this.#site.name, package: packageId }, sourceMap).catch(() => {}),
       ended: (fault) => {

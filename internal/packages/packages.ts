@@ -84,17 +84,24 @@ export class Packages {
     user: User | null,
     body?: Body,
   ): Promise<PackageReply> {
+    // A package that fails for want of the database is not at fault, and its client should try again.
+    let outage: WalnutError | undefined;
+    const onOutage = (error: WalnutError): void => {
+      outage = error;
+    };
     const answer = await this.#instances
       .of(site, packageId)
-      .invoke("fetch", request, { user, depth: 0 }, body)
+      .invoke("fetch", request, { user, depth: 0, onOutage }, body)
       .catch((error: unknown) => {
         // Neither the words nor the code of a guest's error are fit for its caller.
         if (!(error instanceof RemoteError)) throw error;
-        throw new WalnutError("E_PACKAGE_ERROR", `${packageId} threw an error`, { cause: error });
+        throw outage ?? new WalnutError("E_PACKAGE_ERROR", `${packageId} threw an error`, { cause: error });
       });
     const head = checked(doorReply, answer, packageId);
-    if (head && head.file === undefined) return { status: head.status, headers: head.headers, body: answer.body };
+    const excuse = head?.status === 500 ? outage : undefined;
+    if (head && !head.file && !excuse) return { status: head.status, headers: head.headers, body: answer.body };
     discardBody(answer);
+    if (excuse) throw excuse;
     if (!head?.file) throw new WalnutError("E_NOT_FOUND", `${packageId} has nothing at this door`);
     if (request.door !== "assets" || !site.grants.get(packageId)?.allow.includes("files")) {
       throw new WalnutError("E_BAD_REPLY", `${packageId} may send files only at the assets door, and if granted them`);
