@@ -51,6 +51,7 @@ describe("a query", () => {
     [{ "name startsWith": "Al" }, {}, "Al Alf"],
     [{ "tags contains": "a" }, {}, "Cy Al"],
     [{ "home.city": "Oslo" }, {}, "Cy"],
+    [{ home: { city: "Oslo" }, tags: ["a"] }, {}, "Cy"],
     [{ email: null }, {}, "Bo Alf"],
     [{ email: { $ne: null } }, {}, ""],
     [{ name: "' OR 1=1 --" }, {}, ""],

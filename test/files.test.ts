@@ -1,7 +1,6 @@
 import { Database } from "bun:sqlite";
 import { describe, expect, test } from "bun:test";
 import { randomBytes } from "node:crypto";
-import { statSync } from "node:fs";
 import { join } from "node:path";
 import { until } from "./harness/basics.ts";
 import { failure, got, probedWalnut } from "./harness/probed-walnut.ts";
@@ -28,7 +27,7 @@ const pathOf = (path, route = "file") => `/assets/probe@example.test/public/${ro
 const at = (path, site = "example.test", route = "file") => `https://assets.${site}${pathOf(path, route)}`;
 const upload = (path, body, site) => walnut.fetch(at(path, site), { method: "PUT", body });
 const blobs = () => [...new Bun.Glob("*/*").scanSync({ cwd: join(walnut.root, "files"), absolute: true })];
-const blobOfSize = (size) => blobs().find((blob) => statSync(blob).size === size);
+const blobOfSize = (size) => blobs().find((blob) => Bun.file(blob).size === size);
 
 /** Resolves with the socket of an upload that has `size` bytes on disk, and more to come. */
 async function halfUpload(path, size, site = "example.test", route = "file") {

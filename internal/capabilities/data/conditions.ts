@@ -30,9 +30,12 @@ function spanOf(operator: string, key: string): Span {
   return operator.startsWith(">") ? [edge, type + BEYOND] : [type, edge];
 }
 
+const isCompound = (value: unknown): boolean => typeof value === "object" && value !== null;
+
 function among(choices: unknown[]): Condition["holds"] {
-  const keys = new Set(choices.map(sortKey));
-  return (value) => keys.has(sortKey(value));
+  const simple = new Set(choices);
+  const compound = new Set(choices.filter(isCompound).map(sortKey));
+  return (value) => (isCompound(value) ? compound.size > 0 && compound.has(sortKey(value)) : simple.has(value ?? null));
 }
 
 /** The operator is part of the key, so that a value that came from a user can never act as one. */
@@ -55,10 +58,14 @@ function parseCondition(written: string, given: unknown): Condition {
   const equals = among([given]);
   if (operator === "=") return { field, holds: equals, choices: [given] };
   if (operator === "!=") return { field, holds: (value) => !equals(value) };
-  if (operator === "contains") return { field, holds: (value) => Array.isArray(value) && value.some(equals) };
+  if (operator === "contains") {
+    if (isCompound(given)) throw invalid(written, "needs a value that is no list or object");
+    return { field, holds: (value) => Array.isArray(value) && value.includes(given) };
+  }
   if (typeof given !== "string" && typeof given !== "number") throw invalid(written, "needs a number or text");
   const [low, high] = spanOf(operator, sortKey(given));
-  return { field, holds: (value) => low <= sortKey(value) && sortKey(value) < high, span: [low, high] };
+  const within = (key: string): boolean => low <= key && key < high;
+  return { field, holds: (value) => typeof value === typeof given && within(sortKey(value)), span: [low, high] };
 }
 
 export function parseWhere(where: Fields): Condition[] {

@@ -31,5 +31,6 @@ test("long texts and objects have short keys that still tell them apart", () => 
   expect(sortKey(`${long}a`)).not.toBe(sortKey(`${long}b`));
   expect(sortKey(long).length).toBeLessThan(500);
   expect(sortKey({ a: 1, b: [2] })).toBe(sortKey({ b: [2], a: 1 }));
+  expect(sortKey(["\ud800"])).not.toBe(sortKey(["\ud801"]));
   expect(sortKey({ a: 1 })).not.toBe(sortKey({ a: "1" }));
 });

@@ -5,12 +5,25 @@ import { type Fields, isFields } from "../scope.ts";
 const [NULL, FALSE, TRUE, NUMBER, TEXT, COMPOUND] = ["0", "1", "2", "3", "4", "5"];
 // Keeps the key of four fields within what a PostgreSQL index row holds.
 const ORDERED_BYTES = 200;
+// Sorting the keys of an object is slow, and a larger one would hold up the server.
+const CANONICAL_LENGTH = 4096;
 const SIGN = 1n << 63n;
 
 /** Sorts after every key that begins with what it follows. */
 export const BEYOND = "g";
 
 const digest = (text: string): string => Bun.CryptoHasher.hash("sha256", text, "hex");
+
+const compoundKeys = new WeakMap<object, string>();
+
+function compoundKey(value: object): string {
+  return compoundKeys.getOrInsertComputed(value, () => {
+    const json = JSON.stringify(value);
+    // canonicalize refuses a lone surrogate, which JSON writes as an escape.
+    const plain = json.length > CANONICAL_LENGTH || /\\ud[89a-f]/.test(json);
+    return COMPOUND + digest(plain ? json : (canonicalize(value) ?? ""));
+  });
+}
 
 function numberKey(value: number): string {
   const bytes = Buffer.alloc(8);
@@ -31,7 +44,7 @@ export function sortKey(value: unknown): string {
   if (value === undefined || value === null) return NULL;
   if (typeof value === "boolean") return value ? TRUE : FALSE;
   if (typeof value === "number") return NUMBER + numberKey(value);
-  if (typeof value !== "string") return COMPOUND + digest(canonicalize(value) ?? "");
+  if (typeof value !== "string") return compoundKey(value);
   return textPrefix(value) + (Buffer.byteLength(value) > ORDERED_BYTES ? `01${digest(value)}` : "00");
 }
 
