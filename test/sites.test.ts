@@ -158,6 +158,12 @@ describe("walnut site", () => {
     expect(readdirSync(join(walnut.root, "sites")).join()).not.toContain("new.test");
   });
 
+  test("add says when the folder is not there, or is a file", async () => {
+    for (const path of ["missing", "walnut.db"].map((name) => join(walnut.root, name))) {
+      expect(await walnut.ok(["site", "add", "early.test", "--pages", path])).toContain(`there is no folder ${path}`);
+    }
+  });
+
   test("remove stops serving at once, and keeps the files", async () => {
     const aside = (await walnut.ok(["site", "remove", "bücher.test"])).split("kept in ")[1];
     expect(readdirSync(aside).sort()).toEqual(["bücher.test", "bücher.test.yml"]);

@@ -1,10 +1,14 @@
 import { BoundedMap } from "../base/bounded-map.ts";
+import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { canonicalHost } from "../base/hostname.ts";
 import type { SocketHandlers, Visit } from "../base/visit.ts";
 import type { TrustedProxies } from "./trusted-proxies.ts";
 
 export type Server = Bun.Server<SocketHandlers>;
+
+export const IDLE_SECONDS = 60;
+const RENEW_EVERY = 10 * SECOND;
 
 // Parsing a host name costs more than serving a small file.
 const hosts = new BoundedMap<string, string>(20_000);
@@ -42,6 +46,7 @@ export class Arrival implements Visit {
   readonly #server: Server;
   readonly #proxies: TrustedProxies | undefined;
   #peer: string | undefined;
+  #renewal: Timer | undefined;
 
   constructor(request: Request, server: Server, { encrypted, proxies, extraPort }: Entrance) {
     this.extraPort = extraPort;
@@ -73,7 +78,12 @@ export class Arrival implements Visit {
   }
 
   keepOpen(): void {
-    this.#server.timeout(this.request, 0);
+    // With the timeout off, the connection would stay for ever after this request. So it is only put off, again and again.
+    this.#renewal ??= setInterval(() => {
+      const inProgress = this.#server.requestIP(this.request) !== null;
+      if (inProgress) this.#server.timeout(this.request, IDLE_SECONDS);
+      else clearInterval(this.#renewal);
+    }, RENEW_EVERY).unref();
   }
 
   upgrade(handlers: SocketHandlers, headers: Headers): boolean {

@@ -3,13 +3,12 @@ import { errorReply } from "../base/error-reply.ts";
 import type { Answer, Handler, Observer, SocketHandlers, Visit } from "../base/visit.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { Options } from "../config/options.ts";
-import { Arrival, type Server } from "./arrival.ts";
+import { Arrival, IDLE_SECONDS, type Server } from "./arrival.ts";
 import { ExtraPorts } from "./extra-ports.ts";
 import { listen, type Sharing, type Wish } from "./listen.ts";
 import { TlsNames, tlsOptions } from "./tls-names.ts";
 import { TrustedProxies } from "./trusted-proxies.ts";
 
-const IDLE_SECONDS = 60;
 const DRAIN = 10 * SECOND;
 const LOOPBACK = ["127.0.0.0/8", "::1"];
 

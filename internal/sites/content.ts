@@ -60,3 +60,12 @@ export function contentOf(settings: SiteSettings, folder: string | undefined, la
       `or run it as an app with "app: ./${folder}" in sites/${folder}.yml`,
   );
 }
+
+/** The folder or the entry file that a valid site names, if it is not there. */
+export function missingContent({ source, content }: { source: string; content: Content }): string | undefined {
+  if (!("path" in content)) return undefined;
+  // The slash makes it fail for a file.
+  if (!existsSync(`${content.path}/`)) return `${source}: there is no folder ${content.path}`;
+  const lacksEntry = content.kind === "app" && !appEntryIn(content.path);
+  return lacksEntry ? `${source}: ${content.path} has none of ${APP_FILES.join(", ")}` : undefined;
+}

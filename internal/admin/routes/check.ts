@@ -1,9 +1,8 @@
-import { statSync } from "node:fs";
 import * as v from "valibot";
 import { messageOf } from "../../base/errors.ts";
 import { keys } from "../../base/validate.ts";
 import type { Bundles } from "../../packages/bundles.ts";
-import { APP_FILES, appEntryIn } from "../../sites/content.ts";
+import { missingContent } from "../../sites/content.ts";
 import type { Site } from "../../sites/site.ts";
 import type { Sites } from "../../sites/sites.ts";
 import { type AdminRoute, route } from "../route.ts";
@@ -19,13 +18,10 @@ interface Parts {
 }
 
 /** What a valid site file names, but is not there or does not build. */
-async function unmetNeeds({ source, content, grants }: Site, bundles: Bundles): Promise<string[]> {
-  const unmet: string[] = [];
-  if ("path" in content && !statSync(content.path, { throwIfNoEntry: false })?.isDirectory()) {
-    unmet.push(`${source}: there is no folder ${content.path}`);
-  } else if (content.kind === "app" && !appEntryIn(content.path)) {
-    unmet.push(`${source}: ${content.path} has none of ${APP_FILES.join(", ")}`);
-  }
+async function unmetNeeds(site: Site, bundles: Bundles): Promise<string[]> {
+  const { source, grants } = site;
+  const missing = missingContent(site);
+  const unmet = missing ? [missing] : [];
   for (const id of grants.keys()) {
     await bundles.get(id).catch((error: unknown) => unmet.push(`${source}: package ${id}: ${messageOf(error)}`));
   }

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { keys } from "../../base/validate.ts";
 import { text } from "../../config/fields.ts";
 import type { Addresses } from "../../sites/addresses.ts";
+import { missingContent } from "../../sites/content.ts";
 import { CONTENT_KEYS } from "../../sites/hosting-schema.ts";
 import type { Site } from "../../sites/site.ts";
 import type { SiteFiles } from "../../sites/site-files.ts";
@@ -45,7 +46,7 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble, announce }: P
       url: addresses.site(site ?? name),
       ...whatIsServed(site),
       apis: [...(site?.grants.keys() ?? [])],
-      problem: problem ?? (site && trouble(site)),
+      problem: problem ?? (site && (missingContent(site) ?? trouble(site))),
     }));
   }
 
