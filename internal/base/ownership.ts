@@ -1,6 +1,6 @@
 // Under sudo, work in a folder is done as the user who owns it. So no file is left that the service cannot use,
 // and nothing that the service can write is ever run as root.
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { log } from "./log.ts";
 
 export interface Account {
@@ -10,9 +10,9 @@ export interface Account {
 
 /** The folder's owner, if this process is root's and the folder is not. */
 export function otherOwnerOf(folder: string): Account | undefined {
-  if (process.getuid?.() !== 0) return undefined;
-  const stats = statSync(folder, { throwIfNoEntry: false });
-  return stats?.uid ? { uid: stats.uid, gid: stats.gid } : undefined;
+  if (process.getuid?.() !== 0 || !existsSync(folder)) return undefined;
+  const { uid, gid } = statSync(folder);
+  return uid === 0 ? undefined : { uid, gid };
 }
 
 /** Gives up root for good, where the folder is another's. Files that are open stay usable. */
