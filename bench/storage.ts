@@ -116,8 +116,10 @@ export async function storage({ upstream }: Plan): Promise<void> {
   walnut.addSite(DOMAIN, JSON.stringify({ pages: WWW, apis: { [ID]: grant } }));
   await walnut.setUp();
 
+  // Starts the package, so that the bundler is not counted.
+  await transfers(walnut, 1);
   const files: (string | number)[][] = [];
-  for (const megabytes of [1, 100, 1024, 4096]) files.push(await transfers(walnut, megabytes));
+  for (const megabytes of [100, 1024, 4096]) files.push(await transfers(walnut, megabytes));
   printTable(["File, MB", "Upload, s", "Peak MB, all processes", "Download, s", "Peak MB, all processes"], files);
 
   const rows: (string | number)[][] = [];
