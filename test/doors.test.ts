@@ -1,5 +1,8 @@
 import { beforeAll, describe, expect, test } from "bun:test";
+import { once } from "node:events";
+import { connect } from "node:http2";
 import { decodeJwt, decodeProtectedHeader, generateKeyPair, SignJWT, UnsecuredJWT } from "jose";
+import { atEnd } from "./harness/basics.ts";
 import { readyWalnut, refusal } from "./harness/walnut.ts";
 
 const ECHO = `
@@ -9,6 +12,9 @@ const door = {
     const { pathname, search, searchParams } = new URL(request.url);
     if (pathname === "/public/reached") return Response.json(reached);
     reached++;
+    if (pathname === "/public/quiet") {
+      return new Response(new ReadableStream({ cancel: () => console.log("listener left") }), { headers: { "content-type": "text/event-stream" } });
+    }
     if (pathname === "/reply") {
       const { body, ...init } = JSON.parse(searchParams.get("as"));
       return new Response(body, init);
@@ -177,6 +183,15 @@ describe("the api door", () => {
     expect(await refusal(walnut.fetch(replyAs(API, { body, headers: { "content-type": type } }), { token }))).toBe(
       expected,
     );
+  });
+
+  test("opens a quiet event stream over HTTP/2, and tells the package when its listener leaves", async () => {
+    const session = connect(`https://127.0.0.1:${walnut.httpsPort}`, { servername: "api.example.test", ca: walnut.ca });
+    atEnd(() => session.destroy());
+    const stream = session.request({ ":authority": "api.example.test", ":path": "/api/echo@example.com/public/quiet" });
+    expect((await once(stream, "response"))[0][":status"]).toBe(200);
+    session.destroy();
+    await walnut.logged("listener left");
   });
 
   test("never compresses", async () => {

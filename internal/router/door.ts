@@ -2,6 +2,7 @@
 import type { Tokens } from "../auth/tokens.ts";
 import type { User } from "../auth/user.ts";
 import { WalnutError } from "../base/errors.ts";
+import { needsOpener, OPENER } from "../base/event-stream.ts";
 import type { Visit } from "../base/visit.ts";
 import type { PackageReply, Packages } from "../packages/packages.ts";
 import type { Body } from "../sandbox/channel.ts";
@@ -100,6 +101,9 @@ export function passOn(
 export function replyWith({ visit }: Knock, status: number, headers: Headers, body: Body | undefined): Response {
   const bodiless = status === 204 || status === 205 || status === 304 || visit.request.method === "HEAD";
   if (body instanceof ReadableStream && bodiless) void body.cancel();
-  else if (body instanceof ReadableStream) visit.keepOpen();
-  return new Response(bodiless ? null : body, { status, headers });
+  if (bodiless || !(body instanceof ReadableStream)) return new Response(bodiless ? null : body, { status, headers });
+  visit.keepOpen();
+  if (!needsOpener(visit.request, headers)) return new Response(body, { status, headers });
+  const opened = new TransformStream({ start: (controller) => controller.enqueue(OPENER) });
+  return new Response(body.pipeThrough(opened), { status, headers });
 }
