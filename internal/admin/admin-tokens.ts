@@ -39,7 +39,7 @@ export class AdminTokens {
     const user = await this.#tokens.verify(token, { name: ADMIN_AUDIENCE });
     const record = await this.#store.get(String(user.claims.jti));
     if (!record) throw new WalnutError("E_BAD_TOKEN", "the token has been revoked, or has expired");
-    if (Date.now() - (record.usedAt ?? 0) > NOTE_USE_EVERY) {
+    if (Math.abs(Date.now() - (record.usedAt ?? 0)) > NOTE_USE_EVERY) {
       // A full disk must not lock the owner out.
       await this.#store
         .markUsed(record.id)

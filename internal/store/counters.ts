@@ -12,6 +12,8 @@ export function countersIn(sql: Sql) {
     async add(name: string, window: number, amount = 1): Promise<Count> {
       const now = Date.now();
       await sql.run("DELETE FROM counters WHERE resets_at <= ?", now);
+      // A count that began while the clock was ahead would otherwise hold until that date.
+      await sql.run("DELETE FROM counters WHERE name = ? AND resets_at > ?", name, now + 2 * window);
       const counted = await sql.one<Count>(
         `INSERT INTO counters (name, count, resets_at) VALUES (?, ?, ?)
          ON CONFLICT (name) DO UPDATE SET count = counters.count + excluded.count

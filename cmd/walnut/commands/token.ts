@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { TokenRecord } from "../../../internal/admin/routes/tokens.ts";
-import { parseDuration } from "../../../internal/base/clock.ts";
+import { formatTime, parseDuration } from "../../../internal/base/clock.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { ask } from "../local-admin.ts";
 import { columns, counted, print, printJson } from "../print.ts";
@@ -21,7 +21,7 @@ Examples:
   walnut token list`;
 
 function when(time: number | null): string {
-  return time === null ? "never" : `${new Date(time).toISOString().slice(0, 16).replace("T", " ")} UTC`;
+  return time === null ? "never" : formatTime(time);
 }
 
 function printTokens(tokens: TokenRecord[]): void {
