@@ -95,6 +95,7 @@ export class CertificateActions {
       const certificate = { ...imported, name, source: IMPORTED, renewAt, checkAt: null };
       await renewals.instead(name, () => certificates.save(certificate, NO_ATTEMPTS));
     }
+    await certificates.announced();
     log.info(`imported a certificate for ${names.join(", ")}`);
     if (served.length === 0) warnings.push("no site has any of its names yet; it is served once one does");
     return { names, notAfter: imported.notAfter, warnings };
@@ -116,6 +117,7 @@ export class CertificateActions {
     const needsServer = !policy.isLocal(name) && (!byDns || policy.options.dns?.provider === "manual");
     if (renewals.started || (!serving && !needsServer)) {
       await renewals.renew(name);
+      await certificates.announced();
       return true;
     }
     await renewals.request(name);

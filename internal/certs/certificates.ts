@@ -33,6 +33,7 @@ export class Certificates {
   #wanted = new Map<string, ServedName>();
   #install: Install | undefined;
   #nextLoad: Promise<void> | undefined;
+  #nextNews: Promise<void> | undefined;
   #surelyPast = BEFORE_WALNUT;
 
   /** `announce` tells the other processes to load. */
@@ -110,6 +111,11 @@ export class Certificates {
     });
   }
 
+  /** Resolves once the other processes have heard of every write so far. */
+  announced(): Promise<void> {
+    return this.#turns.take("news", async () => {});
+  }
+
   /** Set while the clock shows a time that is known to have passed, as on a Pi that has just booted. */
   get clockProblem(): string | undefined {
     const now = this.#clock.now();
@@ -137,7 +143,11 @@ export class Certificates {
 
   async #write(change: () => Promise<void>): Promise<void> {
     await this.#turns.take("store", change);
-    await this.#announce();
+    // Each announcement makes the others read every certificate, so the writes that come during one share the next.
+    this.#nextNews ??= this.#turns.take("news", () => {
+      this.#nextNews = undefined;
+      return this.#announce();
+    });
   }
 
   #hold(certificate: StoredCertificate): void {

@@ -1,4 +1,4 @@
-import { DAY, formatTime, HOUR, MINUTE, SECOND } from "../base/clock.ts";
+import { DAY, formatTime, HOUR, SECOND } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { ServedName } from "../sites/route-table.ts";
@@ -7,16 +7,24 @@ import { Attempt, type AttemptParts } from "./attempt.ts";
 import type { Authorities } from "./authorities.ts";
 import { type Job, Jobs } from "./jobs.ts";
 import type { Policy } from "./policy.ts";
-import { earliestAttempt, followWindow, nextLookUp } from "./schedule.ts";
+import { earliestAttempt, followWindow, nextLookUp, pauseAfterNoWindow } from "./schedule.ts";
 import { LOCAL } from "./source.ts";
 
 // Timers stand still during a suspend and ignore a clock that is set, so none is trusted for long.
 const LONGEST_SLEEP = 30 * SECOND;
+// A review looks at every name, so the more names there are, the longer the rest between two.
+const NAMES_PER_MILLISECOND_OF_REST = 10;
 
 export interface RenewalParts extends AttemptParts {
   authorities: Pick<Authorities, "issueLocally" | "order" | "renewalWindow" | "sweep">;
   /** Called at each review, to tell the owner of what keeps failing. */
   alert(): void;
+}
+
+/** The next thing to do for a name, and when. */
+interface Plan {
+  at: number;
+  job: Job;
 }
 
 /** Decides when each name is ordered or asked about. Of several processes, exactly one is started. */
@@ -25,6 +33,9 @@ export class Renewals {
   readonly #jobs: Jobs;
   /** When DNS was last asked about a name that has no record. */
   readonly #lookedUp = new Map<string, number>();
+  /** The names that were due at the last review and have not had their turn, the next one last. */
+  #due: string[] = [];
+  #reviewedAt = 0;
   #started = false;
   #sweptAt = 0;
   #warnedOfClock = false;
@@ -38,11 +49,13 @@ export class Renewals {
   start(): void {
     this.#started = true;
     this.#sweptAt = 0;
+    this.#reviewedAt = 0;
     this.review();
   }
 
   async stop(): Promise<void> {
     this.#started = false;
+    this.#due = [];
     this.#cancelTimer();
     await this.#jobs.stopAll();
   }
@@ -74,26 +87,58 @@ export class Renewals {
     return new Promise((resolve, reject) => void this.#jobs.run(name, () => change().then(resolve, reject)));
   }
 
-  /** Starts what is due, and sleeps until more is. */
+  /** Starts what is due, and sleeps until more is. Cheap enough to call at every change. */
   review(): void {
     if (!this.#started) return;
     const { certificates, clock } = this.#parts;
-    const [now, policy, { clockProblem }] = [clock.now(), this.#parts.policy(), certificates];
-    if (clockProblem && !this.#warnedOfClock) log.warn(clockProblem);
-    this.#warnedOfClock = clockProblem !== undefined;
-    const plans = [...certificates.wanted.values()]
-      .filter(({ name }) => !this.#jobs.has(name))
-      // Whatever the date, a local certificate is better than none, and costs nothing to replace.
-      .filter(({ name }) => !clockProblem || (policy.isLocal(name) && !certificates.heldFor(name)))
-      .map((served) => ({ name: served.name, ...this.#plan(served, policy, now) }));
-    const failuresOf = ({ name }: { name: string }): number => certificates.attemptsOf(name).failures;
-    const due = plans.filter(({ at }) => at <= now).sort((a, b) => failuresOf(a) - failuresOf(b));
-    if (!clockProblem) this.#keepHouse(now);
-    for (const { name, job } of due.slice(0, this.#jobs.room)) void this.#jobs.run(name, job);
-    const longest = clockProblem ? 2 * SECOND : LONGEST_SLEEP;
-    const sleep = plans.reduce((least, { at }) => (at > now ? Math.min(least, at - now) : least), longest);
+    const [now, policy] = [clock.now(), this.#parts.policy()];
+    const rest = Math.floor(certificates.wanted.size / NAMES_PER_MILLISECOND_OF_REST);
+    const resting = rest - Math.abs(now - this.#reviewedAt);
+    const sleep = resting > 0 ? resting : this.#findDue(policy, now);
+    while (this.#jobs.room > 0 && this.#due.length > 0) {
+      const name = this.#due.pop() ?? "";
+      // Planned anew, since it may have changed while it waited.
+      const plan = this.#planFor(name, policy, now);
+      if (plan && plan.at <= now) void this.#jobs.run(name, plan.job);
+    }
     this.#cancelTimer();
     this.#cancelTimer = clock.after(sleep, () => this.review());
+  }
+
+  /** Returns the time until another name is due. */
+  #findDue(policy: Policy, now: number): number {
+    const { certificates } = this.#parts;
+    const { clockProblem } = certificates;
+    this.#watchClock(clockProblem, now);
+    if (!clockProblem) this.#keepHouse(now);
+    const due: string[] = [];
+    let sleep = clockProblem ? 2 * SECOND : LONGEST_SLEEP;
+    for (const name of certificates.wanted.keys()) {
+      const at = this.#planFor(name, policy, now)?.at ?? Number.POSITIVE_INFINITY;
+      if (at <= now) due.push(name);
+      else sleep = Math.min(sleep, at - now);
+    }
+    const failuresOf = (name: string): number => certificates.attemptsOf(name).failures;
+    this.#due = due.sort((a, b) => failuresOf(a) - failuresOf(b)).reverse();
+    return sleep;
+  }
+
+  #watchClock(problem: string | undefined, now: number): void {
+    if (this.#reviewedAt && Math.abs(now - this.#reviewedAt) > HOUR) {
+      log.warn(`this machine's clock has jumped from ${formatTime(this.#reviewedAt)} to ${formatTime(now)}`);
+    }
+    if (problem && !this.#warnedOfClock) log.warn(problem);
+    this.#warnedOfClock = problem !== undefined;
+    this.#reviewedAt = now;
+  }
+
+  #planFor(name: string, policy: Policy, now: number): Plan | undefined {
+    const { certificates } = this.#parts;
+    const served = certificates.wanted.get(name);
+    if (!served || this.#jobs.has(name)) return undefined;
+    // Whatever the date, a local certificate is better than none, and costs nothing to replace.
+    if (certificates.clockProblem && (!policy.isLocal(name) || certificates.heldFor(name))) return undefined;
+    return this.#plan(served, policy, now);
   }
 
   #keepHouse(now: number): void {
@@ -105,8 +150,7 @@ export class Renewals {
       .catch((error: unknown) => log.warn("cannot remove old challenges", { cause: messageOf(error) }));
   }
 
-  /** The next thing to do for a name, and when. */
-  #plan(served: ServedName, policy: Policy, now: number): { at: number; job: Job } {
+  #plan(served: ServedName, policy: Policy, now: number): Plan {
     const { name } = served;
     const held = this.#parts.certificates.heldFor(name);
     const attempts = this.#parts.certificates.attemptsOf(name);
@@ -159,7 +203,7 @@ export class Renewals {
     const next = await authorities.renewalWindow(held, signal).then(
       (window) =>
         window ? followWindow(held, window, clock.now(), Math.random()) : { ...held, checkAt: clock.now() + DAY },
-      () => ({ ...held, checkAt: clock.now() + 30 * MINUTE }),
+      (error: unknown) => ({ ...held, checkAt: clock.now() + pauseAfterNoWindow(error) }),
     );
     if (signal.aborted) return;
     if (next.renewAt !== held.renewAt)

@@ -1,4 +1,5 @@
 // When to renew and when to try again. `chance` is a random number from 0 to 1.
+import { isRefusal } from "../acme/problem.ts";
 import type { RenewalWindow } from "../acme/renewal-info.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../base/clock.ts";
 import type { Attempts, StoredCertificate } from "../store/certificates.ts";
@@ -33,6 +34,11 @@ export function followWindow(
   const fits = held.renewAt !== null && start <= held.renewAt && held.renewAt <= end;
   const chosen = within(0, start + chance * (end - start), held.notAfter - lifetimeOf(held) / 10);
   return { ...held, renewAt: fits ? held.renewAt : chosen, checkAt: now + within(MINUTE, retryAfter, DAY) };
+}
+
+/** RFC 9773, section 4.3.3: a CA that does not know the certificate is not asked again soon. */
+export function pauseAfterNoWindow(error: unknown): number {
+  return isRefusal(error) ? 6 * HOUR : 30 * MINUTE;
 }
 
 /**
