@@ -98,6 +98,36 @@ describe.skipIf(lacks("pebble"))("when the CA or the DNS misbehaves", () => {
     },
   );
 
+  test("after SIGKILL, a validation that is under way still finds its answer, and is not begun twice", async () => {
+    const name = "underway.example.com";
+    const { promise: killed, resolve } = Promise.withResolvers();
+    let token;
+    proxy.intercept = async ({ step }, forward) => {
+      if (step === "chalZ") resolve(await walnut.stop("SIGKILL"));
+      if (step !== "authZ") return step === "chalZ" ? never() : undefined;
+      const reply = await forward();
+      token = (await reply.clone().json()).challenges?.find(({ type }) => type === "http-01").token;
+      return reply;
+    };
+    walnut.addSites(name);
+    await killed;
+    proxy.intercept = () => problem(503, "serverInternal", "not yet");
+    await walnut.start();
+    await walnut.logged("not yet");
+    expect((await walnut.fetch(`http://${name}/.well-known/acme-challenge/${token}`)).status).toBe(200);
+
+    const before = pebble.validated();
+    proxy.intercept = async ({ step }, forward) => {
+      if (step !== "chalZ") return undefined;
+      const reply = await forward();
+      if (!reply.ok) return reply;
+      await until(() => pebble.validated() > before);
+      return problem(400, "malformed", "the challenge is no longer pending");
+    };
+    await walnut.reaches(name, "ready");
+    expect(walnut.output).not.toContain("no longer pending");
+  });
+
   test("a derived name with no record waits without ordering, and is issued once it resolves", async () => {
     await pebble.setDns("set-default-ipv4", { ip: "" });
     await pebble.setDns("add-a", { host: "example.org", addresses: ["127.0.0.1"] });

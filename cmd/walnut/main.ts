@@ -5,6 +5,8 @@ if (role === "__guest") await (await import("../../internal/sandbox/guest.ts")).
 else if (role === "__app") await (await import("../../internal/apps/run-app.ts")).runApp(argument);
 else if (role === "__worker") await (await import("../../internal/appliance/worker.ts")).runWorker();
 else if (role === "__bundle") await (await import("../../internal/packages/bundle-process.ts")).runBundler(argument);
+else if (role === "__acme") await (await import("../../internal/acme/request.ts")).serveWire(argument);
+else if (role === "__local-ca") await (await import("../../internal/certs/authorities.ts")).localCa.serve();
 else if (role === "__admin") await (await import("./stand-in.ts")).runStandIn();
 else if (role === "__confine") (await import("../../internal/sandbox/probe.ts")).tryConfining();
 else await (await import("./program.ts")).run(process.argv.slice(2));

@@ -3,12 +3,10 @@ import * as v from "valibot";
 import { MINUTE, SECOND } from "../base/clock.ts";
 import { isIpAddress } from "../base/hostname.ts";
 import { log } from "../base/log.ts";
-import { createCsr } from "../keys/csr.ts";
 import { generateKey, type KeyType } from "../keys/key-pair.ts";
 import type { Connection } from "./connection.ts";
 import { AcmeProblem, isRefusal, retryAfterIn } from "./problem.ts";
-import { certificateId } from "./renewal-info.ts";
-import { bodyOf } from "./request.ts";
+import { bodyOf, wire } from "./request.ts";
 import type { Solver, Task } from "./solver.ts";
 
 const PATIENCE = 3 * MINUTE;
@@ -89,7 +87,8 @@ async function create(account: Connection, request: OrderRequest): Promise<[Open
   const { name, keyType, profile, remember } = request;
   const identifier = { type: isIpAddress(name) ? "ip" : "dns", value: name.replace(/[[\]]/g, "") };
   const wish = { identifiers: [identifier], profile: offeredProfile(account, profile) };
-  const replaces = account.ca.directory.renewalInfo && request.replaces && (await certificateId(request.replaces));
+  const earlier = account.ca.directory.renewalInfo && request.replaces;
+  const replaces = earlier && (await wire.run("certificateId", earlier));
   const reply = await account.call("newOrder", replaces ? { ...wish, replaces } : wish).catch((error: unknown) => {
     // The old certificate may be another account's, or an abandoned order may have claimed it.
     if (replaces && isRefusal(error)) return account.call("newOrder", wish);
@@ -110,6 +109,17 @@ async function resumed(account: Connection, open: OpenOrder): Promise<[OpenOrder
   }
 }
 
+/** A CA may show a challenge as pending while it validates it for an earlier attempt, and then refuse to begin again. */
+async function begin(account: Connection, authorization: string, challenge: string): Promise<void> {
+  try {
+    await account.post(challenge, {});
+  } catch (error) {
+    if (!isRefusal(error)) throw error;
+    const { status, challenges } = bodyOf(authorizationSchema, await account.post(authorization));
+    if (status === "pending" && challenges.every((each) => each.status === "pending")) throw error;
+  }
+}
+
 async function authorize(account: Connection, url: string, request: OrderRequest): Promise<void> {
   const { name, solver, signal, report } = request;
   const { status, challenges } = bodyOf(authorizationSchema, await account.post(url));
@@ -120,7 +130,7 @@ async function authorize(account: Connection, url: string, request: OrderRequest
   const task = { name, token: challenge.token, answer: await account.answerTo(challenge), signal, report };
   await solver.solve(task, async () => {
     report("the CA is validating the name");
-    if (challenge.status === "pending") await account.post(challenge.url, {});
+    if (challenge.status === "pending") await begin(account, url, challenge.url);
     const outcome = await settled(account, url, authorizationSchema, "pending");
     if (outcome.status === "valid") return;
     const { error } = outcome.challenges.find((each) => each.error) ?? {};
@@ -140,8 +150,8 @@ export async function orderCertificate(
     order = await settled(account, url, orderSchema, "pending");
   }
   if (order.status === "ready") {
-    const csr = Buffer.from((await createCsr(key, [name])).replace(/-----.+-----/g, ""), "base64");
-    order = bodyOf(orderSchema, await account.post(order.finalize, { csr: csr.toString("base64url") }));
+    const csr = await wire.run("csr", { key, name });
+    order = bodyOf(orderSchema, await account.post(order.finalize, { csr }));
   }
   if (["ready", "processing"].includes(order.status)) {
     order = await settled(account, url, orderSchema, "ready", "processing");

@@ -1,7 +1,6 @@
 import * as v from "valibot";
-import { SECOND } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
-import { VERSION } from "../base/own-binary.ts";
+import { SideProcess } from "../base/side-process.ts";
 import { AcmeProblem, retryAfterIn } from "./problem.ts";
 
 export interface Reply {
@@ -27,22 +26,22 @@ const directorySchema = v.looseObject({
 /** `date` is the CA's idea of the time. */
 export type Directory = v.InferOutput<typeof directorySchema> & { date: number };
 
-/** One request to a CA, of any status. Each has a deadline, so a CA that hangs holds nothing for long. */
-export async function send(url: string, method = "GET", data?: unknown, signal?: AbortSignal): Promise<Reply> {
-  try {
-    const deadline = AbortSignal.timeout(30 * SECOND);
-    const reply = await fetch(url, {
-      method,
-      headers: { "content-type": "application/jose+json", "user-agent": `walnut/${VERSION}` },
-      body: data === undefined ? undefined : JSON.stringify(data),
-      signal: signal ? AbortSignal.any([signal, deadline]) : deadline,
-    });
-    const text = await reply.text();
-    const isJson = text && reply.headers.get("content-type")?.includes("json");
-    return { status: reply.status, headers: Object.fromEntries(reply.headers), data: isJson ? JSON.parse(text) : text };
-  } catch (error) {
+export const wire = new SideProcess(async () => (await import("./wire.ts")).tasks);
+
+export async function serveWire(caFile: string): Promise<void> {
+  if (caFile) (await import("../config/extra-roots.ts")).trustExtraRoots(caFile);
+  await wire.serve();
+}
+
+export function unreachable(url: string): (error: unknown) => never {
+  return (error) => {
     throw new AcmeProblem("unreachable", `cannot reach the CA at ${URL.parse(url)?.host}: ${messageOf(error)}`);
-  }
+  };
+}
+
+/** A reply of any status. */
+export function get(url: string, signal?: AbortSignal): Promise<Reply> {
+  return wire.run("get", url, signal).catch(unreachable(url));
 }
 
 export function problemIn({ status, headers, data }: Reply): AcmeProblem {
@@ -59,6 +58,6 @@ export function bodyOf<Schema extends v.GenericSchema>(schema: Schema, reply: Re
 }
 
 export async function readDirectory(url: string, signal?: AbortSignal): Promise<Directory> {
-  const reply = await send(url, "GET", undefined, signal);
+  const reply = await get(url, signal);
   return { ...bodyOf(directorySchema, reply), date: Date.parse(reply.headers.date ?? "") };
 }

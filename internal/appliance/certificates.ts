@@ -1,11 +1,12 @@
 import type { HttpChallenges } from "../acme/http-challenges.ts";
+import { wire } from "../acme/request.ts";
 import { accountRoutes } from "../admin/routes/account.ts";
 import { certificateRoutes } from "../admin/routes/certificates.ts";
 import { doctorRoutes } from "../admin/routes/doctor.ts";
 import { systemClock as clock } from "../base/clock.ts";
 import { CertificateActions } from "../certs/actions.ts";
 import { Alerts } from "../certs/alerts.ts";
-import { Authorities } from "../certs/authorities.ts";
+import { Authorities, localCa } from "../certs/authorities.ts";
 import { Certificates } from "../certs/certificates.ts";
 import { OwnerAccount } from "../certs/owner-account.ts";
 import { Policy } from "../certs/policy.ts";
@@ -36,6 +37,10 @@ export async function wireCertificates(core: Core): Promise<CertificateParts> {
     alert: () => void alerts.check(),
   });
   const serving = core.mode !== "command";
+  if (serving) {
+    wire.detach("__acme", options["ca-file"] ?? "");
+    localCa.detach("__local-ca");
+  }
   const actions = new CertificateActions({ certificates, authorities, renewals, policy, serving });
 
   sites.onChange((table) => {
@@ -53,7 +58,7 @@ export async function wireCertificates(core: Core): Promise<CertificateParts> {
     if (options.tls !== "off") certificates.serve((name, certificate) => edge.setCertificate(name, certificate));
   });
   lifecycle.onLead((leads) => (leads && options.tls !== "off" ? renewals.start() : renewals.stop()));
-  lifecycle.onStop(() => renewals.stop());
+  lifecycle.onStop(() => renewals.stop().then(() => certificates.announced()));
   admin.add(certificateRoutes(certificates, actions, authorities));
   admin.add(accountRoutes(new OwnerAccount({ store, authorities, policy, reload })));
   admin.add(doctorRoutes({ certificates, selfCheck, policy, layout }));

@@ -7,15 +7,17 @@ import { AcmeProblem } from "../acme/problem.ts";
 import type { RenewalWindow } from "../acme/renewal-info.ts";
 import type { ChallengeType } from "../acme/solver.ts";
 import { DAY, formatTime } from "../base/clock.ts";
+import { SideProcess } from "../base/side-process.ts";
 import { Turns } from "../base/turns.ts";
 import type { Authority } from "../config/acme-options.ts";
 import type { Options } from "../config/options.ts";
-import { generateKey } from "../keys/key-pair.ts";
 import type { StoredCertificate } from "../store/certificates.ts";
 import type { Store } from "../store/store.ts";
 import type { KeyAndChain } from "./local-ca.ts";
 
 export type Wish = Omit<OrderRequest, "solver" | "keyType" | "profile"> & { challenge: ChallengeType };
+
+export const localCa = new SideProcess(async () => (await import("./local-ca.ts")).tasks);
 
 /** The local CA and the ACME CAs. Their libraries load when first needed. */
 export class Authorities {
@@ -35,17 +37,15 @@ export class Authorities {
   }
 
   localRoot(): Promise<KeyAndChain> {
-    return this.#store.settings.obtain("local-ca", async () => (await import("./local-ca.ts")).createRoot());
+    return this.#store.settings.obtain("local-ca", () => localCa.run("createRoot", undefined));
   }
 
   fallback(): Promise<KeyAndChain> {
-    return this.#store.settings.obtain("fallback", async () => (await import("./local-ca.ts")).createFallback());
+    return this.#store.settings.obtain("fallback", () => localCa.run("createFallback", undefined));
   }
 
   async issueLocally(name: string, now: number): Promise<KeyAndChain> {
-    const { issueLocally } = await import("./local-ca.ts");
-    const key = await generateKey(this.#options["key-type"]);
-    return { key, chain: await issueLocally(await this.localRoot(), name, key, now) };
+    return localCa.run("issue", { root: await this.localRoot(), name, keyType: this.#options["key-type"], now });
   }
 
   accounts(): Promise<Accounts> {
@@ -78,16 +78,16 @@ export class Authorities {
     return (await import("../acme/renewal-info.ts")).renewalWindow(source, chain, signal);
   }
 
-  /** Takes down the answers that a crash, or a DNS provider's outage, left behind. */
+  /**
+   * Takes down the DNS records that a crash, or a provider's outage, left behind. An http-01 answer only ages out:
+   * it does no harm, and the CA may still be validating the order of the process that died.
+   */
   async sweep(isBusy: (name: string) => boolean): Promise<void> {
     const store = this.#store.acmeChallenges;
     const left = (await store.list()).filter(({ name }) => !isBusy(name));
-    const removals = left.map((challenge) =>
-      this.#turns.take(challenge.name, async () => {
-        const dns = challenge.type === "dns-01" && (await this.#dnsChallenges());
-        await (dns ? dns.cleanUp(challenge) : store.remove(challenge));
-      }),
-    );
+    const removals = left
+      .filter(({ type }) => type === "dns-01")
+      .map((record) => this.#turns.take(record.name, async () => (await this.#dnsChallenges())?.sweep(record)));
     await Promise.all(removals);
     // Some providers refuse for ever to remove a record that they never took.
     if (left.length > 0) await store.forgetBefore(Date.now() - 7 * DAY);

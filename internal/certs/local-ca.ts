@@ -1,5 +1,5 @@
 import { DAY, HOUR } from "../base/clock.ts";
-import { cryptoKeysOf, generateKey } from "../keys/key-pair.ts";
+import { cryptoKeysOf, generateKey, type KeyType } from "../keys/key-pair.ts";
 import * as x509 from "../keys/x509.ts";
 
 export interface KeyAndChain {
@@ -28,7 +28,7 @@ async function selfSigned(
   return { key, chain: `${certificate.toString("pem")}\n` };
 }
 
-export function createRoot(): Promise<KeyAndChain> {
+function createRoot(): Promise<KeyAndChain> {
   // The suffix tells one Walnut's root from another's in a trust store.
   return selfSigned(`Walnut local CA ${crypto.randomUUID().slice(0, 8)}`, async (publicKey) => [
     new x509.BasicConstraintsExtension(true, 0, true),
@@ -38,12 +38,13 @@ export function createRoot(): Promise<KeyAndChain> {
 }
 
 /** Shown for names that have no certificate. It is valid for none, and reveals no site. */
-export function createFallback(): Promise<KeyAndChain> {
+function createFallback(): Promise<KeyAndChain> {
   return selfSigned("walnut.invalid", async () => [x509.alternativeNames(["walnut.invalid"])]);
 }
 
-/** The PEM certificate for one name and its key. */
-export async function issueLocally(root: KeyAndChain, name: string, key: string, now: number): Promise<string> {
+async function issue(wish: { root: KeyAndChain; name: string; keyType: KeyType; now: number }): Promise<KeyAndChain> {
+  const { root, name, keyType, now } = wish;
+  const key = await generateKey(keyType);
   const [rootKeys, { publicKey }] = await Promise.all([cryptoKeysOf(root.key), cryptoKeysOf(key)]);
   const certificate = await x509.X509CertificateGenerator.create({
     subject: [{ O: ["Walnut"] }],
@@ -61,5 +62,7 @@ export async function issueLocally(root: KeyAndChain, name: string, key: string,
       await x509.AuthorityKeyIdentifierExtension.create(rootKeys.publicKey),
     ],
   });
-  return `${certificate.toString("pem")}\n`;
+  return { key, chain: `${certificate.toString("pem")}\n` };
 }
+
+export const tasks = { createRoot, createFallback, issue };

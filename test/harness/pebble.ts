@@ -59,6 +59,7 @@ export async function startPebble(httpPort, { config = {}, env = {}, resolver } 
     manage: (path) => fetch(`https://${management}${path}`, { tls }),
     setDns,
     orders: () => logged(/Added order/g),
+    validated: () => logged(/set VALID by completed challenge/g),
     issued: () => logged(/Issued certificate/g),
     stop: () => server.kill("SIGKILL") ?? server.exited,
   };

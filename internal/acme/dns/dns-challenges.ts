@@ -40,8 +40,7 @@ export class DnsChallenges implements Solver {
     const { resolver, store } = this.#parts;
     const place = await followCnames(`_acme-challenge.${task.name.replace(/^\*\./, "")}`, resolver);
     const challenge: StoredChallenge = { type: this.type, place, value: task.answer, name: task.name };
-    const slot = await this.#ask(async (provider) => provider.slotOf?.(place));
-    await slots.take(slot ?? task.answer, async () => {
+    await this.#inTurn(challenge, async () => {
       task.signal.throwIfAborted();
       // Stored first, so that the record is removed even if this process dies.
       await store.add(challenge);
@@ -52,13 +51,24 @@ export class DnsChallenges implements Solver {
       } finally {
         // The order goes on after a restart, and the owner should not be told to undo their work.
         const stillNeeded = task.signal.aborted && this.#parts.dns.provider === "manual";
-        await (stillNeeded ? store.remove(challenge) : this.cleanUp(challenge));
+        await (stillNeeded ? store.remove(challenge) : this.#cleanUp(challenge));
       }
     });
   }
 
+  /** Removes a record that an earlier order left. */
+  sweep(challenge: StoredChallenge): Promise<void> {
+    return this.#inTurn(challenge, () => this.#cleanUp(challenge));
+  }
+
+  /** Where a provider has one record for several names, setting or clearing it would undo another order's work. */
+  async #inTurn({ place, value }: StoredChallenge, work: () => Promise<void>): Promise<void> {
+    const slot = await this.#ask(async (provider) => provider.slotOf?.(place));
+    await slots.take(slot ?? value, work);
+  }
+
   /** A failure leaves the challenge stored, for the next sweep. */
-  async cleanUp(challenge: StoredChallenge): Promise<void> {
+  async #cleanUp(challenge: StoredChallenge): Promise<void> {
     try {
       await this.#ask((provider) => provider.cleanUp(challenge.place, challenge.value));
       await this.#parts.store.remove(challenge);
