@@ -5,8 +5,8 @@ import type { StoredKey } from "../store/package-data/keys.ts";
 import type { Store } from "../store/store.ts";
 import { type Body, type Caller, type Capability, method, WithBody } from "./capability.ts";
 import { generateJwk, KEY_TYPES, keyFor, publicHalf } from "./key-types.ts";
+import { Pacer } from "./pacer.ts";
 import { name, overQuota, scopeOf } from "./scope.ts";
-import { Turns } from "./turns.ts";
 
 const NONCE_BYTES = 12;
 // What OAEP with SHA-256 leaves of a 2048-bit key.
@@ -34,7 +34,7 @@ function describe(key: StoredKey): object {
 
 /** Private and secret keys never leave this side. */
 export function keysCapability(store: Store["packageKeys"]): Capability {
-  const turns = new Turns();
+  const pacer = new Pacer();
 
   async function find(caller: Caller, name: string): Promise<StoredKey> {
     const key = await store.get(scopeOf(caller), name);
@@ -47,7 +47,7 @@ export function keysCapability(store: Store["packageKeys"]): Capability {
       const scope = scopeOf(caller);
       const { quota } = caller.grant.keys;
       // In turn, because making an RSA key takes a core for up to seconds.
-      return turns.queue(scope, async () => {
+      return pacer.queue(scope, async () => {
         if (!(await store.get(scope, name))) {
           const made = { name, type, jwk: await generateJwk(type), createdAt: Date.now() };
           if (await store.add(scope, made, quota)) throw overQuota(caller, `${quota} keys`, "keys.quota");
@@ -63,7 +63,7 @@ export function keysCapability(store: Store["packageKeys"]): Capability {
     }),
     list: method(v.unknown(), async (caller) => (await store.list(scopeOf(caller))).map(describe)),
     remove: method(named, (caller, { name }) =>
-      turns.queue(scopeOf(caller), () => store.remove(scopeOf(caller), name)),
+      pacer.queue(scopeOf(caller), () => store.remove(scopeOf(caller), name)),
     ),
     sign: method(named, async (caller, { name }, body) => {
       const { algorithm, key } = await keyFor("sign", await find(caller, name));

@@ -3,8 +3,8 @@ import { formatBytes } from "../../base/text.ts";
 import type { Collection, Entry } from "../../store/package-data/indexes.ts";
 import type { Store } from "../../store/store.ts";
 import type { Caller } from "../capability.ts";
+import { Pacer } from "../pacer.ts";
 import { boundedJson, type Fields, overQuota, scopeOf } from "../scope.ts";
-import { Turns } from "../turns.ts";
 import { entryOf, type Index, Indexer, type Indexing } from "./indexes.ts";
 import { plan, type Query } from "./plan.ts";
 import { Reader } from "./reader.ts";
@@ -29,8 +29,8 @@ export class Collections {
   readonly #store: DataStores;
   readonly #indexer: Indexer;
   // Apart, so that a long search holds up no write.
-  readonly #searches = new Turns();
-  readonly #writes = new Turns();
+  readonly #searches = new Pacer();
+  readonly #writes = new Pacer();
 
   constructor(store: DataStores) {
     this.#store = store;

@@ -2,8 +2,8 @@ import { WalnutError } from "../../base/errors.ts";
 import type { Collection, Entry, StoredIndex } from "../../store/package-data/indexes.ts";
 import type { Store } from "../../store/store.ts";
 import type { IndexDefinition } from "../manifest.ts";
+import { Pacer, type Pause } from "../pacer.ts";
 import type { Fields } from "../scope.ts";
-import { type Pause, Turns } from "../turns.ts";
 import { Reader } from "./reader.ts";
 import { keyOf, valueAt } from "./sort-key.ts";
 
@@ -38,7 +38,7 @@ function readyAmong(stored: StoredIndex[], declared: readonly IndexDefinition[])
 /** Brings the stored indexes of a collection in line with those that its package declares. */
 export class Indexer {
   readonly #store: Pick<Store, "documents" | "indexes">;
-  readonly #turns = new Turns();
+  readonly #pacer = new Pacer();
 
   constructor(store: Pick<Store, "documents" | "indexes">) {
     this.#store = store;
@@ -49,7 +49,7 @@ export class Indexer {
     const stored = await this.#store.indexes.list(collection);
     const ready = readyAmong(stored, declared);
     if (ready.length === declared.length && stored.length === declared.length) return { ready };
-    return this.#turns.run([collection[0], collection[1]], async (pause) => {
+    return this.#pacer.run([collection[0], collection[1]], async (pause) => {
       await pause();
       await this.#dropOthers(collection, declared, pause);
       let problem: WalnutError | undefined;

@@ -3,8 +3,8 @@ import { codeOf, WalnutError } from "../../base/errors.ts";
 import { keys } from "../../base/validate.ts";
 import { type Caller, type Capability, method } from "../capability.ts";
 import { overlay } from "../config-layers.ts";
+import { Pacer } from "../pacer.ts";
 import { boundedJson, type Fields, fields, scopeOf } from "../scope.ts";
-import { Turns } from "../turns.ts";
 import type { Collections } from "./collections.ts";
 
 // No package can name this collection. It holds one document for each user, under the user's id.
@@ -13,7 +13,7 @@ const MAX_BYTES = 64 * 1024;
 
 /** The third layer of config. Whose preferences they are is the host's knowledge of the request. */
 export function preferenceMethods(collections: Collections): Capability {
-  const turns = new Turns();
+  const pacer = new Pacer();
   const read = async (caller: Caller): Promise<Fields | null> =>
     caller.user && collections.get(caller, PREFERENCES, caller.user.id);
 
@@ -38,7 +38,7 @@ export function preferenceMethods(collections: Collections): Capability {
     setPreferences: method(keys({ changes: fields }), (caller, { changes }) => {
       const { user } = caller;
       if (!user) throw new WalnutError("E_NO_TOKEN", "preferences can be set only while a user's request is answered");
-      return turns.queue(scopeOf(caller), () => change(caller, user.id, changes));
+      return pacer.queue(scopeOf(caller), () => change(caller, user.id, changes));
     }),
     config: method(v.unknown(), async (caller) => {
       return [caller.grant.config, (await read(caller)) ?? {}].reduce(overlay, caller.manifest.walnut.config);

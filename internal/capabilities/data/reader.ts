@@ -1,8 +1,8 @@
 import type { Position, Stretch } from "../../store/package-data/documents.ts";
 import type { Collection } from "../../store/package-data/indexes.ts";
 import type { Store } from "../../store/store.ts";
+import type { Pause } from "../pacer.ts";
 import type { Fields } from "../scope.ts";
-import type { Pause } from "../turns.ts";
 
 // Between two pauses: about a millisecond of work.
 const SLICE_DOCUMENTS = 256;

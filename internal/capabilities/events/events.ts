@@ -5,8 +5,8 @@ import { duration, integer } from "../../config/fields.ts";
 import type { NewJob, StoredJob } from "../../store/package-data/jobs.ts";
 import type { Store } from "../../store/store.ts";
 import { type Capability, method } from "../capability.ts";
+import { Pacer } from "../pacer.ts";
 import { boundedJson, name, overQuota, scopeOf } from "../scope.ts";
-import { Turns } from "../turns.ts";
 import { nextOccurrence } from "./timing.ts";
 
 const MAX_DATA_BYTES = 64 * 1024;
@@ -67,7 +67,7 @@ export function describeJob(job: StoredJob): object {
 
 /** `scheduled` is told of each new job, which may be due already. */
 export function eventsCapability(jobs: Store["jobs"], scheduled: () => void): Capability {
-  const writes = new Turns();
+  const writes = new Pacer();
   return {
     schedule: method(keys({ name, options: v.nullish(scheduleOptions, {}) }), (caller, { name, options }) => {
       const { id = Bun.randomUUIDv7(), attempts } = options;

@@ -9,7 +9,7 @@ import { type Body, type Caller, type Capability, method, WithBody } from "../ca
 import type { Spend } from "../daily-quota.ts";
 import { entryFor } from "./destination.ts";
 import { exchange, type Outgoing } from "./exchange.ts";
-import { Turns } from "./turns.ts";
+import { Slots } from "./slots.ts";
 
 const MAX_REDIRECTS = 10;
 // The runtime has one pool of connections, which a single package must not fill.
@@ -78,7 +78,7 @@ function replyHeaders({ headers }: Response): [string, string][] {
 
 /** `resolver` is the dns-resolver option. */
 export function fetchCapability(spend: Spend, resolver: string | undefined): Capability {
-  const turns = new Turns(OPEN_AT_ONCE);
+  const slots = new Slots(OPEN_AT_ONCE);
 
   async function follow(caller: Caller, first: Outgoing, mode: string, life: AbortController): Promise<WithBody> {
     let outgoing = first;
@@ -113,7 +113,7 @@ export function fetchCapability(spend: Spend, resolver: string | undefined): Cap
       const timer = setTimeout(() => life.abort(new WalnutError("E_TIMEOUT", late)), Math.min(timeout, 2 ** 31 - 1));
       life.signal.addEventListener("abort", () => clearTimeout(timer));
       try {
-        await turns.take(`${caller.site.name} ${caller.packageId}`, life.signal);
+        await slots.take(`${caller.site.name} ${caller.packageId}`, life.signal);
         const body = await wholeBody(given, size);
         const first = { url, method: input.method, headers: new Headers(input.headers), body };
         return await follow(caller, first, input.redirect, life);

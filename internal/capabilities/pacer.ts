@@ -7,7 +7,7 @@ export type Pause = () => Promise<void>;
  * Keeps one package's work from stalling the server. Work runs at once until it first pauses. From then on a scope's
  * pieces of work run one after another, and at each pause everything else gets a turn of the event loop.
  */
-export class Turns {
+export class Pacer {
   readonly #last = new Map<string, Promise<void>>();
 
   async run<Result>(scope: Scope, work: (pause: Pause) => Promise<Result>): Promise<Result> {
