@@ -41,8 +41,9 @@ export async function logOutput(
     partial = (lines.at(-1)?.length ?? 0) > MAX_LINE ? "" : (lines.pop() ?? "");
     for (const line of lines.filter(Boolean)) {
       const entry = v.safeParse(entrySchema, line);
-      const [level, text] = entry.success ? entry.output : (["info", line.slice(0, MAX_LINE)] as const);
-      const traceAt = text.search(/\n\s+at /);
+      const [level, whole] = entry.success ? entry.output : (["info", line] as const);
+      const text = whole.slice(0, MAX_LINE);
+      const traceAt = text.search(/\n +at /);
       const trace = traceAt < 0 ? undefined : text.slice(traceAt + 1);
       const stack =
         trace &&
