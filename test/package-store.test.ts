@@ -157,6 +157,13 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
       return started;
     }
 
+    test("scheduling a cron job again mends a place that a wrong clock gave it", async () => {
+      const scope = ["example.test", "ahead@x"];
+      const job = { id: "j", name: "j", data: "null", cron: "@daily", timeZone: "UTC", attempts: 1 };
+      for (const dueAt of [9e12, 8e12]) await stores[0].jobs.save(scope, { ...job, dueAt }, 10);
+      expect((await stores[0].jobs.get(scope, "j")).runAt).toBe(8e12);
+    });
+
     test("two runners run each job once between them", async () => {
       const caller = callerOf("shared@x");
       const ids = Array.from({ length: 30 }, (_, n) => `${n}`);

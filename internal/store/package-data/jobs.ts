@@ -37,10 +37,11 @@ export function jobsIn(sql: Sql) {
       const upsert = `INSERT INTO jobs (site, package, id, name, data, cron, time_zone, due_at, run_at, attempt, attempts)
         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ?)
         ON CONFLICT (site, package, id) DO UPDATE SET name = excluded.name, data = excluded.data, attempts = excluded.attempts`;
-      const retimed = "NOT COALESCE(cron = ? AND time_zone = ?, FALSE)";
+      // A place later than the next time was set by a clock that was ahead.
+      const retimed = "NOT COALESCE(cron = ? AND time_zone = ? AND due_at <= ?, FALSE)";
       const outcome = await writeScope(sql, scope, [
         refuseExtraRow(scope, "jobs", "id", id, quota),
-        [`DELETE FROM jobs WHERE ${ONE} AND ${retimed}`, ...scope, id, cron, timeZone],
+        [`DELETE FROM jobs WHERE ${ONE} AND ${retimed}`, ...scope, id, cron, timeZone, dueAt],
         [upsert, ...scope, id, name, data, cron, timeZone, dueAt, dueAt, attempts],
       ]);
       return refusalOf(outcome);
