@@ -14,6 +14,7 @@ need zip zip
 need ssh-keygen openssh-client
 need knotd knot
 need systemd-analyze systemd
+need prlimit util-linux
 need pg_ctlcluster postgresql
 
 if [ "${1-}" = arm64 ]; then

@@ -3,7 +3,6 @@ import { beforeAll, describe, expect, test } from "bun:test";
 import { randomBytes } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { MIGRATIONS } from "../internal/store/migrations.ts";
 import { run, tempFolder, until, writeFiles } from "./harness/basics.ts";
 import { BINARY, readyWalnut, Walnut } from "./harness/walnut.ts";
 
@@ -49,6 +48,8 @@ beforeAll(async () => {
       "packages/rest/rows@example.com/index.js": COUNTER,
       "files/a/blob": blob,
       "files/z/naïve name": "last",
+      "releases/.incoming-1/new/index.html": "half a deploy",
+      "packages/rest/.incoming-2/index.js": "half an import",
     },
   });
   symlinkSync(join(root, "public"), join(root, "sites/linked.test"));
@@ -68,6 +69,12 @@ describe("backup", () => {
     expect(statSync(archive).mode & 0o777).toBe(0o600);
     expect(made.stderr.trim()).toBe(`Not in the backup, as it lies outside the root: ${elsewhere}`);
     expect(readdirSync(out)).toEqual(["backup.tar.gz"]);
+  });
+
+  test("leaves out uploads in progress, and the standby", async () => {
+    const { stdout } = await run(["tar", "-tzf", archive]);
+    expect(stdout).toContain("packages/rest/rows@example.com/index.js");
+    expect(stdout).not.toMatch(/incoming|standby/);
   });
 
   test("holds a file as it was, though it is removed before the archive gets to it", async () => {
@@ -248,14 +255,4 @@ describe("reset", () => {
     expect(await (await rows(walnut, `?id=${row.id}`)).json()).toEqual(row);
     expect(await page(walnut, "absolute.test")).toBe("public");
   });
-});
-
-test("the database is copied before a migration", async () => {
-  const old = new Walnut();
-  const versionOf = (name) => new Database(join(old.root, name)).query("PRAGMA user_version").values()[0][0];
-  const db = new Database(join(old.root, "walnut.db"));
-  db.run(`${MIGRATIONS[0]}; PRAGMA user_version = 1`);
-  db.close();
-  await old.ok(["status"]);
-  expect([versionOf("walnut.db.v1.bak"), versionOf("walnut.db")]).toEqual([1, MIGRATIONS.length]);
 });

@@ -183,16 +183,3 @@ test("an index that is declared later covers what is there, or names the documen
   expect(await call("late.create", { code: 1 })).toEqual(failure("E_DUPLICATE", "code"));
   await got(call("people.create", { email: "al@x" }));
 });
-
-test("every acknowledged write survives a kill", async () => {
-  const acknowledged = [];
-  const writers = Array.from({ length: 4 }, async () => {
-    for (;;) acknowledged.push((await got(call("stream.create", {}))).id);
-  });
-  const ended = Promise.allSettled(writers);
-  await until(() => acknowledged.length > 40);
-  await walnut.stop("SIGKILL");
-  await ended;
-  await walnut.start();
-  expect((await got(call("stream.find"))).map(({ id }) => id)).toEqual(expect.arrayContaining(acknowledged));
-});

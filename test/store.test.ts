@@ -42,10 +42,12 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
       expect(counts[0].resetsAt).toBeGreaterThan(Date.now());
     });
 
-    test("a snapshot opens as a SQLite store", async () => {
+    test("a snapshot opens as a SQLite store, as it was at its moment", async () => {
       await one.settings.set("kept", "yes");
       const database = join(tempFolder(), "copy.db");
-      await other.snapshot(database);
+      let late;
+      await other.snapshot(database, () => (late = one.settings.set("kept", "too late")));
+      await late;
       const copy = await openStore({ database });
       expect(await copy.settings.get("kept")).toBe("yes");
       await copy.close();

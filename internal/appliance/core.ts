@@ -48,13 +48,14 @@ export class Core {
     this.sites = new Sites(this.layout);
     this.siteFiles = new SiteFiles(this.layout, this.sites);
     this.tokens = new Tokens(store, () => this.addresses.cloud());
+    this.troubles.push(() => [store.trouble() ?? []].flat());
     this.lifecycle.onStop(() => store.close());
     this.peers.on("reload", () => this.load());
     this.peers.on("sites", () => this.sites.refresh());
   }
 
   static async open(sources: OptionSources, mode: Mode): Promise<Core> {
-    const store = await openStore(sources.layout, sources.database());
+    const store = await openStore(sources.layout, sources.database(), mode === "serve");
     const secrets = await store.secrets.values();
     // A command may be the very one that mends walnut.yml, as `secret set` is.
     const options = mode === "command" ? sources.loadWhatWorks(secrets) : sources.load(secrets);

@@ -35,5 +35,5 @@ export function wireMonitoring(core: Core, status: () => Promise<Status>): void 
   lifecycle.onStop(log.subscribe(recentLog.add));
   peers.onReport("traffic", traffic.add);
   peers.onReport("log", recentLog.add);
-  admin.add(monitoringRoutes({ traffic, recentLog, status, ping: () => store.owner.get() }));
+  admin.add(monitoringRoutes({ traffic, recentLog, status, ping: store.ping }));
 }

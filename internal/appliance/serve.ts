@@ -3,10 +3,9 @@ import { listenForCommands } from "../admin/socket.ts";
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { VERSION } from "../base/own-binary.ts";
-import { createLayout } from "../config/layout.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { Edge } from "../edge/edge.ts";
-import { lockRoot } from "../store/root-lock.ts";
+import { claimRoot } from "../store/root-lock.ts";
 import { type Appliance, assemble } from "./appliance.ts";
 import type { Core } from "./core.ts";
 import type { Workers } from "./workers.ts";
@@ -47,14 +46,14 @@ export async function serve(
   mode: "serve" | "dev" = "serve",
   adapt = async (appliance: Appliance): Promise<Appliance> => appliance,
 ): Promise<Core> {
-  createLayout(sources.layout);
-  const unlock = lockRoot(sources.layout);
+  const { writable, unlock } = claimRoot(sources.layout);
   const appliance = await adapt(await assemble(sources, mode));
   const { core } = appliance;
   const { lifecycle, layout } = core;
   const edge = await openEdge(appliance);
-  lifecycle.onStop(listenForCommands(layout, core.admin));
-  const workers = await startWorkers(core, edge);
+  // Both need a socket in the root.
+  if (writable) lifecycle.onStop(listenForCommands(layout, core.admin));
+  const workers = writable ? await startWorkers(core, edge) : undefined;
 
   let stopping = false;
   async function stop(): Promise<void> {

@@ -2,6 +2,7 @@ import { chmod, copyFile, mkdir, open, readdir, realpath, rename, rm, rmdir, sym
 import { dirname, join, relative, resolve, sep } from "node:path";
 import type { ArchiveEntry } from "./archive-entries.ts";
 import { codeOf, WalnutError } from "./errors.ts";
+import { flush } from "./flush.ts";
 import { formatBytes } from "./text.ts";
 
 export interface UnpackRules {
@@ -42,11 +43,6 @@ function insidePath(name: string): string {
   return segments.join("/");
 }
 
-async function flush(path: string): Promise<void> {
-  await using file = await open(path);
-  await file.sync();
-}
-
 /** Writes an archive's entries into a new folder. Links come last, so that nothing is ever written through one. */
 export class Unpacker {
   readonly #folder: string;
@@ -70,7 +66,7 @@ export class Unpacker {
     const wrapper = await this.#wrapper();
     if (!this.#rules.exact) for (const [path, target] of this.#links) await this.#checkLink(path, target, wrapper);
     // What is renamed into place next must outlast a power cut. Flushes share the disk's work when they overlap.
-    const written = [...this.#files.keys()].map((path) => join(this.#folder, path));
+    const written = [...this.#folders, ...this.#files.keys()].map((path) => join(this.#folder, path));
     while (written.length > 0) await Promise.all(written.splice(-FLUSH_BATCH).map(flush));
     if (wrapper) await this.#lift(wrapper);
     return { files: this.#files.size, bytes: this.#bytes };

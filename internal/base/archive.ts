@@ -5,7 +5,7 @@ import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { tarEntries, zipEntries } from "./archive-entries.ts";
 import { tooBig, type Unpacked, Unpacker, type UnpackRules } from "./archive-unpack.ts";
-import { codeOf, messageOf, WalnutError } from "./errors.ts";
+import { diskFull, isDiskFull, messageOf, WalnutError } from "./errors.ts";
 
 export { type ArchiveItem, listFolder, packArchive } from "./archive-pack.ts";
 export type { Unpacked, UnpackRules } from "./archive-unpack.ts";
@@ -41,9 +41,8 @@ async function* bounded(source: Bytes, { bytes, entries }: UnpackRules): Bytes {
 }
 
 function explain(error: unknown): unknown {
-  const code = codeOf(error);
   if (error instanceof WalnutError) return error;
-  if (code === "ENOSPC" || code === "EDQUOT") return new WalnutError("E_QUOTA", "the disk is full");
+  if (isDiskFull(error)) return diskFull(error);
   if (error instanceof Error && "syscall" in error) return error;
   return new WalnutError("E_INVALID", `the archive is damaged, or is not a tar, tar.gz or zip: ${messageOf(error)}`);
 }

@@ -69,3 +69,12 @@ export function codeOf(error: unknown): string | undefined {
   const code = error instanceof Object && "code" in error ? error.code : undefined;
   return typeof code === "string" ? code : undefined;
 }
+
+/** No room on the disk, in the user's quota, or in one file. */
+export function isDiskFull(error: unknown): boolean {
+  return ["ENOSPC", "EDQUOT", "EFBIG"].includes(codeOf(error) ?? "");
+}
+
+export function diskFull(cause: unknown): WalnutError {
+  return new WalnutError("E_QUOTA", "the disk is full; free some space", { cause });
+}

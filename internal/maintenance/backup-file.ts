@@ -3,7 +3,8 @@ import { open, rename, rm } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
-import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
+import { codeOf, isDiskFull, messageOf, WalnutError } from "../base/errors.ts";
+import { flushFolder } from "../base/flush.ts";
 import { isInside } from "../base/paths.ts";
 import type { Layout } from "../config/layout.ts";
 import { BACKUPS } from "./manifest.ts";
@@ -38,11 +39,12 @@ export async function saveBackup(archive: AsyncIterable<Uint8Array>, target: str
       for await (const _ of bytes);
     });
     await rename(staged, target);
+    flushFolder(dirname(target));
     return (await file.stat()).size;
   } catch (error) {
     await rm(staged, { force: true });
     const code = codeOf(error);
-    if (code === "ENOSPC" || code === "EDQUOT") throw new WalnutError("E_QUOTA", `no room on the disk for ${target}`);
+    if (isDiskFull(error)) throw new WalnutError("E_QUOTA", `no room on the disk for ${target}`);
     if (code === "EACCES" || code === "EROFS") throw new WalnutError("E_FORBIDDEN", `cannot write ${target} (${code})`);
     throw new WalnutError("E_UNAVAILABLE", `the backup broke off, so nothing was written: ${messageOf(error)}`);
   }

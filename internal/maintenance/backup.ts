@@ -47,7 +47,8 @@ export function leftOut(layout: Layout, paths: readonly string[]): string[] {
 function itemsOf(layout: Layout, name: string): OnDisk[] {
   const path = realpathSync(join(layout.root, name));
   const stats = statSync(path);
-  if (stats.isDirectory()) return listFolder(path, { as: name, skip: isStaging }).filter((item) => "path" in item);
+  const skip = (inner: string): boolean => isStaging(basename(inner));
+  if (stats.isDirectory()) return listFolder(path, { as: name, skip }).filter((item) => "path" in item);
   return stats.isFile() ? [{ name, path, stats }] : [];
 }
 
@@ -75,13 +76,16 @@ function held(item: OnDisk, copy: string): OnDisk {
 async function collect(layout: Layout, store: Store, scratch: string): Promise<ArchiveItem[]> {
   const manifest = newManifest(layout.root, (await store.owner.get())?.domain);
   const snapshot = join(scratch, "walnut.db");
-  await store.snapshot(snapshot);
-  // Nothing is awaited from here on, so this process changes no file between the snapshot and the listing.
-  const files = keptEntries(layout).flatMap((name) => itemsOf(layout, name));
+  let files: OnDisk[] = [];
+  // In one go, so that this process changes no file between the snapshot's moment and the listing.
+  await store.snapshot(snapshot, () => {
+    const listed = keptEntries(layout).flatMap((name) => itemsOf(layout, name));
+    files = listed.map((item, index) => held(item, join(scratch, String(index))));
+  });
   return [
     { name: MANIFEST, content: `${JSON.stringify(manifest, null, 2)}\n` },
     { name: "walnut.db", path: snapshot, stats: statSync(snapshot) },
-    ...files.map((item, index) => held(item, join(scratch, String(index)))),
+    ...files,
   ];
 }
 

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } 
 import { join, relative, resolve } from "node:path";
 import * as v from "valibot";
 import { writeAtomically } from "../base/atomic-write.ts";
+import { flushFolder } from "../base/flush.ts";
 import type { Layout } from "../config/layout.ts";
 
 const noteSchema = v.object({
@@ -54,8 +55,10 @@ export class ReleaseShelf {
   add(folder: string, note: ReleaseNote): number {
     const release = (this.numbers()[0] ?? 0) + 1;
     mkdirSync(this.#folder, { recursive: true });
-    renameSync(folder, this.#path(release));
+    // The note is first, since it is the step that a full disk refuses.
     writeAtomically(`${this.#path(release)}.json`, JSON.stringify(note));
+    renameSync(folder, this.#path(release));
+    flushFolder(this.#folder);
     return release;
   }
 

@@ -6,6 +6,7 @@ import { openStore } from "./open.ts";
 import { labelOf } from "./postgres/connection.ts";
 import { loadPostgres } from "./postgres/postgres.ts";
 import { lockRoot } from "./root-lock.ts";
+import { SUFFIXES } from "./sqlite-file.ts";
 import { refuseWhileServed } from "./whole-database.ts";
 
 export interface Copied {
@@ -30,8 +31,7 @@ async function snapshotOf(layout: Layout, url: string | undefined, label: string
 function setAside(database: string): string | undefined {
   if (!existsSync(database)) return undefined;
   const aside = `${database}.${new Date().toISOString().replace(/[-:]|\..*/g, "")}.bak`;
-  for (const suffix of ["", "-wal", "-shm"])
-    if (existsSync(database + suffix)) renameSync(database + suffix, aside + suffix);
+  for (const suffix of SUFFIXES) if (existsSync(database + suffix)) renameSync(database + suffix, aside + suffix);
   return aside;
 }
 

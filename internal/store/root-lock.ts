@@ -1,7 +1,9 @@
 import { Database } from "bun:sqlite";
+import { accessSync, constants } from "node:fs";
 import { join } from "node:path";
 import { codeOf, WalnutError } from "../base/errors.ts";
-import type { Layout } from "../config/layout.ts";
+import { log } from "../base/log.ts";
+import { createLayout, type Layout } from "../config/layout.ts";
 
 /**
  * Claims the root for this process, and returns the function that frees it.
@@ -10,7 +12,8 @@ import type { Layout } from "../config/layout.ts";
 export function lockRoot(layout: Layout): () => void {
   const lock = new Database(join(layout.run, "lock"));
   try {
-    lock.run("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE");
+    // With its journal in memory the lock writes nothing, so it works on a full disk.
+    lock.run("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE");
   } catch (error) {
     lock.close();
     if (codeOf(error) !== "SQLITE_BUSY") throw error;
@@ -20,4 +23,27 @@ export function lockRoot(layout: Layout): () => void {
     );
   }
   return () => lock.close();
+}
+
+function refusal(path: string, access: number): string | undefined {
+  try {
+    accessSync(path, access);
+    return undefined;
+  } catch (error) {
+    return codeOf(error);
+  }
+}
+
+/** For a server. A root whose database it can read is served even if it cannot be written, as when a memory card fails. */
+export function claimRoot(layout: Layout): { writable: boolean; unlock(): void } {
+  const cause = refusal(layout.database, constants.R_OK) ? undefined : refusal(layout.root, constants.W_OK);
+  if (!cause) {
+    createLayout(layout);
+    return { writable: true, unlock: lockRoot(layout) };
+  }
+  log.error(
+    `${layout.root} is read-only (${cause}); sites are served, but nothing can change until you mend that and restart`,
+  );
+  // Nothing can be written, so a second server could do no harm.
+  return { writable: false, unlock() {} };
 }

@@ -10,6 +10,8 @@ export type Statement = readonly [text: string, ...values: SqlValue[]];
 export interface Sql {
   /** Present where other machines share the database. */
   cluster?: Cluster;
+  /** What is wrong with the database's file or its disk just now. */
+  readonly trouble?: string | undefined;
   all<Row>(text: string, ...values: SqlValue[]): Promise<Row[]>;
   one<Row>(text: string, ...values: SqlValue[]): Promise<Row | undefined>;
   /** Returns how many rows changed. */
@@ -17,6 +19,6 @@ export interface Sql {
   /** Runs every statement, or none. Returns how many rows each changed. */
   batch(statements: readonly Statement[]): Promise<number[]>;
   /** Writes all that is stored, as of one moment, to a new SQLite file that only its owner can read. */
-  snapshot(path: string): Promise<void>;
+  snapshot(path: string, atItsMoment?: () => void): Promise<void>;
   close(): Promise<void>;
 }

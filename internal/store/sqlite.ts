@@ -1,67 +1,133 @@
 import { Database } from "bun:sqlite";
-import { closeSync, existsSync, openSync, rmSync } from "node:fs";
-import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
-import { MIGRATIONS, refuseNewer } from "./migrations.ts";
-import type { Sql, SqlValue } from "./sql.ts";
+import { SECOND } from "../base/clock.ts";
+import { messageOf, WalnutError } from "../base/errors.ts";
+import { log } from "../base/log.ts";
+import { MIGRATIONS } from "./migrations.ts";
+import { type Row, writeSnapshot } from "./snapshot.ts";
+import type { Sql, SqlValue, Statement } from "./sql.ts";
+import { connect, connectFrozen, type Trouble, troubleOf, versionOf } from "./sqlite-file.ts";
+import { Standby } from "./standby.ts";
 
-function versionOf(db: Database): number {
-  return db.query<{ user_version: number }, []>("PRAGMA user_version").get()?.user_version ?? 0;
-}
+// The store has more statements than the 20 that are kept by default.
+Database.MAX_QUERY_CACHE_SIZE = 200;
 
-function createPrivately(path: string): void {
-  if (!existsSync(path)) closeSync(openSync(path, "a", 0o600));
-}
+class Sqlite implements Sql {
+  readonly #path: string;
+  readonly #serving: boolean;
+  readonly #standby: Standby;
+  #db: Database | undefined;
+  #trouble: Trouble | undefined;
+  #retryAt = 0;
 
-function snapshot(db: Database, path: string): void {
-  rmSync(path, { force: true });
-  createPrivately(path);
-  db.run("VACUUM INTO ?", [path]);
-}
+  constructor(path: string, serving: boolean) {
+    this.#path = path;
+    this.#serving = serving;
+    this.#standby = new Standby(path);
+  }
 
-function migrate(db: Database, path: string): void {
-  const found = versionOf(db);
-  if (found === MIGRATIONS.length) return;
-  if (found > 0) snapshot(db, `${path}.v${found}.bak`);
-  db.transaction(() => {
-    // Read again under the write lock: another process may have got here first.
-    for (const migration of MIGRATIONS.slice(versionOf(db))) db.run(migration);
-    db.run(`PRAGMA user_version = ${MIGRATIONS.length}`);
-  }).immediate();
-}
+  get trouble(): string | undefined {
+    return this.#trouble?.explanation;
+  }
 
-function connect(path: string): Database {
-  if (path !== ":memory:") createPrivately(path);
-  const db = new Database(path, { strict: true });
-  try {
-    db.run("PRAGMA busy_timeout = 5000");
-    refuseNewer(versionOf(db), path);
-    // FULL, because a Pi loses power and an acknowledged write must survive that.
-    db.run("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON");
-    migrate(db, path);
-    return db;
-  } catch (error) {
-    db.close();
-    throw error;
+  async all<Found>(text: string, ...values: SqlValue[]): Promise<Found[]> {
+    return this.read((db) => db.query<Found, SqlValue[]>(text).all(...values));
+  }
+
+  async one<Found>(text: string, ...values: SqlValue[]): Promise<Found | undefined> {
+    return this.read((db) => db.query<Found, SqlValue[]>(text).all(...values)[0]);
+  }
+
+  async run(...statement: Statement): Promise<number> {
+    return this.#write((db) => [this.#run(db, statement)])[0] ?? 0;
+  }
+
+  async batch(statements: readonly Statement[]): Promise<number[]> {
+    return this.#write((db) => db.transaction(() => statements.map((one) => this.#run(db, one))).immediate());
+  }
+
+  async snapshot(path: string, atItsMoment?: () => void): Promise<void> {
+    using db = this.#use(() => new Database(this.#path, { readonly: true }));
+    db.run("BEGIN");
+    const version = versionOf(db);
+    atItsMoment?.();
+    await writeSnapshot(path, { version, rowsOf: (table) => db.query<Row, []>(`SELECT * FROM ${table}`).iterate() });
+  }
+
+  async close(): Promise<void> {
+    await this.#standby.settle();
+    this.#db?.close();
+  }
+
+  /** A server in trouble reads what it still can: the file without its locks, or else the standby. */
+  read<Result>(query: (db: Database) => Result): Result {
+    try {
+      return this.#use(query);
+    } catch (error) {
+      if (!this.#serving || error !== this.#trouble) throw error;
+      const standby = (): Database => new Database(this.#standby.path, { readonly: true });
+      const frozen = this.#db || this.#trouble?.isDamage ? [] : [() => connectFrozen(this.#path)];
+      for (const open of [...frozen, standby]) {
+        try {
+          using db = open();
+          if (versionOf(db) === MIGRATIONS.length) return query(db);
+        } catch {
+          // The first failure is the one to tell.
+        }
+      }
+      throw error;
+    }
+  }
+
+  #run(db: Database, [text, ...values]: Statement): number {
+    const { changes } = db.query(text).run(...values);
+    if (changes > 0) this.#standby.notice(text);
+    return changes;
+  }
+
+  #write(change: (db: Database) => number[]): number[] {
+    const counts = this.#use(change);
+    // Damage stays, whichever pages can still be written.
+    if (this.#trouble && !this.#trouble.isDamage && counts.some(Boolean)) this.#recover();
+    return counts;
+  }
+
+  #use<Result>(work: (db: Database) => Result): Result {
+    try {
+      return work(this.#db ?? this.#connect());
+    } catch (error) {
+      const trouble = troubleOf(error, this.#path);
+      if (!trouble) throw error;
+      if (this.#serving && trouble.message !== this.#trouble?.message) log.error(trouble.explanation);
+      this.#trouble = trouble;
+      throw trouble;
+    }
+  }
+
+  #connect(): Database {
+    if (this.#trouble && performance.now() < this.#retryAt) throw this.#trouble;
+    this.#retryAt = performance.now() + SECOND;
+    this.#db = connect(this.#path);
+    if (this.#trouble) this.#recover();
+    else if (this.#serving) this.#standby.refresh();
+    return this.#db;
+  }
+
+  #recover(): void {
+    this.#trouble = undefined;
+    if (!this.#serving) return;
+    log.info(`${this.#path} works again`);
+    this.#standby.refresh();
   }
 }
 
-export function openSqlite(path: string): Sql {
-  let db: Database;
+/** A server opens even a file that is damaged or cannot be written, if it can read enough to serve its sites. */
+export function openSqlite(path: string, serving = false): Sql {
+  const sqlite = new Sqlite(path, serving);
   try {
-    db = connect(path);
+    sqlite.read(versionOf);
+    return sqlite;
   } catch (error) {
-    if (error instanceof WalnutError) throw error;
-    const damaged = /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? "");
-    const advice = damaged ? "restore it from a backup" : "check its owner, and the disk's free space";
-    throw new WalnutError("E_UNAVAILABLE", `cannot open ${path}: ${messageOf(error)}; ${advice}`);
+    if (error instanceof WalnutError && !sqlite.trouble) throw error;
+    throw new WalnutError("E_UNAVAILABLE", sqlite.trouble ?? `cannot open ${path}: ${messageOf(error)}`);
   }
-  const run = (text: string, ...values: SqlValue[]): number => db.query(text).run(...values).changes;
-  return {
-    all: async <Row>(text: string, ...values: SqlValue[]) => db.query<Row, SqlValue[]>(text).all(...values),
-    one: async <Row>(text: string, ...values: SqlValue[]) => db.query<Row, SqlValue[]>(text).all(...values)[0],
-    run: async (text, ...values) => run(text, ...values),
-    batch: async (statements) => db.transaction(() => statements.map((statement) => run(...statement))).immediate(),
-    snapshot: async (copy) => snapshot(db, copy),
-    close: async () => db.close(),
-  };
 }

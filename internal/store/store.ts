@@ -23,7 +23,10 @@ export function createStore(sql: Sql) {
     ...packageDataStores(sql),
     ...adminStores(sql),
     cluster: sql.cluster,
-    snapshot: (path: string): Promise<void> => sql.snapshot(path),
+    trouble: (): string | undefined => sql.trouble,
+    /** Rejects unless the database itself answers. */
+    ping: async (): Promise<void> => void (await sql.one("SELECT name FROM counters LIMIT 1")),
+    snapshot: (path: string, atItsMoment?: () => void): Promise<void> => sql.snapshot(path, atItsMoment),
     close: (): Promise<void> => sql.close(),
   };
 }

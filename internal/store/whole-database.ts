@@ -3,9 +3,11 @@ import { Database } from "bun:sqlite";
 import { chmodSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
 import { messageOf, WalnutError } from "../base/errors.ts";
+import { flushFolder } from "../base/flush.ts";
 import type { Layout } from "../config/layout.ts";
 import { refuseNewer } from "./migrations.ts";
 import { openSqlite } from "./sqlite.ts";
+import { SUFFIXES } from "./sqlite-file.ts";
 import type { Store } from "./store.ts";
 
 /** The root's lock knows only of this machine. */
@@ -29,14 +31,13 @@ export function checkSnapshot(path: string, name: string): void {
   refuseNewer(version, name);
 }
 
-/** The database, its journals, and the copies made before migrations. */
+/** The database, its journals, its standby, and the copies made before migrations. */
 export function isDatabaseFile(layout: Layout, name: string): boolean {
   return name.startsWith(basename(layout.database));
 }
 
 function removeSqlite({ database }: Layout): void {
-  // The journal goes first: beside another database it would corrupt that one.
-  for (const suffix of ["-wal", "-shm", ""]) rmSync(database + suffix, { force: true });
+  for (const suffix of SUFFIXES) rmSync(database + suffix, { force: true });
 }
 
 /** Makes a file from `store.snapshot` the database, in place of one that is not set up. */
@@ -49,6 +50,7 @@ export async function putDatabase(layout: Layout, url: string | undefined, snaps
   removeSqlite(layout);
   chmodSync(snapshot, 0o600);
   renameSync(snapshot, layout.database);
+  flushFolder(layout.root);
 }
 
 export async function clearDatabase(layout: Layout, url: string | undefined): Promise<void> {

@@ -51,9 +51,10 @@ export class Walnut {
     return this.ok(["token", "--site", site, "--sub", sub]);
   }
 
-  async start(args = []) {
+  /** `through` is a command that the server is run by, such as prlimit. */
+  async start(args = [], through = []) {
     const from = this.output.length;
-    const child = Bun.spawn([BINARY, "serve", ...args], { env: this.env, stderr: "pipe" });
+    const child = Bun.spawn([...through, BINARY, "serve", ...args], { env: this.env, stderr: "pipe" });
     this.process = child;
     atEnd(() => child.kill("SIGKILL") ?? child.exited);
     for (const stream of [child.stdout, child.stderr]) {

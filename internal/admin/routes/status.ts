@@ -72,7 +72,7 @@ export async function readStatus(parts: StatusParts): Promise<Status> {
       apis: [...site.grants.keys()],
     })),
     ...facts,
-    attention: needsAttention({ ...facts, now: Date.now(), tokens: await parts.tokens.list() }),
+    attention: needsAttention({ ...facts, now: Date.now(), tokens: await parts.tokens.list().catch(() => []) }),
   };
 }
 

@@ -2,16 +2,12 @@ import { randomBytes } from "node:crypto";
 import { mkdir, open, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { MINUTE } from "../../base/clock.ts";
-import { codeOf, messageOf, WalnutError } from "../../base/errors.ts";
+import { messageOf } from "../../base/errors.ts";
+import { flush } from "../../base/flush.ts";
 import { log } from "../../base/log.ts";
 import type { Store } from "../../store/store.ts";
 
 const HOLD = MINUTE;
-
-async function syncFolder(path: string): Promise<void> {
-  await using folder = await open(path);
-  await folder.sync();
-}
 
 /**
  * The bytes of packages' files, under random names, so that no name of a package's choosing reaches the disk.
@@ -63,16 +59,15 @@ export class Blobs {
 
   async #fill(path: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
     try {
-      if (await mkdir(dirname(path), { recursive: true, mode: 0o700 })) await syncFolder(this.#folder);
+      if (await mkdir(dirname(path), { recursive: true, mode: 0o700 })) await flush(this.#folder);
       await using file = await open(path, "wx", 0o600);
       for await (const chunk of chunks) await file.writeFile(chunk);
       await file.sync();
-      await syncFolder(dirname(path));
+      await flush(dirname(path));
     } catch (error) {
       // At once, because on a full disk the database cannot record anything until there is room.
       await rm(path, { force: true });
-      const full = codeOf(error) === "ENOSPC" || codeOf(error) === "EDQUOT";
-      throw full ? new WalnutError("E_QUOTA", "the server's disk is full", { cause: error }) : error;
+      throw error;
     }
   }
 

@@ -60,7 +60,7 @@ export async function openPostgres(url: string, localPath: string): Promise<Sql>
           return counts;
         }),
       ),
-    snapshot: (path) => exportTo(db, path),
+    snapshot: (path, atItsMoment) => exportTo(db, path, atItsMoment),
     close() {
       cluster.close();
       return db.close({ timeout: 0 });
