@@ -1,7 +1,6 @@
 import canonicalize from "canonicalize";
 import { messageOf, WalnutError } from "../base/errors.ts";
-
-const STRINGS = /"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?/g;
+import { MAX_JSON_DEPTH, nestsDeeperThan } from "../base/request-body.ts";
 
 /** A JSON value's bytes by RFC 8785. */
 export function canonicalJson(value: unknown): Buffer {
@@ -12,8 +11,15 @@ export function canonicalJson(value: unknown): Buffer {
   }
 }
 
+/** In valid JSON, each colon outside a string follows a name. */
 function countNames(json: string): number {
-  return json.matchAll(STRINGS).reduce((count, [, colon]) => count + (colon ? 1 : 0), 0);
+  let [count, quoted] = [0, false];
+  for (let at = 0; at < json.length; at++) {
+    if (json[at] === "\\") at++;
+    else if (json[at] === '"') quoted = !quoted;
+    else if (json[at] === ":" && !quoted) count++;
+  }
+  return count;
 }
 
 /** Refuses a repeated name, which would show a reader one value while another is signed (RFC 8785, section 3.1). */
@@ -23,6 +29,9 @@ export function parseStrictJson(text: string, name: string): unknown {
     value = JSON.parse(text);
   } catch (error) {
     throw new WalnutError("E_BAD_JSON", `${name} is not valid JSON: ${messageOf(error)}`);
+  }
+  if (nestsDeeperThan(value, MAX_JSON_DEPTH)) {
+    throw new WalnutError("E_BAD_JSON", `${name} nests deeper than the limit of ${MAX_JSON_DEPTH} levels`);
   }
   if (countNames(text) === countNames(JSON.stringify(value))) return value;
   throw new WalnutError("E_BAD_JSON", `${name} has the same name twice in one object`);

@@ -113,3 +113,8 @@ test("a key that is cut short is refused, in words that quote none of it", () =>
     }),
     RUNS,
   ));
+
+test.each([
+  ["BEGIN lines with no END", "-----BEGIN A-----\n".repeat(55_000), "no whole key"],
+  ["one run of spaces", `-----BEGIN PRIVATE KEY-----\na${" ".repeat(900_000)}a\n-----END PRIVATE KEY-----`, "damaged"],
+])("a megabyte of %s is refused", (_, text, cause) => expect(reread(text)).rejects.toThrow(cause));

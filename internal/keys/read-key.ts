@@ -3,7 +3,7 @@ import { codeOf, WalnutError } from "../base/errors.ts";
 import { decodeText } from "../base/text.ts";
 import { algorithmOf, unsupported } from "./algorithms.ts";
 
-const PEM_BLOCK = /-----BEGIN ([A-Z0-9 ]+)-----[\s\S]*?-----END \1-----/g;
+const PEM_BLOCK = /-----BEGIN ([A-Z0-9 ]+)-----(?:[^-]*-(?!----))*[^-]*-----END \1-----/g;
 const SSH_PUBLIC = /(?:^|\s)((?:sk-)?(?:ssh|ecdsa)-\S+)\s+AAAA|BEGIN SSH2 PUBLIC KEY/;
 const DER_SEQUENCE = 0x30;
 const JWK_CURVES = ["P-256", "P-384", "P-521", "Ed25519"];
@@ -79,7 +79,10 @@ async function readPem(text: string, passphrase: string | undefined): Promise<Ke
     )[0] ?? [];
   if (!block) throw invalid("there is no whole key between BEGIN and END lines");
   // A key that has passed through JSON, a variable or a mail has escaped, joined or indented lines.
-  const lines = block.replace(/\\[rn]/g, "\n").replace(/^[ \t]+|[ \t]+$/gm, "");
+  const lines = block
+    .split(/\\[rn]|\n/)
+    .map((line) => line.trim())
+    .join("\n");
   if (lines.includes("Proc-Type:"))
     return unlock((passphrase) => createPrivateKey({ key: lines, passphrase }), passphrase);
   const der = Buffer.from(lines.replace(/-----[A-Z0-9 ]+-----/g, ""), "base64");

@@ -19,6 +19,9 @@ import {
   signatureSchema,
 } from "./signature.ts";
 
+// Each is checked over the whole of the data.
+const MAX_SIGNATURES = 100;
+
 function names(spell: (typed: string) => string) {
   return v.array(v.pipe(v.string(), v.transform(spell)));
 }
@@ -33,7 +36,10 @@ const requestSchema = v.object({
   acceptedDigestMethods: v.optional(names(digestNamed), [DEFAULT_DIGEST]),
   requestSignaturesFrom: v.optional(names(bareKeyId)),
   requirePublicKey: v.optional(v.boolean(), false),
-  signatures: v.optional(v.array(signatureSchema), []),
+  signatures: v.optional(
+    v.pipe(v.array(signatureSchema), v.maxLength(MAX_SIGNATURES, `must be at most ${MAX_SIGNATURES}`)),
+    [],
+  ),
 });
 
 type SignRequest = v.InferOutput<typeof requestSchema>;
