@@ -1,4 +1,4 @@
-import { expect, test } from "bun:test";
+import { expect, spyOn, test } from "bun:test";
 import { failedValidation, mostWithin, outage, Simulation } from "../../test/harness/simulation.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../base/clock.ts";
 import { LETS_ENCRYPT, LETS_ENCRYPT_STAGING } from "../config/acme-options.ts";
@@ -166,4 +166,14 @@ test("an imported certificate is not renewed, and its owner is warned daily from
   await world.pass(337 * DAY, 6 * HOUR);
   expect([world.issued.length, world.alerts.length]).toEqual([1, 3]);
   expect(world.certificates.status(NAME).problem).toContain("an imported certificate is not renewed");
+});
+
+test("many names are each looked at a few times, and not after every order", async () => {
+  const names = Array.from({ length: 300 }, (_, number) => `s${number}.example.com`);
+  const world = await booted([]);
+  const heldFor = spyOn(world.certificates, "heldFor");
+  world.certificates.want(names.map((name) => ({ name, derived: false })));
+  await world.pass(MINUTE);
+  expect(world.issued).toHaveLength(300);
+  expect(heldFor.mock.calls.length).toBeLessThan(30 * 300);
 });
