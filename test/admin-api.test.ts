@@ -170,3 +170,15 @@ test("revoke --all ends every token and unused link", async () => {
   expect(await refusal(call("/login/links/redeem", { json: { secret } }))).toBe("401 E_BAD_CODE");
   expect(await walnut.ok(["token", "list"])).toBe("There are no admin tokens.");
 });
+
+test("after a change of domain, the listed tokens and an unused link work at the new name, and nothing at the old", async () => {
+  const [token, secret] = [await walnut.ok(["token", "--admin"]), await linkSecret()];
+  expect((await call("/domain", { token, method: "PUT", json: { domain: "moved.test" } })).status).toBe(200);
+  await walnut.certified("api.cloud.moved.test");
+  const moved = (path, options) => walnut.fetch(`https://api.cloud.moved.test/api/walnut${path}`, options);
+  const listed = await (await moved("/tokens", { token })).json();
+  expect(listed.map(({ id }) => id)).toContain(JSON.parse(Buffer.from(token.split(".")[1], "base64url")).jti);
+  expect((await moved("/login/links/redeem", { json: { secret } })).status).toBe(200);
+  const tls = { serverName: "api.cloud.example.test", rejectUnauthorized: false };
+  expect((await call("/status", { token, tls })).ok).toBe(false);
+});
