@@ -26,6 +26,7 @@ export function wireSetup(
   let httpPort: number | undefined;
   core.lifecycle.onStart((edge) => {
     httpPort = edge.httpPort;
+    if (!core.isWorker) firstRun.finish();
   });
   core.admin.add(setupRoutes(firstRun, options, () => httpPort));
   return setupHandlers(firstRun, options);

@@ -15,7 +15,7 @@ import type { Addresses } from "../sites/addresses.ts";
 import type { Sites } from "../sites/sites.ts";
 import type { Owner } from "../store/owner.ts";
 import type { Store } from "../store/store.ts";
-import { writeWelcomeSite } from "./welcome-site.ts";
+import { isWelcomeSitePromised, promiseWelcomeSite, writeWelcomeSite } from "./welcome-site.ts";
 
 const WATCH_FOR = 30 * MINUTE;
 
@@ -108,16 +108,28 @@ export class FirstRun {
     return this.domain ? this.#parts.certificates().map(({ name, state, detail }) => ({ name, state, detail })) : [];
   }
 
+  /** Completes a setup that was cut off after the domain was stored. */
+  finish(): void {
+    const { layout, sites } = this.#parts;
+    if (!this.domain || !isWelcomeSitePromised(layout)) return;
+    writeWelcomeSite(layout, this.domain);
+    sites.refresh();
+  }
+
   async configure({ domain: typed, email, agreeTos, staging }: v.InferOutput<typeof answersSchema>): Promise<Outcome> {
     const { layout, options, store, sites, reload, loginUrl } = this.#parts;
     if (this.domain) throw alreadyConfigured();
     const domain = parseDomain(typed);
     const owner = { domain, email: email || undefined, agreedTos: agreeTos, staging, configuredAt: Date.now() };
     requireAcmeConsent(owner, options);
+    promiseWelcomeSite(layout);
     const won = await store.owner.claim(owner);
     if (won) writeWelcomeSite(layout, domain);
     await reload();
-    if (!won) throw alreadyConfigured();
+    if (!won) {
+      this.finish();
+      throw alreadyConfigured();
+    }
     log.info(`set up for ${domain}`);
     return { domain, names: sites.table.names.map(({ name }) => name), loginUrl: await loginUrl() };
   }

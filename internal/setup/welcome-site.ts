@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
@@ -30,13 +30,33 @@ export function isWelcomeSite(folder: string, domain: string): boolean {
   return onlyPage && readFileSync(join(folder, "index.html"), "utf8") === welcomePage(domain);
 }
 
+/** It stands from before the domain is stored until the page is in place, so that a crash between is noticed. */
+function stagingIn(layout: Layout): string {
+  return join(layout.sites, ".welcome");
+}
+
+export function promiseWelcomeSite(layout: Layout): void {
+  try {
+    mkdirSync(stagingIn(layout), { recursive: true });
+  } catch {
+    // Writing the page will fail too, and say why.
+  }
+}
+
+export function isWelcomeSitePromised(layout: Layout): boolean {
+  return existsSync(stagingIn(layout));
+}
+
 /** Gives a new domain something to show, unless the owner has a site for it already. */
 export function writeWelcomeSite(layout: Layout, domain: string): void {
+  const staged = stagingIn(layout);
   try {
-    if (readdirSync(layout.sites).some((entry) => parseSiteName(entry)?.name === domain)) return;
-    const staged = join(layout.sites, ".welcome");
+    if (readdirSync(layout.sites).some((entry) => parseSiteName(entry)?.name === domain)) {
+      rmSync(staged, { recursive: true, force: true });
+      return;
+    }
     mkdirSync(staged, { recursive: true });
-    writeFileSync(join(staged, "index.html"), welcomePage(domain));
+    writeFileSync(join(staged, "index.html"), welcomePage(domain), { flush: true });
     renameSync(staged, join(layout.sites, domain));
   } catch (error) {
     // Setup itself has been stored, and holds without this.
