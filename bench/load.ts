@@ -2,6 +2,8 @@ import { $ } from "bun";
 import { quantile } from "./figures.ts";
 import { LOAD_CORE, usageOf, write } from "./workbench.ts";
 
+const HANDSHAKES_A_SECOND = 1000;
+
 /** One kind of request to one server. */
 export interface Target {
   pid: number;
@@ -23,6 +25,7 @@ export interface Shape {
 }
 
 export interface Round {
+  requests: number;
   perSecond: number;
   p99Ms: number;
   cpuMicros: number;
@@ -56,8 +59,10 @@ export async function load(target: Target, shape: Shape, seconds: number, log = 
   await ask(target);
   const logFile = write(log, "");
   const before = usageOf(target.pid);
-  const report =
-    await $`taskset -c ${LOAD_CORE} h2load -D ${seconds} --log-file=${logFile} ${argumentsFor(target, shape)}`.text();
+  // h2load never ends a timed run in which it reconnects.
+  const length = shape.reconnect ? `--requests=${HANDSHAKES_A_SECOND * seconds}` : `--duration=${seconds}`;
+  const h2load = ["h2load", length, `--log-file=${logFile}`, ...argumentsFor(target, shape)];
+  const report = await $`timeout ${5 * seconds + 30} taskset -c ${LOAD_CORE} ${h2load}`.text();
   const after = usageOf(target.pid);
   const figure = (pattern: RegExp): number => Number(pattern.exec(report)?.[1]);
   const done = figure(/(\d+) succeeded/);
@@ -67,7 +72,8 @@ export async function load(target: Target, shape: Shape, seconds: number, log = 
     throw new Error(`wrong replies from ${target.host}${target.path}:\n${report}`);
   const micros = (await Bun.file(logFile).text()).match(/\d+$/gm)?.map(Number) ?? [];
   return {
-    perSecond: done / seconds,
+    requests: done,
+    perSecond: figure(/([\d.]+) req\/s,/),
     p99Ms: quantile(micros, 0.99) / 1000,
     cpuMicros: (1e6 * (after.cpuSeconds - before.cpuSeconds)) / done,
     residentMb: after.residentMb,

@@ -51,14 +51,14 @@ export async function soak({ upstream }: Plan): Promise<void> {
     const rounds = await Promise.all([
       load(walnut.target(), { connections: 2, streams: 4 }, 60, "h2.tsv"),
       load(walnut.target(DOMAIN, LARGE), { connections: 4 }, 60, "large.tsv"),
-      load(walnut.target(), { connections: 2, reconnect: true }, 60, "new.tsv"),
+      load(walnut.target(), { connections: 2, reconnect: true }, 5, "new.tsv"),
       load(walnut.target(PROXIED), { connections: 8 }, 60, "proxy.tsv"),
       load(walnut.api, { connections: 8 }, 60, "api.tsv"),
     ]);
     const { residentMb, openFiles } = usageOf(walnut.pid);
     const issued = (await Bun.file(join(SCRATCH, "pebble.log")).text()).split("Issued certificate").length - 1;
-    const requests = 60 * rounds.reduce((sum, { perSecond }) => sum + perSecond, 0);
-    rows.push([minute, Math.round(requests), issued, residentMb.toFixed(0), openFiles]);
+    const requests = rounds.reduce((sum, round) => sum + round.requests, 0);
+    rows.push([minute, requests, issued, residentMb.toFixed(0), openFiles]);
   }
   printTable(["Minute", "Requests", "Certificates so far", "MB, with the package", "Open files"], rows);
   await walnut.stop();

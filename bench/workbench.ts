@@ -46,7 +46,7 @@ export function freePort(): number {
 }
 
 export async function until(what: string, probe: () => Promise<unknown>, pause = 20): Promise<void> {
-  const deadline = performance.now() + 600_000;
+  const deadline = performance.now() + 180_000;
   while (!(await probe().catch(() => false))) {
     if (performance.now() > deadline) throw new Error(`gave up waiting for ${what}`);
     await Bun.sleep(pause);
