@@ -45,7 +45,11 @@ export async function readBody(request: Request, limit: number): Promise<Uint8Ar
 
 export function nestsDeeperThan(value: unknown, levels: number): boolean {
   if (typeof value !== "object" || value === null) return false;
-  return levels === 0 || Object.values(value).some((child) => nestsDeeperThan(child, levels - 1));
+  if (levels === 0) return true;
+  if (Array.isArray(value)) return value.some((child) => nestsDeeperThan(child, levels - 1));
+  // Object.values would take seconds over a million empty objects.
+  for (const key in value) if (nestsDeeperThan(Reflect.get(value, key), levels - 1)) return true;
+  return false;
 }
 
 export function parseJson(bytes: Uint8Array): unknown {

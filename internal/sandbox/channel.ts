@@ -121,7 +121,12 @@ export class Channel {
     const givenBack = streamed && typeof what === "string" ? this.#borrowed.giveBack(body) : undefined;
     let kind = body ? BYTES : NO_BODY;
     if (streamed) kind = givenBack === undefined ? this.#lent.lend(body) : BYTES - givenBack;
-    this.#outbox.add(encodeFrame([id, what, value, kind], streamed ? undefined : body));
+    try {
+      this.#outbox.add(encodeFrame([id, what, value, kind], streamed ? undefined : body));
+    } catch (error) {
+      this.#lent.cancel(kind);
+      throw error;
+    }
     return kind;
   }
 

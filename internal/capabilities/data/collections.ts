@@ -10,7 +10,7 @@ import { plan, type Query } from "./plan.ts";
 import { Reader } from "./reader.ts";
 import { Search } from "./search.ts";
 
-// Any JSON body that the api door lets in can be stored.
+// More than the largest JSON body that the api door lets in.
 const MAX_DOCUMENT_BYTES = 5 * 1024 * 1024;
 const MAX_REINDEXED = 3;
 
