@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(dir $(BUN)):$(PATH)
 SOURCES := $(shell find cmd internal web -not -name '*.test.ts') scripts/build.ts
 DEPS := node_modules/.installed
 
-.PHONY: build run demo test bench lint format schemas clean
+.PHONY: build run demo test bench lint format schemas fixture clean
 
 build: dist/walnut
 
@@ -33,6 +33,10 @@ format: $(DEPS)
 
 schemas: dist/walnut
 	for file in site options; do dist/walnut schema $$file >docs/schemas/$$file.json; done
+
+fixture: dist/walnut
+	@sh scripts/install-services.sh
+	$(BUN) test ./test/fixture/make.ts
 
 clean:
 	rm -rf dist

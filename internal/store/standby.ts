@@ -28,9 +28,9 @@ export class Standby {
     this.path = database + STANDBY;
   }
 
-  /** Is shown each statement that has changed something. */
+  /** Is shown each statement that has changed something. A server makes the first copy, and all keep it fresh. */
   notice(statement: string): void {
-    if (CHANGE.test(statement) && existsSync(this.path)) this.refresh();
+    if (CHANGE.test(statement) && (this.#savedAt >= 0 || existsSync(this.path))) this.refresh();
   }
 
   /** Soon, but seldom, so that a run of changes does not wear out a memory card. */
