@@ -13,7 +13,7 @@ run: dist/walnut
 	dist/walnut serve --root data --http-port 8080 --https-port 8443
 
 demo: dist/walnut
-	@sh scripts/demo.sh
+	@$(BUN) scripts/demo.ts
 
 test: lint dist/walnut
 	@sh scripts/install-services.sh

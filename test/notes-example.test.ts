@@ -144,21 +144,24 @@ describe.skipIf(lacks("chromium"))("the notes example", () => {
     }
   });
 
-  test.skipIf(lacks("curl", "openssl"))("works from make demo, with no certificate and no mail server", async () => {
-    const port = String(freePort());
-    const env = { PATH: process.env.PATH, DEMO_DATA: tempFolder(), WALNUT_HTTP_PORT: port, PORT: port };
-    const demo = Bun.spawn(["sh", "scripts/demo.sh"], { cwd: PROJECT, env, stderr: "ignore" });
-    atEnd(() => demo.kill("SIGKILL") ?? demo.exited);
+  test.skipIf(lacks("curl", "openssl"))("works from make demo, which prints a curl call and all mail", async () => {
+    const ports = { WALNUT_HTTP_PORT: String(freePort()), WALNUT_HTTPS_PORT: String(freePort()) };
+    const env = { PATH: process.env.PATH, DEMO_DATA: tempFolder(), ...ports };
+    const demo = Bun.spawn([process.execPath, "scripts/demo.ts"], { cwd: PROJECT, env, stderr: "ignore" });
+    atEnd(() => demo.kill() ?? demo.exited);
     let output = "";
     void demo.stdout.pipeTo(new WritableStream({ write: (bytes) => void (output += Buffer.from(bytes)) }));
     const printed = (pattern) => until(() => pattern.exec(output)?.[1], String(pattern));
+
+    const curl = await run(["sh", "-c", await printed(/(curl [\s\S]+?)\n\n/)], { cwd: PROJECT, env });
+    expect(JSON.parse(curl.stdout)).toMatchObject({ text: "Hello", id: expect.any(String) });
 
     const page = await openPage();
     await page.goto(await printed(/Site +(http\S+)/));
     await page.getByRole("button", { name: "Sign in by email" }).click();
     await page.getByLabel("Email address").fill("new@example.test");
     await page.keyboard.press("Enter");
-    await page.getByLabel("Code").fill(await printed(/code for new@example.test .*: (\d{8})/));
+    await page.getByLabel("Code").fill(await printed(/Mail to new@example.test[\s\S]+?\b(\d{8})\b/));
     await page.keyboard.press("Enter");
     await atDesk(page);
     await page.getByLabel("Photo").setInputFiles(await drawPhoto(page));
