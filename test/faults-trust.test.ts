@@ -112,9 +112,11 @@ describe.skipIf(lacks("pebble", "faketime"))("a running server", () => {
     await walnut.reaches(LOCAL, ({ notBefore }) => notBefore < Date.now());
     expect([await page(PUBLIC), await page(LOCAL)]).toEqual([`200 ${PUBLIC}`, "200 home"]);
     expect((await ask()).status).toBe(200);
+    await walnut.reaches(PUBLIC, ({ problem }) => problem === undefined);
   });
 
-  test("takes its helpers with it when it is killed", async () => {
+  test("ends its helper when it is idle, starts another, and takes that one with it when it is killed", async () => {
+    await until(() => helpers().length === 0);
     await walnut.admin(`/certificates/${PUBLIC}/renew`, { method: "POST" });
     const [helper] = helpers();
     expect(isAlive(helper)).toBe(true);

@@ -60,7 +60,9 @@ export class Attempt {
   /** Never rejects: the outcome is in `certificates`. */
   async run(): Promise<void> {
     const now = this.#parts.clock.now();
-    const { failures, firstAt = now } = this.#before;
+    const { failures } = this.#before;
+    // Alerts count from here, so it must not lie ahead.
+    const firstAt = Math.min(this.#before.firstAt ?? now, now);
     try {
       await this.#note({ failures: failures + 1, firstAt, lastAt: now, unresolved: undefined }, false);
       if (this.#policy.isLocal(this.name))

@@ -129,6 +129,23 @@ test("a clock that is a year ahead does not order in a loop, and leaves no wait 
   expect([...world.lapsed]).toEqual([]);
 });
 
+test("failures under a clock that was ahead leave no complaint, and delay no alert", async () => {
+  const world = await booted();
+  world.beforeOrder = outage;
+  const failAhead = async () => {
+    world.skew = 365 * DAY;
+    await world.pass(MINUTE);
+    world.skew = 0;
+    await world.pass(MINUTE);
+  };
+  await failAhead();
+  expect(world.certificates.status(NAME).problem).toBeUndefined();
+  world.suspend(65 * DAY);
+  await failAhead();
+  await world.pass(DAY + HOUR, MINUTE);
+  expect(world.alerts).toHaveLength(1);
+});
+
 test("a CA whose window is always past gets four orders a week", async () => {
   const world = new Simulation([NAME], 90 * DAY);
   world.window = () => ({ start: 0, end: 1 });

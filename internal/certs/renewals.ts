@@ -2,7 +2,7 @@ import { DAY, formatTime, HOUR, SECOND } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { ServedName } from "../sites/route-table.ts";
-import type { StoredCertificate } from "../store/certificates.ts";
+import { NO_ATTEMPTS, type StoredCertificate } from "../store/certificates.ts";
 import { Attempt, type AttemptParts } from "./attempt.ts";
 import type { Authorities } from "./authorities.ts";
 import { type Job, Jobs } from "./jobs.ts";
@@ -157,6 +157,8 @@ export class Renewals {
     const unfit =
       !held || attempts.requested || policy.disowns(held) || (held.source === LOCAL && held.notBefore > now);
     const needed = unfit ? 0 : (held.renewAt ?? Number.POSITIVE_INFINITY);
+    // A failure under a wrong clock, or under options that are gone, must not be held against a good certificate.
+    if (needed > now && attempts.reason) return { at: 0, job: () => this.#forgetFailures(name) };
     const allowed = attempts.options === policy.digest ? earliestAttempt(attempts, held, now) : 0;
     const orderAt = Math.max(needed, allowed);
     if (attempts.unresolved && needed <= now) {
@@ -196,6 +198,12 @@ export class Renewals {
       if (now.onOwner) onOwner?.();
     }).run();
     activity.delete(name);
+  }
+
+  #forgetFailures(name: string): Promise<void> {
+    const { certificates } = this.#parts;
+    const { issued, httpFailed } = certificates.attemptsOf(name);
+    return certificates.record(name, { ...NO_ATTEMPTS, options: this.#parts.policy().digest, issued, httpFailed });
   }
 
   async #askForWindow(held: StoredCertificate, signal: AbortSignal): Promise<void> {
