@@ -7,7 +7,6 @@ export type Secrets = ReadonlyMap<string, string>;
 export const NO_SECRETS_YET: Secrets = new Map();
 
 const PREFIX = "secret:";
-const MAX_DEPTH = 64;
 
 /**
  * The file's value with each `secret:NAME` replaced by that secret.
@@ -20,8 +19,6 @@ export function withSecrets(
   value: unknown = file.value,
 ): unknown {
   function fill(node: unknown, path: Path): unknown {
-    // An alias can point at its own parent.
-    if (path.length > MAX_DEPTH) throw file.errorAt([], `values nest deeper than the limit of ${MAX_DEPTH} levels`);
     if (Array.isArray(node)) return node.map((item, index) => fill(item, [...path, index]));
     if (node instanceof Object) {
       return Object.fromEntries(Object.entries(node).map(([key, item]) => [key, fill(item, [...path, key])]));

@@ -4,9 +4,10 @@ import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument } fr
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { decodeText, formatBytes } from "../base/text.ts";
 import { examine, type Path } from "../base/validate.ts";
+import { checkBounds, TOO_DEEP } from "./yaml-bounds.ts";
 
-export const MAX_CONFIG_BYTES = 1024 * 1024;
-const MAX_ALIASES = 1000;
+// The parser takes some hundred times a file's size in memory.
+export const MAX_CONFIG_BYTES = 256 * 1024;
 
 // On a line that has a mistake, these explain it better than the parser does.
 const SLIPS: [RegExp, string][] = [
@@ -32,22 +33,24 @@ export function readConfigText(path: string, name: string): string {
 export class YamlFile {
   readonly name: string;
   readonly value: unknown;
+  readonly document: Document;
   readonly #text: string;
-  readonly #document: Document;
   readonly #lines = new LineCounter();
 
   constructor(text: string, name: string) {
     this.name = name;
     this.#text = text;
-    this.#document = parseDocument(text, { lineCounter: this.#lines, prettyErrors: false, merge: true });
-    const [error] = this.#document.errors;
-    if (error) throw this.#errorOn(this.#lines.linePos(error.pos[0]).line, error.message);
+    const options = { lineCounter: this.#lines, prettyErrors: false, merge: true, uniqueKeys: false };
+    this.document = parseDocument(text, options);
+    const [error] = this.document.errors;
+    if (error) throw this.#errorOn(error.pos[0], error.code === "RESOURCE_EXHAUSTION" ? TOO_DEEP : error.message);
+    checkBounds(this.document.contents, (node, message) => {
+      throw this.#errorOn(node.range?.[0] ?? 0, message);
+    });
     try {
-      this.value = this.#document.toJS({ maxAliasCount: MAX_ALIASES }) ?? {};
+      this.value = this.document.toJS({ maxAliasCount: -1 }) ?? {};
     } catch (cause) {
-      const excessive = messageOf(cause).startsWith("Excessive");
-      const advice = `${messageOf(cause)}; quote a value that starts with *`;
-      throw this.#errorOn(1, excessive ? `aliases expand past the limit of ${MAX_ALIASES}` : advice);
+      throw this.#errorOn(0, messageOf(cause));
     }
   }
 
@@ -59,10 +62,11 @@ export class YamlFile {
   }
 
   errorAt(path: Path, message: string): WalnutError {
-    return this.#errorOn(this.#lines.linePos(this.#offsetOf(path)).line, message);
+    return this.#errorOn(this.#offsetOf(path), message);
   }
 
-  #errorOn(line: number, message: string): WalnutError {
+  #errorOn(offset: number, message: string): WalnutError {
+    const { line } = this.#lines.linePos(offset);
     const written = this.#text.split("\n")[line - 1] ?? "";
     const slip = SLIPS.find(([pattern]) => pattern.test(written))?.[1];
     const hint = message.includes(" number") && /: *["']\d+["']/.test(written) ? ", without quotes" : "";
@@ -72,10 +76,10 @@ export class YamlFile {
   /** Where the path's last key is written, or else its nearest parent. */
   #offsetOf(path: Path): number {
     if (path.length === 0) return 0;
-    const parent = this.#document.getIn(path.slice(0, -1), true);
+    const parent = this.document.getIn(path.slice(0, -1), true);
     const node = isMap(parent)
       ? parent.items.find(({ key }) => isScalar(key) && String(key.value) === path.at(-1))?.key
-      : this.#document.getIn(path, true);
+      : this.document.getIn(path, true);
     return (isNode(node) ? node.range?.[0] : undefined) ?? this.#offsetOf(path.slice(0, -1));
   }
 }

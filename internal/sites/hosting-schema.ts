@@ -43,9 +43,7 @@ const headerValue = v.pipe(
   v.union([v.string(), v.number(), v.boolean()], "must be text"),
   // A long policy is often written as a block of lines.
   v.transform((value) =>
-    String(value)
-      .trim()
-      .replace(/\s*\n\s*/g, " "),
+    String(value).split("\n").map((line) => line.trim()).filter(Boolean).join(" "),
   ),
   v.check((value) => /^[\t -~]*$/.test(value), "must be printable ASCII"),
 );

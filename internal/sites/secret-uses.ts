@@ -7,7 +7,7 @@ import { scanSites } from "./site-scan.ts";
 function secretsNamedIn(path: string): Set<string> {
   const names = new Set<string>();
   try {
-    visit(parseDocument(readConfigText(path, path)), {
+    visit(parseDocument(readConfigText(path, path), { uniqueKeys: false }), {
       Scalar(_, { value }) {
         if (typeof value === "string" && value.startsWith("secret:")) names.add(value.replace("secret:", "").trim());
       },

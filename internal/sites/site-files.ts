@@ -1,6 +1,6 @@
 import { mkdirSync, renameSync } from "node:fs";
 import { join } from "node:path";
-import { type Document, isMap, isScalar, parseDocument } from "yaml";
+import { type Document, isMap, isScalar } from "yaml";
 import { writeAtomically } from "../base/atomic-write.ts";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
@@ -71,9 +71,7 @@ export class SiteFiles {
     const { file, text } = this.read(typed);
     const word = onlyWordOf(text);
     const yaml = word ? text.replace(/^[ \t]*(?=[^#\s])/m, "pages: ") : text;
-    // For its error: a file that does not parse cannot be rewritten without loss.
-    new YamlFile(yaml, `sites/${file}`);
-    const document: Document = parseDocument(yaml, { merge: true });
+    const { document } = new YamlFile(yaml, `sites/${file}`);
     change(document);
     this.write(typed, document.toString({ lineWidth: 0, flowCollectionPadding: false }));
   }
