@@ -2,7 +2,7 @@ import { Command, CommanderError } from "commander";
 import { codeOf, messageOf } from "../../internal/base/errors.ts";
 import { printable } from "../../internal/base/log.ts";
 import { VERSION } from "../../internal/base/own-binary.ts";
-import { COMMANDS } from "./commands.ts";
+import { COMMANDS, GROUPS } from "./commands.ts";
 import { addOptionFlags } from "./option-flags.ts";
 
 const [FAILURE, BAD_USAGE] = [1, 2];
@@ -19,10 +19,15 @@ async function buildProgram([first = "", second]: string[]): Promise<Command> {
     })
     .exitOverride();
   addOptionFlags(program, first === "serve" || (first === "help" && second === "serve"));
-  for (const [name, load] of Object.entries(COMMANDS)) {
-    if (name === first || !Object.hasOwn(COMMANDS, first)) (await load()).define(program.command(name));
+  for (const [heading, commands] of Object.entries(GROUPS)) {
+    program.commandsGroup(`${heading}:`);
+    for (const [name, load] of Object.entries(commands)) {
+      if (name === first || !Object.hasOwn(COMMANDS, first)) (await load()).define(program.command(name));
+    }
   }
-  return program;
+  // Set last, so that subcommands do not inherit it: only the long list needs the room.
+  program.configureHelp({ subcommandTerm: (command) => command.name() });
+  return program.commandsGroup("Help:").helpCommand("help [COMMAND]", "explain a command");
 }
 
 export async function run(args: string[]): Promise<void> {

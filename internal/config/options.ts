@@ -38,7 +38,12 @@ export const postgresUrl = v.pipe(
 
 /** Each is a flag, a WALNUT_ variable and a key of walnut.yml, in that order of precedence. */
 export const OPTIONS = {
-  root: { value: "DIR", help: "data folder", schema: v.optional(text), kind: "path" },
+  root: {
+    value: "DIR",
+    help: "data folder (default: /srv/walnut with sudo, else ~/.local/share/walnut)",
+    schema: v.optional(text),
+    kind: "path",
+  },
   listen: {
     value: "ADDRESS",
     help: "address to bind (default: all, IPv4 and IPv6)",

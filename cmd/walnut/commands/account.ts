@@ -12,7 +12,7 @@ function describe({ directory, status, url, email, problem }: AccountStatus): st
 }
 
 export function define(command: Command): void {
-  command.description("show and manage the account at the certificate authority");
+  command.description("manage the account at the certificate authority");
 
   command
     .command("show")
@@ -25,7 +25,8 @@ export function define(command: Command): void {
     });
 
   command
-    .command("set-email <EMAIL>")
+    .command("set-email")
+    .argument("<EMAIL>", "the new address")
     .description("change the owner's email address, here and at each CA")
     .option("--agree-tos", "agree to the CA's terms, if that was not done at setup")
     .action(async (email: string, wish: { agreeTos?: true }) => {

@@ -11,7 +11,7 @@ import { print } from "../print.ts";
 
 export function define(command: Command): void {
   command
-    .description("write everything in the root to one archive, even while serving")
+    .description("write the whole root to one archive, even while serving")
     .argument("<FILE>", "the tar.gz to write, or - for standard output")
     .action(async (file: string) => {
       const sources = sourcesOf(command);

@@ -73,7 +73,8 @@ export function define(command: Command): void {
     });
 
   command
-    .command("renew <NAME>")
+    .command("renew")
+    .argument("<NAME>", "the host name")
     .description("order a certificate now, whatever the backoff")
     .action(async (name: string) => {
       const status = await ask<CertificateStatus>(command, "POST", pathOf(name, "renew"));
@@ -81,7 +82,8 @@ export function define(command: Command): void {
     });
 
   command
-    .command("revoke <NAME>")
+    .command("revoke")
+    .argument("<NAME>", "the host name")
     .description("revoke a certificate at its CA, and order another")
     .option("--reason <REASON>", "unspecified, key-compromise, superseded or cessation")
     .action(async (name: string, wish: { reason?: string }) => {
@@ -91,15 +93,18 @@ export function define(command: Command): void {
     });
 
   command
-    .command("import <FILE...>")
-    .description("serve a certificate from PEM files, in any order, or from a folder of certbot's")
+    .command("import")
+    .argument("<FILE...>", "PEM files in any order, or a folder of certbot's")
+    .description("serve a certificate that was obtained elsewhere")
     .option("--renew", "replace it with one of Walnut's own when it is due")
     .addHelpText("after", "\nExample:\n  walnut cert import privkey.pem fullchain.pem")
     .action((files: string[], { renew }: { renew?: true }) => importFiles(command, files, renew ?? false));
 
   command
-    .command("export <NAME> [DIR]")
-    .description("write privkey.pem, cert.pem, chain.pem and fullchain.pem (default: to the current folder)")
+    .command("export")
+    .argument("<NAME>", "the host name")
+    .argument("[DIR]", "where to write them (default: the working folder)")
+    .description("write privkey.pem, cert.pem, chain.pem and fullchain.pem")
     .action((name: string, folder = ".") => exportFiles(command, name, folder));
 
   command

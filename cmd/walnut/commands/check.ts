@@ -5,7 +5,7 @@ import { counted, print, printJson } from "../print.ts";
 
 export function define(command: Command): void {
   command
-    .description("check walnut.yml, the site files and their packages; exit 1 on a problem")
+    .description("find mistakes in walnut.yml, site files and packages")
     .option("--json", "print JSON")
     .action(async ({ json }: { json?: true }) => {
       const findings = await ask<Findings>(command, "GET", "/check");

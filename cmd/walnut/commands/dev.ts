@@ -9,8 +9,8 @@ import { columns, print } from "../print.ts";
 
 export function define(command: Command): void {
   command
-    .description("serve a root, a site or a package at <name>.localhost, with no setup")
-    .argument("[DIR]", "the folder to serve (default: the working folder)")
+    .description("serve a folder at <name>.localhost, with no setup")
+    .argument("[DIR]", "a site, a package or a whole root (default: the working folder)")
     .option("--port <PORT>", "HTTP port (default: the first free one from 8080)")
     .option("--spa", "answer page navigations that match no file with index.html")
     .option("--app", "run the folder as a Node-style app, NOT sandboxed")

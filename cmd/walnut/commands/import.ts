@@ -39,8 +39,8 @@ function report({ source, formats, notes, problems }: Findings, items: Outcome[]
 
 export function define(command: Command): void {
   command
-    .description("bring in the sites and certificates of certbot, Greenlock, RosterServer or the original Walnut")
-    .argument("<DIR>", "the other server's folder, which is only read")
+    .description("bring in another server's sites and certificates")
+    .argument("<DIR>", "the folder of certbot, Greenlock, RosterServer or the original Walnut; it is only read")
     .option("--dry-run", "report what would be imported, and change nothing")
     .option("--json", "print JSON")
     .action(async (folder: string, { dryRun, json }: { dryRun?: true; json?: true }) => {

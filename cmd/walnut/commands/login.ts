@@ -4,7 +4,7 @@ import { ask } from "../local-admin.ts";
 import { print } from "../print.ts";
 
 export function define(command: Command): void {
-  command.description("print a one-time link that signs you in to the dashboard").action(async () => {
+  command.description("print a one-time link to the dashboard").action(async () => {
     const { url, expiresAt } = await ask<{ url: string; expiresAt: number }>(command, "POST", "/login/links");
     print(url);
     // Standard output holds the link alone, for: xdg-open "$(ssh server walnut login)"

@@ -26,7 +26,8 @@ function writing(folder: string, write: () => void): void {
 
 export function defineAuthoring(command: Command): void {
   command
-    .command("new <ID>")
+    .command("new")
+    .argument("<ID>", "its id, such as hello@example.com")
     .description("make a small working API package")
     .option("--dir <FOLDER>", "where to put it (default: packages/rest/ID in the root)")
     .addHelpText("after", "\nExample:\n  walnut package new hello@example.com")
@@ -53,7 +54,8 @@ export function defineAuthoring(command: Command): void {
     });
 
   command
-    .command("types [FOLDER]")
+    .command("types")
+    .argument("[FOLDER]", "the package (default: the working folder)")
     .description(`write this version's types for "walnut" into a package's ${TYPES_FOLDER}/`)
     .action((given: string | undefined) => {
       const folder = resolve(given ?? ".");

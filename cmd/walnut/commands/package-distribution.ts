@@ -95,7 +95,8 @@ export function defineDistribution(command: Command): void {
     .action(async ({ json }: Flags) => (json ? printJson : printList)(await ask(command, "GET", "/packages")));
 
   command
-    .command("remove <ID>")
+    .command("remove")
+    .argument("<ID>", "the package, such as hello@example.com")
     .description("remove a package, and keep its data")
     .option("--purge", "also delete its documents, files, jobs and keys, on every site")
     .option("--force", "remove a package that was put there by hand")
@@ -103,7 +104,8 @@ export function defineDistribution(command: Command): void {
       printRemoval(await ask(command, "DELETE", packagePath(id), wish), wish.purge),
     );
 
-  addPassphraseOption(command.command("publish <DIR>").description("sign a package, and add it to a publisher's site"))
+  addPassphraseOption(command.command("publish").description("sign a package, and add it to a publisher's site"))
+    .argument("<DIR>", "the package's folder")
     .requiredOption("--key <KEY>", 'the private key, from "walnut key generate"')
     .requiredOption("--out <SITE_DIR>", "the folder that the publisher's domain serves")
     .option("--as <ID>", "its name (default: the one in package.json, or the folder's)")

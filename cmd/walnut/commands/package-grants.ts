@@ -48,7 +48,8 @@ async function confirmOnTerminal(message: string): Promise<void> {
 
 export function defineGrants(command: Command): void {
   command
-    .command("grant <ID>")
+    .command("grant")
+    .argument("<ID>", "the package, such as hello@example.com")
     .description("show what a package asks for, and allow it on a site")
     .requiredOption("--site <SITE>", "the site whose file gets the grant")
     .option("--allow <CAPABILITIES>", 'allow exactly these, such as data,email or ""', words)
@@ -69,7 +70,8 @@ export function defineGrants(command: Command): void {
     });
 
   command
-    .command("revoke <ID>")
+    .command("revoke")
+    .argument("<ID>", "the package, such as hello@example.com")
     .description("take a package off a site, and keep its data")
     .requiredOption("--site <SITE>", "the site whose file loses the grant")
     .action(async (id: string, { site }: Wish) => {

@@ -4,7 +4,7 @@ import { printJson } from "../print.ts";
 
 export function define(command: Command): void {
   command
-    .description("print the JSON Schema of a site file or of walnut.yml, for an editor")
-    .addArgument(new Argument("<FILE>", "which file").choices(["site", "options"]))
+    .description("print a JSON Schema, for an editor")
+    .addArgument(new Argument("<FILE>", "a site file, or walnut.yml").choices(["site", "options"]))
     .action((kind: FileKind) => printJson(jsonSchemaOf(kind)));
 }

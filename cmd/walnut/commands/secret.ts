@@ -31,7 +31,8 @@ export function define(command: Command): void {
   command.description("store credentials, for files to name as secret:NAME");
 
   command
-    .command("set <NAME>")
+    .command("set")
+    .argument("<NAME>", "what files will call it, after secret:")
     .description("store a secret, read from standard input or a prompt")
     // So that the refusal is ours, and does not repeat a value that was given as an argument.
     .allowExcessArguments()
@@ -60,7 +61,8 @@ export function define(command: Command): void {
     });
 
   command
-    .command("remove <NAME>")
+    .command("remove")
+    .argument("<NAME>", "the secret")
     .description("remove a secret")
     .option("--force", "even if a file still names it")
     .action(async (name: string, { force }: { force?: true }) => {

@@ -36,7 +36,8 @@ export function define(command: Command): void {
     });
 
   command
-    .command("add <NAME>")
+    .command("add")
+    .argument("<NAME>", "a host, with a path if need be: example.com or example.com/docs")
     .description("add a site, or change its file and keep the comments")
     .addOption(content("--pages <DIR|ID>", "serve a folder or a pages package").argParser(folderOrPackage))
     .addOption(content("--proxy <URL>", "forward to a URL or to unix:PATH"))
@@ -53,7 +54,8 @@ export function define(command: Command): void {
     });
 
   command
-    .command("remove <NAME>")
+    .command("remove")
+    .argument("<NAME>", "the site")
     .description("stop serving a site, and set its file and folder aside")
     .action(async (name: string) => {
       const { keptIn } = await ask<{ keptIn: string }>(command, "DELETE", sitePath(name));

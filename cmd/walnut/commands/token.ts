@@ -32,7 +32,7 @@ function printTokens(tokens: TokenRecord[]): void {
 
 export function define(command: Command): void {
   command
-    .description("print a token for a site's APIs or for the admin API; list and revoke admin tokens")
+    .description("make, list and revoke tokens")
     .option("--site <SITE>", "make a token for this site's APIs")
     .option("--admin", "make a token for the whole admin API")
     .option("--deploy <HOST>", "make a token that can only deploy this site's static files")

@@ -8,7 +8,7 @@ function row({ email, disabled, signedInAt, sites }: UserSummary): string[] {
 }
 
 export function define(command: Command): void {
-  command.description("list, disable or remove the people who sign in to your sites");
+  command.description("list, disable and remove the people who sign in");
 
   async function change(method: "POST" | "DELETE", typed: string, action = ""): Promise<string> {
     return (await ask<{ email: string }>(command, method, `/users/${encodeURIComponent(typed)}${action}`)).email;
@@ -26,17 +26,20 @@ export function define(command: Command): void {
     });
 
   command
-    .command("disable <EMAIL>")
+    .command("disable")
+    .argument("<EMAIL>", "the person's address")
     .description("sign a person out of every site at once, and keep them out")
     .action(async (email: string) => print(`${await change("POST", email, "/disable")} is signed out and disabled.`));
 
   command
-    .command("enable <EMAIL>")
+    .command("enable")
+    .argument("<EMAIL>", "the person's address")
     .description("let a disabled person sign in again")
     .action(async (email: string) => print(`${await change("POST", email, "/enable")} can sign in again.`));
 
   command
-    .command("remove <EMAIL>")
+    .command("remove")
+    .argument("<EMAIL>", "the person's address")
     .description("sign a person out and forget them; if they sign in again, they are a new user")
     .action(async (email: string) => print(`${await change("DELETE", email)} is signed out and forgotten.`));
 }
