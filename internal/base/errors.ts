@@ -1,5 +1,5 @@
 /** Every code that a client, a package or a script can see, with its usual HTTP status. */
-const STATUS = {
+export const ERROR_STATUS = {
   E_BAD_REQUEST: 400,
   E_BAD_JSON: 400,
   E_BAD_PATH: 400,
@@ -33,7 +33,7 @@ const STATUS = {
   E_QUOTA: 507,
 } as const;
 
-export type ErrorCode = keyof typeof STATUS;
+export type ErrorCode = keyof typeof ERROR_STATUS;
 
 export interface ErrorDetails {
   status?: number;
@@ -51,13 +51,13 @@ export class WalnutError extends Error {
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
     super(message, { cause: details.cause });
     this.code = code;
-    this.status = details.status ?? STATUS[code];
+    this.status = details.status ?? ERROR_STATUS[code];
     this.headers = details.headers ?? {};
   }
 }
 
 export function isErrorCode(code: unknown): code is ErrorCode {
-  return typeof code === "string" && Object.hasOwn(STATUS, code);
+  return typeof code === "string" && Object.hasOwn(ERROR_STATUS, code);
 }
 
 export function messageOf(error: unknown): string {

@@ -43,7 +43,11 @@ const headerValue = v.pipe(
   v.union([v.string(), v.number(), v.boolean()], "must be text"),
   // A long policy is often written as a block of lines.
   v.transform((value) =>
-    String(value).split("\n").map((line) => line.trim()).filter(Boolean).join(" "),
+    String(value)
+      .split("\n")
+      .map((line) => line.trim())
+      .filter(Boolean)
+      .join(" "),
   ),
   v.check((value) => /^[\t -~]*$/.test(value), "must be printable ASCII"),
 );
