@@ -1,9 +1,10 @@
 import { Database } from "bun:sqlite";
 import { beforeAll, describe, expect, test } from "bun:test";
 import { randomBytes } from "node:crypto";
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, readFileSync, readlinkSync, rmSync, statSync, symlinkSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { run, tempFolder, until, writeFiles } from "./harness/basics.ts";
+import { atEnd, run, tempFolder, until, writeFiles } from "./harness/basics.ts";
 import { BINARY, readyWalnut, Walnut } from "./harness/walnut.ts";
 
 const COUNTER = `export const api = { async fetch(request, env) {
@@ -15,7 +16,7 @@ const COUNTER = `export const api = { async fetch(request, env) {
 const out = tempFolder();
 const archive = join(out, "backup.tar.gz");
 const elsewhere = tempFolder({ "index.html": "elsewhere" });
-const blob = randomBytes(8 << 20);
+const blob = randomBytes(2 << 20);
 let walnut;
 let made;
 let row;
@@ -175,6 +176,16 @@ describe("restore", () => {
     const before = listing(used.root);
     expect((await used.cli(["restore", archive])).stderr).toContain("it holds sites/mine.test/index.html");
     expect(listing(used.root)).toEqual(before);
+  });
+
+  test("fills the folder that a link leads to, also on another disk", async () => {
+    const copy = new Walnut();
+    const disk = mkdtempSync(join(existsSync("/dev/shm") ? "/dev/shm" : tmpdir(), "walnut-test-"));
+    atEnd(() => rmSync(disk, { recursive: true }));
+    symlinkSync(disk, join(copy.root, "sites"));
+    await copy.ok(["restore", archive]);
+    expect(readFileSync(join(disk, "example.test/index.html"), "utf8")).toBe("home");
+    expect(readlinkSync(join(disk, "linked.test"))).toBe(join(copy.root, "public"));
   });
 
   test("takes a root that was only started, and keeps its options", async () => {

@@ -50,9 +50,10 @@ export function createLayout(layout: Layout): void {
     for (const folder of [layout.files, layout.run]) mkdirSync(folder, { recursive: true, mode: 0o700 });
     for (const folder of [layout.root, layout.run]) accessSync(folder, constants.W_OK);
   } catch (error) {
+    const remedy = codeOf(error) === "EROFS" ? "its disk is read-only, so mend that" : "run as its owner";
     throw new WalnutError(
       "E_UNAVAILABLE",
-      `cannot write to ${layout.root} (${codeOf(error)}); run as its owner, or choose another folder with --root`,
+      `cannot write to ${layout.root} (${codeOf(error)}); ${remedy}, or choose another folder with --root`,
     );
   }
 }

@@ -1,4 +1,4 @@
-import { accessSync, constants, existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
+import { accessSync, constants, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
 import { listFolder } from "../base/archive.ts";
 import { codeOf, WalnutError } from "../base/errors.ts";
@@ -55,9 +55,20 @@ function placesFor(layout: Layout, staged: string): [from: string, to: string][]
   const names = keptEntries({ ...layout, root: staged }).filter((name) => !name.endsWith(ASIDE));
   return names.flatMap((name): [string, string][] => {
     const [from, to] = [join(staged, name), join(layout.root, name)];
-    if (!existsSync(to) || ownFolders(layout).includes(to)) return [[from, to]];
+    if (!existsSync(to)) return [[from, to]];
+    // The folder itself stays, as it may be a mount point, or a link to a shared or larger disk.
+    if (ownFolders(layout).includes(to)) return readdirSync(from).map((inner) => [join(from, inner), join(to, inner)]);
     return isSameFile(from, to) ? [] : [[from, to + ASIDE]];
   });
+}
+
+function move(from: string, to: string): void {
+  try {
+    renameSync(from, to);
+  } catch (error) {
+    if (codeOf(error) !== "EXDEV") throw error;
+    cpSync(from, to, { recursive: true, verbatimSymlinks: true, preserveTimestamps: true });
+  }
 }
 
 /** The database goes last: until it is there, nothing is served. Returns the places that were filled. */
@@ -66,13 +77,13 @@ async function moveIn(layout: Layout, url: string | undefined, staged: string): 
   try {
     for (const [from, to] of placesFor(layout, staged)) {
       rmSync(to, { recursive: true, force: true });
-      renameSync(from, to);
       filled.push(to);
+      move(from, to);
     }
     await putDatabase(layout, url, join(staged, "walnut.db"));
     return filled;
   } catch (error) {
-    for (const path of filled) rmSync(path, { recursive: true });
+    for (const path of filled) rmSync(path, { recursive: true, force: true });
     throw error;
   }
 }

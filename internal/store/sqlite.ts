@@ -63,7 +63,7 @@ class Sqlite implements Sql {
     try {
       return this.#use(query);
     } catch (error) {
-      if (!this.#serving || error !== this.#trouble) throw error;
+      if (error !== this.#trouble) throw error;
       const standby = (): Database => new Database(this.#standby.path, { readonly: true });
       const frozen = this.#db || this.#trouble?.isDamage ? [] : [() => connectFrozen(this.#path)];
       for (const open of [...frozen, standby]) {
@@ -97,7 +97,9 @@ class Sqlite implements Sql {
     } catch (error) {
       const trouble = troubleOf(error, this.#path);
       if (!trouble) throw error;
-      if (this.#serving && trouble.message !== this.#trouble?.message) log.error(trouble.explanation);
+      // Only the owner sees a command's errors.
+      if (!this.#serving) throw new WalnutError("E_UNAVAILABLE", trouble.explanation);
+      if (trouble.message !== this.#trouble?.message) log.error(trouble.explanation);
       this.#trouble = trouble;
       throw trouble;
     }
@@ -114,7 +116,6 @@ class Sqlite implements Sql {
 
   #recover(): void {
     this.#trouble = undefined;
-    if (!this.#serving) return;
     log.info(`${this.#path} works again`);
     this.#standby.refresh();
   }
