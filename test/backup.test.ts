@@ -1,7 +1,17 @@
 import { Database } from "bun:sqlite";
 import { beforeAll, describe, expect, test } from "bun:test";
 import { randomBytes } from "node:crypto";
-import { existsSync, mkdtempSync, readdirSync, readFileSync, readlinkSync, rmSync, statSync, symlinkSync } from "node:fs";
+import {
+  chmodSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { atEnd, run, tempFolder, until, writeFiles } from "./harness/basics.ts";
@@ -53,6 +63,7 @@ beforeAll(async () => {
       "packages/rest/.incoming-2/index.js": "half an import",
     },
   });
+  chmodSync(join(root, "sites"), 0o700);
   symlinkSync(join(root, "public"), join(root, "sites/linked.test"));
   await walnut.certified("linked.test");
   row = await (await rows(walnut)).json();
@@ -123,7 +134,7 @@ describe("restore", () => {
     const copy = newRoot();
     expect(await copy.ok(["restore", archive])).toContain("Restored example.test");
     expect(statSync(join(copy.root, "walnut.db")).mode & 0o777).toBe(0o600);
-    expect(statSync(join(copy.root, "files")).mode & 0o777).toBe(statSync(join(walnut.root, "files")).mode & 0o777);
+    for (const name of ["files", "sites"]) expect(statSync(join(copy.root, name)).mode & 0o777).toBe(0o700);
     expect(blob.equals(readFileSync(join(copy.root, "files/a/blob")))).toBe(true);
     copy.write({ "public/index.html": "the copy's" });
     copy.ca = walnut.ca;

@@ -1,4 +1,16 @@
-import { accessSync, constants, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
+import {
+  accessSync,
+  chmodSync,
+  constants,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from "node:fs";
 import { basename, join } from "node:path";
 import { listFolder } from "../base/archive.ts";
 import { codeOf, WalnutError } from "../base/errors.ts";
@@ -71,10 +83,21 @@ function move(from: string, to: string): void {
   }
 }
 
+/** A folder that was there takes the backup's mode where that is stricter. */
+function tightenFolders(layout: Layout, staged: string): void {
+  for (const folder of ownFolders(layout)) {
+    const [here, saved] = [folder, join(staged, basename(folder))].map((path) =>
+      statSync(path, { throwIfNoEntry: false }),
+    );
+    if (here && saved && here.mode & ~saved.mode & 0o077) chmodSync(folder, here.mode & (saved.mode | 0o7700));
+  }
+}
+
 /** The database goes last: until it is there, nothing is served. Returns the places that were filled. */
 async function moveIn(layout: Layout, url: string | undefined, staged: string): Promise<string[]> {
   const filled: string[] = [];
   try {
+    tightenFolders(layout, staged);
     for (const [from, to] of placesFor(layout, staged)) {
       rmSync(to, { recursive: true, force: true });
       filled.push(to);
