@@ -2,6 +2,7 @@ import { beforeAll, describe, expect, test } from "bun:test";
 import { existsSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { atEnd, tempFolder, until } from "./harness/basics.ts";
+import { childrenOf } from "./harness/processes.ts";
 import { readyWalnut, refusal } from "./harness/walnut.ts";
 
 const outside = tempFolder({
@@ -78,6 +79,15 @@ beforeAll(async () => {
     files: { ...Object.fromEntries(files), "sites/example.test.yml": `apis:\n${grants.join("")}` },
   });
   symlinkSync(join(outside, "secret.txt"), join(walnut.root, "packages/rest/linker@example.com/link.txt"));
+});
+
+test("only a few packages are bundled at once", async () => {
+  let [most, done] = [0, false];
+  const names = ["probe", "environment", "hono", "commonjs", "own-hono", "ungranted", "changing", "calm"];
+  const replies = Promise.all(names.map((name) => call(name, "0"))).finally(() => (done = true));
+  for (; !done; await Bun.sleep(20)) most = Math.max(most, childrenOf(walnut.process.pid, "__bundle").length);
+  await replies;
+  expect(most).toBeLessThanOrEqual(4);
 });
 
 describe("a package", () => {

@@ -4,6 +4,7 @@ import { MINUTE } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { folderStamp } from "../base/folder-stamp.ts";
 import { ownCommand } from "../base/own-binary.ts";
+import { Slots } from "../base/slots.ts";
 import type { Manifest } from "../capabilities/manifest.ts";
 import type { Layout } from "../config/layout.ts";
 
@@ -16,6 +17,8 @@ export interface Bundle {
 
 // Another executable may supply other modules, so its bundles are not reused.
 const EXECUTABLE = statSync(process.execPath).mtimeMs;
+// After an upgrade every package is bundled anew, each by a process that a small machine must find memory for.
+const bundlers = new Slots(4);
 
 /** Packages as single modules. They are kept on disk, where they cost no memory and survive a restart. */
 export class Bundles {
@@ -56,7 +59,9 @@ export class Bundles {
       .json()
       .catch(() => undefined);
     if (kept?.stamp === stamp) return kept.bundle;
-    const bundle = await this.#build(packageId);
+    const done = new AbortController();
+    await bundlers.take("", done.signal);
+    const bundle = await this.#build(packageId).finally(() => done.abort());
     try {
       mkdirSync(folder, { recursive: true });
       await Bun.write(`${path}.${process.pid}`, JSON.stringify({ stamp, bundle }));

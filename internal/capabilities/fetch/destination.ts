@@ -35,7 +35,7 @@ export function entryFor(hosts: readonly ReachableHost[], url: URL, source: stri
   throw new WalnutError("E_NOT_GRANTED", `${url.protocol}//${url.host} is not among fetch.hosts in ${source}`);
 }
 
-export function atAddress(url: URL, address: string): URL {
+function atAddress(url: URL, address: string): URL {
   const pinned = new URL(url);
   pinned.hostname = isIPv6(address) ? `[${address}]` : address;
   // The setter ignores what it cannot parse, which would leave the name to be looked up again.

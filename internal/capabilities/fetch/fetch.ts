@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { SECOND } from "../../base/clock.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { readStream, tooLarge } from "../../base/request-body.ts";
+import { Slots } from "../../base/slots.ts";
 import { formatBytes } from "../../base/text.ts";
 import { keys, oneOf } from "../../base/validate.ts";
 import { httpUrl } from "../../config/fields.ts";
@@ -9,7 +10,6 @@ import { type Body, type Caller, type Capability, method, WithBody } from "../ca
 import type { Spend } from "../daily-quota.ts";
 import { entryFor } from "./destination.ts";
 import { exchange, type Outgoing } from "./exchange.ts";
-import { Slots } from "./slots.ts";
 
 const MAX_REDIRECTS = 10;
 // The runtime has one pool of connections, which a single package must not fill.
