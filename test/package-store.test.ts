@@ -85,7 +85,13 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
         ...some,
         id: `${"aB-"[n % 3]}${n}`,
       }));
-      for (const caller of callers) for (const document of documents) await create(one, caller, document);
+      for (const caller of callers) {
+        // Some are written over, and one is destroyed, so that an entry that is left behind would show.
+        const earlier = [...documents.slice(0, 10).map(({ id }) => id), "gone"];
+        for (const id of earlier) await create(one, caller, { id, a: 2, b: "a" });
+        await one.data.destroy(caller, { collection: "c", id: "gone" });
+        for (const document of documents) await one.data.save(caller, { collection: "c", document });
+      }
       const property = fc.asyncProperty(query, async (asked) => {
         const { conditions, ...options } = asked;
         const where = Object.fromEntries(conditions.map(([name, operator, given]) => [`${name} ${operator}`, given]));
@@ -98,9 +104,23 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
             after = page.next;
           } while (after && found.length <= documents.length);
           expect(found).toEqual(answer(documents, asked));
+          expect(await other.data.count(caller, { collection: "c", where })).toBe(found.length);
         }
       });
       await fc.assert(property, { seed: 1, numRuns: 120 });
+    });
+
+    test("names and values that look like SQL stay text", async () => {
+      const text = `'); DROP TABLE documents; -- "?" $1 %_\\`;
+      const caller = callerOf("text@x", { indexes: [index(text)] });
+      const document = { id: text, [text]: text };
+      for (const collection of [text, "c"]) {
+        await one.data.create(caller, { collection, document });
+        expect(await other.data.find(caller, { collection, where: { [`${text} =`]: text } })).toEqual([document]);
+      }
+      for (const path of [text, "other"]) await one.files.put(caller, { path });
+      expect(await other.files.list(caller, { prefix: text })).toMatchObject([{ path: text }]);
+      expect(await other.files.list(caller, { prefix: "%" })).toEqual([]);
     });
 
     test("long work leaves the event loop turns, and an index built in slices misses no write", async () => {

@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from "bun:test";
 import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
-import { listFolder } from "../internal/base/archive.ts";
+import { listFolder, packArchive } from "../internal/base/archive.ts";
 import { atEnd, freePort, run, tempFolder, until } from "./harness/basics.ts";
 import { counterPackage, INDEX } from "./harness/publisher.ts";
 import { readyWalnut } from "./harness/walnut.ts";
@@ -37,7 +37,10 @@ const publishing = (folder, key = "key", out = site) => [
   "--out",
   out,
 ];
-const goLive = (folder = site) => publisher.ok(["deploy", folder, "--to", "publisher.test"]);
+async function goLive(folder = site) {
+  const upload = { method: "POST", body: packArchive(listFolder(folder)) };
+  expect(await publisher.admin("/sites/publisher.test/releases?unwrap=false", upload)).toHaveProperty("release");
+}
 const call = async () => (await installer.fetch(`https://api.example.test/api/${ID}/public/`)).json();
 const serves = (version) => until(async () => ((reply) => reply.version === version && reply)(await call()));
 
@@ -49,7 +52,7 @@ async function release(files, key) {
 async function expectRefused(args, message) {
   const state = async () => [
     listFolder(join(installer.root, "packages")).map(({ name, stats }) => `${name} ${stats.ino}`),
-    await installer.json(["package", "list"]),
+    await installer.admin("/packages"),
   ];
   const before = await state();
   expect(await installer.cli(["package", ...args])).toMatchObject({

@@ -1,6 +1,16 @@
 import { expect, test } from "bun:test";
-import { chmodSync, linkSync, readdirSync, readFileSync, readlinkSync, statSync, symlinkSync } from "node:fs";
+import {
+  chmodSync,
+  linkSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  realpathSync,
+  statSync,
+  symlinkSync,
+} from "node:fs";
 import { join } from "node:path";
+import * as fc from "fast-check";
 import { create, WriteEntry } from "tar/core";
 import { lacks, run, tempFolder } from "../../test/harness/basics.ts";
 import { listFolder, packArchive, unpackArchive } from "./archive.ts";
@@ -101,4 +111,25 @@ test("`exact` keeps modes and outside links", async () => {
   const folder = await unpack(await bytesOf(packArchive(listFolder(source, { as: "a" }))), { ...RULES, exact: true });
   expect(statSync(join(folder, "a/secret")).mode & 0o777).toBe(0o600);
   expect(readlinkSync(join(folder, "a/link"))).toBe("/srv/elsewhere");
+});
+
+test("whatever its names and links, an archive is refused whole or stays inside its folder", async () => {
+  const path = fc.array(fc.constantFrom("a", "a", "b", "b", "..", ".", "", "out"), { minLength: 1, maxLength: 3 });
+  const name = path.map((steps) => steps.join("/") || "a");
+  const kind = fc.constantFrom("File", "File", "SymbolicLink", "SymbolicLink", "Link");
+  const outcomes = new Set();
+  const property = fc.asyncProperty(fc.array(fc.tuple(kind, name, name), { maxLength: 3 }), async (drawn) => {
+    const entries = drawn.map(([type, at, target]) => (type === "File" ? entry(at) : link(at, target, type)));
+    const parent = realpathSync(tempFolder({ "b/a": "outside" }));
+    const folder = join(parent, "out");
+    const bytes = await tarOf(entry("b/b"), ...entries);
+    const outcome = await unpackArchive(new Blob([bytes]).stream(), folder, RULES).catch((error) => error);
+    outcomes.add(outcome.code ?? "unpacked");
+    expect(readdirSync(parent).sort()).toEqual(outcome.code ? ["b"] : ["b", "out"]);
+    expect(read(join(parent, "b"))).toEqual({ a: "outside" });
+    for (const item of outcome.code ? [] : listFolder(folder))
+      expect(`${realpathSync(item.path)}/`).toStartWith(`${folder}/`);
+  });
+  await fc.assert(property, { seed: 1, numRuns: 200 });
+  expect([...outcomes].sort()).toEqual(["E_INVALID", "unpacked"]);
 });

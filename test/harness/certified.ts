@@ -26,11 +26,6 @@ export class CertifiedWalnut extends Walnut {
     await until(() => this.output.includes('"reloaded"', from), "a reload");
   }
 
-  /** Calls the admin API over its socket, which costs less than a command. */
-  async admin(path, init) {
-    return (await fetch(`http://walnut/api/walnut${path}`, { ...init, unix: `${this.root}/run/admin.sock` })).json();
-  }
-
   async statusOf(name) {
     return (await this.admin("/certificates")).find((row) => row.name === name);
   }

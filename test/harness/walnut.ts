@@ -47,6 +47,11 @@ export class Walnut {
     return JSON.parse(await this.ok([...args, "--json"]));
   }
 
+  /** Calls the admin API over its socket, which costs less than a command. */
+  async admin(path, init) {
+    return (await fetch(`http://walnut/api/walnut${path}`, { ...init, unix: `${this.root}/run/admin.sock` })).json();
+  }
+
   token(site, sub = "alice") {
     return this.ok(["token", "--site", site, "--sub", sub]);
   }
@@ -81,7 +86,7 @@ export class Walnut {
   /** Waits until every name, and at least these, has a certificate. */
   certified(...names) {
     return until(async () => {
-      const list = await this.json(["cert", "list"]);
+      const list = await this.admin("/certificates").catch(() => this.json(["cert", "list"]));
       const ready = list.every(({ state }) => state === "ready");
       if (ready && names.every((name) => list.some((row) => row.name === name))) return true;
       throw new Error(JSON.stringify(list));
