@@ -124,5 +124,3 @@ export function certificateStores(sql: Sql) {
     acmeChallenges: acmeChallengesIn(sql),
   };
 }
-
-export type CertificateStores = ReturnType<typeof certificateStores>;

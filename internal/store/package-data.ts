@@ -18,5 +18,3 @@ export function packageDataStores(sql: Sql) {
     packageData: { forgetSome: (packageId: string): Promise<boolean> => forgetSome(sql, packageId) },
   };
 }
-
-export type PackageDataStores = ReturnType<typeof packageDataStores>;

@@ -2,7 +2,7 @@ import { HOUR } from "../base/clock.ts";
 import type { Sql, Statement } from "./sql.ts";
 
 /** An ended session is remembered for this long, which must outlast its last access token. */
-export const ENDED_SESSION_MEMORY = HOUR;
+const ENDED_SESSION_MEMORY = HOUR;
 
 export interface NewSession {
   id: string;

@@ -13,5 +13,3 @@ export function signInStores(sql: Sql) {
     authorizations: authorizationsIn(sql),
   };
 }
-
-export type SignInStores = ReturnType<typeof signInStores>;

@@ -16,7 +16,7 @@ const MAX_REINDEXED = 3;
 
 export type DataStores = Pick<Store, "documents" | "indexes">;
 
-export const documentJson = (document: Fields): string => boundedJson(document, "the document", MAX_DOCUMENT_BYTES);
+const documentJson = (document: Fields): string => boundedJson(document, "the document", MAX_DOCUMENT_BYTES);
 
 const collectionOf = (caller: Caller, name: string): Collection => [...scopeOf(caller), name];
 

@@ -49,7 +49,7 @@ export function gitPlace(text: string): GitPlace {
   return { kind: "git", url: `${url}${query}`, ref: ref || undefined };
 }
 
-export function parseName(text: string): PackageName | undefined {
+function parseName(text: string): PackageName | undefined {
   const [, short = "", host = "", version] = /^([^@#]+)@([^@#:]+)(?:#(.+))?$/.exec(text.trim()) ?? [];
   const domain = canonicalHost(host);
   const id = `${short.toLowerCase()}@${domain}`;
