@@ -9,6 +9,8 @@ import { checkBounds, TOO_DEEP } from "./yaml-bounds.ts";
 // The parser takes some hundred times a file's size in memory.
 export const MAX_CONFIG_BYTES = 256 * 1024;
 
+const PARSING = { merge: true, uniqueKeys: false, prettyErrors: false, logLevel: "error" } as const;
+
 // On a line that has a mistake, these explain it better than the parser does.
 const SLIPS: [RegExp, string][] = [
   [/^ *\t/, "a tab is used for indentation; use spaces instead"],
@@ -40,8 +42,7 @@ export class YamlFile {
   constructor(text: string, name: string) {
     this.name = name;
     this.#text = text;
-    const options = { lineCounter: this.#lines, prettyErrors: false, merge: true, uniqueKeys: false };
-    this.document = parseDocument(text, options);
+    this.document = parseDocument(text, { ...PARSING, lineCounter: this.#lines });
     const [error] = this.document.errors;
     if (error) throw this.#errorOn(error.pos[0], error.code === "RESOURCE_EXHAUSTION" ? TOO_DEEP : error.message);
     checkBounds(this.document.contents, (node, message) => {

@@ -1,6 +1,6 @@
 import { WalnutError } from "../base/errors.ts";
 
-// Decoding these can change neither a path's segments nor what a second decoding gives.
+// With dot segments resolved by the edge, decoding these changes neither the segments nor what a second decoding gives.
 const HARMLESS = /[\w.~@-]/;
 
 /** The one spelling of a path, which both the door's rules and the package see (RFC 3986, section 6.2.2). */

@@ -9,6 +9,9 @@ test.each(["site", "options"])("docs/schemas/%s.json is current; if not, run mak
   expect(published).toEqual(JSON.parse(JSON.stringify(jsonSchemaOf(kind))));
 });
 
+const ajv = new Ajv({ strict: false, logger: false });
+const validators = { site: ajv.compile(jsonSchemaOf("site")), options: ajv.compile(jsonSchemaOf("options")) };
+
 test.each([
   ["site", "blog@example.com", true],
   ["site", "proxy: http://127.0.0.1:3000\nspa: yes\naliases: a.org\nheaders: {Server: null}\nport:", true],
@@ -18,5 +21,5 @@ test.each([
   ["options", "https-port: 8443\ntrust-proxy: [10.0.0.0/8]\naccess-log: false", true],
   ["options", "https-port: 70000", false],
 ])("the %s schema says of %j: %p", (kind, text, valid) => {
-  expect(new Ajv({ strict: false, logger: false }).validate(jsonSchemaOf(kind), parse(text))).toBe(valid);
+  expect(validators[kind](parse(text))).toBe(valid);
 });

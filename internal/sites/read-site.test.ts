@@ -1,4 +1,6 @@
 import { expect, test } from "bun:test";
+import * as fc from "fast-check";
+import { stringify } from "yaml";
 import { decodeText } from "../base/text.ts";
 import { parseSiteFile } from "./read-site.ts";
 
@@ -26,6 +28,69 @@ test.each([
   ["headers:\n  Content-Length: 5", "line 2: headers.Content-Length cannot be set"],
   ["aliases: [https://example.org]", "aliases.0 must be a host name"],
   [Buffer.from("# caf\xe9", "latin1"), "line 1: this is not UTF-8"],
+  ["spa: true\nport: 1\nspa: false", 'line 3: the key "spa" is written twice'],
+  ["spa: true\naliases: *.example.org", "line 2: this alias has no anchor; quote"],
+  ["spa: true\napis: &loop {a: *loop}", "line 2: values nest deeper than the limit of 64"],
 ])("%j is refused with its cause", (content, message) => {
   expect(() => read(content)).toThrow(message);
+});
+
+const withConfig = (...lines) => `apis:\n a@example.com:\n  config:\n${lines.map((line) => `   ${line}\n`).join("")}`;
+
+test.each([
+  ["64 levels", [`a: ${"[".repeat(70)}${"]".repeat(70)}`]],
+  ["64 levels", [`a: ${"[".repeat(15_000)}`]],
+  ["1000", ["a: &a 1", `b: [${"*a,".repeat(1001)}]`]],
+  ["300000 values", [`a: &a [${"1,".repeat(1000)}]`, `b: [${"*a,".repeat(400)}]`]],
+])("a file past the limit of %s is refused", (limit, lines) => {
+  expect(() => read(withConfig(...lines))).toThrow(`the limit of ${limit}`);
+});
+
+test("anchors and merges work, and an alias means the latest anchor before it", () => {
+  const { apis } = read(withConfig("a: &x {n: 1}", "b: &y {<<: *x, m: 2}", "c: &x [*y]", "d: *x"));
+  expect(apis["a@example.com"].config.d).toEqual([{ n: 1, m: 2 }]);
+});
+
+const RUNS = { seed: 1123, numRuns: 200 };
+
+test("any package config reads back as it was written, however the file was saved", () => {
+  const key = fc.stringMatching(/^[a-z]{1,5}$/);
+  const text = fc.string({ unit: fc.constantFrom(..."a1 :#-'\"\\\n\té🌰") });
+  const config = fc.dictionary(key, fc.oneof(text, fc.integer(), fc.boolean(), fc.array(text)));
+  const property = fc.property(
+    config,
+    fc.constantFrom("\n", "\r\n"),
+    fc.constantFrom("utf8", "utf16le"),
+    (config, end, encoding) => {
+      const saved = `\ufeff${stringify({ apis: { "a@example.com": { config } } }, { blockQuote: false })}`.replaceAll(
+        "\n",
+        end,
+      );
+      expect(read(Buffer.from(saved, encoding)).apis["a@example.com"].config).toEqual(config);
+    },
+  );
+  fc.assert(property, RUNS);
+});
+
+test("a damaged file is read, or refused with its name and line", () => {
+  const whole = `${CLEAN}aliases: &a [example.org]\norigins: https://a.org\nsignup: *a\n${withConfig("a: 1")}`;
+  const piece = fc.constantFrom(
+    "",
+    ...":-[]{}&*!|>'\"%@#?,\n\t \0é",
+    "<<: ",
+    "secret:",
+    "---\n",
+    "!!set ",
+    "!!binary ",
+  );
+  const edits = fc.array(fc.tuple(fc.nat(whole.length), fc.nat(6), piece), { minLength: 1, maxLength: 3 });
+  const property = fc.property(edits, (edits) => {
+    const text = edits.reduce((text, [at, cut, put]) => text.slice(0, at) + put + text.slice(at + cut), whole);
+    try {
+      read(text);
+    } catch (error) {
+      expect(error).toMatchObject({ code: "E_INVALID", message: expect.stringMatching(/^file line \d+: /) });
+    }
+  });
+  fc.assert(property, RUNS);
 });
