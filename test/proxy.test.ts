@@ -6,7 +6,7 @@ import { connect } from "node:http2";
 import { createServer as createRawServer } from "node:net";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { atEnd, freePort, lacks, run, tempFolder, until } from "./harness/basics.ts";
+import { atEnd, freePort, lacks, tempFolder, until } from "./harness/basics.ts";
 import { readyWalnut, refusal } from "./harness/walnut.ts";
 
 const LARGE = randomBytes(8_000_000);
@@ -15,6 +15,9 @@ const RAW_REPLIES = {
   "/old": "HTTP/1.0 200 OK\r\n\r\nok",
   "/cut": "HTTP/1.1 200 OK\r\nContent-Length: 100\r\n\r\nok",
   "/junk": "SSH-2.0-OpenSSH\r\n",
+  "/ambiguous": "HTTP/1.1 200 OK\r\nContent-Length: 2\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n",
+  "/odd": "HTTP/1.1 200 OK\r\nConnection: not a name\r\nContent-Length: 2\r\n\r\nok",
+  "/surplus": "HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nokHTTP/1.1 403 Forbidden\r\nX-Rest: ",
 };
 
 /** Replies that a test finishes by itself, by URL. */
@@ -69,7 +72,12 @@ beforeAll(async () => {
   const unix = join(tempFolder(), "up.sock");
   await listening(createServer(upstream), unix);
   const raw = createRawServer((socket) =>
-    socket.once("data", (head) => socket.end(RAW_REPLIES[String(head).split(" ")[1]])),
+    socket
+      .on("error", () => {})
+      .on("data", (head) => {
+        const path = String(head).split(" ")[1];
+        socket[path === "/surplus" ? "write" : "end"](RAW_REPLIES[path]);
+      }),
   );
   const proxy = `proxy: http://127.0.0.1:${port}`;
   downPort = freePort();
@@ -169,20 +177,24 @@ describe("bodies", () => {
   });
 
   test.skipIf(lacks("curl"))("HTTP/2 is forwarded with its host and body", async () => {
-    const ca = join(tempFolder({ "ca.pem": walnut.ca }), "ca.pem");
-    const target = [
-      "--resolve",
-      `example.test:${walnut.httpsPort}:127.0.0.1`,
-      "--noproxy",
-      "*",
-      walnut.origin("example.test"),
-    ];
-    const { stdout } = await run(["curl", "-s", "--http2", "--cacert", ca, "--data-binary", "@-", ...target], {
-      stdin: LARGE,
-    });
+    const { stdout } = await walnut.curl("https://example.test", ["--http2", "--data-binary", "@-"], { stdin: LARGE });
     expect(JSON.parse(stdout)).toMatchObject({
       hash: Bun.hash.crc32(LARGE),
       headers: { host: `example.test:${walnut.httpsPort}` },
+    });
+  });
+
+  test("over HTTP/2, a POST without a length is sent in chunks only if it has a body", async () => {
+    const session = connect(`https://127.0.0.1:${walnut.httpsPort}`, { servername: "example.test", ca: walnut.ca });
+    atEnd(() => session.destroy());
+    async function post(body, options) {
+      const stream = session.request({ ":authority": "example.test", ":method": "POST" }, options);
+      return JSON.parse((await Array.fromAsync(body ? stream.end(body) : stream)).join(""));
+    }
+    expect((await post(undefined, { endStream: true })).headers).not.toHaveProperty("transfer-encoding");
+    expect(await post(LARGE)).toMatchObject({
+      hash: Bun.hash.crc32(LARGE),
+      headers: { "transfer-encoding": "chunked" },
     });
   });
 
@@ -256,8 +268,14 @@ describe("an upstream that fails", () => {
     ["/old", "200 ok"],
     ["/cut", "502 E_UPSTREAM"],
     ["/junk", "502 E_UPSTREAM"],
+    ["/ambiguous", "502 E_UPSTREAM"],
+    ["/odd", "200 ok"],
   ])("with the reply %s gives %s", async (path, expected) => {
     expect(await refusal(get(`raw.example.test${path}`))).toBe(expected);
+  });
+
+  test("by sending more than its reply does not spoil the next client's", async () => {
+    for (const _ of [1, 2]) expect(await refusal(get("raw.example.test/surplus"))).toBe("200 ok");
   });
 
   test("in the middle of a stream breaks the client's reply too", async () => {

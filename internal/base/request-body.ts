@@ -1,8 +1,11 @@
+import { MINUTE } from "./clock.ts";
 import { WalnutError } from "./errors.ts";
 import { formatBytes } from "./text.ts";
 
 export const MAX_JSON_BYTES = 4 * 1024 * 1024;
 export const MAX_JSON_DEPTH = 128;
+// Over HTTP/2 the server's own timeout never ends a body that trickles in.
+const BODY_WITHIN = 5 * MINUTE;
 const NOTHING = new Uint8Array();
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 
@@ -17,6 +20,21 @@ export function isJsonType(type: string): boolean {
 
 export function tooLarge(limit: number): WalnutError {
   return new WalnutError("E_TOO_LARGE", `the body is larger than the limit of ${formatBytes(limit)}`);
+}
+
+export function cutShort(): WalnutError {
+  return new WalnutError("E_BAD_REQUEST", "the body was cut short");
+}
+
+function inTime(body: Promise<Uint8Array>): Promise<Uint8Array> {
+  const { promise, resolve, reject } = Promise.withResolvers<Uint8Array>();
+  const late = (): void =>
+    reject(
+      new WalnutError("E_REQUEST_TIMEOUT", `the body took longer than the limit of ${BODY_WITHIN / MINUTE} minutes`),
+    );
+  const timer = setTimeout(late, BODY_WITHIN);
+  body.then(resolve, reject);
+  return promise.finally(() => clearTimeout(timer));
 }
 
 /** Collects a stream, and stops reading it as soon as it passes the limit. */
@@ -36,10 +54,10 @@ export async function readBody(request: Request, limit: number): Promise<Uint8Ar
   if (Number(declared) > limit) throw tooLarge(limit);
   try {
     // The server holds a client to the length that it declared, and this path avoids building a stream.
-    if (declared !== null) return await request.bytes();
-    return request.body ? await readStream(request.body, limit) : NOTHING;
+    if (declared !== null) return await inTime(request.bytes());
+    return request.body ? await inTime(readStream(request.body, limit)) : NOTHING;
   } catch (error) {
-    throw error instanceof WalnutError ? error : new WalnutError("E_BAD_REQUEST", "the body was cut short");
+    throw error instanceof WalnutError ? error : cutShort();
   }
 }
 

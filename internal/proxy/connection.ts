@@ -24,6 +24,7 @@ export class Connection {
   #socket: Bun.Socket | undefined;
   #drained: (() => void) | undefined;
   readonly #parser = new ReplyParser({
+    begin: () => void this.#userOrClose(),
     head: (head) => this.#userOrClose()?.head(head) ?? false,
     chunk: (bytes) => this.#userOrClose()?.chunk(bytes),
     end: () => this.#userOrClose()?.end(),

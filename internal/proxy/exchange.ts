@@ -2,12 +2,14 @@ import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { isEventStream, needsOpener, OPENER } from "../base/event-stream.ts";
 import { log } from "../base/log.ts";
+import { cutShort } from "../base/request-body.ts";
 import type { Visit } from "../base/visit.ts";
 import type { Connection, ConnectionUser } from "./connection.ts";
 import { headersForClient } from "./forwarded-headers.ts";
 import type { Pool } from "./pool.ts";
 import type { ReplyHead } from "./reply-parser.ts";
 import { addressOf, type Target, upstreamError } from "./target.ts";
+import { framed, type Upload } from "./upload.ts";
 
 // Bun sends a stream without its Content-Length, so a reply that declares a small one gets a moment to arrive whole.
 const HOLD_BYTES = 1024 * 1024;
@@ -43,13 +45,10 @@ export class Exchange implements ConnectionUser {
     return this.#connection.idleSince > 0 && !this.#head && performance.now() - this.#heardAt < SECOND;
   }
 
-  /** `length` is the body's declared length. Without one, the body is sent in chunks. */
-  send(head: Buffer, body: ReadableStream<Uint8Array> | null, length: number | undefined): Promise<Response> {
+  send(head: Buffer, { body, length }: Upload): Promise<Response> {
     const writing = this.#connection.write(head);
     if (body) {
-      this.#upload(writing, body, length).catch(() => {
-        this.#abandon(new WalnutError("E_BAD_REQUEST", "the body was cut short"));
-      });
+      this.#upload(writing, body, length).catch(() => this.#abandon(cutShort()));
     } else this.#sent = true;
     return this.#outcome.promise;
   }
@@ -159,9 +158,4 @@ export class Exchange implements ConnectionUser {
     if (reusable) this.#pool.release(this.#connection);
     else this.#connection.close();
   }
-}
-
-/** One chunk of RFC 9112, section 7.1. An empty one ends the body. */
-function framed(bytes: Uint8Array): Buffer {
-  return Buffer.concat([Buffer.from(`${bytes.length.toString(16)}\r\n`), bytes, Buffer.from("\r\n")]);
 }

@@ -6,13 +6,15 @@ const HOP_BY_HOP = /^(?:connection|keep-alive|proxy(?:-.*)?|te|trailer|transfer-
 // CGI and its heirs read an underscore as a hyphen.
 const OWN = /^(?:host|x[-_]forwarded[-_](?:for|host|proto))$/;
 const HEARSAY = /^(?:forwarded|x[-_]forwarded[-_].*|x[-_]real[-_]ip)$/;
+const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
-function namedIn(connection: string | null): string[] {
-  return connection?.toLowerCase().split(/\s*,\s*/) ?? [];
+/** The items of a header that is a list. */
+export function itemsOf(list: string | null | undefined): string[] {
+  return list?.split(",").map((item) => item.trim()) ?? [];
 }
 
 function authorityOf({ request, viaTrustedProxy }: Visit): string {
-  const forwarded = viaTrustedProxy && request.headers.get("x-forwarded-host")?.split(",").at(-1)?.trim();
+  const forwarded = viaTrustedProxy && itemsOf(request.headers.get("x-forwarded-host")).at(-1);
   return forwarded || (request.headers.get("host") ?? new URL(request.url).host);
 }
 
@@ -26,7 +28,7 @@ export function headersForUpstream(visit: Visit, target: Target): Map<string, st
   const given = visit.request.headers;
   const authority = authorityOf(visit);
   const headers = new Map([["host", authority]]);
-  const named = namedIn(given.get("connection"));
+  const named = itemsOf(given.get("connection")?.toLowerCase());
   given.forEach((value, name) => {
     const dropped = HOP_BY_HOP.test(name) || OWN.test(name) || (!visit.viaTrustedProxy && HEARSAY.test(name));
     if (!dropped && !named.includes(name)) headers.set(name, value);
@@ -44,13 +46,13 @@ export function headersForUpstream(visit: Visit, target: Target): Map<string, st
 /** `raw` has names and values in turn. */
 export function headersForClient(raw: readonly string[]): Headers {
   const headers = new Headers();
-  let named: string[] = [];
+  const named: string[] = [];
   for (let index = 0; index < raw.length; index += 2) {
     const name = raw[index]?.toLowerCase() ?? "";
     const value = raw[index + 1] ?? "";
-    if (name === "connection") named = namedIn(value);
+    if (name === "connection") named.push(...itemsOf(value.toLowerCase()));
     if (!HOP_BY_HOP.test(name)) headers.append(name, value);
   }
-  for (const name of named) if (name && !HOP_BY_HOP.test(name)) headers.delete(name);
+  for (const name of named) if (TOKEN.test(name)) headers.delete(name);
   return headers;
 }

@@ -19,7 +19,7 @@ interface Llhttp {
   finish(): Error | undefined;
 }
 
-type Constant = "RESPONSE" | "kOnHeaders" | "kOnHeadersComplete" | "kOnBody" | "kOnMessageComplete";
+type Constant = "RESPONSE" | "kOnMessageBegin" | "kOnHeaders" | "kOnHeadersComplete" | "kOnBody" | "kOnMessageComplete";
 type Binding = { binding(name: "http_parser"): { HTTPParser: (new () => Llhttp) & Record<Constant, number> } };
 
 const MAX_HEAD_BYTES = 64 * 1024;
@@ -32,12 +32,14 @@ const { HTTPParser } = (process as unknown as Binding).binding("http_parser");
 export class ReplyParser {
   readonly #parser = new HTTPParser();
 
-  constructor(listener: ReplyListener) {
+  /** `begin` is told of the first byte of each reply. */
+  constructor(listener: ReplyListener & { begin(): void }) {
     const parser = this.#parser;
     // A long list of headers comes in batches, and so do trailers.
     let batches: string[] = [];
     let interim = false;
     parser.initialize(HTTPParser.RESPONSE, {}, MAX_HEAD_BYTES);
+    parser[HTTPParser.kOnMessageBegin] = () => listener.begin();
     parser[HTTPParser.kOnHeaders] = (headers: string[]) => batches.push(...headers);
     parser[HTTPParser.kOnHeadersComplete] = (
       ...[, , headers, , , status, , , keepAlive]: [0, 0, string[] | undefined, 0, 0, number, 0, 0, boolean]

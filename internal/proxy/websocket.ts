@@ -1,7 +1,7 @@
 import { WalnutError } from "../base/errors.ts";
 import { socketPathInUrl } from "../base/socket-path.ts";
 import type { SocketHandlers, Visit } from "../base/visit.ts";
-import { headersForClient, headersForUpstream, upstreamPath } from "./forwarded-headers.ts";
+import { headersForClient, headersForUpstream, itemsOf, upstreamPath } from "./forwarded-headers.ts";
 import { addressOf, type Target, upstreamError } from "./target.ts";
 
 const HIGH_WATER = 1024 * 1024;
@@ -72,7 +72,7 @@ function dial(visit: Visit, target: Target): Bun.WebSocket {
   const origin =
     "unix" in upstream ? `ws+unix://${socketPathInUrl(upstream.unix)}:` : addressOf(upstream).replace("http", "ws");
   const headers = headersForUpstream(visit, target);
-  const protocols = headers.get("sec-websocket-protocol")?.split(/\s*,\s*/);
+  const protocols = itemsOf(headers.get("sec-websocket-protocol"));
   headers.delete("sec-websocket-protocol");
   try {
     return new WebSocket(`${origin}${upstreamPath(visit, target)}`, {

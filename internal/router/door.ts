@@ -33,7 +33,7 @@ export interface DoorParts {
   builtIns: ReadonlyMap<string, BuiltIn>;
 }
 
-const TOKEN_IN_QUERY = /[?&](?:access(?:_|%5f)token=|[^&=]*=(?:bearer(?:\+|%20))?eyJ[\w-]+\.eyJ[\w-]+\.)/i;
+const TOKEN_IN_QUERY = /[?&](?:access(?:_|%5f)token=|[^?&=]*=(?:bearer(?:\+|%20))?eyJ[\w-]+\.eyJ[\w-]+\.)/i;
 
 export function requireHttps(visit: Visit): void {
   if (visit.secure) return;

@@ -33,5 +33,5 @@ export function isNavigation({ headers }: Request, name: string): boolean {
   const accept = headers.get("accept") ?? "*/*";
   if (accept.includes("text/html")) return true;
   // A browser says what a request is for. For other clients, the name decides.
-  return accept === "*/*" && !headers.has("sec-fetch-dest") && !/\.[^/]*$/.test(name);
+  return accept === "*/*" && !headers.has("sec-fetch-dest") && name.lastIndexOf(".") < name.lastIndexOf("/");
 }

@@ -115,6 +115,14 @@ export class Walnut {
     });
   }
 
+  /** Runs curl for a URL of any host name. */
+  curl(url, flags = [], options = {}) {
+    const { hostname, pathname, search } = new URL(url);
+    const ca = join(tempFolder({ "ca.pem": this.ca }), "ca.pem");
+    const route = ["--noproxy", "*", "--resolve", `${hostname}:${this.httpsPort}:127.0.0.1`, "--cacert", ca];
+    return run(["curl", "-sS", ...route, ...flags, this.origin(hostname) + pathname + search], options);
+  }
+
   /** Resolves with an open TLS socket. */
   handshake(servername, options = {}) {
     return new Promise((resolve, reject) => {

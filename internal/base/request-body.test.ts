@@ -1,0 +1,29 @@
+import { afterEach, expect, jest, test } from "bun:test";
+import { MINUTE } from "./clock.ts";
+import { MAX_JSON_BYTES, readJson } from "./request-body.ts";
+
+const post = (body) =>
+  readJson(new Request("https://a.test", { method: "POST", headers: { "content-type": "application/json" }, body }));
+const nested = (levels) => "[".repeat(levels) + "]".repeat(levels);
+
+afterEach(() => jest.useRealTimers());
+
+test("a body at the limits is read", async () => {
+  expect(await post("1".padEnd(MAX_JSON_BYTES))).toBe(1);
+  expect(JSON.stringify(await post(nested(128)))).toBe(nested(128));
+});
+
+test.each([
+  ["4 MB", () => new ReadableStream({ pull: (controller) => controller.enqueue(new Uint8Array(100_000)) })],
+  ["128 levels", () => nested(129)],
+  ["128 levels", () => nested(200_000)],
+])("a body past the limit of %s is refused", async (limit, body) => {
+  await expect(post(body())).rejects.toThrow(`the limit of ${limit}`);
+});
+
+test("a body that never ends is given up", async () => {
+  jest.useFakeTimers();
+  const reading = post(new ReadableStream());
+  jest.advanceTimersByTime(5 * MINUTE);
+  await expect(reading).rejects.toMatchObject({ status: 408, message: expect.stringContaining("5 minutes") });
+});
