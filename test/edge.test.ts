@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { join } from "node:path";
-import { freePort, lacks, run, tempFolder, until } from "./harness/basics.ts";
+import { freePort, lacks, run, until } from "./harness/basics.ts";
 import { readyWalnut, refusal, Walnut } from "./harness/walnut.ts";
 
 const FILES = {
@@ -19,24 +19,7 @@ describe("the TLS edge", () => {
   });
 
   test.skipIf(lacks("curl")).each(["1.1", "2"])("speaks HTTP/%s", async (version) => {
-    const ca = join(tempFolder({ "ca.pem": walnut.ca }), "ca.pem");
-    const target = [
-      "--resolve",
-      `example.test:${walnut.httpsPort}:127.0.0.1`,
-      "--noproxy",
-      "*",
-      walnut.origin("example.test"),
-    ];
-    const { stdout } = await run([
-      "curl",
-      "-s",
-      `--http${version}`,
-      "--cacert",
-      ca,
-      "-w",
-      " %{http_version}",
-      ...target,
-    ]);
+    const { stdout } = await walnut.curl("https://example.test", [`--http${version}`, "-w", " %{http_version}"]);
     expect(stdout).toBe(`home ${version}`);
   });
 
@@ -72,6 +55,26 @@ describe("the TLS edge", () => {
     );
   });
 
+  test.skipIf(lacks("curl")).each(["1.1", "2"])(
+    "curl shows why a large upload is refused over HTTP/%s",
+    async (version) => {
+      const flags = [`--http${version}`, "--json", "@-"];
+      const url = "https://api.example.test/api/slow@example.com/public/x";
+      const result = await walnut.curl(url, flags, { stdin: Buffer.alloc(5_000_000, " ") });
+      expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining("the limit of 4 MB") });
+    },
+  );
+
+  test.each([
+    ["15 KB", [`X: ${"a".repeat(15_000)}`], 200],
+    ["17 KB", [`X: ${"a".repeat(17_000)}`], 431],
+    ["190 lines", Array(190).fill("X: a"), 200],
+    ["210 lines", Array(210).fill("X: a"), 431],
+  ])("headers of %s", async (_, lines, status) => {
+    const reply = await walnut.raw("example.test", "GET / HTTP/1.1", "Host: example.test", ...lines);
+    expect(reply).toStartWith(`HTTP/1.1 ${status}`);
+  });
+
   test("a second server on the root, a taken port and an unwritable root each get one line", async () => {
     const oneLine = (words) => ({ code: 1, stderr: expect.stringMatching(new RegExp(`^walnut: .*${words}.*\n$`)) });
     expect(await walnut.cli(["serve", "--http-port", String(freePort())])).toMatchObject(oneLine("already serving"));
@@ -90,6 +93,27 @@ describe("the TLS edge", () => {
     expect(await (await pending).json()).toBe("127.0.0.1");
     expect(await stopped).toBe(0);
   });
+});
+
+function lacksIpv6() {
+  try {
+    Bun.listen({ hostname: "::1", port: 0, socket: { data() {} } }).stop(true);
+    return false;
+  } catch {
+    console.warn("Skipping the IPv6 test, since ::1 cannot be bound");
+    return true;
+  }
+}
+
+test.skipIf(lacksIpv6())("IPv6 works for clients, for a site's name and for an upstream", async () => {
+  const echo = ({ headers }) => new Response(`${headers.get("x-forwarded-for")} ${headers.get("host")}`);
+  using upstream = Bun.serve({ hostname: "::1", port: 0, fetch: echo });
+  const files = { "sites/[::1]": `proxy: http://[::1]:${upstream.port}` };
+  const walnut = await readyWalnut({ files, env: { WALNUT_LISTEN: "::1" } });
+  const moved = await fetch(`http://[::1]:${walnut.httpPort}/a`, { redirect: "manual" });
+  expect(moved.headers.get("location")).toBe(`${walnut.origin("[::1]")}/a`);
+  const reply = await fetch(walnut.origin("[::1]"), { tls: { ca: walnut.ca } });
+  expect(await reply.text()).toBe(`::1 [::1]:${walnut.httpsPort}`);
 });
 
 test("with tls off, only a trusted proxy's word makes a request secure", async () => {

@@ -4,6 +4,7 @@ import type { Answer, Handler, Observer, SocketHandlers, Visit } from "../base/v
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { Options } from "../config/options.ts";
 import { Arrival, IDLE_SECONDS, type Server } from "./arrival.ts";
+import { afterUpload } from "./early-refusal.ts";
 import { ExtraPorts } from "./extra-ports.ts";
 import { listen, type Sharing, type Wish } from "./listen.ts";
 import { TlsNames, tlsOptions } from "./tls-names.ts";
@@ -95,7 +96,10 @@ export class Edge {
 
   #listen(wish: Omit<Wish, "address">, fallback?: KeyAndChain): Server {
     const entrance = { encrypted: !!fallback, proxies: this.#proxies, extraPort: wish.extra && wish.port };
-    const fetch = (request: Request, server: Server): Answer => this.#handler(new Arrival(request, server, entrance));
+    const fetch = (request: Request, server: Server): Answer => {
+      const answer = this.#handler(new Arrival(request, server, entrance));
+      return request.method === "GET" ? answer : afterUpload(request, answer);
+    };
     const server = listen(
       { address: this.#options.listen, sharing: this.#sharing, ...wish },
       (hostname, port, reusePort) =>
