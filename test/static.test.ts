@@ -260,6 +260,13 @@ test.each([
   expect(bytes.equals(await reply.bytes())).toBe(true);
 });
 
+test("a large file that is replaced is never sent with its old length", async () => {
+  for (const size of [600_000, 900_000, 700_000]) {
+    walnut.write({ "sites/example.test/grows.bin": VIDEO.subarray(0, size) });
+    expect((await (await get("/grows.bin")).bytes()).length).toBe(size);
+  }
+});
+
 test("while pages: is switched, no request fails and none goes back to the old version", async () => {
   const versions = [1, 2, 3, 4];
   for (const n of versions) walnut.write({ [`releases/${n}/a.txt`]: `${n}`, [`releases/${n}/b.txt`]: `${n}` });

@@ -1,6 +1,6 @@
 import { realpathSync, rmSync, writeFileSync } from "node:fs";
 import { SECOND } from "../base/clock.ts";
-import { codeOf, messageOf } from "../base/errors.ts";
+import { messageOf } from "../base/errors.ts";
 import { folderStamp } from "../base/folder-stamp.ts";
 import { log } from "../base/log.ts";
 import { ownCommand } from "../base/own-binary.ts";
@@ -13,11 +13,12 @@ const MAX_LINE = 64 * 1024;
 // An app that restarted for its own uploads, logs and databases would never stay up.
 const CODE = /\.(?:[cm]?[jt]s|[jt]sx)$|\/(?:package(?:-lock)?\.json|bun\.lock|yarn\.lock|pnpm-lock\.yaml|\.env)$/;
 
-function codeStamp(folder: string): string {
+/** Undefined where the folder cannot be read just now, which is no reason to end a running app. */
+function codeStamp(folder: string): string | undefined {
   try {
     return folderStamp(realpathSync(folder), CODE);
-  } catch (error) {
-    return String(codeOf(error));
+  } catch {
+    return undefined;
   }
 }
 
@@ -30,7 +31,7 @@ export class App {
   readonly #site: string;
   readonly #socket: string;
   readonly #env: NodeJS.ProcessEnv;
-  #stamp: string;
+  #stamp: string | undefined;
   #watchTimer: Timer | undefined;
   #stopped = false;
   /** Ends the process or the pause that is under way. */
@@ -129,7 +130,7 @@ export class App {
   #watch(delay: number): void {
     this.#watchTimer = setTimeout(() => {
       const [started, before] = [performance.now(), this.#stamp];
-      this.#stamp = codeStamp(this.folder);
+      this.#stamp = codeStamp(this.folder) ?? before;
       // A large folder is looked at less often, to stay near 1% of a core.
       this.#watch(Math.min(MAX_BACKOFF, Math.max(SECOND, 100 * (performance.now() - started))));
       if (this.#stamp === before) return;

@@ -1,9 +1,14 @@
-import { diskFull, isDiskFull, messageOf, WalnutError } from "./errors.ts";
+import { diskFull, isDiskFull, isOutOfFiles, messageOf, WalnutError } from "./errors.ts";
 import { log } from "./log.ts";
 
 /** The half of an error that may leave this process. The other half goes to the log, under a shared id. */
 export function publicError(error: unknown): WalnutError {
   if (isDiskFull(error)) return publicError(diskFull(error));
+  if (isOutOfFiles(error)) {
+    return publicError(
+      new WalnutError("E_UNAVAILABLE", "the server has too many open files; try again", { cause: error }),
+    );
+  }
   if (error instanceof WalnutError && error.cause === undefined) return error;
   const id = crypto.randomUUID().slice(0, 8);
   if (error instanceof WalnutError) {

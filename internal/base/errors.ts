@@ -75,6 +75,11 @@ export function isDiskFull(error: unknown): boolean {
   return ["ENOSPC", "EDQUOT", "EFBIG"].includes(codeOf(error) ?? "");
 }
 
+/** This process, or the whole machine, has no free file descriptor. */
+export function isOutOfFiles(error: unknown): boolean {
+  return ["EMFILE", "ENFILE"].includes(codeOf(error) ?? "");
+}
+
 export function diskFull(cause: unknown): WalnutError {
   return new WalnutError("E_QUOTA", "the disk is full; free some space", { cause });
 }

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, realpathSync, renameSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { MINUTE } from "../base/clock.ts";
-import { WalnutError } from "../base/errors.ts";
+import { isOutOfFiles, WalnutError } from "../base/errors.ts";
 import { folderStamp } from "../base/folder-stamp.ts";
 import { ownCommand } from "../base/own-binary.ts";
 import { Slots } from "../base/slots.ts";
@@ -30,11 +30,13 @@ export class Bundles {
   }
 
   /** Differs whenever the package's files do. Undefined if it is not installed. */
-  stamp(packageId: string): string | undefined {
+  stamp(packageId: string, last?: string): string | undefined {
     const folder = join(this.#layout.rest, packageId);
     try {
       return `${EXECUTABLE} ${folderStamp(realpathSync(folder))}`;
-    } catch {
+    } catch (error) {
+      // A running package must outlast a moment without file descriptors.
+      if (last && isOutOfFiles(error)) return last;
       // A folder that is being changed may lose a file while it is read.
       return existsSync(folder) ? crypto.randomUUID() : undefined;
     }

@@ -77,7 +77,7 @@ export class Instance {
   #noticeChanges(): void {
     const now = performance.now();
     if (now < this.#stampedAt + RESTAMP_AFTER || this.#starting) return;
-    const stamp = this.#parts.bundles.stamp(this.packageId);
+    const stamp = this.#parts.bundles.stamp(this.packageId, this.#stamp);
     this.#stampedAt = now;
     if (stamp !== this.#stamp) this.#startAfresh();
     this.#stamp = stamp;

@@ -73,6 +73,7 @@ export class Sites {
     }
     const before = this.#readings;
     this.#readings = new Map([...scan.found].map(([name, found]) => [name, this.#read(found, before.get(name))]));
+    for (const name of before.keys()) if (!this.#readings.has(name)) log.info(`${name} is no longer in sites/`);
     const readings = [...this.#readings.values()];
     const sites = readings.flatMap(({ site }) => site ?? []);
     const changed =

@@ -2,6 +2,7 @@ import { isUtf8 } from "node:buffer";
 import { access, constants } from "node:fs/promises";
 import { SECOND } from "../base/clock.ts";
 import { applyHeaderRules, type HeaderRules } from "../base/header-rules.ts";
+import { Turns } from "../base/turns.ts";
 import { cacheControlFor } from "./cache-policy.ts";
 import { type DiskFile, inside, stampOf, validatorHeaders, validatorsOf } from "./disk-file.ts";
 import { acceptedEncodings, compress, ENCODINGS, ENDINGS, type Encoding } from "./encodings.ts";
@@ -34,6 +35,11 @@ export function sourceAt(folder: string, name: string, file: DiskFile): Source {
   return { ...file, name, twins, stamp };
 }
 
+/** Whether any form of it is read from disk for each reply. */
+export function isStreamed(source: Source): boolean {
+  return [source, ...source.twins.values()].some(({ stats }) => stats.size > MAX_IN_MEMORY);
+}
+
 async function readIfSmall({ path, stats }: DiskFile): Promise<Uint8Array | undefined> {
   if (stats.size <= MAX_IN_MEMORY) return Bun.file(path).bytes();
   await access(path, constants.R_OK);
@@ -41,7 +47,7 @@ async function readIfSmall({ path, stats }: DiskFile): Promise<Uint8Array | unde
 }
 
 // Large files are compressed one at a time, since each is in memory meanwhile.
-let largeFiles: Promise<unknown> = Promise.resolve();
+const turns = new Turns();
 
 /** One version of a file, in each encoding that a client has asked for. */
 export class Asset {
@@ -104,14 +110,7 @@ export class Asset {
       return this.#represent(bytes ? this.#keep(bytes) : Bun.file(twin.path), validators, encoding);
     }
     const work = async (): Promise<Uint8Array> => compress(await this.#content.bytes(), encoding);
-    const large = this.#source.stats.size > MAX_IN_MEMORY;
-    const working = large ? largeFiles.then(work) : work();
-    if (large)
-      largeFiles = working.then(
-        () => {},
-        () => {},
-      );
-    const bytes = await working;
+    const bytes = await (this.#source.stats.size > MAX_IN_MEMORY ? turns.take("large", work) : work());
     if (bytes.length >= this.#source.stats.size) return this.#plain;
     return this.#represent(this.#keep(bytes), { etag: `${etag.slice(0, -1)}-${encoding}"`, modified }, encoding);
   }

@@ -1,9 +1,10 @@
-import { codeOf } from "../base/errors.ts";
+import { existsSync } from "node:fs";
+import { codeOf, isOutOfFiles } from "../base/errors.ts";
 import { applyHeaderRules, type HeaderRules } from "../base/header-rules.ts";
 import { log } from "../base/log.ts";
 import { plainReply } from "../base/plain-reply.ts";
 import type { Visit } from "../base/visit.ts";
-import { Asset, type Source } from "./asset.ts";
+import { Asset, isStreamed, type Source } from "./asset.ts";
 import { findPage, isNavigation, nameOf } from "./find-page.ts";
 import { MemoryBudget, type Tenant } from "./memory-budget.ts";
 
@@ -21,6 +22,8 @@ interface Entry extends Tenant {
   asset: Soon<Asset>;
   stamp: string;
   checkedAt: number;
+  /** Zero for a file on disk, which would be sent with the length and ETag of the one that it replaced. */
+  trustedFor: number;
 }
 
 export interface FolderOptions {
@@ -41,6 +44,7 @@ export class StaticSite {
   readonly #options: FolderOptions;
   /** By path, as the client spelt it. */
   readonly #hot = new Map<string, Entry>();
+  #gone = false;
 
   constructor(folder: string, options: FolderOptions) {
     this.#folder = folder;
@@ -64,7 +68,7 @@ export class StaticSite {
     const asset = found ?? this.#fallback(request, path);
     if (asset) return then(asset, (each) => then(each.negotiate(request), (form) => form.reply(request)));
     const page = this.#find("/404.html");
-    if (!page || page === "folder") return this.#own(plainReply(404));
+    if (!page || page === "folder") return this.#notFound();
     return then(page, (each) => then(each.negotiate(request), (form) => form.asError(404)));
   }
 
@@ -78,9 +82,15 @@ export class StaticSite {
     const now = performance.now();
     const entry = this.#hot.get(path);
     if (entry) entry.used = true;
-    if (entry && now - entry.checkedAt < RECHECK_AFTER) return entry.asset;
+    if (entry && now - entry.checkedAt < entry.trustedFor) return entry.asset;
     const name = nameOf(path);
-    const source = name ? findPage(this.#folder, name) : undefined;
+    let source: ReturnType<typeof findPage>;
+    try {
+      source = name ? findPage(this.#folder, name) : undefined;
+    } catch (error) {
+      if (entry?.trustedFor && isOutOfFiles(error)) return entry.asset;
+      throw error;
+    }
     if (entry && typeof source === "object" && source.stamp === entry.stamp) {
       entry.checkedAt = now;
       return entry.asset;
@@ -98,12 +108,14 @@ export class StaticSite {
       asset: loading,
       stamp: Math.abs(Date.now() - source.stats.ctimeMs) < YOUNG ? "" : source.stamp,
       checkedAt,
+      trustedFor: isStreamed(source) ? 0 : RECHECK_AFTER,
       used: true,
       evict: () => {
         if (isCurrent()) this.#hot.delete(path);
         budget.release(entry);
       },
     };
+    this.#gone = false;
     this.#hot.set(path, entry);
     budget.charge(entry, ENTRY_BYTES + path.length);
     loading.then((asset) => {
@@ -112,8 +124,15 @@ export class StaticSite {
     return loading;
   }
 
+  #notFound(): Response {
+    const gone = !existsSync(this.#folder);
+    if (gone && !this.#gone) log.warn(`there is no folder ${this.#folder}, so its site answers 404`);
+    this.#gone = gone;
+    return this.#own(plainReply(404));
+  }
+
   #unreadable(error: unknown): Response {
-    if (codeOf(error) === "ENOENT") return this.#own(plainReply(404));
+    if (codeOf(error) === "ENOENT") return this.#notFound();
     if (codeOf(error) !== "EACCES") throw error;
     log.warn(`not permitted to read a file in ${this.#folder}; check its owner and mode`, { cause: String(error) });
     return this.#own(plainReply(403));
