@@ -41,8 +41,14 @@ fixture: dist/walnut
 clean:
 	rm -rf dist
 
-dist/walnut: $(SOURCES) $(DEPS)
+dist/walnut: $(SOURCES) $(DEPS) | dist/start.order
 	$(BUN) scripts/build.ts
+
+# Made once: a record stays useful as the code changes.
+dist/start.order: | $(DEPS)
+	$(BUN) scripts/build.ts --outfile dist/draft
+	$(BUN) scripts/record-start.ts dist/draft $@
+	@rm dist/draft
 
 $(DEPS): package.json bun.lock | $(BUN)
 	$(BUN) install --frozen-lockfile

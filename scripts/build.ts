@@ -1,5 +1,5 @@
 // Bundles web/ and compiles it, with cmd/walnut, into one executable.
-import { renameSync, rmSync } from "node:fs";
+import { existsSync, renameSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { parseArgs } from "node:util";
 
@@ -13,6 +13,7 @@ const { values } = parseArgs({
 });
 
 const WEB = "dist/web";
+const START_RECORD = "dist/start.order";
 rmSync(WEB, { recursive: true, force: true });
 for (const entry of new Bun.Glob("*/index.html").scanSync("web")) {
   const page = dirname(entry);
@@ -41,6 +42,7 @@ await Bun.build({
     assets: [WEB, "internal/sandbox/types"],
     ...(values.target && { target: values.target as Bun.Build.CompileTarget }),
     ...(values.runtime && { executablePath: values.runtime }),
+    bytecodeOrder: existsSync(START_RECORD) && START_RECORD,
     // The working folder must not be able to run code or set variables...
     autoloadDotenv: false,
     autoloadBunfig: false,

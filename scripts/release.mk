@@ -7,7 +7,7 @@ install: dist/walnut
 	mkdir -p "$(DESTDIR)$(PREFIX)/bin"
 	install -m 755 dist/walnut "$(DESTDIR)$(PREFIX)/bin/walnut"
 
-release: $(DEPS)
+release: $(DEPS) | dist/start.order
 	sh scripts/release.sh $(BUN_VERSION) dist/release $(PLATFORMS)
 
 test-arm64: $(DEPS)

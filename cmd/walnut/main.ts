@@ -1,5 +1,9 @@
+import { holdBackJit } from "../../internal/base/jit.ts";
+
 // Beside the command line, the executable has roles in which Walnut starts it. Each loads only its own code.
 const [role, argument = ""] = process.argv.slice(2);
+
+if (role === "serve" || role === "__worker") holdBackJit();
 
 if (role === "__guest") await (await import("../../internal/sandbox/guest.ts")).runGuest();
 else if (role === "__app") await (await import("../../internal/apps/run-app.ts")).runApp(argument);
@@ -10,5 +14,3 @@ else if (role === "__local-ca") await (await import("../../internal/certs/author
 else if (role === "__admin") await (await import("./stand-in.ts")).runStandIn();
 else if (role === "__confine") (await import("../../internal/sandbox/probe.ts")).tryConfining();
 else await (await import("./program.ts")).run(process.argv.slice(2));
-
-export {};
