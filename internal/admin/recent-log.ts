@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import type { LogEntry } from "../base/log.ts";
 
-export const KEPT_LINES = 500;
+const KEPT_LINES = 500;
 const MAX_TEXT = 2000;
 
 export const logLine = v.object({

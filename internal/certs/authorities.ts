@@ -85,12 +85,12 @@ export class Authorities {
   async sweep(isBusy: (name: string) => boolean): Promise<void> {
     const store = this.#store.acmeChallenges;
     const left = (await store.list()).filter(({ name }) => !isBusy(name));
+    // Some providers refuse for ever to remove a record that they never took.
+    if (left.length > 0) await store.forgetBefore(Date.now() - 7 * DAY);
     const removals = left
       .filter(({ type }) => type === "dns-01")
       .map((record) => this.#turns.take(record.name, async () => (await this.#dnsChallenges())?.sweep(record)));
     await Promise.all(removals);
-    // Some providers refuse for ever to remove a record that they never took.
-    if (left.length > 0) await store.forgetBefore(Date.now() - 7 * DAY);
   }
 
   async #dnsChallenges(): Promise<DnsChallenges | undefined> {

@@ -24,7 +24,7 @@ export interface Realm {
   courier(): Courier;
 }
 
-export function wrongCode(): WalnutError {
+function wrongCode(): WalnutError {
   return new WalnutError("E_BAD_CODE", "the code is wrong or no longer valid; check it, or ask for a new one");
 }
 

@@ -5,7 +5,7 @@ import { Signal, useSignal } from "./signal.ts";
 /** Rises after each change, so that everything on the page is read again. */
 const revision = new Signal(0);
 
-export function refreshAll(): void {
+function refreshAll(): void {
   revision.value++;
 }
 
