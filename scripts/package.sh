@@ -10,10 +10,10 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 mkdir -p "$out"
 
-# Gives FOLDER the manual and the licence.
+# Gives FOLDER the manual, the example that it links to, and the licence.
 add_documents() {
   mkdir -p "$1"
-  for document in README.md LICENSE docs; do [ ! -e "$document" ] || cp -R "$document" "$1"; done
+  cp -R README.md CONTRIBUTING.md LICENSE docs examples "$1"
 }
 
 case $platform in
