@@ -1,8 +1,15 @@
 import { diskFull, isDiskFull, isOutOfFiles, messageOf, WalnutError } from "./errors.ts";
 import { log } from "./log.ts";
+import { cutShort } from "./request-body.ts";
+
+/** How Bun fails the body of a request whose client has gone. */
+function isClientGone(error: unknown): boolean {
+  return error instanceof Error && error.name === "AbortError" && error.message === "The connection was closed.";
+}
 
 /** The half of an error that may leave this process. The other half goes to the log, under a shared id. */
 export function publicError(error: unknown): WalnutError {
+  if (isClientGone(error)) return cutShort();
   if (isDiskFull(error)) return publicError(diskFull(error));
   if (isOutOfFiles(error)) {
     return publicError(

@@ -1,4 +1,3 @@
-import { cutShort } from "../base/request-body.ts";
 import { bearerToken, type Visit } from "../base/visit.ts";
 import type { Site } from "../sites/site.ts";
 import { fileReply } from "../static/file-reply.ts";
@@ -32,9 +31,7 @@ export function assetsDoor(parts: DoorParts, visit: Visit, site: Site, path: str
     const user = await (cookie ? parts.tokens.verifyCookie(cookie, site) : admit(knock, bearer, parts.tokens));
     // The package's timeout, which an upload extends for as long as it moves, takes over from the server's.
     if (!reading) visit.keepOpen();
-    const reply = await passOn(parts, knock, user, request.body ?? undefined).catch((error: unknown) => {
-      throw error instanceof Error && error.name === "AbortError" ? cutShort() : error;
-    });
+    const reply = await passOn(parts, knock, user, request.body ?? undefined);
     const headers = headersForClient(reply.headers);
     headers.set("content-security-policy", SANDBOX);
     headers.set("cache-control", privately(headers.get("cache-control")));
