@@ -35,7 +35,9 @@ function forTerminal({ time, ip, method, host, path, status, ms }: Line): string
 /** One line a request on standard output, written in batches. It takes no query and no header, so no credential. */
 export class AccessLog {
   readonly #format = isatty(STDOUT) ? forTerminal : asJson;
-  readonly #backlog = new Bun.ArrayBufferSink();
+  // One fills while the other is written. Their pages take memory only once they have been used.
+  #filling = Buffer.allocUnsafeSlow(MAX_BACKLOG);
+  #spare = Buffer.allocUnsafeSlow(MAX_BACKLOG);
   #size = 0;
   #dropped = 0;
   #timer: Timer | undefined;
@@ -43,13 +45,7 @@ export class AccessLog {
   #now = 0;
   #time = "";
 
-  constructor() {
-    this.#backlog.start({ stream: true, asUint8Array: true });
-  }
-
   readonly observe: Observer = ({ request, host, path, clientIp }, reply, milliseconds) => {
-    // A reader that has stalled must cost neither requests nor memory.
-    if (this.#size > MAX_BACKLOG) return void this.#dropped++;
     const now = Date.now();
     if (now !== this.#now) this.#time = new Date(now).toISOString();
     this.#now = now;
@@ -63,7 +59,9 @@ export class AccessLog {
       status: reply?.status ?? 101,
       ms: Math.round(milliseconds * 10) / 10,
     });
-    this.#size += this.#backlog.write(line);
+    // A reader that has stalled must cost neither requests nor memory. A character is three bytes at most.
+    if (this.#size + 3 * line.length > MAX_BACKLOG) return void this.#dropped++;
+    this.#size += this.#filling.write(line, this.#size);
     this.#timer ??= setTimeout(() => void this.flush(), FLUSH_AFTER);
   };
 
@@ -71,7 +69,8 @@ export class AccessLog {
     while (this.#writing) await this.#writing;
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    const batch = this.#backlog.flush() as Uint8Array;
+    const batch = this.#filling.subarray(0, this.#size);
+    [this.#filling, this.#spare] = [this.#spare, this.#filling];
     this.#size = 0;
     if (this.#dropped > 0) log.warn(`the access log lost ${this.#dropped} lines, because its reader is too slow`);
     this.#dropped = 0;

@@ -22,6 +22,11 @@ function hostOf(authority: string): string {
   return host;
 }
 
+/** On an IPv6 socket, an IPv4 client appears as `::ffff:192.0.2.1`. */
+function unmapped(address: string): string {
+  return address.startsWith("::ffff:") && address.includes(".") ? address.slice(7) : address;
+}
+
 /** A proxy appends to what the client sent, so only the last value is its own. */
 function lastValue(request: Request, name: string): string | undefined {
   return request.headers.get(name)?.split(",").at(-1)?.trim();
@@ -93,7 +98,7 @@ export class Arrival implements Visit {
   }
 
   #peerAddress(): string {
-    this.#peer ??= this.#server.requestIP(this.request)?.address.replace(/^::ffff:(?=.*\.)/, "") ?? "";
+    this.#peer ??= unmapped(this.#server.requestIP(this.request)?.address ?? "");
     return this.#peer;
   }
 }
