@@ -81,5 +81,6 @@ In a browser, first accept the certificate warning at each of these, or import $
 
 ${HOSTS.map((host) => `  https://${host}:${port}/`).join("\n")}
 
-Then sign in with any address. Mail, with your code, is printed here. Ctrl-C stops the demo.
+Two of them show only a JSON 404. At the last, sign in with any address.
+Mail, with your code, is printed here. Ctrl-C stops the demo.
 `);
