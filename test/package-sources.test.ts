@@ -9,11 +9,11 @@ import { Walnut } from "./harness/walnut.ts";
 const within = (folder, files) =>
   Object.fromEntries(Object.entries(files).map(([name, text]) => [`${folder}/${name}`, text]));
 
-describe.skipIf(lacks("openssl", "zip", "git"))("with the server down", () => {
+describe.skipIf(lacks("openssl", "zip", "git"))("installing", () => {
   let host, walnut, digest;
   const install = (...args) => walnut.ok(["package", "install", ...args]);
   const complaint = async (...args) => (await walnut.cli(["package", ...args])).stderr;
-  const listed = async (id) => (await walnut.json(["package", "list"])).find((row) => row.id === id);
+  const listed = async (id) => (await walnut.admin("/packages")).find((row) => row.id === id);
   const setIndex = (index) => writeFiles(host.folder, { [INDEX]: `\ufeff${JSON.stringify(index)}` });
   const byName = (name, ...flags) => [name, "--from", host.origin, "--allow-unsigned", ...flags];
 
@@ -38,6 +38,8 @@ describe.skipIf(lacks("openssl", "zip", "git"))("with the server down", () => {
     ]);
     expect(existsSync(marker)).toBe(false);
     expect(await complaint("update", "com.example.old")).toContain("has no name or URL to update from");
+    // So far the server was down. Commands cost less with one.
+    await walnut.start();
   });
 
   test.each([

@@ -53,14 +53,14 @@ export async function archiveFromGit({ url, ref = "HEAD" }: GitPlace, path: stri
   const folder = `${path}.git`;
   mkdirSync(folder);
   const env = environment(folder, url, rules);
-  const deadline = Date.now() + DOWNLOAD_TIMEOUT;
+  const deadline = performance.now() + DOWNLOAD_TIMEOUT;
 
   async function git(...args: string[]): Promise<string> {
     // In a group of its own, so that its helpers end with it.
     const child = Bun.spawn(["git", ...args], { env, cwd: folder, stdin: "ignore", stderr: "pipe", detached: true });
     let excess: string | undefined;
     const watch = setInterval(() => {
-      if (Date.now() > deadline) excess = "it takes too long";
+      if (performance.now() > deadline) excess = "it takes too long";
       if (sizeOf(folder) + Bun.file(path).size > 2 * rules.bytes)
         excess = `it is larger than the limit of ${formatBytes(rules.bytes)}`;
       if (excess && child.exitCode === null && child.signalCode === null) process.kill(-child.pid, "SIGKILL");
