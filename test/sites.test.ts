@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from "bun:test";
-import { readdirSync, rmSync } from "node:fs";
+import { readdirSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { freePort, until } from "./harness/basics.ts";
 import { readyWalnut, refusal } from "./harness/walnut.ts";
@@ -57,6 +57,15 @@ test("a folder of server code is reported instead of served, and cloud. cannot b
   expect(stdout).toContain("cloud.example.test is Walnut's own");
   expect((await walnut.fetch("https://example.test/code/index.js")).status).toBe(404);
   expect(await page("cloud.example.test/")).not.toBe("blog");
+});
+
+test("a link to Walnut's root is not served, and a file past the size limit is not read", async () => {
+  symlinkSync(walnut.root, join(walnut.root, "sites/example.test#root"));
+  walnut.write({ "sites/example.test#large": "blog@example.com".padEnd(300_000) });
+  await walnut.logged("holds Walnut's own files");
+  await walnut.logged("sites/example.test#large is larger than the limit of 256 KB");
+  expect((await walnut.fetch("https://example.test/root/walnut.db")).status).toBe(404);
+  for (const name of ["root", "large"]) rmSync(join(walnut.root, `sites/example.test#${name}`));
 });
 
 test("a removed site stops being served", async () => {

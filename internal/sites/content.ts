@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
 import { WalnutError } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";
@@ -27,9 +27,19 @@ export function appFileIn(folder: string): string | undefined {
   return existsSync(join(folder, "index.html")) ? undefined : appEntryIn(folder);
 }
 
-/** Serving such a folder would publish the database and the site files. */
+function realFolder(path: string): string {
+  return join(existsSync(path) ? realpathSync(path) : path, sep);
+}
+
+// Asked for each of thousands of sites.
+const privateFolders = new WeakMap<Layout, string[]>();
+
+/** Serving such a folder, or a link to it, would publish the database and the site files. */
 export function holdsWalnutsOwn(folder: string, layout: Layout): boolean {
-  return [layout.sites, layout.run].some((own) => `${own}${sep}`.startsWith(join(folder, sep)));
+  const own = privateFolders.get(layout) ?? [layout.sites, layout.run].map(realFolder);
+  privateFolders.set(layout, own);
+  const served = realFolder(folder);
+  return own.some((path) => path.startsWith(served));
 }
 
 function proxyContent(target: string, layout: Layout): Content {
