@@ -132,6 +132,11 @@ describe("tokens", () => {
     }
   });
 
+  test("past the length limit are refused with it", async () => {
+    const reply = await stopped(() => walnut.fetch(`${API}/x`, { token: token.padEnd(8193, "a") }));
+    expect([reply.status, await reply.text()]).toEqual([401, expect.stringContaining("limit of 8192")]);
+  });
+
   test("of a site do not open the admin API", async () => {
     const url = "https://api.cloud.example.test/api/walnut/status";
     expect(await refusal(walnut.fetch(url))).toBe("401 E_NO_TOKEN");
@@ -273,6 +278,21 @@ describe("the webhooks door", () => {
     expect(await refused(`${WEBHOOKS}/x`, upload)).toBe("415 E_UNSUPPORTED_TYPE");
     expect(await refused(`${WEBHOOKS}/x`, { headers: { cookie } })).toBe("401 E_NO_TOKEN");
   });
+});
+
+test.each([
+  [API, 4],
+  [WEBHOOKS, 8],
+])("%s takes a body of %d MB, and names that limit past it", async (base, megabytes) => {
+  const post = (extra) => ({
+    token,
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body: "1".padEnd(megabytes * 2 ** 20 + extra),
+  });
+  expect((await walnut.fetch(replyAs(base, { status: 204 }), post(0))).status).toBe(204);
+  const reply = await stopped(() => walnut.fetch(`${base}/x`, post(1)));
+  expect([reply.status, await reply.text()]).toEqual([413, expect.stringContaining(`limit of ${megabytes} MB`)]);
 });
 
 test("the pages door never reaches a package", async () => {
