@@ -3,7 +3,7 @@ import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSy
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { listFolder, packArchive } from "../internal/base/archive.ts";
-import { atEnd, freePort, run, tempFolder, until } from "./harness/basics.ts";
+import { atEnd, freePort, run, tempFolder, until, writeFiles } from "./harness/basics.ts";
 import { counterPackage, INDEX } from "./harness/publisher.ts";
 import { readyWalnut } from "./harness/walnut.ts";
 
@@ -180,6 +180,13 @@ describe("publish", () => {
     expect((await run(["tar", "tzf", join(site, INDEX, "../hello-1.0.0.tgz")])).stdout).toBe(
       "hello/\nhello/index.js\nhello/package.json\n",
     );
+  });
+
+  test("takes relative paths", async () => {
+    const cwd = tempFolder();
+    writeFiles(join(cwd, "hello"), counterPackage("1.0.0"));
+    await publisher.ok(publishing("./hello", "key", "./site"), { cwd });
+    expect(existsSync(join(cwd, "site", INDEX))).toBe(true);
   });
 
   test("a private key, a link to the outside and a missing version are refused", async () => {

@@ -72,7 +72,7 @@ export async function publishPackage(path: string, key: KeyObject, out: string, 
 
   const indexPath = join(out, INDEX_PATH);
   const index = readIndex(indexPath);
-  await using staging = await stageIn(dirname(indexPath));
+  await using staging = await stageIn(resolve(dirname(indexPath)));
   const staged = join(staging.path, "archive");
   const site = realpathSync(out);
   const isLeftOut = leftOutOf(folder);
