@@ -102,8 +102,9 @@ describe("package grant", () => {
 
   test("names a mistake, and leaves the file as it was", async () => {
     const files = { "sites/good.test.yml": "pages: blog@example.test\n", "sites/tab.test.yml": "apis:\n\ta@b.c:\n" };
-    walnut.write(files);
+    walnut.write({ ...files, "sites/127.0.0.1/index.html": "" });
     const mistakes = [
+      [[ID, "127.0.0.1"], "can have no api. name"],
       [[ID, "god.test"], 'did you mean "good.test"'],
       [["absent@example.test", "good.test"], "is not installed"],
       [[ID, "good.test", "--allow", "emial"], 'did you mean "email"'],
