@@ -22,6 +22,14 @@ export default async () => (req, res) => {
   setTimeout(() => res.end("${word} " + process.pid), 20);
 };`;
 
+const EVERY_API = `import { builtinModules } from "node:module";
+export default { async fetch() {
+  for (const name of builtinModules) await import(name);
+  const page = await new HTMLRewriter().on("b", { element: (b) => b.remove() }).transform(new Response("a<b>b</b>")).text();
+  const month = new Date(0).toLocaleDateString("de", { month: "long", timeZone: "UTC" });
+  return new Response([page, month, Bun.markdown.html("*c*").trim(), await Bun.password.verify("d", await Bun.password.hash("d"))].join());
+} };`;
+
 let walnut, apps;
 const text = (url) => refusal(walnut.fetch(`https://${url}`));
 const isRunning = (pid) => {
@@ -35,12 +43,14 @@ const isRunning = (pid) => {
 beforeAll(async () => {
   apps = tempFolder({
     "chat/index.js": CHAT,
+    "every/index.js": EVERY_API,
     "fetch/index.ts": "export default { fetch: (request: Request): Response => new Response(request.url) };",
   });
   symlinkSync(join(PROJECT, "node_modules"), join(apps, "chat/node_modules"));
   walnut = await readyWalnut({
     files: {
       "sites/example.test": `app: ${apps}/chat`,
+      "sites/example.test#every": `app: ${apps}/every`,
       "sites/example.test#fetch": `app: ${apps}/fetch`,
       "sites/own.example.test.yml": "app: ./own.example.test",
       "sites/own.example.test/index.mjs": counter("one"),
@@ -99,9 +109,13 @@ test("an app that cannot start is a 502 and a problem, until it is mended", asyn
   await until(async () => (await text("own.example.test/")).startsWith("200 three"));
 });
 
+test("an app has the APIs that Walnut itself never uses", async () => {
+  expect(await text("example.test/every/")).toBe("200 a,Januar,<p><em>c</em></p>,true");
+});
+
 test("an app ends with Walnut, even when that is killed", async () => {
   const pids = [...walnut.output.matchAll(/"app started".*"pid":(\d+)/g)].map(([, pid]) => pid).filter(isRunning);
-  expect(pids).toHaveLength(4);
+  expect(pids).toHaveLength(5);
   await walnut.stop("SIGKILL");
   await until(() => !pids.some(isRunning));
 });
