@@ -110,11 +110,14 @@ describe.skipIf(lacks("pebble"))("the cert, account and doctor commands", () => 
 
   test("the account changes its address and its key, and is made anew once closed", async () => {
     const { url } = await account();
-    await walnut.ok(["account", "set-email", "new@example.com"]);
+    await walnut.ok(["account", "set-email", "new?cc=x@example.com"]);
+    expect(walnut.proxy.calls.findLast(({ payload }) => payload.contact).payload.contact).toEqual([
+      "mailto:new%3Fcc=x@example.com",
+    ]);
     await walnut.ok(["account", "rollover"]);
     await walnut.ok(["cert", "renew", NAME]);
     expect(walnut.proxy.calls.filter(({ step }) => step === "rollover-account-key")).toHaveLength(1);
-    expect(await account()).toMatchObject({ url, status: "valid", email: "new@example.com" });
+    expect(await account()).toMatchObject({ url, status: "valid", email: "new?cc=x@example.com" });
     await walnut.ok(["account", "deactivate"]);
     expect((await account()).status).toBe("none");
     await walnut.ok(["cert", "renew", NAME]);
@@ -129,6 +132,34 @@ describe.skipIf(lacks("pebble"))("the cert, account and doctor commands", () => 
     walnut.proxy.intercept = undefined;
     await walnut.ok(["cert", "renew", NAME]);
     expect((await account()).url).toBe(url);
+  });
+
+  test("a chain with a key in it, new terms, a bent nonce and a plain-HTTP URL each fail a renewal by name", async () => {
+    const { proxy } = walnut;
+    const before = await walnut.served(NAME);
+    const terms = { type: "urn:ietf:params:acme:error:userActionRequired", instance: "https://ca.test/agree" };
+    for (const [at, answer, cause] of [
+      [
+        "certZ",
+        async (forward) => new Response((await (await forward()).text()) + bought.read("leaf.key")),
+        "other than certificates",
+      ],
+      ["order-plz", () => Response.json(terms, { status: 403 }), "(see https://ca.test/agree)"],
+      ["nonce-plz", () => new Response("", { headers: { "replay-nonce": "not base64url!" } }), "Failed to get nonce"],
+      [
+        "dir",
+        async (forward) =>
+          new Response((await (await forward()).text()).replaceAll("https:", "http:"), {
+            headers: { "content-type": "application/json" },
+          }),
+        "ACME requires https",
+      ],
+    ]) {
+      proxy.intercept = ({ step }, forward) => (step === at ? answer(forward) : undefined);
+      expect((await walnut.renew(NAME)).error.message).toContain(cause);
+    }
+    expect((await walnut.served(NAME)).serialNumber).toBe(before.serialNumber);
+    proxy.intercept = undefined;
   });
 
   test("another client's account is imported from its JSON Web Key", async () => {
@@ -164,9 +195,12 @@ describe.skipIf(lacks("pebble"))("the cert, account and doctor commands", () => 
     expect(stdout).toMatch(/WARN +dns .*AAAA record ::1 .*\n +next: correct or remove/);
   });
 
-  test("a mistake inside a CA's entry is named", async () => {
-    const files = { "walnut.yml": "acme-directory:\n  - url: https://127.0.0.1/\n    eab: { kid: one }" };
-    expect((await new Walnut({ files }).cli(["check"])).stdout).toContain("acme-directory.0.eab.key is required");
+  test.each([
+    ["{ url: 'https://127.0.0.1/', eab: { kid: one } }", "acme-directory.0.eab.key is required"],
+    ["'http://127.0.0.1/'", "must be a URL that starts with https://"],
+  ])("the mistake in the CA %s is named", async (entry, message) => {
+    const files = { "walnut.yml": `acme-directory: [${entry}]` };
+    expect((await new Walnut({ files }).cli(["check"])).stdout).toContain(message);
   });
 
   test("doctor works while Walnut is stopped, and finds a taken port and a CA that is down", async () => {

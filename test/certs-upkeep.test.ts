@@ -52,11 +52,12 @@ describe.skipIf(lacks("pebble"))("keeping a certificate", () => {
       if (step !== "ari") return undefined;
       const start = first ? later : Date.now() - 2 * DAY;
       first ??= await walnut.served(NAME);
-      return Response.json({ suggestedWindow: window(start) });
+      return Response.json({ suggestedWindow: window(start), explanationURL: "https://ca.test/incident" });
     };
     walnut.addSites(NAME);
     const { renewAt } = await walnut.reaches(NAME, ({ renewAt }) => renewAt >= later && renewAt <= later + DAY);
     expect(renewAt).toBeGreaterThanOrEqual(later);
+    await walnut.logged("https://ca.test/incident");
     const id = await idOf(first);
     expect(proxy.calls.find(({ step }) => step === "ari").path).toBe(`/ari/${id}`);
     expect(proxy.ordersFor(NAME).map(({ payload }) => payload.replaces)).toEqual([undefined, id]);

@@ -6,6 +6,7 @@ import { Turns } from "../base/turns.ts";
 import { generateKey } from "../keys/key-pair.ts";
 import type { Store } from "../store/store.ts";
 import { type Ca, Connection } from "./connection.ts";
+import { contactOf } from "./contact.ts";
 import { AcmeProblem, isRefusal } from "./problem.ts";
 import { bodyOf } from "./request.ts";
 
@@ -124,7 +125,7 @@ export class Accounts {
     const [key, email] = [await generateKey(), await this.#email()];
     // Stored first, so that a crash cannot lose the key of an account that the CA has made.
     await this.#store.save(ca.url, { key, nextKey: null, url: null });
-    const application = { termsOfServiceAgreed: true, contact: email ? [`mailto:${email}`] : [] };
+    const application = { termsOfServiceAgreed: true, contact: email ? [contactOf(email)] : [] };
     const url = (await new Connection(ca, key).call("newAccount", application, true)).headers.location;
     if (!url) throw new AcmeProblem("unreachable", "the CA gave the new account no URL");
     await this.#store.save(ca.url, { key, nextKey: null, url });

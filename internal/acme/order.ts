@@ -157,5 +157,10 @@ export async function orderCertificate(
     order = await settled(account, url, orderSchema, "ready", "processing");
   }
   if (!order.certificate) throw AcmeProblem.from("the CA gave up the order", order.error, {});
-  return { key, chain: bodyOf(v.string(), await account.post(order.certificate)) };
+  const chain = bodyOf(v.string(), await account.post(order.certificate));
+  // A key in the chain could take the place of ours in a program that reads an export (RFC 8555, section 11.4).
+  if (/-----BEGIN(?! CERTIFICATE-----)/.test(chain)) {
+    throw new AcmeProblem("badChain", "the CA sent a chain that holds something other than certificates");
+  }
+  return { key, chain };
 }

@@ -4,6 +4,7 @@ import { SECOND } from "../base/clock.ts";
 const document = v.object({
   type: v.optional(v.string(), ""),
   detail: v.optional(v.string()),
+  instance: v.optional(v.string()),
   subproblems: v.optional(v.array(v.object({ detail: v.optional(v.string()) })), []),
 });
 
@@ -19,7 +20,7 @@ export interface Circumstances {
 /** A failure at the CA, or on the way to it. Another CA may do better. */
 export class AcmeProblem extends Error {
   constructor(
-    /** The last part of an error type of RFC 8555, section 6.7, or `unreachable`, `unfinished` or `clock`. */
+    /** The last part of an error type of RFC 8555, section 6.7, or one of Walnut's own, such as `unreachable`. */
     readonly type: string,
     message: string,
     readonly circumstances: Circumstances = {},
@@ -29,11 +30,14 @@ export class AcmeProblem extends Error {
 
   /** From a problem document, keeping the CA's own words. */
   static from(preface: string, body: unknown, circumstances: Circumstances): AcmeProblem {
-    const { type, detail, subproblems } = v.parse(v.fallback(document, { type: "", subproblems: [] }), body);
+    const { type, detail, instance, subproblems } = v.parse(v.fallback(document, { type: "", subproblems: [] }), body);
     const details = [detail, ...subproblems.map((each) => each.detail).filter((each) => !detail?.includes(each ?? ""))];
     const silence = circumstances.status ? `status ${circumstances.status}` : "it gave no reason";
     const reason = details.filter(Boolean).join("; ").slice(0, 600) || silence;
-    return new AcmeProblem(type.replace(/^.*:/, ""), `${preface}: ${reason}`, circumstances);
+    const kind = type.replace(/^.*:/, "");
+    // The page that a person must visit, as when the terms have changed (RFC 8555, section 7.3.3).
+    const page = kind === "userActionRequired" && instance ? ` (see ${instance.slice(0, 300)})` : "";
+    return new AcmeProblem(kind, `${preface}: ${reason}${page}`, circumstances);
   }
 
   /** Whether the same request may succeed later. */

@@ -8,6 +8,8 @@ export interface RenewalWindow {
   end: number;
   /** Milliseconds until the CA wants to be asked again. */
   retryAfter: number | undefined;
+  /** A page on why the window is where it is. */
+  explanation?: string;
 }
 
 const time = v.pipe(v.string(), v.transform(Date.parse), v.finite());
@@ -16,6 +18,7 @@ const infoSchema = v.object({
     v.object({ start: time, end: time }),
     v.check(({ start, end }) => start < end),
   ),
+  explanationURL: v.fallback(v.optional(v.pipe(v.string(), v.maxLength(300))), undefined),
 });
 
 /** When the CA wants a certificate renewed, or undefined if it does not say. */
@@ -28,5 +31,6 @@ export async function renewalWindow(
   const id = renewalInfo && (await wire.run("certificateId", chain));
   if (!id) return undefined;
   const reply = await get(`${renewalInfo.replace(/\/$/, "")}/${id}`, signal);
-  return { ...bodyOf(infoSchema, reply).suggestedWindow, retryAfter: retryAfterIn(reply.headers) };
+  const { suggestedWindow, explanationURL } = bodyOf(infoSchema, reply);
+  return { ...suggestedWindow, retryAfter: retryAfterIn(reply.headers), explanation: explanationURL };
 }

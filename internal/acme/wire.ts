@@ -33,6 +33,7 @@ interface Signer {
 
 /** A reply of any status. The deadline keeps a CA that hangs from holding anything for long. */
 async function send(url: string, method: string, data: unknown, signal: AbortSignal): Promise<Reply> {
+  if (!/^https:/i.test(url)) throw new Error("ACME requires https");
   const reply = await fetch(url, {
     method,
     headers: { "content-type": "application/jose+json", "user-agent": `walnut/${VERSION}` },
@@ -66,6 +67,8 @@ export const tasks = {
     // The library's own transport has no timeout, sleeps out a 429 of any length, and drops the CA's reason.
     signer.request = async (url, method, { data } = {}) => {
       const reply = await send(url, method.toUpperCase(), data, signal);
+      // RFC 8555, section 6.5.1.
+      if (!/^[\w-]+$/.test(reply.headers["replay-nonce"] ?? "")) reply.headers["replay-nonce"] = undefined;
       if (method === "head" && reply.status >= 400) noNonce = reply;
       return reply;
     };

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import type { Accounts } from "../acme/accounts.ts";
 import type { Ca } from "../acme/connection.ts";
+import { contactOf, emailIn } from "../acme/contact.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Authority } from "../config/acme-options.ts";
@@ -48,7 +49,7 @@ export class OwnerAccount {
       if (!(await store.acmeAccounts.get(authority.url))) continue;
       await this.#at(authority, async (accounts, ca) => {
         const account = await accounts.find(ca);
-        if (account) await accounts.state(account, { contact: [`mailto:${email}`] });
+        if (account) await accounts.state(account, { contact: [contactOf(email)] });
       });
     }
     await store.owner.save({ ...owner, email, agreedTos: owner.agreedTos || agreeTos });
@@ -114,7 +115,7 @@ export class OwnerAccount {
       if (!account) return { directory, status: "none" };
       const { status, contact } = await accounts.state(account);
       // Let's Encrypt keeps no contact.
-      const email = contact[0]?.replace(/^mailto:/, "") ?? this.#parts.policy().owner?.email;
+      const email = contact.map(emailIn)[0] ?? this.#parts.policy().owner?.email;
       return { directory, status, url: account.accountUrl, email };
     }).catch((error: unknown) => ({
       directory,

@@ -33,6 +33,8 @@ export class Renewals {
   readonly #jobs: Jobs;
   /** When DNS was last asked about a name that has no record. */
   readonly #lookedUp = new Map<string, number>();
+  /** How many times running the CA has not told a name's renewal window. */
+  readonly #windowFailures = new Map<string, number>();
   /** The names that were due at the last review and have not had their turn, the next one last. */
   #due: string[] = [];
   #reviewedAt = 0;
@@ -208,14 +210,20 @@ export class Renewals {
 
   async #askForWindow(held: StoredCertificate, signal: AbortSignal): Promise<void> {
     const { authorities, certificates, clock } = this.#parts;
-    const next = await authorities.renewalWindow(held, signal).then(
-      (window) =>
-        window ? followWindow(held, window, clock.now(), Math.random()) : { ...held, checkAt: clock.now() + DAY },
-      (error: unknown) => ({ ...held, checkAt: clock.now() + pauseAfterNoWindow(error) }),
-    );
-    if (signal.aborted) return;
-    if (next.renewAt !== held.renewAt)
-      log.info(`the CA wants ${held.name} renewed at ${formatTime(next.renewAt ?? 0)}`);
-    await certificates.reschedule(next);
+    const { name } = held;
+    let next: StoredCertificate;
+    try {
+      const window = await authorities.renewalWindow(held, signal);
+      this.#windowFailures.delete(name);
+      next = window ? followWindow(held, window, clock.now(), Math.random()) : { ...held, checkAt: clock.now() + DAY };
+      if (next.renewAt !== held.renewAt) {
+        log.info(`the CA wants ${name} renewed at ${formatTime(next.renewAt ?? 0)}`, { why: window?.explanation });
+      }
+    } catch (error) {
+      const failures = this.#windowFailures.get(name) ?? 0;
+      this.#windowFailures.set(name, failures + 1);
+      next = { ...held, checkAt: clock.now() + pauseAfterNoWindow(error, failures) };
+    }
+    if (!signal.aborted) await certificates.reschedule(next);
   }
 }

@@ -1,8 +1,17 @@
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
+import { AcmeProblem } from "../acme/problem.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../base/clock.ts";
 import { NO_ATTEMPTS } from "../store/certificates.ts";
-import { earliestAttempt, followWindow, lifetimeOf, renewalTime, retryDelay, WEEK } from "./schedule.ts";
+import {
+  earliestAttempt,
+  followWindow,
+  lifetimeOf,
+  pauseAfterNoWindow,
+  renewalTime,
+  retryDelay,
+  WEEK,
+} from "./schedule.ts";
 
 const between = (min, max) => fc.integer({ min, max });
 const holds = (...parts) => fc.assert(fc.property(...parts), { seed: 9773, numRuns: 500 });
@@ -36,6 +45,15 @@ test("whatever window a CA suggests, a tenth of the lifetime is kept, and asking
     expect(first.checkAt - now).toBeWithin(MINUTE, DAY + 1);
     expect(followWindow(first, window, now, b).renewAt).toBe(first.renewAt);
   }));
+
+test("a CA that tells no window is asked again in six hours, or three times sooner if it is in trouble", () => {
+  const minutesAfter = (...problem) =>
+    [0, 1, 2, 3].map((failures) => pauseAfterNoWindow(new AcmeProblem(...problem), failures) / MINUTE);
+  expect(minutesAfter("serverInternal", "", { status: 503 })).toEqual([10, 20, 40, 360]);
+  expect(minutesAfter("unreachable", "The operation timed out.")).toEqual([10, 20, 40, 360]);
+  expect(minutesAfter("unreachable", "something other than ACME")).toEqual([360, 360, 360, 360]);
+  expect(minutesAfter("malformed", "", { status: 404 })).toEqual([360, 360, 360, 360]);
+});
 
 test("a retry is never at once, never over a day away, and before expiry while a tenth of the lifetime is left", () =>
   holds(failed, fc.boolean(), validity, between(-3000, 3000), (attempts, refused, held, share) => {

@@ -1,5 +1,5 @@
 // When to renew and when to try again. `chance` is a random number from 0 to 1.
-import { isRefusal } from "../acme/problem.ts";
+import { AcmeProblem } from "../acme/problem.ts";
 import type { RenewalWindow } from "../acme/renewal-info.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../base/clock.ts";
 import type { Attempts, StoredCertificate } from "../store/certificates.ts";
@@ -36,9 +36,11 @@ export function followWindow(
   return { ...held, renewAt: fits ? held.renewAt : chosen, checkAt: now + within(MINUTE, retryAfter, DAY) };
 }
 
-/** RFC 9773, section 4.3.3: a CA that does not know the certificate is not asked again soon. */
-export function pauseAfterNoWindow(error: unknown): number {
-  return isRefusal(error) ? 6 * HOUR : 30 * MINUTE;
+/** RFC 9773, section 4.3.3: a 5xx or a timeout is retried a few times, and all else after six hours. */
+export function pauseAfterNoWindow(error: unknown, earlierFailures: number): number {
+  const temporary =
+    error instanceof AcmeProblem && ((error.circumstances.status ?? 0) >= 500 || /timed out/.test(error.message));
+  return temporary && earlierFailures < 3 ? 10 * MINUTE * 2 ** earlierFailures : 6 * HOUR;
 }
 
 /**

@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
 import * as v from "valibot";
 import { keys, listOf, oneOf } from "../base/validate.ts";
-import { duration, httpUrl, port, text, toggle } from "./fields.ts";
+import { duration, httpUrl, port, text, toggle, urlWith } from "./fields.ts";
 import type { OptionTable } from "./option-table.ts";
 
 export const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
@@ -10,7 +10,8 @@ export const LETS_ENCRYPT_STAGING = "https://acme-staging-v02.api.letsencrypt.or
 const base64 = v.pipe(v.string(), v.trim(), v.regex(/^[\w+/-]+={0,2}$/, "must be in base64"));
 const token = v.pipe(v.string(), v.trim(), v.regex(/^[!-~]+$/, "must be an API token, without spaces"));
 
-const authority = v.union([keys({ url: httpUrl, eab: v.optional(keys({ kid: text, key: base64 })) }), httpUrl]);
+const directory = urlWith("https");
+const authority = v.union([keys({ url: directory, eab: v.optional(keys({ kid: text, key: base64 })) }), directory]);
 
 /** A CA's directory, with the external account binding that some CAs ask for. */
 export type Authority = Exclude<v.InferOutput<typeof authority>, string>;

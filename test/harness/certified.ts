@@ -26,6 +26,12 @@ export class CertifiedWalnut extends Walnut {
     await until(() => this.output.includes('"reloaded"', from), "a reload");
   }
 
+  /** What `walnut cert renew` does, without the cost of a command. Resolves with a status, or with `{ error }`. */
+  renew(name) {
+    const init = { method: "POST", body: "{}", headers: { "content-type": "application/json" } };
+    return this.admin(`/certificates/${encodeURIComponent(name)}/renew`, init);
+  }
+
   async statusOf(name) {
     return (await this.admin("/certificates")).find((row) => row.name === name);
   }
