@@ -10,7 +10,7 @@ let walnut, smtp, config, cloud, callback;
 let people = 0;
 
 function discover(site) {
-  return client.discovery(new URL(cloud), site, undefined, client.None(), {
+  return client.discovery(new URL(cloud), site, { id_token_signed_response_alg: "RS256" }, client.None(), {
     [client.customFetch]: (url, options) => walnut.fetch(url, options),
     execute: [client.enableNonRepudiationChecks],
   });
@@ -35,9 +35,8 @@ async function begin(changes = {}, as = config) {
 }
 
 /** Makes the sign-in page's calls, and gives the URL that it would go to. */
-async function authorize(changes, as) {
+async function authorize(changes, as, email = `person${++people}@a.test`) {
   const { url, checks } = await begin(changes, as);
-  const email = `person${++people}@a.test`;
   const call = (step, json) => walnut.fetch(`${cloud}/oauth/authorize/${step}${url.search}`, { json });
   await call("code", { email });
   const { location } = await (await call("finish", { email, code: await mailedCode(smtp, email) })).json();
@@ -135,10 +134,19 @@ describe("the token endpoint", () => {
     expect(tokens.claims()).not.toHaveProperty("email");
     const { sub } = tokens.claims();
     expect(await client.fetchUserInfo(config, tokens.access_token, sub)).toEqual({ sub });
-    expect(await refusal(issuerOf(walnut, smtp).me(tokens.id_token))).toBe("401 E_BAD_TOKEN");
+    const atDoor = await issuerOf(walnut, smtp).me(tokens.id_token);
+    expect([atDoor.status, (await atDoor.json()).error.message]).toEqual([401, expect.stringContaining("an ID token")]);
     for (const token of [tokens.id_token, await walnut.ok(["token", "--admin"]), "nonsense"]) {
-      expect(await refusal(walnut.fetch(`${cloud}/oauth/userinfo`, { token }))).toBe("401 E_BAD_TOKEN");
+      const reply = await walnut.fetch(`${cloud}/oauth/userinfo`, { token });
+      expect(reply.headers.get("www-authenticate")).toBe('Bearer error="invalid_token"');
+      expect(await refusal(reply)).toBe("401 E_BAD_TOKEN");
     }
+  });
+
+  test("refuses a verifier that is short enough to guess, though it matches", async () => {
+    const { answer, checks } = await authorize({ code_challenge: await client.calculatePKCECodeChallenge("short") });
+    const exchange = client.authorizationCodeGrant(config, answer, { ...checks, pkceCodeVerifier: "short" });
+    expect(await errorOf(exchange)).toBe("invalid_grant");
   });
 
   test("serves a site that has no APIs", async () => {
@@ -155,6 +163,7 @@ describe("the token endpoint", () => {
   ])("answers %s with %s", async (form, error) => {
     const reply = await walnut.fetch(`${cloud}/oauth/token`, { method: "POST", body: new URLSearchParams(form) });
     expect([reply.status, (await reply.json()).error]).toEqual([400, error]);
+    expect(reply.headers.toJSON()).toMatchObject({ "cache-control": "no-store, no-transform", pragma: "no-cache" });
   });
 });
 
@@ -163,6 +172,7 @@ describe("the authorization endpoint", () => {
     const own = walnut.origin("example.test");
     for (const changes of [
       { client_id: "nowhere.test" },
+      { response_mode: "form_post" },
       ...[
         `${walnut.origin("other.test")}/`,
         "https://example.test/",
@@ -191,12 +201,22 @@ describe("the authorization endpoint", () => {
     [{ code_challenge_method: "plain" }, "invalid_request"],
     [{ code_challenge_method: null }, "invalid_request"],
     [{ response_type: "token" }, "unsupported_response_type"],
+    [{ scope: "profile" }, "invalid_scope"],
+    [{ id_token_hint: "a.b.c" }, "invalid_request"],
     [{ prompt: "none" }, "login_required"],
     [{ request_uri: "https://other.test/request" }, "request_uri_not_supported"],
   ])("sends %j back as %s", async (changes, error) => {
     const { url, checks } = await begin(changes);
     const answer = new URL((await walnut.fetch(url)).headers.get("location"));
     expect(await errorOf(client.authorizationCodeGrant(config, answer, checks))).toBe(error);
+  });
+
+  test("with id_token_hint, signs in that person and no other", async () => {
+    const exchange = ({ answer, checks }) => client.authorizationCodeGrant(config, answer, checks);
+    const first = await authorize();
+    const hint = { id_token_hint: (await exchange(first)).id_token };
+    expect((await exchange(await authorize(hint, config, first.email))).claims().email).toBe(first.email);
+    expect(await errorOf(exchange(await authorize(hint)))).toBe("login_required");
   });
 
   test("takes a POST too, and its page cannot be framed", async () => {

@@ -263,7 +263,9 @@ describe("walnut user", () => {
 
 test("walnut issuer rotate signs nobody out; with --revoke, only refreshing still works", async () => {
   const published = async () =>
-    (await (await walnut.fetch("https://cloud.example.test/.well-known/jwks.json")).json()).keys;
+    (await (await walnut.fetch("https://cloud.example.test/.well-known/jwks.json")).json()).keys.filter(
+      ({ alg }) => alg === "ES256",
+    );
   const old = await site.signIn("sam@a.test");
   await walnut.ok(["issuer", "rotate"]);
   const next = await (await site.refresh(old.refresh_token)).json();

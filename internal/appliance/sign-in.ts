@@ -2,6 +2,7 @@ import { issuerRoutes } from "../admin/routes/issuer.ts";
 import { userRoutes } from "../admin/routes/users.ts";
 import { ADMIN_AUDIENCE } from "../auth/audience.ts";
 import { canonicalEmail, signInEmail } from "../auth/email.ts";
+import { IdTokens } from "../auth/id-tokens.ts";
 import type { MailAccount } from "../base/mail.ts";
 import { validate } from "../base/validate.ts";
 import type { Handler } from "../base/visit.ts";
@@ -67,7 +68,9 @@ export async function wireSignIn(core: Core): Promise<SignIn> {
   const codes = new EmailedCodes(store);
   const sessions = new Sessions(store, tokens, changed);
   const issuer = { codes, sessions, realmOf: (site: Site): Realm => siteRealm(core, site) };
-  const provider = { ...issuer, tokens, addresses, sites, authorizations: store.authorizations };
+  const idTokens = new IdTokens(store.signingKeys, () => addresses.cloud());
+  const { authorizations, users } = store;
+  const provider = { ...issuer, tokens, idTokens, addresses, sites, authorizations, users };
   return {
     builtIns: new Map([["issuer", (knock, user, body) => serveIssuerPackage(issuer, knock, user, body)]]),
     cloud: (otherwise) => (visit) =>

@@ -17,6 +17,5 @@ export function explain(error: unknown): WalnutError {
   if (error instanceof errors.JOSEAlgNotAllowed) return refusal("is signed with an algorithm that is not accepted");
   if (!(error instanceof errors.JWTClaimValidationFailed)) return refusal("is malformed, or its signature is wrong");
   if (error.claim === "aud") return refusal("is meant for another site or door");
-  if (error.claim === "typ") return refusal("is an ID token; send the access token");
   return refusal(`has no valid "${error.claim}" claim`);
 }

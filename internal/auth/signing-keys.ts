@@ -9,6 +9,12 @@ export interface SigningKey {
   publicKey: KeyObject;
 }
 
+export async function signingKeyOf(pem: string): Promise<SigningKey> {
+  const privateKey = createPrivateKey(pem);
+  const publicKey = createPublicKey(privateKey);
+  return { kid: await calculateJwkThumbprint(publicKey), privateKey, publicKey };
+}
+
 /** The keys of the built-in issuer, newest first. The first is made on first use. */
 export async function loadSigningKeys(store: Store["signingKeys"]): Promise<SigningKey[]> {
   const stored = await store.list();
@@ -16,13 +22,7 @@ export async function loadSigningKeys(store: Store["signingKeys"]): Promise<Sign
     await store.add({ generation: 1, key: await generateKey(), createdAt: Date.now() });
     return loadSigningKeys(store);
   }
-  return Promise.all(
-    stored.map(async ({ key }) => {
-      const privateKey = createPrivateKey(key);
-      const publicKey = createPublicKey(privateKey);
-      return { kid: await calculateJwkThumbprint(publicKey), privateKey, publicKey };
-    }),
-  );
+  return Promise.all(stored.map(({ key }) => signingKeyOf(key)));
 }
 
 /** Adds the key that signs from now on. The earlier ones go on verifying, unless they are revoked. */
@@ -34,5 +34,6 @@ export async function rotateSigningKey(store: Store["signingKeys"], revokeEarlie
 }
 
 export function publicJwk({ kid, publicKey }: SigningKey): JWK {
-  return { ...publicKey.export({ format: "jwk" }), kid, alg: "ES256", use: "sig" };
+  const alg = publicKey.asymmetricKeyType === "rsa" ? "RS256" : "ES256";
+  return { ...publicKey.export({ format: "jwk" }), kid, alg, use: "sig" };
 }

@@ -59,6 +59,14 @@ test("a cookie made within the leeway does not add a second one", async () => {
   expect(await outcome(cookie.token, "verifyCookie")).toBe("the token has expired");
 });
 
+test("a signature with padding or a space in it is refused", async () => {
+  const { tokens, outcome } = await open();
+  const token = await tokens.sign(SITE.name, "amy", HOUR);
+  for (const bent of [`${token}==`, `${token.slice(0, -4)} ${token.slice(-4)}`]) {
+    expect(await outcome(bent)).toBe("the token is malformed");
+  }
+});
+
 test("extra claims cannot override the issuer's own", async () => {
   const { tokens } = await open();
   const token = await tokens.sign(SITE.name, "amy", HOUR, { aud: "x", sub: "x", iss: "x", exp: 9e9 });

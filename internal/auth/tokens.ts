@@ -17,7 +17,7 @@ const CACHED_TOKENS = 5000;
 const RECHECK_OUTSIDE = MINUTE;
 // Browsers drop a cookie over 4096 bytes without a word.
 const MAX_COOKIE_CLAIMS = 2400;
-// RFC 9068. An ID token has the same key and audience, and differs in this.
+// RFC 9068.
 const ACCESS_TOKEN = "at+jwt";
 const OUTSIDE_ALGORITHMS = ["RS256", "ES256", "EdDSA", "Ed25519"];
 const CHECKS = { requiredClaims: ["exp", "sub"], clockTolerance: LEEWAY_SECONDS };
@@ -72,11 +72,7 @@ export class Tokens {
 
   /** `lifetime` is in milliseconds. A token with a `sid` claim ends with that session. */
   sign(audience: string, subject: string, lifetime: number, claims: JWTPayload = {}): Promise<string> {
-    return this.#sign(ACCESS_TOKEN, Date.now() + lifetime, { ...claims, aud: audience, sub: subject });
-  }
-
-  signIdToken(audience: string, subject: string, lifetime: number, claims: JWTPayload): Promise<string> {
-    return this.#sign("JWT", Date.now() + lifetime, { ...claims, aud: audience, sub: subject });
+    return this.#sign(Date.now() + lifetime, { ...claims, aud: audience, sub: subject });
   }
 
   /** Throws or rejects with E_BAD_TOKEN. Synchronous for a token seen before. */
@@ -95,7 +91,7 @@ export class Tokens {
     const fits = Buffer.byteLength(JSON.stringify(user.claims)) <= MAX_COOKIE_CLAIMS;
     const outside = outsideIssuerOf(user);
     const expiresAt = Number(exp) * SECOND;
-    const token = await this.#sign(ACCESS_TOKEN, expiresAt, {
+    const token = await this.#sign(expiresAt, {
       aud: cookieAudience(site.name),
       sub: user.id,
       original: fits ? user.claims : { iss, sub, exp },
@@ -110,11 +106,11 @@ export class Tokens {
     return { id: String(claims.sub), claims: { ...Object(claims.original) } };
   }
 
-  async #sign(typ: string, expiresAt: number, claims: JWTPayload): Promise<string> {
+  async #sign(expiresAt: number, claims: JWTPayload): Promise<string> {
     const [key] = this.#keys;
     if (!key) throw new WalnutError("E_UNAVAILABLE", "the signing key is not loaded");
     return new SignJWT({ jti: crypto.randomUUID(), ...claims })
-      .setProtectedHeader({ alg: "ES256", kid: key.kid, typ })
+      .setProtectedHeader({ alg: "ES256", kid: key.kid, typ: ACCESS_TOKEN })
       .setIssuer(this.#issuerUrl())
       .setIssuedAt()
       .setExpirationTime(Math.floor(expiresAt / SECOND))
@@ -128,8 +124,13 @@ export class Tokens {
 
   async #verifyAnew(token: string, audience: Audience): Promise<User> {
     if (token.length > MAX_TOKEN_LENGTH) throw refusal(`is longer than the limit of ${MAX_TOKEN_LENGTH} characters`);
+    // jose lets spaces and padding pass in a signature, and RFC 7519, section 7.2, does not.
+    if (/[^\w.-]/.test(token)) throw refusal("is malformed");
     try {
-      const { kid } = decodeProtectedHeader(token);
+      const { kid, alg } = decodeProtectedHeader(token);
+      if (alg === "RS256" && decodeJwt(token).iss === this.#issuerUrl()) {
+        throw refusal("is an ID token; send the access token");
+      }
       const key = this.#keys.find((candidate) => candidate.kid === kid);
       const verified = await (key ? this.#verifyOwn(token, audience, key) : this.#verifyOutside(token, audience));
       this.#verified.set(token, verified);

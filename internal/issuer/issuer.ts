@@ -11,6 +11,10 @@ export interface Issuer {
 
 /** For replies that hold a token or a person's address. */
 export function privateJson(body: object, status = 200): Response {
-  const headers = { "cache-control": "no-store, no-transform", "x-content-type-options": "nosniff" };
+  const headers = {
+    "cache-control": "no-store, no-transform",
+    pragma: "no-cache",
+    "x-content-type-options": "nosniff",
+  };
   return Response.json(body, { status, headers });
 }

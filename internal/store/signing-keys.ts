@@ -26,6 +26,17 @@ export function signingKeysIn(sql: Sql) {
       );
     },
 
+    /** Newest first. A generation has no key for ID tokens until one is needed. */
+    idTokenKeys(): Promise<{ generation: number; key: string | null }[]> {
+      return sql.all("SELECT generation, id_token_key AS key FROM signing_keys ORDER BY generation DESC");
+    },
+
+    /** Does nothing if another process gave that generation its key first. */
+    async addIdTokenKey(generation: number, key: string): Promise<void> {
+      const update = "UPDATE signing_keys SET id_token_key = ? WHERE generation = ? AND id_token_key IS NULL";
+      await sql.run(update, key, generation);
+    },
+
     async removeBefore(generation: number): Promise<void> {
       await sql.run("DELETE FROM signing_keys WHERE generation < ?", generation);
     },

@@ -42,6 +42,11 @@ export function usersIn(sql: Sql) {
       return row.subject;
     },
 
+    async hasSubject(email: string, site: string, subject: string): Promise<boolean> {
+      const select = "SELECT subject FROM subjects WHERE email = ? AND site = ? AND subject = ?";
+      return (await sql.one(select, email, site, subject)) !== undefined;
+    },
+
     async isDisabled(email: string): Promise<boolean> {
       return (await sql.one("SELECT email FROM users WHERE email = ? AND disabled = 1", email)) !== undefined;
     },

@@ -34,6 +34,9 @@ function callerOf(parts: ProviderParts, parameters: Parameters): Caller {
   if (href.includes("#") || !origins.some((origin) => href.startsWith(`${origin}/`))) {
     throw new OAuthError("invalid_request", `redirect_uri must be at ${origins.join(" or ")}, and have no fragment`);
   }
+  if ((parameters.optional("response_mode") ?? "query") !== "query") {
+    throw new OAuthError("invalid_request", "response_mode must be query");
+  }
   return { site, redirectUri: href, state: parameters.optional("state") };
 }
 
@@ -44,9 +47,6 @@ function termsOf(parameters: Parameters): Pick<Authorization, "codeChallenge" | 
   if (parameters.required("response_type") !== "code") {
     throw new OAuthError("unsupported_response_type", "response_type must be code");
   }
-  if ((parameters.optional("response_mode") ?? "query") !== "query") {
-    throw new OAuthError("invalid_request", "response_mode must be query");
-  }
   const codeChallenge = parameters.required("code_challenge");
   if (parameters.optional("code_challenge_method") !== "S256" || !/^[\w-]{43}$/.test(codeChallenge)) {
     throw new OAuthError("invalid_request", "PKCE with code_challenge_method S256 is required");
@@ -56,7 +56,21 @@ function termsOf(parameters: Parameters): Pick<Authorization, "codeChallenge" | 
   }
   const asked = parameters.optional("scope")?.split(" ") ?? [];
   const scope = SCOPES.filter((known) => asked.includes(known)).join(" ");
+  if (asked.length > 0 && !scope) throw new OAuthError("invalid_scope", `scope must include ${SCOPES.join(" or ")}`);
   return { codeChallenge, scope, nonce: parameters.optional("nonce") };
+}
+
+/** The only subject that may be signed in, if the client names one (OpenID Connect Core, section 3.1.2.2). */
+async function hintedSubject(
+  { idTokens }: ProviderParts,
+  { site }: Caller,
+  parameters: Parameters,
+): Promise<string | undefined> {
+  const hint = parameters.optional("id_token_hint");
+  if (!hint) return undefined;
+  const subject = await idTokens.subjectOf(hint, site.name);
+  if (!subject) throw new OAuthError("invalid_request", "id_token_hint is not an ID token of this server and client");
+  return subject;
 }
 
 function answerUrl({ addresses }: ProviderParts, { redirectUri, state }: Caller, fields: object): string {
@@ -76,6 +90,7 @@ export async function showSignIn(parts: ProviderParts, { request, path, query }:
     const parameters = new Parameters(query);
     caller = callerOf(parts, parameters);
     termsOf(parameters);
+    await hintedSubject(parts, caller, parameters);
     return webFile("login/index.html");
   } catch (error) {
     if (!(error instanceof OAuthError)) throw error;
@@ -85,28 +100,39 @@ export async function showSignIn(parts: ProviderParts, { request, path, query }:
   }
 }
 
+interface PageRequest {
+  caller: Caller;
+  terms: ReturnType<typeof termsOf>;
+  hinted: string | undefined;
+}
+
 /** The page's calls carry its query, which is checked again: the site's file may have changed. */
-function pageRequest(parts: ProviderParts, { query }: Visit): { caller: Caller; terms: ReturnType<typeof termsOf> } {
+async function pageRequest(parts: ProviderParts, { query }: Visit): Promise<PageRequest> {
   try {
     const parameters = new Parameters(query);
-    return { caller: callerOf(parts, parameters), terms: termsOf(parameters) };
+    const caller = callerOf(parts, parameters);
+    return { caller, terms: termsOf(parameters), hinted: await hintedSubject(parts, caller, parameters) };
   } catch (error) {
     throw error instanceof OAuthError ? new WalnutError("E_INVALID", error.message) : error;
   }
 }
 
 export async function sendCode(parts: ProviderParts, visit: Visit): Promise<Response> {
-  const { site } = pageRequest(parts, visit).caller;
+  const { site } = (await pageRequest(parts, visit)).caller;
   const { email } = validate(v.object({ email: signInEmail }), await readJson(visit.request));
   await parts.codes.send(parts.realmOf(site), email, visit.clientIp);
   return privateJson({});
 }
 
 export async function finishSignIn(parts: ProviderParts, visit: Visit): Promise<Response> {
-  const { caller, terms } = pageRequest(parts, visit);
+  const { caller, terms, hinted } = await pageRequest(parts, visit);
   const { site, redirectUri } = caller;
   const typed = validate(v.object({ email: signInEmail, code: typedCode }), await readJson(visit.request));
   await parts.codes.redeem(parts.realmOf(site), typed.email, typed.code);
+  if (hinted && !(await parts.users.hasSubject(typed.email, site.name, hinted))) {
+    const { fields } = new OAuthError("login_required", "another person signed in than id_token_hint names");
+    return privateJson({ location: answerUrl(parts, caller, fields) });
+  }
   const code = randomSecret();
   const authorization = { ...terms, site: site.name, redirectUri, email: typed.email, authenticatedAt: Date.now() };
   await parts.authorizations.add(digest(code), authorization, Date.now() + AUTHORIZATION_LIFETIME);

@@ -2,6 +2,7 @@ type OAuthCode =
   | "invalid_request"
   | "invalid_client"
   | "invalid_grant"
+  | "invalid_scope"
   | "login_required"
   | "request_not_supported"
   | "request_uri_not_supported"

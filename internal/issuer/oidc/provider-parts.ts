@@ -1,3 +1,4 @@
+import type { IdTokens } from "../../auth/id-tokens.ts";
 import type { Tokens } from "../../auth/tokens.ts";
 import type { Addresses } from "../../sites/addresses.ts";
 import type { RouteTable } from "../../sites/route-table.ts";
@@ -9,9 +10,11 @@ import type { Parameters } from "./parameters.ts";
 
 export interface ProviderParts extends Issuer {
   tokens: Tokens;
+  idTokens: IdTokens;
   addresses: Addresses;
   sites: { readonly table: RouteTable };
   authorizations: Store["authorizations"];
+  users: Pick<Store["users"], "hasSubject">;
 }
 
 /** Every site is a public client, with its name for an id. */

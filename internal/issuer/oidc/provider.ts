@@ -30,7 +30,7 @@ function discovery({ addresses }: ProviderParts): Response {
     response_modes_supported: ["query"],
     grant_types_supported: [...GRANTS.keys()],
     subject_types_supported: ["pairwise"],
-    id_token_signing_alg_values_supported: ["ES256"],
+    id_token_signing_alg_values_supported: ["RS256"],
     code_challenge_methods_supported: ["S256"],
     token_endpoint_auth_methods_supported: ["none"],
     revocation_endpoint_auth_methods_supported: ["none"],
@@ -39,11 +39,15 @@ function discovery({ addresses }: ProviderParts): Response {
   });
 }
 
+async function keySet({ tokens, idTokens }: ProviderParts): Promise<Response> {
+  return Response.json({ keys: [...tokens.publicKeys().keys, ...(await idTokens.publicKeys())] });
+}
+
 const READ = ["GET", "HEAD"];
 
 const ENDPOINTS: Record<string, Endpoint> = {
   "/.well-known/openid-configuration": { methods: READ, open: true, serve: discovery },
-  "/.well-known/jwks.json": { methods: READ, open: true, serve: ({ tokens }) => Response.json(tokens.publicKeys()) },
+  "/.well-known/jwks.json": { methods: READ, open: true, serve: keySet },
   "/walnut.js": { methods: READ, open: true, serve: () => webFile("modules/walnut.js") },
   "/oauth/authorize": { methods: [...READ, "POST"], serve: showSignIn },
   "/oauth/authorize/code": { methods: ["POST"], serve: sendCode },
@@ -65,7 +69,12 @@ async function answer(parts: ProviderParts, visit: Visit, { methods, open, serve
       throw new WalnutError("E_METHOD_NOT_ALLOWED", `use ${allow}`, { headers: { allow } });
     return await serve(parts, visit);
   } catch (error) {
-    return error instanceof OAuthError ? privateJson(error.fields, 400) : errorReply(error);
+    if (error instanceof OAuthError) return privateJson(error.fields, 400);
+    const reply = errorReply(error);
+    // RFC 6750, section 3.1: by this a client knows to refresh.
+    const refused = error instanceof WalnutError && error.code === "E_BAD_TOKEN";
+    if (refused) reply.headers.set("www-authenticate", 'Bearer error="invalid_token"');
+    return reply;
   }
 }
 

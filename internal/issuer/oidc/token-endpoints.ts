@@ -15,14 +15,18 @@ import { clientOf, type ProviderParts } from "./provider-parts.ts";
 
 type Grant = (parts: ProviderParts, site: Site, form: Parameters) => Promise<TokenSet>;
 
-const exchangeCode: Grant = async ({ authorizations, sessions, tokens: signer }, site, form) => {
+const exchangeCode: Grant = async ({ authorizations, sessions, idTokens }, site, form) => {
   const hash = digest(form.required("code"));
   const given = await authorizations.get(hash);
   if (given?.site !== site.name) throw new OAuthError("invalid_grant", "the code is unknown or has expired");
   if (URL.parse(form.required("redirect_uri"))?.href !== given.redirectUri) {
     throw new OAuthError("invalid_grant", "redirect_uri is not the one that the code was sent to");
   }
-  if (digest(form.required("code_verifier")) !== given.codeChallenge) {
+  const verifier = form.required("code_verifier");
+  if (!/^[\w.~-]{43,128}$/.test(verifier)) {
+    throw new OAuthError("invalid_grant", "code_verifier must be 43 to 128 letters, digits, or any of - . _ ~");
+  }
+  if (digest(verifier) !== given.codeChallenge) {
     throw new OAuthError("invalid_grant", "code_verifier does not match the code_challenge");
   }
   const { session, tokens } = await sessions.start(site, given.email, given.scope);
@@ -35,7 +39,7 @@ const exchangeCode: Grant = async ({ authorizations, sessions, tokens: signer },
   const granted = { ...tokens, ...(given.scope && { scope: given.scope }) };
   if (!given.scope.includes("openid")) return granted;
   const claims = { ...emailClaims(session), nonce: given.nonce, auth_time: Math.floor(given.authenticatedAt / SECOND) };
-  return { ...granted, id_token: await signer.signIdToken(site.name, session.subject, ACCESS_LIFETIME, claims) };
+  return { ...granted, id_token: await idTokens.sign(site.name, session.subject, ACCESS_LIFETIME, claims) };
 };
 
 const refresh: Grant = async ({ sessions }, site, form) =>

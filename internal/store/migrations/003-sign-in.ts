@@ -1,5 +1,10 @@
 export default `
-CREATE TABLE signing_keys (generation BIGINT PRIMARY KEY, private_key TEXT NOT NULL, created_at BIGINT NOT NULL);
+CREATE TABLE signing_keys (
+  generation BIGINT PRIMARY KEY,
+  private_key TEXT NOT NULL,
+  created_at BIGINT NOT NULL,
+  id_token_key TEXT
+);
 CREATE TABLE users (email TEXT PRIMARY KEY, disabled INTEGER NOT NULL, created_at BIGINT NOT NULL);
 CREATE TABLE subjects (
   subject TEXT PRIMARY KEY,
