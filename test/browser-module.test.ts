@@ -125,6 +125,11 @@ describe.skipIf(lacks("chromium"))("walnut.js", () => {
 
   test("outlasts an outage and a revoked key, but not being disabled", async () => {
     const page = await signedIn("cy@a.test");
+    await page.route("**/oauth/token", (route) => route.abort());
+    await age(page, 14);
+    expect(await seenAs(page)).toBe("cy@a.test");
+    await page.unrouteAll();
+
     await page.context().setOffline(true);
     await age(page, 20);
     expect(await seenAs(page)).toBe("TypeError");

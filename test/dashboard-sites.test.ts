@@ -77,6 +77,18 @@ describe.skipIf(lacks("chromium", "zip"))("sites in the dashboard", () => {
     expect((await walnut.fetch("https://blog.example.test/")).headers.get("x-team")).toBe("blue");
   });
 
+  test("an outage while the text is checked is no mistake, so it can still be saved", async () => {
+    const checked = page.waitForEvent("requestfailed", (request) => request.method() === "PUT");
+    await page.route("**/sites/blog*", (route) =>
+      route.request().method() === "PUT" ? route.abort() : route.fallback(),
+    );
+    await page.getByLabel("Text of the site file").fill(`${fileOf("blog.example.test")}# checked later\n`);
+    await checked;
+    await page.unrouteAll();
+    await button("Save").click();
+    await until(() => fileOf("blog.example.test").includes("# checked later"));
+  });
+
   test("a site is added and removed, and never added over another", async () => {
     await goTo(page, "Sites");
     await button("Add a site").click();

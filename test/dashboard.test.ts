@@ -59,6 +59,15 @@ describe.skipIf(lacks("pebble", "chromium"))("the dashboard", () => {
     await page.getByText("Nothing needs your attention").waitFor();
   });
 
+  test("does not announce a certificate that is waiting for the owner's DNS record", async () => {
+    walnut.write({ "walnut.yml": `${smtp.yaml}dns: { provider: manual }`, "sites/*.shop.example.com/index.html": "" });
+    walnut.process.kill("SIGHUP");
+    await walnut.logged("_acme-challenge.shop.example.com");
+    await goTo(page, "Certificates");
+    await page.getByRole("listitem").filter({ hasText: "*.shop" }).getByRole("button", { name: "Try now" }).click();
+    await page.getByText("has no new certificate yet").waitFor();
+  });
+
   test("follows the log, and shows markup in it as text", async () => {
     await goTo(page, "Logs");
     await page.getByText("is serving").waitFor();

@@ -21,6 +21,11 @@ export function isRefusal(error: unknown, code: string): error is Refusal {
   return error instanceof Refusal && error.code === code;
 }
 
+/** Whether the failure says nothing of the request itself. */
+export function isOutage(error: unknown): boolean {
+  return ["UNREACHABLE", "E_UPSTREAM", "E_UNAVAILABLE"].some((code) => isRefusal(error, code));
+}
+
 /** A tag for paths that escapes what is put in, as a site's name may hold a `#`. */
 export function path(parts: TemplateStringsArray, ...values: string[]): string {
   return String.raw(parts, ...values.map(encodeURIComponent));

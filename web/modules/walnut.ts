@@ -136,7 +136,9 @@ class Walnut extends EventTarget {
 
   async #freshSession(): Promise<Session | undefined> {
     const session = this.#session.current;
-    return session && session.expiresAt - Date.now() < RENEW_AHEAD ? this.#renew(session) : session;
+    if (!session || session.expiresAt - Date.now() >= RENEW_AHEAD) return session;
+    // A token that cannot be renewed just now still works until it expires.
+    return this.#renew(session).catch((error) => (session.expiresAt > Date.now() ? session : Promise.reject(error)));
   }
 
   async #renew(worn: Session): Promise<Session | undefined> {

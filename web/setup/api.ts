@@ -33,9 +33,10 @@ export async function callInit<Reply>(token: string, path: string, body?: object
   }).catch(() => {
     throw new Refusal(0, "Walnut does not answer. Is it still running?");
   });
-  const value = await reply.json();
-  if (!reply.ok) throw new Refusal(reply.status, value.error.message);
-  return value;
+  // A proxy in front of Walnut answers with a page of its own.
+  const value = await reply.json().catch(() => undefined);
+  if (reply.ok && value) return value;
+  throw new Refusal(reply.status, value?.error?.message ?? `The server answered with status ${reply.status}.`);
 }
 
 /** Keeps asking for `path`, from `delay` after it last changed. A failure keeps the last good value. */

@@ -69,8 +69,9 @@ function Row({ certificate, axis }: { certificate: Certificate; axis: Axis }): J
   const [tone, words] = STATES[state === "ready" && !isWell(certificate) ? "unrenewed" : state];
   const { busy, failure, run } = useAction();
   async function renew(): Promise<void> {
-    await call("POST", path`/certificates/${name}/renew`, {});
-    announce(`${name} has a new certificate.`);
+    const after = await call<Certificate>("POST", path`/certificates/${name}/renew`, {});
+    // The order may be waiting for the owner to add a DNS record, which the row then shows.
+    announce(isWell(after) ? `${name} has a new certificate.` : `${name} has no new certificate yet.`);
   }
   return (
     <li class="certificate">

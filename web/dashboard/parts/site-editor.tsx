@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { call, messageOf, path } from "../api.ts";
+import { call, isOutage, messageOf, path } from "../api.ts";
 import { useAction } from "../hooks.ts";
 import { onSubmit } from "./dialog.tsx";
 import { announce, Failure } from "./feedback.tsx";
@@ -23,14 +23,17 @@ function useDraft(name: string): [Draft | null, (draft: Draft | null) => void] {
   return [draft, setDraft];
 }
 
-/** What the server says of the text: its mistake, empty if it has none, and unset until the answer comes. */
+/** What the server says of the text: its mistake, empty if it has none, and unset while there is no answer. */
 function useVerdict(name: string, text: string | undefined): string | undefined {
-  const [verdict, setVerdict] = useState<{ text: string; mistake: string }>();
+  const [verdict, setVerdict] = useState<{ text: string; mistake?: string }>();
   useEffect(() => {
     if (text === undefined) return;
     let current = true;
     const timer = setTimeout(async () => {
-      const mistake = await call("PUT", path`/sites/${name}`, { text, dryRun: true }).then(() => "", messageOf);
+      const mistake = await call("PUT", path`/sites/${name}`, { text, dryRun: true }).then(
+        () => "",
+        (error) => (isOutage(error) ? undefined : messageOf(error)),
+      );
       if (current) setVerdict({ text, mistake });
     }, TYPING_PAUSE);
     return () => {
@@ -72,7 +75,7 @@ export function SiteEditor({ name, saved }: { name: string; saved: string }): JS
   function saveOnShortcut(event: KeyboardEvent): void {
     if (event.key !== "s" || !(event.ctrlKey || event.metaKey)) return;
     event.preventDefault();
-    if (changed) void run(save);
+    if (changed && !busy) void run(save);
   }
 
   const lines = text.split("\n").length;

@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useLayoutEffect, useState } from "preact/hooks";
 import { DOMAIN, path, upload } from "../api.ts";
 import { counted, siteLabel, size } from "../format.ts";
 import { useAction } from "../hooks.ts";
@@ -82,10 +82,10 @@ export function PublishDialog({ offered, sites, suggested = "", onClose }: Props
   const [sent, setSent] = useState<number>();
   const [published, setPublished] = useState<Published>();
   const { busy, failure, run } = useAction();
-  useEffect(() => {
+  useLayoutEffect(() => {
     if (busy) return;
     setPublished(undefined);
-    void run(() => offered.then(setParcel));
+    void run(() => offered.then((dropped) => dropped && setParcel(dropped)));
   }, [offered]);
 
   async function publish(files: Parcel): Promise<void> {

@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useLayoutEffect, useState } from "preact/hooks";
 import { Icon } from "../parts/icon.tsx";
 import type { Status } from "../shapes.ts";
 import { Signal, useSignal } from "../signal.ts";
@@ -24,7 +24,7 @@ export function PublishButton(): JSX.Element {
 /** Whether files are being dragged over the window. */
 function useFileDrops(): boolean {
   const [dragging, setDragging] = useState(false);
-  useEffect(() => {
+  useLayoutEffect(() => {
     // Each element under the pointer reports its own entering and leaving.
     let depth = 0;
     function onDrag(event: DragEvent): void {
