@@ -14,7 +14,7 @@ function Row({ user: { email, disabled } }: { user: User }): JSX.Element {
   const route = path`/users/${email}`;
   const flip = (): Promise<unknown> => call("POST", `${route}/${disabled ? "enable" : "disable"}`, {});
   return (
-    <li>
+    <li class="user">
       <div class="grow">
         <strong>{email}</strong> {disabled && <Badge tone="warn">Disabled</Badge>}
         <Failure>{failure}</Failure>
