@@ -6,7 +6,7 @@ missing=
 need() { command -v "$1" >/dev/null || missing="$missing $2"; }
 
 need pebble pebble
-need chromium chromium
+need chromium-headless-shell chromium-headless-shell
 need openssl openssl
 need curl curl
 need git git

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { atEnd, freePort, lacks, tempFolder, until } from "./harness/basics.ts";
-import { openPage } from "./harness/browser.ts";
+import { CHROMIUM, openPage } from "./harness/browser.ts";
 import { mailedCode, signInOnPage } from "./harness/sign-in.ts";
 import { startSmtp } from "./harness/smtp.ts";
 import { BINARY, readyWalnut } from "./harness/walnut.ts";
@@ -9,7 +9,7 @@ const PACKAGE = `
 const door = { fetch: async (request, env) => Response.json({ site: env.site, email: env.user?.claims.email, body: await request.text() }) };
 export { door as api, door as assets };`;
 
-describe.skipIf(lacks("chromium"))("walnut.js", () => {
+describe.skipIf(lacks(CHROMIUM))("walnut.js", () => {
   let server, smtp;
 
   async function load(page, path = "/") {

@@ -33,7 +33,7 @@ async function buyCertificate() {
 
 describe.skipIf(lacks("pebble"))("the cert, account and doctor commands", () => {
   let walnut, bought;
-  const account = async () => (await walnut.json(["account", "show"]))[0];
+  const account = async () => (await walnut.admin("/account"))[0];
   const failure = async (...args) => {
     const { code, stderr } = await walnut.cli(args, { cwd: bought.cwd });
     return `${code} ${stderr}`;
@@ -104,7 +104,7 @@ describe.skipIf(lacks("pebble"))("the cert, account and doctor commands", () => 
     await walnut.ok(["cert", "export", "a.bought.example"], { cwd });
     expect(read("fullchain.pem")).toBe(read("leaf.pem") + read("middle.pem"));
     expect(walnut.proxy.ordersFor("a.bought.example")).toEqual([]);
-    await walnut.ok(["cert", "renew", "a.bought.example"]);
+    await walnut.renew("a.bought.example");
     expect((await walnut.served("a.bought.example")).issuer).toContain("Pebble");
   });
 
@@ -115,12 +115,14 @@ describe.skipIf(lacks("pebble"))("the cert, account and doctor commands", () => 
       "mailto:new%3Fcc=x@example.com",
     ]);
     await walnut.ok(["account", "rollover"]);
-    await walnut.ok(["cert", "renew", NAME]);
+    await walnut.renew(NAME);
     expect(walnut.proxy.calls.filter(({ step }) => step === "rollover-account-key")).toHaveLength(1);
-    expect(await account()).toMatchObject({ url, status: "valid", email: "new?cc=x@example.com" });
+    expect(await walnut.json(["account", "show"])).toMatchObject([
+      { url, status: "valid", email: "new?cc=x@example.com" },
+    ]);
     await walnut.ok(["account", "deactivate"]);
     expect((await account()).status).toBe("none");
-    await walnut.ok(["cert", "renew", NAME]);
+    await walnut.renew(NAME);
     expect(await account()).toMatchObject({ url: expect.not.stringMatching(`^${url}$`), status: "valid" });
   });
 
@@ -130,7 +132,7 @@ describe.skipIf(lacks("pebble"))("the cert, account and doctor commands", () => 
       step === "rollover-account-key" ? (await forward()) && new Response("", { status: 502 }) : undefined;
     expect(await failure("account", "rollover")).toStartWith("1 walnut: the CA is in trouble");
     walnut.proxy.intercept = undefined;
-    await walnut.ok(["cert", "renew", NAME]);
+    await walnut.renew(NAME);
     expect((await account()).url).toBe(url);
   });
 
@@ -156,7 +158,7 @@ describe.skipIf(lacks("pebble"))("the cert, account and doctor commands", () => 
       ],
     ]) {
       proxy.intercept = ({ step }, forward) => (step === at ? answer(forward) : undefined);
-      expect((await walnut.renew(NAME)).error.message).toContain(cause);
+      expect(await walnut.renew(NAME).catch(String)).toContain(cause);
     }
     expect((await walnut.served(NAME)).serialNumber).toBe(before.serialNumber);
     proxy.intercept = undefined;
@@ -169,7 +171,7 @@ describe.skipIf(lacks("pebble"))("the cert, account and doctor commands", () => 
     await client.createAccount({ termsOfServiceAgreed: true });
     const body = JSON.stringify({ key: JSON.stringify(createPrivateKey(accountKey).export({ format: "jwk" })) });
     await walnut.admin("/account/import", { method: "POST", body, headers: { "content-type": "application/json" } });
-    await walnut.ok(["cert", "renew", NAME]);
+    await walnut.renew(NAME);
     expect((await account()).url).toBe(client.getAccountUrl());
   });
 

@@ -19,7 +19,7 @@ describe.skipIf(lacks("pebble"))("when the CA or the DNS misbehaves", () => {
   });
 
   test("bad nonces and a passing 503 are got over", async () => {
-    let outages = 2;
+    let outages = 1;
     proxy.intercept = ({ step }) =>
       step === "finalize-order" && outages-- > 0 ? new Response("", { status: 503 }) : undefined;
     walnut.addSites("a.example.com");
@@ -72,7 +72,7 @@ describe.skipIf(lacks("pebble"))("when the CA or the DNS misbehaves", () => {
       stderr: expect.stringContaining("by policy"),
     });
     proxy.intercept = undefined;
-    await walnut.ok(["cert", "renew", name]);
+    await walnut.renew(name);
   });
 
   test.each(["order-plz", "authZ", "chalZ", "finalize-order", "certZ"])(

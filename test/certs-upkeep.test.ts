@@ -65,7 +65,7 @@ describe.skipIf(lacks("pebble"))("keeping a certificate", () => {
 
   test("an order is placed again without `replaces` if the CA says that it was replaced already", async () => {
     proxy.intercept = ({ payload }) => (payload.replaces ? problem(409, "alreadyReplaced", "taken") : undefined);
-    await walnut.ok(["cert", "renew", NAME]);
+    await walnut.renew(NAME);
     expect(
       proxy
         .ordersFor(NAME)
@@ -78,7 +78,7 @@ describe.skipIf(lacks("pebble"))("keeping a certificate", () => {
   test("acme-profile and key-type apply to the next order", async () => {
     proxy.meta = { profiles: { shortlived: "six days" } };
     await walnut.configure({ "acme-profile": "shortlived", "key-type": "rsa" });
-    await walnut.ok(["cert", "renew", NAME]);
+    await walnut.renew(NAME);
     expect(proxy.ordersFor(NAME).at(-1).payload.profile).toBe("shortlived");
     expect((await walnut.served(NAME)).publicKey.asymmetricKeyType).toBe("rsa");
     await walnut.configure({});

@@ -2,10 +2,11 @@ import { beforeAll, describe, expect, test } from "bun:test";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { lacks, run, tempFolder, until } from "./harness/basics.ts";
+import { CHROMIUM } from "./harness/browser.ts";
 import { confirm, drop, goTo, inspect, installExamples, openDashboard } from "./harness/dashboard.ts";
 import { readyWalnut } from "./harness/walnut.ts";
 
-describe.skipIf(lacks("chromium", "zip"))("sites in the dashboard", () => {
+describe.skipIf(lacks(CHROMIUM, "zip"))("sites in the dashboard", () => {
   const NOTES = "# Our notes\napis:\n  notes@example.com: {}\n";
   let page, walnut;
   const fileOf = (name) => readFileSync(join(walnut.root, "sites", `${name}.yml`), "utf8");

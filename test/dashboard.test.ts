@@ -1,12 +1,12 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { lacks, until } from "./harness/basics.ts";
-import { openPage } from "./harness/browser.ts";
+import { CHROMIUM, openPage } from "./harness/browser.ts";
 import { confirm, goTo, inspect, installExamples, openDashboard } from "./harness/dashboard.ts";
 import { withPebble } from "./harness/pebble.ts";
 import { startSmtp } from "./harness/smtp.ts";
 import { refusal, Walnut } from "./harness/walnut.ts";
 
-describe.skipIf(lacks("pebble", "chromium"))("the dashboard", () => {
+describe.skipIf(lacks("pebble", CHROMIUM))("the dashboard", () => {
   const walnut = new Walnut({ files: { "sites/shop.example.com/index.html": "shop" } });
   const home = `${walnut.origin("cloud.example.com")}/`;
   const api = (path, token) => walnut.fetch(`https://api.cloud.example.com/api/walnut${path}`, { token });
@@ -26,7 +26,7 @@ describe.skipIf(lacks("pebble", "chromium"))("the dashboard", () => {
     await walnut.start();
     await walnut.ok(["setup", "--domain", "example.com", "--email", "me@example.com", "--agree-tos"]);
     await until(async () =>
-      (await walnut.json(["cert", "list"])).every(({ name, state }) =>
+      (await walnut.admin("/certificates")).every(({ name, state }) =>
         name.startsWith("shop.") ? ["failed", "waiting"].includes(state) : state === "ready",
       ),
     );
@@ -132,12 +132,21 @@ describe.skipIf(lacks("pebble", "chromium"))("the dashboard", () => {
   });
 
   test("says when Walnut is down, recovers, and leaves when its session is revoked", async () => {
+    await page.clock.install();
+    await page.reload();
+    await page.getByRole("heading", { name: "Access" }).waitFor();
+    /** Skips the pauses between the page's own polls. */
+    const comesTo = (text, shown) =>
+      until(async () => {
+        await page.clock.fastForward(3000);
+        return (await page.getByText(text).first().isVisible()) === shown;
+      });
     await walnut.stop();
-    await page.getByText("api.cloud.example.com does not answer").waitFor();
+    await comesTo("api.cloud.example.com does not answer", true);
     await walnut.start();
-    await page.getByText("does not answer").waitFor({ state: "detached" });
+    await comesTo("does not answer", false);
     await walnut.ok(["token", "revoke", "--all"]);
-    await page.getByText("Your session has ended").waitFor();
+    await comesTo("Your session has ended", true);
     expect(page.problems).toEqual([]);
   });
 });

@@ -1,8 +1,11 @@
 import { describe, expect, test } from "bun:test";
-import { createHash } from "node:crypto";
+import { createHash, createPublicKey } from "node:crypto";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { lacks } from "./harness/basics.ts";
+import { keyIdOf } from "../internal/keys/algorithms.ts";
+import { readKey } from "../internal/keys/read-key.ts";
+import { writeKey } from "../internal/keys/write-key.ts";
+import { lacks, writeFiles } from "./harness/basics.ts";
 import { workbench } from "./harness/workbench.ts";
 
 const TYPES = [
@@ -15,34 +18,46 @@ const TYPES = [
 const firstTwo = (line) => line.trim().split(" ").slice(0, 2).join(" ");
 
 describe.skipIf(lacks("openssl", "ssh-keygen"))("against openssl and ssh-keygen", () => {
-  test.each(TYPES)("%s: they read what Walnut writes, and Walnut what they write", async (type, described, _, own) => {
-    const { sh } = workbench();
+  // The command is tried once below. Starting it for every type and form would only repeat that.
+  test.each(TYPES)("%s: each reads what the others write", async (type, described, flags, own) => {
+    const { sh, folder } = workbench();
+    const read = (file) => readKey(readFileSync(join(folder, file)), file);
+    const as = async (file, format) => String(await writeKey(await read(file), format)).trim();
     await sh(`walnut key generate ${type} --out key.pem`);
     expect(await sh("openssl pkey -in key.pem -check -text")).toContain(described);
     const [pem, spki] = [await sh("openssl pkey -in key.pem"), await sh("openssl pkey -in key.pem -pubout")];
-    expect(await sh("walnut key public key.pem")).toBe(spki);
-    expect(await sh(`walnut key convert key.pem --to ${own} | openssl pkey -pubout`)).toBe(spki);
-    expect(await sh(`walnut key convert key.pem --to ${own} --der | openssl pkey -inform der -pubout`)).toBe(spki);
-    expect(await sh("openssl pkey -in key.pem -outform der | walnut key convert --to pkcs8")).toBe(pem);
-    expect(await sh("openssl pkey -in key.pem -pubout -outform der | walnut key convert --to spki")).toBe(spki);
-    expect(await sh("walnut key id key.pem")).toBe(
-      await sh(
-        "openssl pkey -in key.pem -pubout -outform der | openssl sha256 -binary | openssl base64 | tr +/ -_ | tr -d =",
-      ),
+    const key = await read("key.pem");
+    expect(await sh("openssl pkey -pubout", await writeKey(key, own))).toBe(spki);
+    expect(await sh("openssl pkey -inform der -pubout", await writeKey(key, own, true))).toBe(spki);
+    await sh(
+      "openssl pkey -in key.pem -outform der -out key.der; openssl pkey -in key.pem -pubout -outform der -out pub.der",
     );
-    await sh("walnut key convert key.pem --to openssh --out id");
-    await sh("echo text | ssh-keygen -Y sign -n test -f id > text.sig");
-    await sh('echo "me $(walnut key convert key.pem --to ssh)" > signers');
+    expect([await as("key.der", "pkcs8"), await as("pub.der", "spki"), await as("key.pem", "spki")]).toEqual([
+      pem,
+      spki,
+      spki,
+    ]);
+    expect(keyIdOf(key)).toBe(await sh("openssl sha256 -binary pub.der | openssl base64 | tr +/ -_ | tr -d ="));
+
+    writeFiles(folder, { ours: await writeKey(key, "openssh"), signers: `me ${await as("key.pem", "ssh")}\n` });
+    await sh("chmod 600 ours; echo text | ssh-keygen -Y sign -n test -f ours > text.sig");
     expect(await sh("echo text | ssh-keygen -Y verify -n test -I me -f signers -s text.sig")).toStartWith("Good");
+
+    await sh(`ssh-keygen -q ${flags} -N '' -C 'my laptop' -f id; ssh-keygen -e -f id.pub > exported`);
+    await sh(`sed 's/^/no-pty,from="10.0.0.1" /' id.pub > authorized`);
+    const theirs = await sh("openssl pkey -pubout | tee id.pem", await as("id", "pkcs8"));
+    expect(await as("id.pem", "ssh")).toBe(firstTwo(await sh("cat id.pub")));
+    expect([await as("authorized", "spki"), await as("exported", "spki")]).toEqual([theirs, theirs]);
   });
 
-  test.each(TYPES)("%s: Walnut reads ssh-keygen's keys", async (_type, _described, flags) => {
+  test("the commands convert files and pipes, as text and as DER", async () => {
     const { sh } = workbench();
-    await sh(`ssh-keygen -q ${flags} -N '' -C 'my laptop' -f id`);
-    const spki = await sh("walnut key convert id --to pkcs8 | openssl pkey -pubout");
-    expect(await sh("walnut key convert --to ssh", spki)).toBe(firstTwo(await sh("cat id.pub")));
-    expect(await sh(`sed 's/^/no-pty,from="10.0.0.1" /' id.pub | walnut key public`)).toBe(spki);
-    expect(await sh("ssh-keygen -e -f id.pub | walnut key public")).toBe(spki);
+    const spki = await sh("walnut key generate | tee key.pem | openssl pkey -pubout");
+    expect(await sh("walnut key convert key.pem --to sec1 --der | openssl pkey -inform der -pubout")).toBe(spki);
+    expect(await sh("openssl pkey -in key.pem -outform der | walnut key public")).toBe(spki);
+    await sh("walnut key convert key.pem --to openssh --out id");
+    expect(firstTwo(await sh("ssh-keygen -y -f id"))).toBe(await sh("walnut key convert --to ssh", spki));
+    expect(await sh("walnut key id key.pem")).toBe(keyIdOf(createPublicKey(spki)));
   });
 
   test.each([

@@ -1,6 +1,8 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { generatePrivateKey, keyIdOf } from "../internal/keys/algorithms.ts";
+import { writeKey } from "../internal/keys/write-key.ts";
 import { atEnd, lacks, writeFiles } from "./harness/basics.ts";
 import { workbench } from "./harness/workbench.ts";
 
@@ -11,9 +13,9 @@ const ids = {};
 
 beforeAll(async () => {
   for (const type of ["p256", "p384", "ed25519", "rsa"]) {
-    ids[type] = await sh(
-      `walnut key generate ${type} | tee ${type} | walnut key public | tee ${type}.pub | walnut key id`,
-    );
+    const key = await generatePrivateKey(type);
+    writeFiles(folder, { [type]: await writeKey(key, "pkcs8"), [`${type}.pub`]: await writeKey(key, "spki") });
+    ids[type] = keyIdOf(key);
   }
 });
 

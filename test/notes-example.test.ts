@@ -3,7 +3,7 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { Webhook } from "standardwebhooks";
 import { atEnd, freePort, lacks, PROJECT, run, tempFolder, until } from "./harness/basics.ts";
-import { accessibilityProblems, openPage, PHONE, screenshot } from "./harness/browser.ts";
+import { accessibilityProblems, CHROMIUM, openPage, PHONE, screenshot } from "./harness/browser.ts";
 import { issuerOf, signInOnPage } from "./harness/sign-in.ts";
 import { startSmtp } from "./harness/smtp.ts";
 import { refusal, Walnut } from "./harness/walnut.ts";
@@ -12,7 +12,7 @@ const SECRET = "OnlyForTheExampleOnLocalhost";
 const NOTES = "https://api.walnut.localhost/api/notes@example.com/notes";
 const MILK = "Buy oat milk & <b>walnuts</b> à emporter";
 
-describe.skipIf(lacks("chromium"))("the notes example", () => {
+describe.skipIf(lacks(CHROMIUM))("the notes example", () => {
   let walnut, smtp, amy, bob;
   const texts = (page) => page.locator("#notes .text").allTextContents();
   const cardOf = (page, text) => page.getByRole("listitem").filter({ hasText: text });

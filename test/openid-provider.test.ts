@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import * as client from "openid-client";
 import { lacks } from "./harness/basics.ts";
-import { accessibilityProblems, openPage, PHONE, screenshot } from "./harness/browser.ts";
+import { accessibilityProblems, CHROMIUM, openPage, PHONE, screenshot } from "./harness/browser.ts";
 import { issuerOf, mailedCode } from "./harness/sign-in.ts";
 import { startSmtp } from "./harness/smtp.ts";
 import { readyWalnut, refusal } from "./harness/walnut.ts";
@@ -60,7 +60,7 @@ beforeAll(async () => {
   config = await discover("example.test");
 });
 
-describe.skipIf(lacks("chromium"))("in Chromium, with openid-client", () => {
+describe.skipIf(lacks(CHROMIUM))("in Chromium, with openid-client", () => {
   test("a person signs in, past a mistyped address and a wrong code", async () => {
     const { url, checks } = await begin({ login_hint: "<b>amy" });
     const page = await openPage({ viewport: PHONE });

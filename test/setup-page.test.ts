@@ -1,10 +1,10 @@
 import { describe, expect, test } from "bun:test";
 import { lacks } from "./harness/basics.ts";
-import { accessibilityProblems, openPage, PHONE, screenshot } from "./harness/browser.ts";
+import { accessibilityProblems, CHROMIUM, openPage, PHONE, screenshot } from "./harness/browser.ts";
 import { withPebble } from "./harness/pebble.ts";
 import { SETUP_TOKEN, Walnut } from "./harness/walnut.ts";
 
-describe.skipIf(lacks("pebble", "chromium"))("the setup page", () => {
+describe.skipIf(lacks("pebble", CHROMIUM))("the setup page", () => {
   const walnut = new Walnut();
   const home = `http://127.0.0.1:${walnut.httpPort}/`;
   let pebble;

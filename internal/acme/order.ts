@@ -147,8 +147,9 @@ export async function orderCertificate(
   let [{ url, key }, order] = (resume && (await resumed(account, resume))) ?? (await create(account, request));
   if (order.status === "pending") {
     for (const authorization of order.authorizations) await authorize(account, authorization, request);
-    order = await settled(account, url, orderSchema, "pending");
+    order = bodyOf(orderSchema, await account.post(url));
   }
+  if (order.status === "pending") order = await settled(account, url, orderSchema, "pending");
   if (order.status === "ready") {
     const csr = await wire.run("csr", { key, name });
     order = bodyOf(orderSchema, await account.post(order.finalize, { csr }));

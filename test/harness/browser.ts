@@ -4,13 +4,16 @@ import { atEnd, PROJECT, which } from "./basics.ts";
 
 export const PHONE = { width: 375, height: 740 };
 
+/** Debian's headless shell is the same engine, and costs far less to start than the whole browser. */
+export const CHROMIUM = which("chromium-headless-shell") ? "chromium-headless-shell" : "chromium";
+
 let browser;
 
 /** A page in a fresh profile, where test names lead to loopback and no other name resolves. */
 export async function openPage(options = {}) {
   if (!browser) {
     browser = await chromium.launch({
-      executablePath: which("chromium"),
+      executablePath: which(CHROMIUM),
       args: [
         "--host-resolver-rules=MAP *.test 127.0.0.1, MAP *.localhost 127.0.0.1, MAP *example.com 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
         ...["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"],
@@ -26,16 +29,21 @@ export async function openPage(options = {}) {
   return page;
 }
 
-/** Saves to dist/screenshots, for a person to look at. */
-export function screenshot(page, name) {
-  return page.screenshot({ path: join(PROJECT, "dist/screenshots", `${name}.png`), fullPage: true });
+/** With SCREENSHOTS=1, saves to dist/screenshots for a person to look at. */
+export async function screenshot(page, name) {
+  if (!process.env.SCREENSHOTS) return;
+  await page.screenshot({ path: join(PROJECT, "dist/screenshots", `${name}.png`), fullPage: true });
 }
 
 /** What axe-core finds wrong with the page, and whether it scrolls sideways. */
 export async function accessibilityProblems(page) {
-  await page.evaluate(await Bun.file(require.resolve("axe-core/axe.min.js")).text());
+  if (!(await page.evaluate(() => "axe" in window))) {
+    await page.evaluate(await Bun.file(require.resolve("axe-core/axe.min.js")).text());
+  }
   return page.evaluate(async () => [
-    ...(await axe.run({ preload: false })).violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`),
+    ...(await axe.run({ preload: false, resultTypes: ["violations"] })).violations.map(
+      ({ id, nodes }) => `${id}: ${nodes[0].html}`,
+    ),
     ...(document.documentElement.scrollWidth > innerWidth ? ["the page is wider than the screen"] : []),
   ]);
 }

@@ -26,10 +26,15 @@ export class CertifiedWalnut extends Walnut {
     await until(() => this.output.includes('"reloaded"', from), "a reload");
   }
 
-  /** What `walnut cert renew` does, without the cost of a command. Resolves with a status, or with `{ error }`. */
+  /** Posts to the admin API, which costs less than a command, and rejects with its refusal. */
+  async change(path) {
+    const reply = await this.admin(path, { method: "POST" });
+    if (reply.error) throw new Error(reply.error.message);
+    return reply;
+  }
+
   renew(name) {
-    const init = { method: "POST", body: "{}", headers: { "content-type": "application/json" } };
-    return this.admin(`/certificates/${encodeURIComponent(name)}/renew`, init);
+    return this.change(`/certificates/${encodeURIComponent(name)}/renew`);
   }
 
   async statusOf(name) {
