@@ -24,7 +24,7 @@ async function ready(server: Server): Promise<Server> {
   return server;
 }
 
-/** With one P-256 certificate, as Walnut's are. nginx gets the tuning that its manual advises. */
+/** With a P-256 certificate and AES-128, as the other two choose. nginx caches open files and keeps connections. */
 export async function startRivals(upstream: number): Promise<{ nginx: Server; Caddy: Server }> {
   const names = `subjectAltName=DNS:${DOMAIN},DNS:${PROXIED}`;
   await $`openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=${DOMAIN} -addext ${names} -keyout tls.key -out tls.pem`
@@ -37,6 +37,7 @@ export async function startRivals(upstream: number): Promise<{ nginx: Server; Ca
     SERVER_CORE,
     "nginx",
     `ssl_certificate tls.pem; ssl_certificate_key tls.key; ssl_protocols TLSv1.3; open_file_cache max=100;
+     ssl_conf_command Ciphersuites TLS_AES_128_GCM_SHA256;
      upstream app { server 127.0.0.1:${upstream}; keepalive 128; keepalive_requests 100000000; }
      server { ${listen} server_name ${DOMAIN}; root ${WWW}; }
      server { ${listen} server_name ${PROXIED};

@@ -11,6 +11,7 @@ export interface Plan {
 }
 
 export const HTTP1: Shape = { connections: 64 };
+const HTTP2: Shape = { connections: 8, streams: 16 };
 export const RACE_HEAD = ["Work", "Server", "1,000 req/s", "First's ratio", "p99 ms", "CPU µs/req", "MB"];
 
 /** The targets take turns, so that a slow minute on the machine falls on all alike. Returns rows for `RACE_HEAD`. */
@@ -46,12 +47,13 @@ export async function throughput(plan: Plan): Promise<void> {
   });
   const works: [string, Shape, Record<string, Target>][] = [
     ["1 KB file, HTTP/1.1", HTTP1, all(DOMAIN)],
-    ["1 KB file, HTTP/2", { connections: 8, streams: 16 }, all(DOMAIN)],
+    ["1 KB file, HTTP/2", HTTP2, all(DOMAIN)],
     ["100 KB file", HTTP1, all(DOMAIN, LARGE)],
     ["Full handshakes", { connections: 16, reconnect: true }, all(DOMAIN)],
+    ["Access log, HTTP/1.1", HTTP1, { on: logging.target(), off: walnut.target() }],
+    ["Access log, HTTP/2", HTTP2, { on: logging.target(), off: walnut.target() }],
     ["Reverse proxy", HTTP1, all(PROXIED)],
     ["JSON call with a JWT", HTTP1, { Walnut: walnut.api, "Caddy's proxy": at(rivals.Caddy, PROXIED) }],
-    ["Access log", HTTP1, { on: logging.target(), off: walnut.target() }],
   ];
   const rows: string[][] = [];
   for (const [work, shape, targets] of works)

@@ -24,6 +24,7 @@ export class Walnut {
       WALNUT_LISTEN: "127.0.0.1",
       WALNUT_HTTP_PORT: String(freePort()),
       WALNUT_HTTPS_PORT: String(this.port),
+      WALNUT_SETUP_TOKEN: crypto.randomUUID(),
       WALNUT_ACCESS_LOG: "false",
       ...env,
     };
@@ -54,11 +55,24 @@ export class Walnut {
     return (await $`${BINARY} ${args}`.env(this.env).text()).trim();
   }
 
-  /** Sets it up while it runs, as an owner does, and waits for every certificate. */
-  async setUp(): Promise<this> {
+  /** Starts it and calls the init API, as an owner does. Resolves with the time of the call. */
+  async init(): Promise<number> {
+    const origin = `http://127.0.0.1:${this.env.WALNUT_HTTP_PORT}`;
     this.spawn();
-    await until("Walnut", () => fetch(`http://127.0.0.1:${this.env.WALNUT_HTTP_PORT}`));
-    await this.run("setup", "--domain", DOMAIN, "--email", `me@${DOMAIN}`, "--agree-tos");
+    await until("Walnut", () => fetch(origin));
+    const called = performance.now();
+    const reply = await fetch(`${origin}/api/walnut/init`, {
+      method: "POST",
+      headers: { authorization: `Bearer ${this.env.WALNUT_SETUP_TOKEN}`, "content-type": "application/json" },
+      body: JSON.stringify({ domain: DOMAIN, email: `me@${DOMAIN}`, agreeTos: true }),
+    });
+    if (!reply.ok) throw new Error(await reply.text());
+    return called;
+  }
+
+  /** Resolves once every name has its certificate. */
+  async setUp(): Promise<this> {
+    await this.init();
     this.ca ||= await this.run("cert", "root");
     this.#token = await this.run("token", "--site", DOMAIN, "--sub", "alice");
     const states = async (): Promise<{ state: string }[]> => JSON.parse(await this.run("cert", "list", "--json"));

@@ -56,6 +56,7 @@ export async function until(what: string, probe: () => Promise<unknown>, pause =
 export interface Usage {
   cpuSeconds: number;
   residentMb: number;
+  privateMb: number;
   openFiles: number;
 }
 
@@ -68,11 +69,13 @@ function withDescendants(pid: number): number[] {
 
 /** Of a process and all below it. Pages that they share count once for each. */
 export function usageOf(root: number): Usage {
-  const usage: Usage = { cpuSeconds: 0, residentMb: 0, openFiles: 0 };
+  const usage: Usage = { cpuSeconds: 0, residentMb: 0, privateMb: 0, openFiles: 0 };
   for (const pid of withDescendants(root)) {
     const [user = 0, system = 0] = readFileSync(`/proc/${pid}/stat`, "utf8").split(" ").slice(13, 15).map(Number);
     usage.cpuSeconds += (user + system) / 100;
-    usage.residentMb += Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) / 1024;
+    const status = readFileSync(`/proc/${pid}/status`, "utf8");
+    usage.residentMb += Number(/VmRSS:\s*(\d+)/.exec(status)?.[1]) / 1024;
+    usage.privateMb += Number(/RssAnon:\s*(\d+)/.exec(status)?.[1]) / 1024;
     usage.openFiles += readdirSync(`/proc/${pid}/fd`).length;
   }
   return usage;

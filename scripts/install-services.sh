@@ -26,6 +26,7 @@ elif [ "${1-}" = bench ]; then
   missing=
   need nginx nginx-light
   need caddy caddy
+  need wrk wrk
   need h2load nghttp2-client
   need pebble pebble
 fi

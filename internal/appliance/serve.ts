@@ -1,9 +1,9 @@
 import { listenForWorkers } from "../admin/relay.ts";
 import { listenForCommands } from "../admin/socket.ts";
 import { messageOf } from "../base/errors.ts";
-import { releaseJitWhenBusy } from "../base/jit.ts";
 import { log } from "../base/log.ts";
 import { VERSION } from "../base/own-binary.ts";
+import { collectOften, jitWhenBusy } from "../base/runtime-tuning.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { Edge } from "../edge/edge.ts";
 import { claimRoot } from "../store/root-lock.ts";
@@ -20,7 +20,7 @@ export async function openEdge({ core, router, fallback }: Appliance): Promise<E
   const { options, observers, isWorker } = core;
   const sharing = isWorker ? "join" : options.workers > 1 ? "first" : undefined;
   const edge = new Edge(options, options.tls === "off" ? undefined : await fallback(), router, observers, sharing);
-  releaseJitWhenBusy(observers);
+  observers.push(jitWhenBusy(), collectOften());
   await core.lifecycle.start(edge);
   // One request's stray failure must not take every site down.
   process.on("unhandledRejection", logFailure).on("uncaughtException", logFailure);

@@ -1,4 +1,5 @@
 import { messageOf, WalnutError } from "../base/errors.ts";
+import { collectOften } from "../base/runtime-tuning.ts";
 import { Channel, type Parcel } from "./channel.ts";
 import { captureConsole } from "./console.ts";
 import { createEnv } from "./env/env.ts";
@@ -16,6 +17,7 @@ const NO_REQUEST = 0;
 export async function runGuest(): Promise<void> {
   let start: Start;
   let exports: PackageExports;
+  const countCall = collectOften();
 
   async function serve(method: string, { value, body }: Parcel): Promise<Parcel> {
     if (method === "ping") return {};
@@ -25,6 +27,7 @@ export async function runGuest(): Promise<void> {
       exports = loaded.exports;
       return { value: loaded.confined };
     }
+    countCall();
     const env = createEnv(start, value as Invocation, channel);
     if (method === "run") return serveHandler(exports, value as HandlerCall, env);
     return serveDoor(exports, value as DoorRequest, body, env);

@@ -1,0 +1,34 @@
+// Where the JavaScript engine's defaults cost a small server memory, and gain it nothing.
+const JIT_RELUCTANCE = 100;
+const BUSY = { requests: 100, within: 5000 };
+const COLLECT_EVERY = 2048;
+
+/** The compilers take 6 MB once they have run. Very hot code, as in reading thousands of sites, is still compiled. */
+export function holdBackJit(): void {
+  Bun.unsafe.setJITPolicy(JIT_RELUCTANCE);
+}
+
+/** Returns a function to call for each request. */
+export function jitWhenBusy(): () => void {
+  let [count, since] = [0, 0];
+  return () => {
+    if (count === BUSY.requests) return;
+    if (performance.now() - since > BUSY.within) [count, since] = [0, performance.now()];
+    if (++count === BUSY.requests) Bun.unsafe.setJITPolicy(1);
+  };
+}
+
+function collectYoungObjects(): void {
+  const { edenGC }: typeof import("bun:jsc") = require("bun:jsc");
+  edenGC();
+}
+
+/** Returns a function to call for each request. The collector does not see what they hold outside its heap. */
+export function collectOften(): () => void {
+  let count = 0;
+  return () => {
+    if (++count < COLLECT_EVERY) return;
+    count = 0;
+    setImmediate(collectYoungObjects);
+  };
+}
