@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import * as v from "valibot";
+import { isIpAddress } from "../base/hostname.ts";
 import type { Mistake, Path } from "../base/validate.ts";
 import type { Layout } from "../config/layout.ts";
 import { type Secrets, withSecrets } from "../config/secret-refs.ts";
@@ -68,6 +69,9 @@ function contradictionIn({ host, mount, content, settings }: Site, layout: Layou
   }
   if (host.startsWith("*.") && settings.aliases.length > 0) {
     return at("aliases", "an alias needs one name to redirect to, and a wildcard site has many");
+  }
+  if ((isIpAddress(host) || host.startsWith("*.")) && Object.keys(settings.apis ?? {}).length > 0) {
+    return at("apis", `${host} can have no api. name, so no package could be reached; use a host name`);
   }
   return undefined;
 }

@@ -2,7 +2,6 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
 import { WalnutError } from "../../base/errors.ts";
-import { isIpAddress } from "../../base/hostname.ts";
 import { suggestion } from "../../base/text.ts";
 import { keys, oneOf } from "../../base/validate.ts";
 import { readManifest } from "../../capabilities/manifest.ts";
@@ -31,11 +30,6 @@ interface Parts {
   addresses: Addresses;
   /** Tells the other processes that a site file has changed. */
   announce(): Promise<void>;
-}
-
-function refuseDoorless({ name, host }: SiteName): void {
-  if (!isIpAddress(host) && !host.startsWith("*.")) return;
-  throw new WalnutError("E_INVALID", `${name} can have no api. name, so no package could be reached; use a host name`);
 }
 
 export function grantRoutes({ layout, sites, siteFiles, addresses, announce }: Parts): AdminRoute[] {
@@ -98,7 +92,6 @@ export function grantRoutes({ layout, sites, siteFiles, addresses, announce }: P
       output: review,
       async handle({ name, id, allow, hosts }) {
         const { site } = reviewOf(name, id);
-        refuseDoorless(existingSite(site));
         siteFiles.edit(site, (document) => setGrant(document, id, [...new Set(allow)], hosts));
         await announce();
         return reviewOf(site, id);
