@@ -27,7 +27,7 @@ export async function manySites(plan: Plan): Promise<void> {
     await until("the change", () => ask(mounted), 10);
     const applied = `${(performance.now() - changed).toFixed(0)} ms, ${readCallsOf(walnut.pid) - reads} reads`;
     rows.push([String(count), spread(starts, 0), applied, usageOf(walnut.pid).residentMb.toFixed(0)]);
-    targets[`${count} sites`] = walnut.target(last);
+    targets[`Walnut with ${count}`] = walnut.target(last);
     servers.push(walnut);
   }
   printTable(["Sites", "Start, ms", "One changed file", "MB"], rows);

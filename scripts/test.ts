@@ -1,10 +1,13 @@
 // Runs each test file in a process of its own, a few at a time: most of them wait on servers, not on the CPU.
 import { availableParallelism } from "node:os";
 
+// These wait on real timers, so they go first.
+const WAITS = /certs-|faults-/;
+
 const filters = process.argv.slice(2);
 const files = [...new Bun.Glob("{test,internal,cmd}/**/*.test.ts").scanSync()]
   .filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)))
-  .sort((a, b) => Bun.file(b).size - Bun.file(a).size);
+  .sort((a, b) => Number(WAITS.test(b)) - Number(WAITS.test(a)) || Bun.file(b).size - Bun.file(a).size);
 const totals = { pass: 0, fail: 0, skip: 0 };
 
 async function run(file: string): Promise<void> {
@@ -24,6 +27,6 @@ async function lane(): Promise<void> {
   for (let file = files.shift(); file; file = files.shift()) await run(file);
 }
 
-await Promise.all(Array.from({ length: availableParallelism() + 1 }, lane));
+await Promise.all(Array.from({ length: availableParallelism() + 2 }, lane));
 console.log(`${totals.pass} passed, ${totals.fail} failed, ${totals.skip} skipped`);
 process.exit(totals.fail > 0 || totals.pass === 0 ? 1 : 0);

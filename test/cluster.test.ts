@@ -32,12 +32,14 @@ describe.skipIf(lacks("pebble") || lacksPostgres())("two machines on one Postgre
       "packages/rest/probe@example.test/index.js": `${PROBE}\n${JOBS}`,
       "packages/rest/notes@example.com/index.js": NOTES,
       "files/.keep": "",
+      "releases/.keep": "",
     });
     const env = { ...pebble.env, WALNUT_DATABASE: await postgres.database(), WALNUT_PUBLIC_PORT: "443" };
     [one, two] = [1, 2].map(() => new Walnut({ env, files: { "walnut.yml": smtp.yaml } }));
     for (const node of [one, two]) {
       node.ca = pebble.root;
-      for (const folder of ["sites", "packages", "files"]) symlinkSync(join(volume, folder), join(node.root, folder));
+      for (const folder of ["sites", "packages", "releases", "files"])
+        symlinkSync(join(volume, folder), join(node.root, folder));
     }
     const server = Bun.serve({
       hostname: "127.0.0.1",
@@ -90,6 +92,11 @@ describe.skipIf(lacks("pebble") || lacksPostgres())("two machines on one Postgre
     expect(await run(two, `return [await env.data.collection("c").find(), await env.files.list()]`)).toMatchObject({
       value: [[{ n: 1 }], [{ path: "a.txt" }]],
     });
+  });
+
+  test("a deploy to one is served by the other", async () => {
+    await one.ok(["deploy", tempFolder({ "index.html": "docs" }), "--to", "example.com#docs"]);
+    await until(async () => (await page(two, "example.com/docs")) === "200 docs");
   });
 
   test("each job runs once, whichever machine scheduled it", async () => {

@@ -1,6 +1,7 @@
 // One suite for both engines.
 import { describe, expect, test } from "bun:test";
 import { join } from "node:path";
+import { NO_ATTEMPTS } from "../internal/store/certificates.ts";
 import { openStore } from "../internal/store/open.ts";
 import { atEnd, tempFolder } from "./harness/basics.ts";
 import { lacksPostgres, startPostgres } from "./harness/postgres.ts";
@@ -40,6 +41,37 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
       const counts = await race(20, (store) => store.counters.add("tries", 600_000));
       expect(counts.map(({ count }) => count).sort((a, b) => a - b)).toEqual(counts.map((_, n) => n + 1));
       expect(counts[0].resetsAt).toBeGreaterThan(Date.now());
+    });
+
+    test("a certificate keeps its times, and a late rescheduling leaves its successor alone", async () => {
+      const times = { notBefore: 4e12, notAfter: 4e12 + 2, renewAt: 4e12 + 1, checkAt: null };
+      const first = { name: "a.test", source: "local", key: "k", chain: "1", trusted: false, ...times };
+      await one.certificates.save(first, NO_ATTEMPTS);
+      await other.certificates.save({ ...first, chain: "2" }, { ...NO_ATTEMPTS, failures: 1 });
+      await one.certificates.reschedule({ ...first, renewAt: 0 });
+      expect(await one.certificates.list()).toEqual([{ ...first, chain: "2" }]);
+      expect((await one.certificates.attempts()).get("a.test").failures).toBe(1);
+    });
+
+    test("a challenge is answered from either side until it is removed", async () => {
+      const challenge = { type: "http-01", place: "token", value: "answer", name: "a.test" };
+      await race(2, (store) => store.acmeChallenges.add(challenge));
+      expect(await other.acmeChallenges.answer("token")).toBe("answer");
+      await other.acmeChallenges.remove(challenge);
+      expect(await one.acmeChallenges.list()).toEqual([]);
+    });
+
+    test("a login link is taken once", async () => {
+      await one.loginLinks.add("digest", Date.now() + 600_000);
+      expect((await race(6, (store) => store.loginLinks.take("digest"))).filter(Boolean)).toHaveLength(1);
+    });
+
+    test("traffic from several processes adds up by period", async () => {
+      const point = (n) => ({ time: 3e12 + 60_000 * (n % 3), requests: 10, clientErrors: 2, serverErrors: 1 });
+      await race(6, (store, n) => store.traffic.add(point(n), 0));
+      expect(await one.traffic.since(0, 3e11)).toEqual([
+        { time: 3e12, requests: 60, clientErrors: 12, serverErrors: 6 },
+      ]);
     });
 
     test("a snapshot opens as a SQLite store, as it was at its moment", async () => {

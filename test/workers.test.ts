@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from "bun:test";
-import { atEnd, freePort, lacks, until } from "./harness/basics.ts";
+import { atEnd, freePort, lacks, tempFolder, until } from "./harness/basics.ts";
 import { withPebble } from "./harness/pebble.ts";
 import { childrenOf, isAlive } from "./harness/processes.ts";
 import { issuerOf } from "./harness/sign-in.ts";
@@ -62,6 +62,15 @@ describe.skipIf(lacks("pebble"))("three workers", () => {
     const made = await walnut.fetch(`${ADMIN}/sites/example.com%23old`, { json, method: "PUT", token: admin });
     expect(made.status).toBe(200);
     expect(await statuses("https://example.com/old/")).toEqual([301]);
+  });
+
+  test("a deploy is everywhere when the command returns", async () => {
+    for (const version of ["one", "two"]) {
+      await walnut.ok(["deploy", tempFolder({ "index.html": version }), "--to", "example.com#docs"]);
+      expect(await everywhere((fresh) => refusal(walnut.fetch("https://example.com/docs/", fresh)))).toEqual([
+        `200 ${version}`,
+      ]);
+    }
   });
 
   test("the admin API tells callers apart in every process", async () => {
