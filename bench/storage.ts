@@ -116,7 +116,8 @@ export async function storage({ upstream }: Plan): Promise<void> {
   walnut.addSite(DOMAIN, JSON.stringify({ pages: WWW, apis: { [ID]: grant } }));
   await walnut.setUp();
 
-  // Starts the package, so that the bundler is not counted.
+  // A restart ends the CA's helper process, and a first call the bundler, so that neither is counted.
+  await walnut.restart();
   await transfers(walnut, 1);
   const files: (string | number)[][] = [];
   for (const megabytes of [100, 1024, 4096]) files.push(await transfers(walnut, megabytes));

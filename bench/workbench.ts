@@ -73,9 +73,10 @@ export function usageOf(root: number): Usage {
   for (const pid of withDescendants(root)) {
     const [user = 0, system = 0] = readFileSync(`/proc/${pid}/stat`, "utf8").split(" ").slice(13, 15).map(Number);
     usage.cpuSeconds += (user + system) / 100;
+    // A process that has just ended lists no memory.
     const status = readFileSync(`/proc/${pid}/status`, "utf8");
-    usage.residentMb += Number(/VmRSS:\s*(\d+)/.exec(status)?.[1]) / 1024;
-    usage.privateMb += Number(/RssAnon:\s*(\d+)/.exec(status)?.[1]) / 1024;
+    usage.residentMb += Number(/VmRSS:\s*(\d+)/.exec(status)?.[1] ?? 0) / 1024;
+    usage.privateMb += Number(/RssAnon:\s*(\d+)/.exec(status)?.[1] ?? 0) / 1024;
     usage.openFiles += readdirSync(`/proc/${pid}/fd`).length;
   }
   return usage;

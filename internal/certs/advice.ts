@@ -29,7 +29,8 @@ export function nextStepAfter(error: unknown): string | undefined {
 
 function ranges(...networks: string[]): (address: string) => boolean {
   const list = new BlockList();
-  const familyOf = (address: string): "ipv4" | "ipv6" => (isIPv6(address) ? "ipv6" : "ipv4");
+  // Not isIPv6, whose pattern takes milliseconds to compile, and this runs at every start.
+  const familyOf = (address: string): "ipv4" | "ipv6" => (address.includes(":") ? "ipv6" : "ipv4");
   for (const [address = "", bits] of networks.map((network) => network.split("/"))) {
     list.addSubnet(address, Number(bits), familyOf(address));
   }
