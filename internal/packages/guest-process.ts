@@ -6,7 +6,7 @@ import { messageOf, WalnutError } from "../base/errors.ts";
 import { ownCommand } from "../base/own-binary.ts";
 import { formatBytes } from "../base/text.ts";
 import { validate } from "../base/validate.ts";
-import { Channel, type Parcel } from "../sandbox/channel.ts";
+import { Channel, discardBody, type Parcel } from "../sandbox/channel.ts";
 import type { Grant } from "../sites/grant-schema.ts";
 import { memoryOf, sacrificeFirst } from "./guest-memory.ts";
 
@@ -111,7 +111,7 @@ export class GuestProcess {
     this.#channel.call(method, { value: { ...value, ticket: id, user: errand.user }, body: sent }).then(
       (answer) => {
         ticket.deadline = Infinity;
-        if (!this.#tickets.has(id) && answer.body instanceof ReadableStream) void answer.body.cancel();
+        if (!this.#tickets.has(id)) discardBody(answer);
         if (answer.finished) void answer.finished.then(done);
         else done();
         resolve(answer);

@@ -3,7 +3,7 @@ import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Capabilities } from "../capabilities/capability.ts";
 import { overlay } from "../capabilities/config-layers.ts";
-import { type Parcel, RemoteError } from "../sandbox/channel.ts";
+import { discardBody, type Parcel, RemoteError } from "../sandbox/channel.ts";
 import type { Start } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { Grant } from "../sites/grant-schema.ts";
@@ -11,7 +11,6 @@ import type { Site } from "../sites/site.ts";
 import type { Bundle, Bundles } from "./bundles.ts";
 import { logOutput } from "./guest-output.ts";
 import { type Errand, GuestProcess, NO_ERRAND } from "./guest-process.ts";
-import { discardBody } from "./replies.ts";
 import { serveCapability } from "./serve-capability.ts";
 
 const RESTAMP_AFTER = 500;

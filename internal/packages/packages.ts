@@ -9,7 +9,7 @@ import { filesCapability } from "../capabilities/files/files.ts";
 import { functionsCapability } from "../capabilities/functions.ts";
 import { keysCapability } from "../capabilities/keys.ts";
 import type { Layout } from "../config/layout.ts";
-import { type Body, RemoteError } from "../sandbox/channel.ts";
+import { type Body, discardBody, RemoteError } from "../sandbox/channel.ts";
 import type { DoorRequest, HandlerCall } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { RouteTable } from "../sites/route-table.ts";
@@ -21,7 +21,7 @@ import { Background } from "./background.ts";
 import { Bundles } from "./bundles.ts";
 import type { Errand } from "./guest-process.ts";
 import { type InstanceStatus, Instances } from "./instances.ts";
-import { checked, discardBody, doorReply, handlerReply } from "./replies.ts";
+import { checked, doorReply, handlerReply } from "./replies.ts";
 
 export interface PackagesParts {
   layout: Layout;

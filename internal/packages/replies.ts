@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { filePath } from "../capabilities/files/files.ts";
-import type { Parcel } from "../sandbox/channel.ts";
+import { discardBody, type Parcel } from "../sandbox/channel.ts";
 
 /** Null says that the package does not export what was asked for. */
 export const doorReply = v.nullable(
@@ -15,11 +15,6 @@ export const doorReply = v.nullable(
 );
 
 export const handlerReply = v.nullable(v.object({ result: v.optional(v.unknown()) }));
-
-/** A stream that nobody reads would keep its process busy for ever. */
-export function discardBody({ body }: Parcel): void {
-  if (body instanceof ReadableStream) void body.cancel();
-}
 
 export function checked<Schema extends v.GenericSchema>(
   schema: Schema,

@@ -14,6 +14,11 @@ export interface Parcel {
   finished?: Promise<void>;
 }
 
+/** A stream that nobody reads would keep its lender busy for ever. */
+export function discardBody({ body }: Parcel): void {
+  if (body instanceof ReadableStream) body.cancel().catch(() => {});
+}
+
 export interface ChannelEnd {
   serve(method: string, parcel: Parcel): Parcel | Promise<Parcel>;
   /** What the other end may learn about a failure here. */
@@ -114,7 +119,7 @@ export class Channel {
   #send(id: number, what: string | number, { value, body }: Parcel): number {
     const streamed = body instanceof ReadableStream;
     if (this.#closedBy) {
-      if (streamed) body.cancel().catch(() => {});
+      discardBody({ body });
       return NO_BODY;
     }
     // An upload that a package only passes on then never crosses the channel.

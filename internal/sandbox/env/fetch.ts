@@ -1,4 +1,4 @@
-import type { Parcel } from "../channel.ts";
+import { discardBody, type Parcel } from "../channel.ts";
 import type { HostCall } from "./host-call.ts";
 
 // A reply that nobody reads still ends, if it is small, and so gives up its connection.
@@ -13,15 +13,11 @@ interface Head {
   redirects: number;
 }
 
-function discard({ body }: Parcel): void {
-  if (body instanceof ReadableStream) body.cancel().catch(() => {});
-}
-
 function unlessAborted(answer: Promise<Parcel>, signal: AbortSignal): Promise<Parcel> {
   return new Promise((resolve, reject) => {
     const abort = (): void => {
       reject(signal.reason);
-      answer.then(discard, () => {});
+      answer.then(discardBody, () => {});
     };
     signal.addEventListener("abort", abort);
     answer.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
