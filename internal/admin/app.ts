@@ -5,7 +5,7 @@ import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { readJson } from "../base/request-body.ts";
 import { STRANGER } from "./admin.ts";
-import { ADMIN_PREFIX, type AdminCall, type AdminRoute } from "./route.ts";
+import { ADMIN_PREFIX, type AdminCall, type AdminRoute, takesJson } from "./route.ts";
 import { describeScope, opens } from "./scopes.ts";
 
 export type AdminApp = Hono<{ Bindings: Omit<AdminCall, "request"> }>;
@@ -28,12 +28,11 @@ function admit(user: User | null, route: AdminRoute, siteName: string | undefine
 export function createAdminApp(routes: readonly AdminRoute[]): AdminApp {
   const app: AdminApp = new Hono();
   for (const route of routes) {
-    const { method, path, upload, open, handle } = route;
+    const { method, path, open, handle } = route;
     app.on(method, `${ADMIN_PREFIX}${path}`, async ({ req, env: { user, clientIp } }) => {
       const parameters: Record<string, string> = req.param();
       admit(user, route, parameters.name);
-      const hasJson = !upload && (method === "POST" || method === "PUT");
-      const input = { ...Object(hasJson ? await readJson(req.raw) : req.query()), ...parameters };
+      const input = { ...Object(takesJson(route) ? await readJson(req.raw) : req.query()), ...parameters };
       const result = await handle(input, { request: req.raw, user, clientIp });
       if (user && !open && method !== "GET" && input.dryRun !== true) {
         const { jti, sub } = user.claims;

@@ -1,7 +1,7 @@
 import { type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
 import * as v from "valibot";
 import { VERSION } from "../base/own-binary.ts";
-import { ADMIN_PREFIX, type AdminRoute } from "./route.ts";
+import { ADMIN_PREFIX, type AdminRoute, takesJson } from "./route.ts";
 import { narrowScopeOf } from "./scopes.ts";
 
 const JSON_TYPE = "application/json";
@@ -22,11 +22,12 @@ function operationId({ method, path }: AdminRoute): string {
 }
 
 /** Sorts the fields of a route's one input schema into path, query and body. */
-function inputsOf({ method, path, input, upload }: AdminRoute): object {
+function inputsOf(route: AdminRoute): object {
+  const { path, input, upload } = route;
   const { properties = {}, required = [], ...schema } = jsonSchema(input, "input");
   const inPath = [...path.matchAll(PARAMETER)].map(([, name = ""]) => name);
   const others = Object.entries(properties).filter(([name]) => !inPath.includes(name));
-  const hasJson = !upload && (method === "POST" || method === "PUT");
+  const hasJson = takesJson(route);
   const parameters = [
     ...inPath.map((name) => ({ name, in: "path", required: true, schema: properties[name] ?? { type: "string" } })),
     ...(hasJson ? [] : others).map(([name, schema]) => ({

@@ -34,6 +34,11 @@ interface RouteSpec<Input extends v.GenericSchema, Output extends v.GenericSchem
 /** One operation of the admin API, as data: it is served, validated and documented from this. */
 export type AdminRoute = RouteSpec<v.GenericSchema, v.GenericSchema>;
 
+/** Whether the route's input comes in a JSON body, and not in the query. */
+export function takesJson({ method, upload }: AdminRoute): boolean {
+  return !upload && (method === "POST" || method === "PUT");
+}
+
 export function route<Input extends v.GenericSchema, Output extends v.GenericSchema>(
   spec: RouteSpec<Input, Output>,
 ): AdminRoute {
