@@ -5,6 +5,7 @@ import { becomeOwnerOf } from "../../../internal/base/ownership.ts";
 import { createLayout } from "../../../internal/config/layout.ts";
 import { postgresUrl } from "../../../internal/config/options.ts";
 import { sourcesOf } from "../option-flags.ts";
+import { print } from "../print.ts";
 
 export function define(command: Command): void {
   command.description("move between SQLite and PostgreSQL");
@@ -22,8 +23,8 @@ export function define(command: Command): void {
       createLayout(sources.layout);
       const { copyDatabase } = await import("../../../internal/store/copy.ts");
       const copied = await copyDatabase(sources.layout, sources.database(), target);
-      console.log(`Copied ${copied.from} to ${copied.to}.`);
-      if (copied.setAside) console.log(`The file that was there is now ${copied.setAside}.`);
-      console.log(`To use the copy, ${target ? "set the database option to that URL" : "remove the database option"}.`);
+      print(`Copied ${copied.from} to ${copied.to}.`);
+      if (copied.setAside) print(`The file that was there is now ${copied.setAside}.`);
+      print(`To use the copy, ${target ? "set the database option to that URL" : "remove the database option"}.`);
     });
 }
