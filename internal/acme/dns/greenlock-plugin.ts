@@ -4,6 +4,7 @@ import { createRequire } from "node:module";
 import { join, resolve } from "node:path";
 import { MINUTE } from "../../base/clock.ts";
 import { messageOf } from "../../base/errors.ts";
+import { FORM_TYPE } from "../../base/parsed-body.ts";
 import type { DnsOptions } from "../../config/acme-options.ts";
 import { askProvider, zoneHolding } from "./api.ts";
 import type { DnsProvider } from "./provider.ts";
@@ -45,7 +46,7 @@ function encode({ body, json, form }: PluginRequest, headers: Headers): string |
     return JSON.stringify(content);
   }
   if (!form) return undefined;
-  headers.set("content-type", "application/x-www-form-urlencoded");
+  headers.set("content-type", FORM_TYPE);
   const fields = Object.entries(form).filter(([, value]) => value !== undefined);
   return new URLSearchParams(fields.map(([name, value]): [string, string] => [name, String(value)])).toString();
 }

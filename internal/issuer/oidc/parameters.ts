@@ -1,3 +1,4 @@
+import { FORM_TYPE } from "../../base/parsed-body.ts";
 import { mediaType, readBody } from "../../base/request-body.ts";
 import { OAuthError } from "./oauth-error.ts";
 
@@ -13,8 +14,8 @@ export class Parameters {
   }
 
   static async ofForm(request: Request): Promise<Parameters> {
-    if (mediaType(request.headers.get("content-type")) !== "application/x-www-form-urlencoded") {
-      throw new OAuthError("invalid_request", "the body must be application/x-www-form-urlencoded");
+    if (mediaType(request.headers.get("content-type")) !== FORM_TYPE) {
+      throw new OAuthError("invalid_request", `the body must be ${FORM_TYPE}`);
     }
     return new Parameters(new TextDecoder().decode(await readBody(request, MAX_FORM_BYTES)));
   }
