@@ -1,8 +1,9 @@
 import { chmod, copyFile, mkdir, open, readdir, realpath, rename, rm, rmdir, symlink } from "node:fs/promises";
-import { dirname, join, relative, resolve, sep } from "node:path";
+import { dirname, join, resolve, sep } from "node:path";
 import type { ArchiveEntry } from "./archive-entries.ts";
 import { codeOf, WalnutError } from "./errors.ts";
 import { flush } from "./flush.ts";
+import { isInside } from "./paths.ts";
 import { formatBytes } from "./text.ts";
 
 export interface UnpackRules {
@@ -157,7 +158,7 @@ export class Unpacker {
     for (const step of [".", ...target.split("/")]) {
       place = await realpath(join(place, step)).catch(() => "");
       if (!place) throw refusal(path, "is a link to a file that the archive lacks");
-      if (relative(root, place).split(sep)[0] === "..") throw refusal(path, "is a link that points outside its folder");
+      if (!isInside(root, place)) throw refusal(path, "is a link that points outside its folder");
     }
   }
 }
