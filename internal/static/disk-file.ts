@@ -3,6 +3,7 @@ import { join, sep } from "node:path";
 import { SECOND } from "../base/clock.ts";
 import { codeOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
+import { isHidden } from "../base/publishable.ts";
 import type { Validators } from "./preconditions.ts";
 
 export interface DiskFile {
@@ -12,10 +13,6 @@ export interface DiskFile {
 }
 
 const ABSENT = ["ENOTDIR", "ENAMETOOLONG", "ELOOP", "ENOENT"];
-
-export function isHidden(segment: string): boolean {
-  return segment.startsWith(".") && segment !== ".well-known";
-}
 
 /** What stands at `name` in a folder, unless a link leads from there out of the folder or to a dotfile. */
 export function inside(folder: string, name: string): DiskFile | undefined {

@@ -1,5 +1,6 @@
+import { isHidden } from "../base/publishable.ts";
 import { type Source, sourceAt } from "./asset.ts";
-import { inside, isHidden } from "./disk-file.ts";
+import { inside } from "./disk-file.ts";
 import { isSubresource } from "./media-types.ts";
 
 /** A URL's path as a name in the site, decoded once. Undefined for what must never be served. */
