@@ -6,6 +6,7 @@ import { stageIn } from "../base/staging.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Options } from "../config/options.ts";
 import { appFileIn } from "./content.ts";
+import { CONTENT_KEYS } from "./hosting-schema.ts";
 import { parseSiteFile } from "./read-site.ts";
 import { ReleaseShelf } from "./release-shelf.ts";
 import type { SiteFile, SiteFiles } from "./site-files.ts";
@@ -13,7 +14,6 @@ import type { SiteName } from "./site-name.ts";
 import type { Sites } from "./sites.ts";
 
 const KEPT = 5;
-const OTHER_KINDS = ["proxy", "app", "redirect"];
 
 interface Parts {
   layout: Layout;
@@ -123,7 +123,7 @@ export class Releases {
     const site = siteFiles.read(typed);
     const source = `sites/${site.file}`;
     const settings = parseSiteFile(site.text, source, sites.secrets);
-    const [kind] = Object.entries(settings).find(([key, value]) => OTHER_KINDS.includes(key) && value) ?? [];
+    const kind = CONTENT_KEYS.find((key) => key !== "pages" && settings[key]);
     if (kind) {
       throw new WalnutError(
         "E_CONFLICT",
