@@ -8,6 +8,11 @@ export const NO_SECRETS_YET: Secrets = new Map();
 
 const PREFIX = "secret:";
 
+/** The NAME in `secret:NAME`, and undefined for any other value. */
+export function secretNamedBy(value: unknown): string | undefined {
+  return typeof value === "string" && value.startsWith(PREFIX) ? value.slice(PREFIX.length).trim() : undefined;
+}
+
 /**
  * The file's value with each `secret:NAME` replaced by that secret.
  * `isExposed` marks the places that a package can read, where a secret is refused.
@@ -23,11 +28,11 @@ export function withSecrets(
     if (node instanceof Object) {
       return Object.fromEntries(Object.entries(node).map(([key, item]) => [key, fill(item, [...path, key])]));
     }
-    if (typeof node !== "string" || !node.startsWith(PREFIX)) return node;
+    const name = secretNamedBy(node);
+    if (name === undefined) return node;
     if (isExposed(path)) throw file.errorAt(path, "a package can read its config, so a secret is not allowed there");
     if (secrets === NO_SECRETS_YET)
       throw file.errorAt(path, "secrets are kept in the database that this names; use a WALNUT_ variable instead");
-    const name = node.slice(PREFIX.length).trim();
     const secret = secrets.get(name);
     if (secret === undefined) throw file.errorAt(path, `no secret is named "${name}"; run: walnut secret set ${name}`);
     return secret;

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { parseDocument, visit } from "yaml";
 import type { Layout } from "../config/layout.ts";
+import { secretNamedBy } from "../config/secret-refs.ts";
 import { readConfigText } from "../config/yaml-file.ts";
 import { scanSites } from "./site-scan.ts";
 
@@ -9,7 +10,8 @@ function secretsNamedIn(path: string): Set<string> {
   try {
     visit(parseDocument(readConfigText(path, path), { uniqueKeys: false }), {
       Scalar(_, { value }) {
-        if (typeof value === "string" && value.startsWith("secret:")) names.add(value.replace("secret:", "").trim());
+        const name = secretNamedBy(value);
+        if (name !== undefined) names.add(name);
       },
     });
   } catch {
