@@ -60,9 +60,7 @@ export class Core {
     // A command may be the very one that mends walnut.yml, as `secret set` is.
     const options = mode === "command" ? sources.loadWhatWorks(secrets) : sources.load(secrets);
     if (options["ca-file"]) trustExtraRoots(options["ca-file"]);
-    const core = new Core(mode, sources, options, store);
-    await core.tokens.load();
-    return core;
+    return new Core(mode, sources, options, store);
   }
 
   /** Makes every process see what is now stored. */
