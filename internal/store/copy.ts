@@ -4,10 +4,9 @@ import { WalnutError } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";
 import { openStore } from "./open.ts";
 import { labelOf } from "./postgres/connection.ts";
-import { loadPostgres } from "./postgres/postgres.ts";
 import { lockRoot } from "./root-lock.ts";
 import { SUFFIXES } from "./sqlite-file.ts";
-import { refuseWhileServed } from "./whole-database.ts";
+import { putDatabase, refuseWhileServed } from "./whole-database.ts";
 
 export interface Copied {
   from: string;
@@ -45,15 +44,11 @@ export async function copyDatabase(layout: Layout, from: string | undefined, to:
   const snapshot = join(layout.root, ".walnut.db.copy");
   try {
     await snapshotOf(layout, from, copied.from, snapshot);
-    if (to) {
-      await loadPostgres(to, snapshot);
-      return copied;
-    }
-    const aside = setAside(layout.database);
-    renameSync(snapshot, layout.database);
+    const aside = to ? undefined : setAside(layout.database);
+    await putDatabase(layout, to, snapshot);
     return { ...copied, setAside: aside };
   } finally {
-    rmSync(snapshot, { force: true });
+    for (const suffix of SUFFIXES) rmSync(snapshot + suffix, { force: true });
     unlock();
   }
 }

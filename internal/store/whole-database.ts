@@ -1,4 +1,4 @@
-// The database as one piece, for restore and reset. The caller holds the root's lock.
+// The database as one piece, for restore, reset and copying. The caller holds the root's lock.
 import { Database } from "bun:sqlite";
 import { chmodSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
@@ -7,7 +7,7 @@ import { flushFolder } from "../base/flush.ts";
 import type { Layout } from "../config/layout.ts";
 import { refuseNewer } from "./migrations.ts";
 import { openSqlite } from "./sqlite.ts";
-import { SUFFIXES } from "./sqlite-file.ts";
+import { SUFFIXES, versionOf } from "./sqlite-file.ts";
 import type { Store } from "./store.ts";
 
 /** The root's lock knows only of this machine. */
@@ -23,7 +23,7 @@ export function checkSnapshot(path: string, name: string): void {
     using db = new Database(path, { readonly: true });
     const verdict = db.query("PRAGMA quick_check(1)").values()[0]?.[0];
     if (verdict !== "ok") throw new Error(String(verdict));
-    version = Number(db.query("PRAGMA user_version").values()[0]?.[0]);
+    version = versionOf(db);
     if (version === 0) throw new Error("it is empty");
   } catch (error) {
     throw new WalnutError("E_INVALID", `${name} is damaged: ${messageOf(error)}`);

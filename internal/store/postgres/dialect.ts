@@ -1,3 +1,5 @@
+import type { Row } from "../snapshot.ts";
+
 const NUMBER_TYPES = new Set([20, 1700]); // int8 and numeric, which the client gives as text
 
 /** `?` becomes `$1`, `$2` and so on, except inside a quoted string. */
@@ -11,7 +13,6 @@ export function withByteOrder(migration: string): string {
   return migration.replace(/\bTEXT\b/g, 'TEXT COLLATE "C"');
 }
 
-export type Row = Record<string, unknown>;
 export type Result = Row[] & { count: number; columns: { name: string; type: number }[] };
 
 export function plainRows(result: Result): Row[] {

@@ -31,7 +31,7 @@ async function* rowsOf(tx: SQL, table: string): AsyncGenerator<Row> {
   await tx.unsafe(`DECLARE ${table} CURSOR FOR SELECT * FROM ${table}`);
   for (let full = true; full; ) {
     const page = plainRows(await tx.unsafe(`FETCH ${pageRows(table)} FROM ${table}`));
-    yield* page as Row[];
+    yield* page;
     full = page.length === pageRows(table);
   }
 }
