@@ -1,9 +1,10 @@
 import { beforeAll, expect, test } from "bun:test";
 import { once } from "node:events";
-import { readFileSync, symlinkSync } from "node:fs";
+import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { io } from "socket.io-client";
 import { atEnd, PROJECT, tempFolder, until } from "./harness/basics.ts";
+import { isAlive } from "./harness/processes.ts";
 import { readyWalnut, refusal } from "./harness/walnut.ts";
 
 const CHAT = `const express = require("express");
@@ -32,13 +33,6 @@ export default { async fetch() {
 
 let walnut, apps;
 const text = (url) => refusal(walnut.fetch(`https://${url}`));
-const isRunning = (pid) => {
-  try {
-    return !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, "utf8"));
-  } catch {
-    return false;
-  }
-};
 
 beforeAll(async () => {
   apps = tempFolder({
@@ -114,8 +108,8 @@ test("an app has the APIs that Walnut itself never uses", async () => {
 });
 
 test("an app ends with Walnut, even when that is killed", async () => {
-  const pids = [...walnut.output.matchAll(/"app started".*"pid":(\d+)/g)].map(([, pid]) => pid).filter(isRunning);
+  const pids = [...walnut.output.matchAll(/"app started".*"pid":(\d+)/g)].map(([, pid]) => pid).filter(isAlive);
   expect(pids).toHaveLength(5);
   await walnut.stop("SIGKILL");
-  await until(() => !pids.some(isRunning));
+  await until(() => !pids.some(isAlive));
 });

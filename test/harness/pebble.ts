@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { atEnd, freePort, run, tempFolder, until, writeFiles } from "./basics.ts";
+import { atEnd, freePort, tempFolder, until, writeFiles } from "./basics.ts";
+import { selfSigned } from "./self-signed.ts";
 
 /**
  * A real ACME server, with a DNS server that points every name at loopback, unless `resolver` names another.
@@ -11,16 +12,15 @@ export async function startPebble(httpPort, { config = {}, env = {}, resolver } 
   const [acme, management, dns, dnsManagement] = [freePort(), freePort(), freePort(), freePort()].map(
     (port) => `127.0.0.1:${port}`,
   );
-  const selfSigned =
-    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=pebble -keyout tls.key -out tls.pem";
-  await run(["openssl", ...selfSigned.split(" "), "-addext", "subjectAltName=IP:127.0.0.1"], { cwd: folder });
+  const { key, cert, path: caFile } = await selfSigned("IP:127.0.0.1");
   const settings = {
     listenAddress: acme,
     managementListenAddress: management,
-    certificate: "tls.pem",
+    certificate: caFile,
     privateKey: "tls.key",
   };
   writeFiles(folder, {
+    "tls.key": key,
     "pebble.json": JSON.stringify({ pebble: { ...settings, httpPort, tlsPort: freePort(), ...config } }),
   });
 
@@ -44,8 +44,7 @@ export async function startPebble(httpPort, { config = {}, env = {}, resolver } 
     ...env,
   });
 
-  const caFile = join(folder, "tls.pem");
-  const tls = { ca: readFileSync(caFile, "utf8") };
+  const tls = { ca: String(cert) };
   const logged = (pattern) => readFileSync(join(folder, "pebble.log"), "utf8").match(pattern)?.length ?? 0;
   /** Changes the DNS server's records, as in `setDns("add-a", { host, addresses })`. */
   const setDns = (action, body) =>
@@ -54,7 +53,7 @@ export async function startPebble(httpPort, { config = {}, env = {}, resolver } 
   return {
     root: await until(async () => (await fetch(`https://${management}/roots/0`, { tls })).text(), "pebble"),
     env: { WALNUT_ACME_DIRECTORY: `https://${acme}/dir`, WALNUT_CA_FILE: caFile, WALNUT_DNS_RESOLVER: resolver ?? dns },
-    identity: { cert: tls.ca, key: readFileSync(join(folder, "tls.key"), "utf8") },
+    identity: { cert: tls.ca, key: String(key) },
     /** Takes a path below the management API. */
     manage: (path) => fetch(`https://${management}${path}`, { tls }),
     setDns,

@@ -1,5 +1,6 @@
 import { join } from "node:path";
-import { atEnd, run, tempFolder } from "./basics.ts";
+import { atEnd, tempFolder } from "./basics.ts";
+import { selfSigned } from "./self-signed.ts";
 
 export const INDEX = ".well-known/packages@oauth3.org/walnut.js@daplie.com.json";
 
@@ -19,14 +20,12 @@ export function counterPackage(version, capabilities = ["data"], name = "hello")
 
 /** A plain static host over HTTPS, as another publisher might run. `routes` come before the folder's files. */
 export async function startStaticHost() {
-  const keys = tempFolder();
-  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=host -keyout key -out cert";
-  await run(["openssl", ...request.split(" "), "-addext", "subjectAltName=IP:127.0.0.1"], { cwd: keys });
-  const host = { folder: tempFolder(), caFile: join(keys, "cert"), routes: {}, requests: [] };
+  const { key, cert, path } = await selfSigned("IP:127.0.0.1");
+  const host = { folder: tempFolder(), caFile: path, routes: {}, requests: [] };
   const server = Bun.serve({
     hostname: "127.0.0.1",
     port: 0,
-    tls: { key: Bun.file(join(keys, "key")), cert: Bun.file(host.caFile) },
+    tls: { key, cert },
     async fetch({ url }) {
       const { pathname, search } = new URL(url);
       host.requests.push(`${pathname}${search}`);
