@@ -10,6 +10,6 @@ install: dist/walnut
 release: $(DEPS) | dist/start.order
 	sh scripts/release.sh $(BUN_VERSION) dist/release $(PLATFORMS)
 
-test-arm64: $(DEPS)
+test-arm64: $(DEPS) | dist/start.order
 	sh scripts/release.sh $(BUN_VERSION) dist/arm64/release linux-arm64
 	sh test/arm64/boot.sh dist/arm64
