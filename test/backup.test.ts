@@ -15,6 +15,7 @@ import {
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { atEnd, run, tempFolder, until, writeFiles } from "./harness/basics.ts";
+import { onTerminal } from "./harness/terminal.ts";
 import { BINARY, readyWalnut, Walnut } from "./harness/walnut.ts";
 
 const COUNTER = `export const api = { async fetch(request, env) {
@@ -238,12 +239,9 @@ describe("domain set", () => {
 
 describe("reset", () => {
   async function answered(typed) {
-    let screen = "";
-    const terminal = { data: (_, bytes) => void (screen += Buffer.from(bytes)) };
-    const child = Bun.spawn([BINARY, "reset"], { env: walnut.env, terminal });
-    await until(() => screen.includes("type moved.test"), "the question");
-    child.terminal.write(`${typed}\r`);
-    return child.exited;
+    const terminal = onTerminal(walnut, ["reset"]);
+    await terminal.answer("type moved.test", `${typed}\r`);
+    return terminal.exited;
   }
 
   test("needs a stopped server, and a confirmation", async () => {
