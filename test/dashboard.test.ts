@@ -3,6 +3,7 @@ import { lacks, until } from "./harness/basics.ts";
 import { CHROMIUM, openPage } from "./harness/browser.ts";
 import { confirm, goTo, inspect, installExamples, openDashboard } from "./harness/dashboard.ts";
 import { withPebble } from "./harness/pebble.ts";
+import { issuerOf, mailedCode } from "./harness/sign-in.ts";
 import { startSmtp } from "./harness/smtp.ts";
 import { refusal, Walnut } from "./harness/walnut.ts";
 
@@ -10,12 +11,6 @@ describe.skipIf(lacks("pebble", CHROMIUM))("the dashboard", () => {
   const walnut = new Walnut({ files: { "sites/shop.example.com/index.html": "shop" } });
   const home = `${walnut.origin("cloud.example.com")}/`;
   const api = (path, token) => walnut.fetch(`https://api.cloud.example.com/api/walnut${path}`, { token });
-  const codeFor = async (address) =>
-    (await smtp.take(address)).raw
-      .split("\r\n\r\n")
-      .slice(1)
-      .join()
-      .match(/\b\d{6,}\b/)[0];
   let page, pebble, smtp;
 
   beforeAll(async () => {
@@ -97,11 +92,7 @@ describe.skipIf(lacks("pebble", CHROMIUM))("the dashboard", () => {
   });
 
   test("stores a secret, and disables a user", async () => {
-    const issuer = "https://api.example.com/api/issuer/public";
-    await walnut.fetch(`${issuer}/code`, { json: { email: "ada@example.org" } });
-    await walnut.fetch(`${issuer}/token`, {
-      json: { email: "ada@example.org", code: await codeFor("ada@example.org") },
-    });
+    await issuerOf(walnut, smtp, "example.com").signIn("ada@example.org");
     await page.getByRole("button", { name: "Set a secret" }).click();
     await page.getByLabel("Name").fill("stripe-key");
     await page.getByLabel("Value").fill("hush-hush");
@@ -121,7 +112,7 @@ describe.skipIf(lacks("pebble", CHROMIUM))("the dashboard", () => {
     await inspect(other, "sign-in");
     await other.getByLabel("Owner's email").fill("me@example.com");
     await other.keyboard.press("Enter");
-    await other.getByLabel("Code").fill(await codeFor("me@example.com"));
+    await other.getByLabel("Code").fill(await mailedCode(smtp, "me@example.com"));
     await other.keyboard.press("Enter");
     await other.getByRole("navigation").waitFor();
     await other.reload();
