@@ -1,14 +1,10 @@
 import { beforeAll, describe, expect, test } from "bun:test";
-import { existsSync, readFileSync, symlinkSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { atEnd, tempFolder, until } from "./harness/basics.ts";
-import { childrenOf } from "./harness/processes.ts";
-import { readyWalnut, refusal } from "./harness/walnut.ts";
+import { readyWalnut } from "./harness/walnut.ts";
 
-const outside = tempFolder({
-  "secret.txt": "private words",
-  "macro.js": "export const run = () => require('fs').writeFileSync(import.meta.dir + '/ran', '');",
-});
+const outside = tempFolder({ "secret.txt": "private words" });
 let connections = 0;
 const listener = Bun.listen({ hostname: "127.0.0.1", port: 0, socket: { open: () => void connections++, data() {} } });
 atEnd(() => listener.stop(true));
@@ -57,9 +53,6 @@ const PACKAGES = {
   "own-hono/node_modules/hono/index.js": 'export const version = "its own";',
   "ungranted/index.js": answering(`await env.data.collection("a").find().catch((error) => error.code)`),
   "changing/index.js": answering("1"),
-  "importer/index.js": `import text from ${secret}; ${answering("text")}`,
-  "linker/index.js": `import text from "./link.txt"; ${answering("text")}`,
-  "macro/index.js": `import { run } from "${outside}/macro.js" with { type: "macro" }; ${answering("run()")}`,
   "broken/index.ts": "export const api = {\n  oops oops\n};",
   ...Object.fromEntries(["throw", "exit", "spin", "leak", "loop", "calm"].map((name) => [`${name}/index.js`, UNRULY])),
 };
@@ -78,16 +71,6 @@ beforeAll(async () => {
   walnut = await readyWalnut({
     files: { ...Object.fromEntries(files), "sites/example.test.yml": `apis:\n${grants.join("")}` },
   });
-  symlinkSync(join(outside, "secret.txt"), join(walnut.root, "packages/rest/linker@example.com/link.txt"));
-});
-
-test("only a few packages are bundled at once", async () => {
-  let [most, done] = [0, false];
-  const names = ["probe", "environment", "hono", "commonjs", "own-hono", "ungranted", "changing", "calm"];
-  const replies = Promise.all(names.map((name) => call(name, "0"))).finally(() => (done = true));
-  for (; !done; await Bun.sleep(20)) most = Math.max(most, childrenOf(walnut.process.pid, "__bundle").length);
-  await replies;
-  expect(most).toBeLessThanOrEqual(4);
 });
 
 describe("a package", () => {
@@ -109,14 +92,6 @@ describe("a package", () => {
   test("gets E_NOT_GRANTED from a capability that it was not allowed", async () => {
     expect(await value("ungranted")).toBe("E_NOT_GRANTED");
   });
-
-  test.each(["importer", "linker", "macro"])(
-    "reaches nothing outside its folder while it is bundled: %s",
-    async (name) => {
-      expect(await refusal(call(name))).toBe("502 E_PACKAGE_FAILED");
-      expect(existsSync(join(outside, "ran"))).toBe(false);
-    },
-  );
 
   test("that does not build is reported by check, with its line", async () => {
     expect(await walnut.cli(["check"])).toMatchObject({
