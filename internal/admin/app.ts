@@ -3,7 +3,7 @@ import type { User } from "../auth/user.ts";
 import { errorReply } from "../base/error-reply.ts";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { readJson } from "../base/request-body.ts";
+import { bodyLengthOf, readJson } from "../base/request-body.ts";
 import { STRANGER } from "./admin.ts";
 import { ADMIN_PREFIX, type AdminCall, type AdminRoute, takesJson } from "./route.ts";
 import { describeScope, opens } from "./scopes.ts";
@@ -32,7 +32,9 @@ export function createAdminApp(routes: readonly AdminRoute[]): AdminApp {
     app.on(method, `${ADMIN_PREFIX}${path}`, async ({ req, env: { user, clientIp } }) => {
       const parameters: Record<string, string> = req.param();
       admit(user, route, parameters.name);
-      const input = { ...Object(takesJson(route) ? await readJson(req.raw) : req.query()), ...parameters };
+      // A command comes over the Unix socket, where no edge has framed it.
+      const framed = { request: req.raw, bodyLength: bodyLengthOf(req.raw) };
+      const input = { ...Object(takesJson(route) ? await readJson(framed) : req.query()), ...parameters };
       const result = await handle(input, { request: req.raw, user, clientIp });
       if (user && !open && method !== "GET" && input.dryRun !== true) {
         const { jti, sub } = user.claims;

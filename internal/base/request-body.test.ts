@@ -1,9 +1,12 @@
+import { heapStats } from "bun:jsc";
 import { afterEach, expect, jest, test } from "bun:test";
 import { MINUTE } from "./clock.ts";
-import { MAX_JSON_BYTES, readJson } from "./request-body.ts";
+import { MAX_JSON_BYTES, readJson, readStream } from "./request-body.ts";
 
 const post = (body) =>
-  readJson(new Request("https://a.test", { method: "POST", headers: { "content-type": "application/json" }, body }));
+  readJson({
+    request: new Request("https://a.test", { method: "POST", headers: { "content-type": "application/json" }, body }),
+  });
 const nested = (levels) => "[".repeat(levels) + "]".repeat(levels);
 
 afterEach(() => jest.useRealTimers());
@@ -26,4 +29,18 @@ test("a body that never ends is given up", async () => {
   const reading = post(new ReadableStream());
   jest.advanceTimersByTime(5 * MINUTE);
   await expect(reading).rejects.toMatchObject({ status: 408, message: expect.stringContaining("5 minutes") });
+});
+
+test("a body in one-byte chunks is kept as bytes, not as an object for each", async () => {
+  const sent = Buffer.from("0123456789".repeat(5000));
+  const liveObjects = () => Bun.gc(true) && heapStats().objectCount;
+  const before = liveObjects();
+  let [at, kept] = [0, Number.NaN];
+  const pull = (controller) => {
+    if (at < sent.length) return controller.enqueue(Uint8Array.of(sent[at++]));
+    kept = liveObjects() - before;
+    controller.close();
+  };
+  expect(await readStream(new ReadableStream({ pull }), sent.length)).toEqual(sent);
+  expect(kept).toBeLessThan(sent.length / 10);
 });

@@ -9,6 +9,22 @@ const BODY_WITHIN = 5 * MINUTE;
 const NOTHING = new Uint8Array();
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 
+/** A request whose framing has been checked. Nothing else reads its Content-Length or Transfer-Encoding. */
+export interface FramedRequest {
+  readonly request: Request;
+  /** With neither header it is undefined, and over HTTP/2 a body may still follow. */
+  readonly bodyLength: number | "chunked" | undefined;
+}
+
+/** For whoever takes a request off a socket. Throws if the length is in doubt (RFC 9112, section 6.3). */
+export function bodyLengthOf({ headers }: Request): FramedRequest["bodyLength"] {
+  const declared = headers.get("content-length");
+  // Bun itself refuses any coding but chunked, and one beside a length.
+  if (declared === null) return headers.has("transfer-encoding") ? "chunked" : undefined;
+  if (/^\d{1,15}$/.test(declared)) return Number(declared);
+  throw new WalnutError("E_BAD_REQUEST", "Content-Length must be sent once, as a number of up to 15 digits");
+}
+
 /** `Application/JSON; charset=utf-8` as `application/json`. */
 export function mediaType(contentType: string | null | undefined): string {
   return contentType?.split(";", 1)[0]?.trim().toLowerCase() ?? "";
@@ -39,22 +55,24 @@ function inTime(body: Promise<Uint8Array>): Promise<Uint8Array> {
 
 /** Collects a stream, and stops reading it as soon as it passes the limit. */
 export async function readStream(stream: ReadableStream<Uint8Array>, limit: number): Promise<Uint8Array> {
-  const chunks: Uint8Array[] = [];
+  // One growing buffer: in a list, a chunk of one byte would cost over a hundred.
+  let buffer = Buffer.alloc(0);
   let size = 0;
   for await (const chunk of stream) {
-    size += chunk.length;
-    if (size > limit) throw tooLarge(limit);
-    chunks.push(chunk);
+    const needed = size + chunk.length;
+    if (needed > limit) throw tooLarge(limit);
+    if (needed > buffer.length) buffer = Buffer.concat([buffer], Math.min(limit, Math.max(needed, 2 * size)));
+    buffer.set(chunk, size);
+    size = needed;
   }
-  return Buffer.concat(chunks);
+  return buffer.subarray(0, size);
 }
 
-export async function readBody(request: Request, limit: number): Promise<Uint8Array> {
-  const declared = request.headers.get("content-length");
-  if (Number(declared) > limit) throw tooLarge(limit);
+export async function readBody({ request, bodyLength }: FramedRequest, limit: number): Promise<Uint8Array> {
+  if (typeof bodyLength === "number" && bodyLength > limit) throw tooLarge(limit);
   try {
     // The server holds a client to the length that it declared, and this path avoids building a stream.
-    if (declared !== null) return await inTime(request.bytes());
+    if (typeof bodyLength === "number") return await inTime(request.bytes());
     return request.body ? await inTime(readStream(request.body, limit)) : NOTHING;
   } catch (error) {
     throw error instanceof WalnutError ? error : cutShort();
@@ -85,10 +103,10 @@ export function parseJson(bytes: Uint8Array): unknown {
 }
 
 /** The bytes of a body that is empty or declared as JSON. */
-export async function readJsonBytes(request: Request): Promise<Uint8Array> {
-  const declaredJson = isJsonType(mediaType(request.headers.get("content-type")));
+export async function readJsonBytes(framed: FramedRequest): Promise<Uint8Array> {
+  const declaredJson = isJsonType(mediaType(framed.request.headers.get("content-type")));
   try {
-    return await readBody(request, declaredJson ? MAX_JSON_BYTES : 0);
+    return await readBody(framed, declaredJson ? MAX_JSON_BYTES : 0);
   } catch (error) {
     if (declaredJson) throw error;
     throw new WalnutError("E_UNSUPPORTED_TYPE", "the body must be JSON, sent with Content-Type: application/json");
@@ -96,7 +114,7 @@ export async function readJsonBytes(request: Request): Promise<Uint8Array> {
 }
 
 /** A JSON body's value. No body reads as `{}`, so that validation names the first missing field. */
-export async function readJson(request: Request): Promise<unknown> {
-  const bytes = await readJsonBytes(request);
+export async function readJson(framed: FramedRequest): Promise<unknown> {
+  const bytes = await readJsonBytes(framed);
   return bytes.length === 0 ? {} : parseJson(bytes);
 }

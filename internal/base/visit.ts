@@ -1,3 +1,6 @@
+import { readingsOf } from "./path-readings.ts";
+import type { FramedRequest } from "./request-body.ts";
+
 /** What takes over a connection once it has become a WebSocket. */
 export interface SocketHandlers {
   open(socket: Bun.ServerWebSocket<SocketHandlers>): void;
@@ -7,12 +10,13 @@ export interface SocketHandlers {
 }
 
 /** A request, with what the edge has established about it. */
-export interface Visit {
-  readonly request: Request;
+export interface Visit extends FramedRequest {
   /** As `canonicalHost` spells it. */
   readonly host: string;
   /** Dot segments are resolved; percent escapes are as the client sent them. */
   readonly path: string;
+  /** What a server may take `path` for, the normalised reading first. Rules about paths judge these. */
+  readonly readings: readonly string[];
   /** Empty, or starting with `?`. */
   readonly query: string;
   /** Whether the client used HTTPS, to us or to a trusted proxy. */
@@ -26,6 +30,21 @@ export interface Visit {
   keepOpen(): void;
   /** After a true result the handler answers with `undefined`. */
   upgrade(handlers: SocketHandlers, headers: Headers): boolean;
+}
+
+/** The same visit, as if it had come for another host or path. */
+export function revised(
+  visit: Visit,
+  changes: Partial<Pick<Visit, "host" | "path" | "secure" | "viaTrustedProxy">>,
+): Visit {
+  const { request, bodyLength, host, path, query, secure, viaTrustedProxy, clientIp, extraPort } = visit;
+  return {
+    ...{ request, bodyLength, host, path, query, secure, viaTrustedProxy, clientIp, extraPort },
+    ...changes,
+    readings: readingsOf(changes.path ?? path),
+    keepOpen: () => visit.keepOpen(),
+    upgrade: (handlers, headers) => visit.upgrade(handlers, headers),
+  };
 }
 
 /** Synchronous where it can be: a promise per request is a measurable cost. */

@@ -1,5 +1,5 @@
 import { isIpAddress } from "../base/hostname.ts";
-import type { Visit } from "../base/visit.ts";
+import { revised, type Visit } from "../base/visit.ts";
 import type { RouteTable } from "../sites/route-table.ts";
 
 const SUFFIX = ".localhost";
@@ -17,20 +17,9 @@ export function primaryOf({ sites }: RouteTable): string {
  * Other names are refused, or a web page could reach this server by pointing a name of its own at loopback.
  */
 export function asDeployed(visit: Visit, table: RouteTable): Visit | undefined {
-  const { request, path, query, clientIp } = visit;
   if (!`.${visit.host}`.endsWith(SUFFIX)) return undefined;
   const host = [visit.host, visit.host.slice(0, -SUFFIX.length)].find((name) => table.route(name));
   if (!host) return undefined;
-  return {
-    request,
-    host,
-    path,
-    query,
-    clientIp,
-    // Browsers count loopback as a secure context too.
-    secure: true,
-    viaTrustedProxy: false,
-    keepOpen: () => visit.keepOpen(),
-    upgrade: (handlers, headers) => visit.upgrade(handlers, headers),
-  };
+  // Browsers count loopback as a secure context too.
+  return revised(visit, { host, secure: true, viaTrustedProxy: false });
 }

@@ -2,6 +2,8 @@ import { BoundedMap } from "../base/bounded-map.ts";
 import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { canonicalHost } from "../base/hostname.ts";
+import { readingsOf } from "../base/path-readings.ts";
+import { bodyLengthOf } from "../base/request-body.ts";
 import type { SocketHandlers, Visit } from "../base/visit.ts";
 import type { TrustedProxies } from "./trusted-proxies.ts";
 
@@ -39,9 +41,10 @@ export interface Entrance {
   extraPort: number | undefined;
 }
 
-/** A request as it came off a socket. Throws if it names no usable host. */
+/** A request as it came off a socket. Throws if its host or its length is in doubt. */
 export class Arrival implements Visit {
   readonly request: Request;
+  readonly bodyLength: Visit["bodyLength"];
   readonly host: string;
   readonly path: string;
   readonly query: string;
@@ -51,11 +54,13 @@ export class Arrival implements Visit {
   readonly #server: Server;
   readonly #proxies: TrustedProxies | undefined;
   #peer: string | undefined;
+  #readings: string[] | undefined;
   #renewal: Timer | undefined;
 
   constructor(request: Request, server: Server, { encrypted, proxies, extraPort }: Entrance) {
     this.extraPort = extraPort;
     this.request = request;
+    this.bodyLength = bodyLengthOf(request);
     this.#server = server;
     this.#proxies = proxies;
     this.viaTrustedProxy = proxies?.has(this.#peerAddress()) ?? false;
@@ -75,6 +80,11 @@ export class Arrival implements Visit {
     const forwardedProto = this.viaTrustedProxy ? lastValue(request, "x-forwarded-proto") : undefined;
     this.host = forwardedHost ? hostOf(forwardedHost) : direct;
     this.secure = forwardedProto ? forwardedProto.toLowerCase() === "https" : encrypted;
+  }
+
+  get readings(): readonly string[] {
+    this.#readings ??= readingsOf(this.path);
+    return this.#readings;
   }
 
   get clientIp(): string {

@@ -19,7 +19,7 @@ function requestHead(visit: Visit, target: Target, { body, length }: Upload): Bu
 }
 
 async function forwardRequest(visit: Visit, target: Target, pool: Pool): Promise<Response> {
-  const upload = uploadOf(visit.request);
+  const upload = uploadOf(visit);
   const head = requestHead(visit, target, upload);
   const repeatable = !upload.body && IDEMPOTENT.has(visit.request.method);
   for (let reused = pool.reuse(repeatable); ; reused = undefined) {

@@ -1,11 +1,11 @@
+import { refuseClimbing } from "../base/path-readings.ts";
 import type { Visit } from "../base/visit.ts";
 import type { Target } from "./target.ts";
 
 // RFC 9110, section 7.6.1. The edge has already answered an Expect.
 const HOP_BY_HOP = /^(?:connection|keep-alive|proxy(?:-.*)?|te|trailer|transfer-encoding|upgrade|expect)$/;
-// CGI and its heirs read an underscore as a hyphen.
-const OWN = /^(?:host|x[-_]forwarded[-_](?:for|host|proto))$/;
-const HEARSAY = /^(?:forwarded|x[-_]forwarded[-_].*|x[-_]real[-_]ip)$/;
+const OWN = /^(?:host|content-length|x-forwarded-(?:for|host|proto))$/;
+const HEARSAY = /^(?:forwarded|x-forwarded-.*|x-real-ip)$/;
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** The items of a header that is a list. */
@@ -18,9 +18,16 @@ function authorityOf({ request, viaTrustedProxy }: Visit): string {
   return forwarded || (request.headers.get("host") ?? new URL(request.url).host);
 }
 
-/** The path and query to ask the upstream for. */
+/** CGI and its heirs give `X-User`, `X_User` and `X.User` one variable, so what holds for one must hold for all. */
+function asCgiReads(name: string): string {
+  return name.toLowerCase().replace(/[^a-z0-9-]/g, "-");
+}
+
+/** The path and query to ask the upstream for. Throws if the upstream could read it as outside the site. */
 export function upstreamPath({ path, query }: Visit, { strip, base }: Target): string {
-  return `${base + path.slice(strip.length) || "/"}${query}`;
+  const rest = path.slice(strip.length);
+  if (strip || base) refuseClimbing(rest);
+  return `${base + rest || "/"}${query}`;
 }
 
 /** The client's headers, less those of its connection, with the X-Forwarded-* that the edge vouches for. */
@@ -29,9 +36,12 @@ export function headersForUpstream(visit: Visit, target: Target): Map<string, st
   const authority = authorityOf(visit);
   const headers = new Map([["host", authority]]);
   const named = itemsOf(given.get("connection")?.toLowerCase());
+  const ruled = Object.keys(target.requestHeaders).map(asCgiReads);
+  if (target.strip) ruled.push("x-forwarded-prefix");
   given.forEach((value, name) => {
-    const dropped = HOP_BY_HOP.test(name) || OWN.test(name) || (!visit.viaTrustedProxy && HEARSAY.test(name));
-    if (!dropped && !named.includes(name)) headers.set(name, value);
+    const read = asCgiReads(name);
+    const replaced = OWN.test(read) || ruled.includes(read) || (!visit.viaTrustedProxy && HEARSAY.test(read));
+    if (!replaced && !HOP_BY_HOP.test(read) && !named.includes(name)) headers.set(name, value);
   });
   headers.set("x-forwarded-for", visit.clientIp).set("x-forwarded-host", authority);
   headers.set("x-forwarded-proto", target.scheme);

@@ -1,4 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
+import type { FramedRequest } from "../base/request-body.ts";
 
 /** A request's body as the upstream is to get it. */
 export interface Upload {
@@ -7,11 +8,10 @@ export interface Upload {
   length: number | undefined;
 }
 
-export function uploadOf({ method, headers, body }: Request): Upload {
-  const declared = headers.get("content-length");
-  const length = declared === null ? undefined : Number(declared);
+export function uploadOf({ request: { method, body }, bodyLength }: FramedRequest): Upload {
+  const length = bodyLength === "chunked" ? undefined : bodyLength;
   if (body) return { body, length };
-  if ((length || headers.has("transfer-encoding")) && (method === "GET" || method === "HEAD")) {
+  if (bodyLength && (method === "GET" || method === "HEAD")) {
     throw new WalnutError("E_BAD_REQUEST", `the body of a ${method} request cannot be forwarded; use POST`);
   }
   return { body, length: length && 0 };

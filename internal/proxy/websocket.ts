@@ -71,11 +71,12 @@ function dial(visit: Visit, target: Target): Bun.WebSocket {
   const { upstream } = target;
   const origin =
     "unix" in upstream ? `ws+unix://${socketPathInUrl(upstream.unix)}:` : addressOf(upstream).replace("http", "ws");
+  const url = `${origin}${upstreamPath(visit, target)}`;
   const headers = headersForUpstream(visit, target);
   const protocols = itemsOf(headers.get("sec-websocket-protocol"));
   headers.delete("sec-websocket-protocol");
   try {
-    return new WebSocket(`${origin}${upstreamPath(visit, target)}`, {
+    return new WebSocket(url, {
       headers: Object.fromEntries([...headers].filter(([name]) => !HANDSHAKE.test(name))),
       protocols,
       perMessageDeflate: false,

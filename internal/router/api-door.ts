@@ -11,7 +11,7 @@ export function apiDoor(parts: DoorParts, visit: Visit, site: Site, path: string
     refuseTokenInQuery(visit);
     const knock = knockAt(visit, site, "api", path, parts.builtIns);
     const user = await admit(knock, bearerToken(visit.request), parts.tokens);
-    const body = await readJsonBytes(visit.request);
+    const body = await readJsonBytes(visit);
     const parsed = body.length > 0 ? parseJson(body) : {};
     const builtIn = parts.builtIns.get(knock.packageId);
     return builtIn ? builtIn(knock, user, parsed) : apiReply(knock, await passOn(parts, knock, user, body));

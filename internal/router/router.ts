@@ -1,7 +1,9 @@
 import { CHALLENGE_PATH } from "../acme/http-challenges.ts";
 import { errorReply } from "../base/error-reply.ts";
 import { WalnutError } from "../base/errors.ts";
-import type { Answer, Handler, Visit } from "../base/visit.ts";
+import { refuseClimbing } from "../base/path-readings.ts";
+import { type Answer, type Handler, revised, type Visit } from "../base/visit.ts";
+import { respelt } from "../sites/mounts.ts";
 import { type RouteTable, siteAt } from "../sites/route-table.ts";
 import { apiDoor } from "./api-door.ts";
 import { assetsDoor } from "./assets-door.ts";
@@ -26,8 +28,7 @@ const DOORS = { api: apiDoor, assets: assetsDoor, webhooks: webhooksDoor };
 export function createRouter(parts: RouterParts): Handler {
   function toDoor(visit: Visit): Answer {
     const { host, path, query, secure } = visit;
-    const { table } = parts.sites;
-    const route = table.route(host);
+    const route = parts.sites.table.route(host);
     const setup = parts.setup(visit, route !== undefined);
     if (setup) return setup(visit);
     if (!route || (visit.extraPort && route.door !== "pages" && route.door !== "alias")) return notFoundPage();
@@ -35,11 +36,13 @@ export function createRouter(parts: RouterParts): Handler {
       case "alias":
         return redirect(visit, `${parts.addresses.origin(route.host)}${route.mount}${path}${query}`);
       case "pages": {
-        const site = siteAt(route.sites, path) ?? table.wildcardSite(host, path);
+        const site = route.mounts.siteFor(visit);
         const port = site && parts.addresses.extraPort(site);
         if (!secure || port !== visit.extraPort)
           return redirect(visit, `${parts.addresses.origin(host, port)}${path}${query}`);
-        return site ? parts.pages(visit, site) : notFoundPage();
+        if (!site) return notFoundPage();
+        const spelling = respelt(path, site.mount);
+        return parts.pages(spelling === path ? visit : revised(visit, { path: spelling }), site);
       }
       case "cloud":
         return secure ? parts.cloud(visit) : redirect(visit, `${parts.addresses.origin(host)}${path}${query}`);
@@ -58,7 +61,9 @@ export function createRouter(parts: RouterParts): Handler {
 
   /** A token that is not ours falls through, as a proxied app may be answering a challenge of its own. */
   async function answerChallenge(visit: Visit): Promise<Response | undefined> {
-    const answer = await parts.challenge(visit.path.slice(CHALLENGE_PATH.length));
+    const token = visit.path.slice(CHALLENGE_PATH.length);
+    refuseClimbing(`/${token}`);
+    const answer = await parts.challenge(token);
     return answer === undefined ? toDoor(visit) : new Response(answer);
   }
 

@@ -11,12 +11,12 @@ import { headersForClient } from "./door-headers.ts";
 // GitHub sends up to 25 MB, but a whole body has to fit in one message to the package.
 const MAX_BODY_BYTES = 8 * 1024 * 1024;
 
-async function readWebhook(request: Request): Promise<Uint8Array> {
-  const type = mediaType(request.headers.get("content-type"));
+async function readWebhook(visit: Visit): Promise<Uint8Array> {
+  const type = mediaType(visit.request.headers.get("content-type"));
   if (isJsonType(type) || isXmlType(type) || type === FORM_TYPE) {
-    return readBody(request, MAX_BODY_BYTES);
+    return readBody(visit, MAX_BODY_BYTES);
   }
-  return readBody(request, 0).catch(() => {
+  return readBody(visit, 0).catch(() => {
     throw new WalnutError("E_UNSUPPORTED_TYPE", "the body must be JSON, urlencoded or XML");
   });
 }
@@ -43,7 +43,7 @@ export async function webhooksDoor(parts: DoorParts, visit: Visit, site: Site, p
   if (token !== undefined && bearer !== undefined) await parts.tokens.verify(token, site);
   const signer = signerAt(site.grants.get(knock.packageId)?.webhooks ?? {}, knock.path);
   const user = signer && (bearer ?? token) === undefined ? null : await admit(knock, bearer ?? token, parts.tokens);
-  const body = await readWebhook(visit.request);
+  const body = await readWebhook(visit);
   // A token does not stand in for the signature: anyone who can sign in has one.
   if (signer) {
     const { verifySignature } = await import("./webhook-signatures.ts");

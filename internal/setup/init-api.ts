@@ -38,7 +38,7 @@ export function setupHandlers(firstRun: FirstRun, options: Options): RouterParts
     if (request.method === "POST") {
       if (firstRun.domain) throw alreadyConfigured();
       await requireToken(visit);
-      return json(await firstRun.configure(validate(answersSchema, await readJson(request))));
+      return json(await firstRun.configure(validate(answersSchema, await readJson(visit))));
     }
     if (request.method !== "GET" && request.method !== "HEAD") {
       throw new WalnutError("E_METHOD_NOT_ALLOWED", "use GET or POST", { headers: { allow: "GET, HEAD, POST" } });

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import * as v from "valibot";
 import { isIpAddress } from "../base/hostname.ts";
+import { isBelow } from "../base/path-readings.ts";
 import type { Mistake, Path } from "../base/validate.ts";
 import type { Layout } from "../config/layout.ts";
 import { type Secrets, withSecrets } from "../config/secret-refs.ts";
@@ -9,7 +10,7 @@ import { contentOf, holdsWalnutsOwn } from "./content.ts";
 import { CONTENT_KEYS } from "./hosting-schema.ts";
 import { isPackageId } from "./package-id.ts";
 import type { Site } from "./site.ts";
-import { covers, type SiteName } from "./site-name.ts";
+import type { SiteName } from "./site-name.ts";
 import { type SiteSettings, siteSchema } from "./site-schema.ts";
 
 /** What stands in sites/ for one site: a file, a folder, or both. */
@@ -61,7 +62,7 @@ function contradictionIn({ host, mount, content, settings }: Site, layout: Layou
   }
   if (content.kind === "redirect") {
     const { hostname, port, pathname } = content.url;
-    const here = hostname === host && port === String(settings.port ?? "") && covers(mount, pathname);
+    const here = hostname === host && port === String(settings.port ?? "") && isBelow(pathname, mount);
     if (here) return at("redirect", "the site would redirect to itself");
   }
   if (content.kind === "proxy" && Bun.deepEquals(content.upstream, { hostname: host, port: 443, tls: true })) {

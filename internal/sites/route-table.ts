@@ -1,14 +1,16 @@
 import { isIpAddress, wildcardFor } from "../base/hostname.ts";
+import { isBelow } from "../base/path-readings.ts";
+import { Mounts } from "./mounts.ts";
 import { isRegistrable } from "./registrable.ts";
 import type { Site } from "./site.ts";
-import { covers } from "./site-name.ts";
 
 export const PACKAGE_DOORS = ["api", "assets", "webhooks"] as const;
 export type PackageDoor = (typeof PACKAGE_DOORS)[number];
 
 /** What answers at a host name. `sites` has the longest mount first. An alias leads to a host and a mount. */
 export type Route =
-  | { door: "pages" | PackageDoor; sites: Site[] }
+  | { door: "pages"; sites: Site[]; mounts: Mounts }
+  | { door: PackageDoor; sites: Site[] }
   | { door: "alias"; host: string; mount: string }
   | { door: "cloud" | "admin" };
 
@@ -23,9 +25,9 @@ export function reservedNames(primary: string | undefined): string[] {
   return primary && !isIpAddress(primary) ? [`cloud.${primary}`, `api.cloud.${primary}`] : [];
 }
 
-/** The site with the longest mount that covers the path. */
+/** At a package door, whose paths have one spelling: the site with the longest mount that covers the path. */
 export function siteAt(sites: readonly Site[], path: string): Site | undefined {
-  return sites.find(({ mount }) => covers(mount, path));
+  return sites.find(({ mount }) => isBelow(path, mount));
 }
 
 function redirectsTo({ content }: Site, host: string): boolean {
@@ -49,14 +51,17 @@ export class RouteTable {
     });
     this.sites = new Map(allowed.map((site) => [site.name, site]));
     const byHost = Map.groupBy(allowed, ({ host }) => host);
+    for (const mounted of byHost.values()) mounted.sort((a, b) => b.mount.length - a.mount.length);
+    // A wildcard site gets the paths that a host's own sites do not cover.
+    const pagesAt = (host: string): Route => {
+      const sites = byHost.get(host) ?? [];
+      return { door: "pages", sites, mounts: new Mounts([...sites, ...(byHost.get(wildcardFor(host)) ?? [])]) };
+    };
 
     // The first claim to a name wins, so what the owner wrote comes before what is derived from it.
-    for (const [host, mounted] of byHost) {
-      mounted.sort((a, b) => b.mount.length - a.mount.length);
-      this.#claim(host, { door: "pages", sites: mounted }, false);
-    }
+    for (const host of byHost.keys()) this.#claim(host, pagesAt(host), false);
     for (const site of allowed) this.#claimAliases(site, reserved);
-    if (primary) this.#claim(primary, { door: "pages", sites: [] }, false);
+    if (primary) this.#claim(primary, pagesAt(primary), false);
     for (const [host, route] of [...this.#routes]) {
       if (isIpAddress(host) || host.startsWith("*.")) continue;
       const mounted = byHost.get(host) ?? [];
@@ -75,12 +80,6 @@ export class RouteTable {
 
   route(host: string): Route | undefined {
     return this.#routes.get(host) ?? this.#routes.get(wildcardFor(host));
-  }
-
-  /** The wildcard site for a path that the host's own sites do not cover. */
-  wildcardSite(host: string, path: string): Site | undefined {
-    const route = this.#routes.get(wildcardFor(host));
-    return route?.door === "pages" ? siteAt(route.sites, path) : undefined;
   }
 
   #claimAliases({ name, host, mount, source, settings }: Site, reserved: string[]): void {

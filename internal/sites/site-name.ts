@@ -30,8 +30,3 @@ export function parseSiteName(text: string): SiteName | undefined {
   const mount = segments.map((segment) => `/${encodeURI(segment)}`).join("");
   return { name: [host, ...segments].join("#"), host, mount };
 }
-
-/** Whether a path is the mount itself or lies below it. */
-export function covers(mount: string, path: string): boolean {
-  return mount === "" || (path.startsWith(mount) && (path[mount.length] ?? "/") === "/");
-}

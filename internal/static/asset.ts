@@ -21,6 +21,8 @@ export interface Source extends DiskFile {
   /** Its path in the site, starting with a slash. */
   name: string;
   twins: Map<Encoding, DiskFile>;
+  /** The same for all names that lead to this file and get the same reply. */
+  key: string;
   stamp: string;
 }
 
@@ -31,8 +33,10 @@ export function sourceAt(folder: string, name: string, file: DiskFile): Source {
     // An older twin was made from an earlier version.
     if (twin?.stats.isFile() && twin.stats.mtimeMs >= file.stats.mtimeMs - TWIN_LEEWAY) twins.set(encoding, twin);
   }
-  const stamp = [name, ...[file, ...twins.values()].map(({ stats }) => stampOf(stats))].join();
-  return { ...file, name, twins, stamp };
+  const files = [file, ...twins.values()];
+  const type = mediaTypeOf(name);
+  const key = [type, cacheControlFor(name, type), ...files.map(({ path }) => path)].join("\0");
+  return { ...file, name, twins, key, stamp: files.map(({ stats }) => stampOf(stats)).join() };
 }
 
 /** Whether any form of it is read from disk for each reply. */

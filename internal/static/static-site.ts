@@ -13,6 +13,8 @@ const RECHECK_AFTER = 500;
 const YOUNG = 50;
 // About what an entry's objects and headers take.
 const ENTRY_BYTES = 4096;
+const LOOKUP_BYTES = 256;
+const NEEDS_DECODING = /%|\/\//;
 
 const budget = new MemoryBudget(32 * 1024 * 1024);
 
@@ -21,9 +23,14 @@ type Soon<Value> = Value | Promise<Value>;
 interface Entry extends Tenant {
   asset: Soon<Asset>;
   stamp: string;
-  checkedAt: number;
   /** Zero for a file on disk, which would be sent with the length and ETag of the one that it replaced. */
   trustedFor: number;
+}
+
+/** Which file a name led to, and when. */
+interface Lookup extends Tenant {
+  key: string;
+  checkedAt: number;
 }
 
 export interface FolderOptions {
@@ -42,8 +49,10 @@ function then<Value, Result>(value: Soon<Value>, next: (value: Value) => Soon<Re
 export class StaticSite {
   readonly #folder: string;
   readonly #options: FolderOptions;
-  /** By path, as the client spelt it. */
-  readonly #hot = new Map<string, Entry>();
+  /** By decoded name. */
+  readonly #lookups = new Map<string, Lookup>();
+  /** By the source's key, so that no spelling of a path has a file read or compressed again. */
+  readonly #entries = new Map<string, Entry>();
   #gone = false;
 
   constructor(folder: string, options: FolderOptions) {
@@ -80,44 +89,62 @@ export class StaticSite {
 
   #find(path: string): Soon<Asset> | "folder" | undefined {
     const now = performance.now();
-    const entry = this.#hot.get(path);
-    if (entry) entry.used = true;
-    if (entry && now - entry.checkedAt < entry.trustedFor) return entry.asset;
+    const lookup = this.#lookups.get(NEEDS_DECODING.test(path) ? (nameOf(path) ?? "") : path);
+    const known = lookup && this.#entries.get(lookup.key);
+    if (known) {
+      known.used = lookup.used = true;
+      if (now - lookup.checkedAt < known.trustedFor) return known.asset;
+    }
     const name = nameOf(path);
+    if (!name) return undefined;
     let source: ReturnType<typeof findPage>;
     try {
-      source = name ? findPage(this.#folder, name) : undefined;
+      source = findPage(this.#folder, name);
     } catch (error) {
-      if (entry?.trustedFor && isOutOfFiles(error)) return entry.asset;
+      if (known?.trustedFor && isOutOfFiles(error)) return known.asset;
       throw error;
     }
-    if (entry && typeof source === "object" && source.stamp === entry.stamp) {
-      entry.checkedAt = now;
-      return entry.asset;
+    lookup?.evict();
+    if (typeof source !== "object") {
+      known?.evict();
+      return source;
     }
+    this.#remember(name, source.key, now);
+    const entry = this.#entries.get(source.key);
+    if (entry?.stamp === source.stamp) return entry.asset;
     entry?.evict();
-    return typeof source === "object" ? this.#load(path, source, now) : source;
+    return this.#load(source);
   }
 
-  #load(path: string, source: Source, checkedAt: number): Promise<Asset> {
-    const isCurrent = (): boolean => this.#hot.get(path) === entry;
+  #remember(name: string, key: string, checkedAt: number): void {
+    const evict = (): void => {
+      this.#lookups.delete(name);
+      budget.release(lookup);
+    };
+    const lookup: Lookup = { key, checkedAt, used: true, evict };
+    this.#lookups.set(name, lookup);
+    budget.charge(lookup, LOOKUP_BYTES + name.length + key.length);
+  }
+
+  #load(source: Source): Promise<Asset> {
+    const { key } = source;
+    const isCurrent = (): boolean => this.#entries.get(key) === entry;
     const loading = Asset.load(source, this.#options.headers, (bytes) => {
       if (isCurrent()) budget.charge(entry, bytes);
     });
     const entry: Entry = {
       asset: loading,
       stamp: Math.abs(Date.now() - source.stats.ctimeMs) < YOUNG ? "" : source.stamp,
-      checkedAt,
       trustedFor: isStreamed(source) ? 0 : RECHECK_AFTER,
       used: true,
       evict: () => {
-        if (isCurrent()) this.#hot.delete(path);
+        if (isCurrent()) this.#entries.delete(key);
         budget.release(entry);
       },
     };
     this.#gone = false;
-    this.#hot.set(path, entry);
-    budget.charge(entry, ENTRY_BYTES + path.length);
+    this.#entries.set(key, entry);
+    budget.charge(entry, ENTRY_BYTES + key.length);
     loading.then((asset) => {
       entry.asset = asset;
     }, entry.evict);

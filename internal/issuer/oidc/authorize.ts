@@ -83,10 +83,11 @@ function seeOther(location: string): Response {
   return new Response(null, { status: 303, headers: { location, "cache-control": "no-store" } });
 }
 
-export async function showSignIn(parts: ProviderParts, { request, path, query }: Visit): Promise<Response> {
+export async function showSignIn(parts: ProviderParts, visit: Visit): Promise<Response> {
+  const { request, path, query } = visit;
   let caller: Caller | undefined;
   try {
-    if (request.method === "POST") return seeOther(`${path}?${await Parameters.ofForm(request)}`);
+    if (request.method === "POST") return seeOther(`${path}?${await Parameters.ofForm(visit)}`);
     const parameters = new Parameters(query);
     caller = callerOf(parts, parameters);
     termsOf(parameters);
@@ -119,7 +120,7 @@ async function pageRequest(parts: ProviderParts, { query }: Visit): Promise<Page
 
 export async function sendCode(parts: ProviderParts, visit: Visit): Promise<Response> {
   const { site } = (await pageRequest(parts, visit)).caller;
-  const { email } = validate(v.object({ email: signInEmail }), await readJson(visit.request));
+  const { email } = validate(v.object({ email: signInEmail }), await readJson(visit));
   await parts.codes.send(parts.realmOf(site), email, visit.clientIp);
   return privateJson({});
 }
@@ -127,7 +128,7 @@ export async function sendCode(parts: ProviderParts, visit: Visit): Promise<Resp
 export async function finishSignIn(parts: ProviderParts, visit: Visit): Promise<Response> {
   const { caller, terms, hinted } = await pageRequest(parts, visit);
   const { site, redirectUri } = caller;
-  const typed = validate(v.object({ email: signInEmail, code: typedCode }), await readJson(visit.request));
+  const typed = validate(v.object({ email: signInEmail, code: typedCode }), await readJson(visit));
   await parts.codes.redeem(parts.realmOf(site), typed.email, typed.code);
   if (hinted && !(await parts.users.hasSubject(typed.email, site.name, hinted))) {
     const { fields } = new OAuthError("login_required", "another person signed in than id_token_hint names");

@@ -1,5 +1,5 @@
 import { FORM_TYPE } from "../../base/parsed-body.ts";
-import { mediaType, readBody } from "../../base/request-body.ts";
+import { type FramedRequest, mediaType, readBody } from "../../base/request-body.ts";
 import { OAuthError } from "./oauth-error.ts";
 
 const MAX_FORM_BYTES = 16 * 1024;
@@ -13,11 +13,11 @@ export class Parameters {
     this.#all = new URLSearchParams(encoded);
   }
 
-  static async ofForm(request: Request): Promise<Parameters> {
-    if (mediaType(request.headers.get("content-type")) !== FORM_TYPE) {
+  static async ofForm(framed: FramedRequest): Promise<Parameters> {
+    if (mediaType(framed.request.headers.get("content-type")) !== FORM_TYPE) {
       throw new OAuthError("invalid_request", `the body must be ${FORM_TYPE}`);
     }
-    return new Parameters(new TextDecoder().decode(await readBody(request, MAX_FORM_BYTES)));
+    return new Parameters(new TextDecoder().decode(await readBody(framed, MAX_FORM_BYTES)));
   }
 
   optional(name: string): string | undefined {

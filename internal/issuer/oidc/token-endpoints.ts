@@ -50,8 +50,8 @@ export const GRANTS = new Map([
   ["refresh_token", refresh],
 ]);
 
-export async function grantTokens(parts: ProviderParts, { request }: Visit): Promise<Response> {
-  const form = await Parameters.ofForm(request);
+export async function grantTokens(parts: ProviderParts, visit: Visit): Promise<Response> {
+  const form = await Parameters.ofForm(visit);
   const grant = GRANTS.get(form.required("grant_type"));
   if (!grant) throw new OAuthError("unsupported_grant_type", `grant_type must be ${[...GRANTS.keys()].join(" or ")}`);
   try {
@@ -81,8 +81,8 @@ export async function userInfo(parts: ProviderParts, { request }: Visit): Promis
 }
 
 /** RFC 7009. Either kind of token ends its session, and an unknown one is no error. */
-export async function revoke(parts: ProviderParts, { request }: Visit): Promise<Response> {
-  const token = (await Parameters.ofForm(request)).required("token");
+export async function revoke(parts: ProviderParts, visit: Visit): Promise<Response> {
+  const token = (await Parameters.ofForm(visit)).required("token");
   const user = await userOf(parts, token).catch(() => undefined);
   await (user ? parts.sessions.end(String(user.claims.sid)) : parts.sessions.signOut(token));
   return privateJson({});
