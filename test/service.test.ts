@@ -24,6 +24,22 @@ describe("the service's file", () => {
     expect(stdout).toContain("AmbientCapabilities: cap_net_bind_service");
   });
 
+  test("runs the server as its own user, who may bind low ports and write only to the root and a private /tmp", async () => {
+    const lines = (await unitFor("--root", "/srv/walnut")).stdout.split("\n");
+    const rights = /^(User|\w*Capabilit\w+|NoNewPrivileges|ProtectSystem|ProtectHome|ReadWritePaths|Private\w+)=/;
+    expect(lines.filter((line) => rights.test(line))).toEqual([
+      "User=walnut",
+      "AmbientCapabilities=CAP_NET_BIND_SERVICE",
+      "CapabilityBoundingSet=CAP_NET_BIND_SERVICE",
+      "NoNewPrivileges=yes",
+      "ProtectSystem=strict",
+      "ReadWritePaths=/srv/walnut",
+      "ProtectHome=read-only",
+      "PrivateTmp=yes",
+      "PrivateDevices=yes",
+    ]);
+  });
+
   test.each([
     [["--user", "a\nExecStartPre=x"], "--user"],
     [["--root", "/srv/a\nUser=root"], "control characters"],
@@ -36,6 +52,14 @@ describe("the service's file", () => {
     const plist = launchd.describe({ binary: "/bin/walnut", root: "/a & <b>", user: "_www", flags: [] });
     expect(XML.parse(plist).plist.dict.array.string).toEqual(["/bin/walnut", "serve", "--root", "/a & <b>"]);
   });
+});
+
+test("the database, a backup and the commands' socket have mode 0600, whatever the umask", async () => {
+  const walnut = await new Walnut().start([], ["sh", "-c", 'umask 0; exec "$@"', "sh"]);
+  await walnut.ok(["backup", join(walnut.root, "backups/x")]);
+  const files = ["walnut.db", "walnut.db-wal", "backups/x", "run/admin.sock"];
+  const modes = files.map((name) => `${name} ${(lstatSync(join(walnut.root, name)).mode & 0o777).toString(8)}`);
+  expect(modes).toEqual(files.map((name) => `${name} 600`));
 });
 
 describe.skipIf(process.getuid() !== 0)("sudo in another user's root", () => {
@@ -80,11 +104,12 @@ describe.skipIf(process.getuid() !== 0)("sudo in another user's root", () => {
   });
 
   test("serves as that user, who may still bind low ports", async () => {
-    const server = Bun.spawn([binary, "serve"], { env: walnut.env, stderr: "ignore" });
+    const server = Bun.spawn(["setpriv", "--groups=0,6", binary, "serve"], { env: walnut.env, stderr: "ignore" });
     atEnd(() => server.kill("SIGKILL") ?? server.exited);
     await until(() => walnut.fetch("http://example.test/"), "the server");
     const status = readFileSync(`/proc/${server.pid}/status`, "utf8");
     expect(status).toMatch(/^Uid:(\t65534){4}$/m);
+    expect(status).toMatch(/^Groups:\s*$/m);
     expect(status).toMatch(/^CapEff:\t0+400$/m);
     expect(rootsFiles()).toEqual([]);
   });

@@ -3,6 +3,7 @@ import type { Command } from "commander";
 import { codeOf, WalnutError } from "../../internal/base/errors.ts";
 import { readStream } from "../../internal/base/request-body.ts";
 import { decodeText, formatBytes } from "../../internal/base/text.ts";
+import { givenFile } from "./sudo.ts";
 
 export const MAX_KEY_BYTES = 1024 * 1024;
 export const MAX_DOCUMENT_BYTES = 64 * 1024 * 1024;
@@ -25,7 +26,7 @@ export async function readInput(path: string, limit: number): Promise<Uint8Array
   if (path === "-" && stdinIsRead) throw new WalnutError("E_USAGE", "only one input can come from standard input");
   stdinIsRead ||= path === "-";
   try {
-    return await readStream((path === "-" ? Bun.stdin : Bun.file(path)).stream(), limit);
+    return await readStream((path === "-" ? Bun.stdin : givenFile(path)).stream(), limit);
   } catch (error) {
     const code = codeOf(error) ?? "";
     const cause =

@@ -4,21 +4,24 @@ import type { AdminRoute } from "../../internal/admin/route.ts";
 import { adminSocketIn } from "../../internal/admin/socket.ts";
 import { log } from "../../internal/base/log.ts";
 import { otherOwnerOf } from "../../internal/base/ownership.ts";
-import { socketPath } from "../../internal/base/socket-path.ts";
 import { createLayout, type Layout } from "../../internal/config/layout.ts";
 import { AdminClient } from "./admin-client.ts";
 import { sourcesOf } from "./option-flags.ts";
+import { ownersSocket } from "./sudo.ts";
 
-function clientAt(socket: string): AdminClient {
-  const unix = socketPath(socket);
-  return new AdminClient((path, init) => fetch(`http://walnut${path}`, { ...init, unix, timeout: false }));
+function clientAt({ root }: Layout, socket: string): AdminClient {
+  const unix = ownersSocket(root, socket);
+  return new AdminClient((path, init) =>
+    fetch(`http://walnut${path}`, { ...init, unix, redirect: "manual", timeout: false }),
+  );
 }
 
 /** A crash leaves the socket's file behind, so only a connection shows that the server is up. */
 export async function isServing(layout: Layout): Promise<boolean> {
   const path = adminSocketIn(layout);
   if (!existsSync(path)) return false;
-  const socket = await Bun.connect({ unix: socketPath(path), socket: { data() {} } }).catch(() => undefined);
+  const unix = ownersSocket(layout.root, path);
+  const socket = await Bun.connect({ unix, socket: { data() {} } }).catch(() => undefined);
   socket?.terminate();
   return socket !== undefined;
 }
@@ -29,10 +32,10 @@ export async function withAdmin<Result>(
   use: (admin: AdminClient) => Promise<Result>,
 ): Promise<Result> {
   const sources = sourcesOf(command);
-  if (await isServing(sources.layout)) return use(clientAt(adminSocketIn(sources.layout)));
+  if (await isServing(sources.layout)) return use(clientAt(sources.layout, adminSocketIn(sources.layout)));
   if (otherOwnerOf(sources.layout.root)) {
     const { withStandIn } = await import("./stand-in.ts");
-    return withStandIn(sources, (socket) => use(clientAt(socket)));
+    return withStandIn(sources, (socket) => use(clientAt(sources.layout, socket)));
   }
   log.errorsOnly();
   createLayout(sources.layout);

@@ -6,7 +6,8 @@ export function print(...lines: string[]): void {
 }
 
 export function printJson(value: unknown): void {
-  console.log(JSON.stringify(value, null, 2));
+  // JSON leaves some control characters as they are, and the escapes of `print` are JSON's too.
+  console.log(JSON.stringify(value, null, 2).replace(/[^\n]+/g, printable));
 }
 
 /** Rows as lines with aligned columns. */

@@ -4,6 +4,7 @@ import { printable } from "../../internal/base/log.ts";
 import { VERSION } from "../../internal/base/own-binary.ts";
 import { COMMANDS, GROUPS } from "./commands.ts";
 import { addOptionFlags } from "./option-flags.ts";
+import { guardSudo, whyNotRoot } from "./sudo.ts";
 
 const [FAILURE, BAD_USAGE] = [1, 2];
 // A key that is given in place of its file looks like an option, and unknown options are quoted.
@@ -17,6 +18,7 @@ async function buildProgram([first = "", second]: string[]): Promise<Command> {
     .configureOutput({
       outputError: (text, write) => write(text.replace(/^error:/, "walnut:").replace(PEM, "(a key)")),
     })
+    .hook("preAction", (_, command) => guardSudo(command))
     .exitOverride();
   addOptionFlags(program, first === "serve" || (first === "help" && second === "serve"));
   for (const [heading, commands] of Object.entries(GROUPS)) {
@@ -36,6 +38,8 @@ export async function run(args: string[]): Promise<void> {
   } catch (error) {
     if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : BAD_USAGE);
     console.error(`walnut: ${printable(messageOf(error))}`);
+    const note = /EACCES|EPERM|permission denied/.test(messageOf(error)) && whyNotRoot();
+    if (note) console.error(printable(note));
     process.exit(codeOf(error) === "E_USAGE" ? BAD_USAGE : FAILURE);
   }
 }

@@ -49,7 +49,7 @@ export async function askAnswers(admin: AdminClient, given: Answers): Promise<An
     name,
     `${STATES[state]} ${state === "elsewhere" ? found.join(", ") : ""}`,
   ]);
-  if (rows.length > 0) note(columns(rows).join("\n"), "Point these names at this machine, now or later");
+  if (rows.length > 0) note(columns(rows).map(printable).join("\n"), "Point these names at this machine, now or later");
   const acme = tls === "acme";
   const email =
     given.email ??

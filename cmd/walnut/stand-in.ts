@@ -2,9 +2,11 @@
 // would. The command itself stays root, and so can still read and write the files that it was given.
 import { mkdtempSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { Readable } from "node:stream";
 import { adminSocketIn, listenForCommands } from "../../internal/admin/socket.ts";
 import { codeOf, isErrorCode, messageOf, WalnutError } from "../../internal/base/errors.ts";
-import { log } from "../../internal/base/log.ts";
+import { log, printable } from "../../internal/base/log.ts";
 import { ownCommand } from "../../internal/base/own-binary.ts";
 import { becomeOwnerOf } from "../../internal/base/ownership.ts";
 import { createLayout } from "../../internal/config/layout.ts";
@@ -18,10 +20,13 @@ export async function withStandIn<Result>(
 ): Promise<Result> {
   const { promise, resolve } = Promise.withResolvers<Readiness>();
   const child = Bun.spawn(ownCommand("__admin"), {
-    stdio: [Buffer.from(JSON.stringify({ ...sources.flags, root: sources.layout.root })), "inherit", "inherit"],
+    stdio: [Buffer.from(JSON.stringify({ ...sources.flags, root: sources.layout.root })), "ignore", "pipe"],
+    // It may run the service's hooks, which must not be able to write or type on root's terminal.
+    detached: true,
     ipc: resolve,
     onExit: () => resolve({ code: "E_INTERNAL", message: "the process that opens the root ended early" }),
   });
+  createInterface(Readable.from(child.stderr)).on("line", (line) => console.error(printable(line)));
   try {
     const readiness = await promise;
     if ("socket" in readiness) return await use(readiness.socket);

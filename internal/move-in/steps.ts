@@ -5,6 +5,7 @@ import { listFolder, packArchive } from "../base/archive.ts";
 import { formatTime } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { wildcardFor } from "../base/hostname.ts";
+import { asOwnerOf } from "../base/ownership.ts";
 import { isInside } from "../base/paths.ts";
 import type { Layout } from "../config/layout.ts";
 import { isWelcomeSite } from "../setup/welcome-site.ts";
@@ -69,7 +70,7 @@ function placeholderKeys(layout: Layout, name: string, { file, folder }: SiteEnt
 function siteStep(found: Findings, layout: Layout, name: string, present: SiteEntries | undefined): Step {
   const site = found.site(name);
   const hasContent = Boolean(site.folder ?? site.settings.pages ?? site.settings.apis);
-  const earlier = present ? placeholderKeys(layout, name, present) : {};
+  const earlier = present ? asOwnerOf(layout.root, () => placeholderKeys(layout, name, present)) : {};
   if (!earlier || (present && !hasContent && (present.file || !site.settings.aliases))) {
     return { kind: "site", name, detail: PRESENT };
   }
@@ -110,7 +111,7 @@ function refuseOverlap({ source, folders, sites }: Findings, layout: Layout): vo
 export function stepsFor(found: Findings, layout: Layout): Step[] {
   refuseOverlap(found, layout);
   const present: ReadonlyMap<string, SiteEntries> = existsSync(layout.sites)
-    ? scanSites(layout.sites).found
+    ? asOwnerOf(layout.root, () => scanSites(layout.sites).found)
     : new Map();
   noteIdleCertificates(found, [...present.keys(), ...found.sites.keys()]);
   return [

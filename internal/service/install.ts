@@ -1,13 +1,16 @@
-import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { writeAtomically } from "../base/atomic-write.ts";
-import { WalnutError } from "../base/errors.ts";
+import { codeOf, WalnutError } from "../base/errors.ts";
+import { asOwnerOf, otherOwnerOf } from "../base/ownership.ts";
 import { isInside } from "../base/paths.ts";
 import { createLayout, type Layout, layoutOf } from "../config/layout.ts";
 import { lockRoot } from "../store/root-lock.ts";
 import { launchd } from "./launchd.ts";
 import { commandLine, type Service, type ServiceManager, system } from "./service.ts";
 import { systemd } from "./systemd.ts";
+
+const PROTECTED_HARDLINKS = "/proc/sys/fs/protected_hardlinks";
 
 export const manager: ServiceManager = process.platform === "darwin" ? launchd : systemd;
 
@@ -41,6 +44,25 @@ function checkPlaces({ binary, root }: Service, layout: Layout): void {
   }
 }
 
+function refuseWhileServedByHand(layout: Layout): void {
+  try {
+    asOwnerOf(layout.root, () => lockRoot(layout)());
+  } catch (error) {
+    // A lock that the owner cannot open is not one that its server holds.
+    if (codeOf(error) === "E_CONFLICT") throw error;
+  }
+}
+
+/** Where the kernel lets anyone make a hard link to any file, chown would give the service that file. */
+function refuseHardLinks({ root }: Service): void {
+  const owner = otherOwnerOf(root);
+  if (!owner || (existsSync(PROTECTED_HARDLINKS) && readFileSync(PROTECTED_HARDLINKS, "utf8").trim() === "1")) return;
+  const others = ["!", "-type", "d", "-links", "+1", "!", "-user", String(owner.uid)];
+  const found = system("find", `${root}/.`, ...others, "-print", "-quit");
+  if (!found) return;
+  throw new WalnutError("E_CONFLICT", `${found} is a hard link to another user's file; remove it, and install again`);
+}
+
 /** Installs the service, or brings it up to date, and starts it. */
 export function installService(service: Service): void {
   const layout = layoutOf(service.root);
@@ -49,11 +71,12 @@ export function installService(service: Service): void {
   checkPlaces(service, layout);
   manager.ensureUser(service);
   if (existsSync(manager.file)) manager.stop();
-  createLayout(layout);
-  // Only to learn that nobody serves this root by hand.
-  lockRoot(layout)();
+  refuseWhileServedByHand(layout);
+  refuseHardLinks(service);
+  mkdirSync(service.root, { recursive: true });
   // The last dot is for a root that is itself a link. No other link is followed.
   system("chown", "-RhP", `${service.user}:${system("id", "-g", service.user)}`, `${service.root}/.`);
+  asOwnerOf(service.root, () => createLayout(layout));
   writeAtomically(manager.file, manager.describe(service), 0o644);
   manager.start();
 }

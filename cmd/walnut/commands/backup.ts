@@ -3,6 +3,7 @@ import { pipeline } from "node:stream/promises";
 import type { Command } from "commander";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
+import { asOwnerOf } from "../../../internal/base/ownership.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
 import { backupTarget, saveBackup } from "../../../internal/maintenance/backup-file.ts";
 import { withAdmin } from "../local-admin.ts";
@@ -17,7 +18,7 @@ export function define(command: Command): void {
       const sources = sourcesOf(command);
       const { layout } = sources;
       // A mistyped root must not replace last night's backup with an empty one.
-      if (!sources.database() && !existsSync(layout.database)) {
+      if (!asOwnerOf(layout.root, () => sources.database()) && !existsSync(layout.database)) {
         throw new WalnutError("E_NOT_FOUND", `${layout.root} holds no Walnut; check --root, or use sudo`);
       }
       if (file === "-" && process.stdout.isTTY) throw new WalnutError("E_USAGE", "send the archive to a file or pipe");

@@ -12,6 +12,7 @@ import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
 
 const LARGEST_FILE = 256 * 1024;
+const EXPORTED = { "privkey.pem": 0o600, "cert.pem": 0o644, "chain.pem": 0o644, "fullchain.pem": 0o644 };
 
 function pathOf(name: string, action: string): string {
   return `/certificates/${encodeURIComponent(name)}/${action}`;
@@ -51,12 +52,16 @@ async function importFiles(command: Command, files: string[], renew: boolean): P
 }
 
 async function exportFiles(command: Command, name: string, folder: string): Promise<void> {
-  const files = await ask<Record<string, string>>(command, "GET", pathOf(name, "export"));
+  const files = await ask<Record<string, unknown>>(command, "GET", pathOf(name, "export"));
+  // The names are never the server's, as under sudo it could have root write anywhere.
+  const writes = Object.entries(EXPORTED).map(([file, mode]) => {
+    const pem = files[file];
+    if (typeof pem !== "string") throw new WalnutError("E_UPSTREAM", `the server sent no ${file}`);
+    return { file, pem, mode };
+  });
   mkdirSync(folder, { recursive: true });
-  for (const [file, pem] of Object.entries(files)) {
-    writeAtomically(join(folder, file), pem, file === "privkey.pem" ? 0o600 : 0o644);
-  }
-  print(`Wrote ${Object.keys(files).join(", ")} to ${folder}`);
+  for (const { file, pem, mode } of writes) writeAtomically(join(folder, file), pem, mode);
+  print(`Wrote ${Object.keys(EXPORTED).join(", ")} to ${folder}`);
 }
 
 export function define(command: Command): void {
@@ -103,14 +108,15 @@ export function define(command: Command): void {
   command
     .command("export")
     .argument("<NAME>", "the host name")
-    .argument("[DIR]", "where to write them (default: the working folder)")
+    .argument("[DIR]", "where to write them", ".")
     .description("write privkey.pem, cert.pem, chain.pem and fullchain.pem")
-    .action((name: string, folder = ".") => exportFiles(command, name, folder));
+    .action((name: string, folder: string) => exportFiles(command, name, folder));
 
   command
     .command("root")
     .description("print the local CA's root certificate, to trust on your devices")
     .action(async () => {
-      process.stdout.write((await ask<{ pem: string }>(command, "GET", "/local-ca")).pem);
+      const { pem } = await ask<{ pem: string }>(command, "GET", "/local-ca");
+      print(...pem.trimEnd().split("\n"));
     });
 }

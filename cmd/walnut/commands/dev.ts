@@ -4,6 +4,7 @@ import type { Findings } from "../../../internal/admin/routes/check.ts";
 import { develop, tourOf } from "../../../internal/appliance/dev.ts";
 import { log } from "../../../internal/base/log.ts";
 import { type DevWish, projectAt } from "../../../internal/dev/project.ts";
+import { leaveRootFor } from "../../../internal/dev/sudo.ts";
 import { flagsOf } from "../option-flags.ts";
 import { columns, print } from "../print.ts";
 
@@ -16,7 +17,9 @@ export function define(command: Command): void {
     .option("--app", "run the folder as a Node-style app, NOT sandboxed")
     .action(async (folder: string | undefined, { port, ...wish }: DevWish & { port?: string }) => {
       const flags = flagsOf(command);
-      const project = projectAt(folder ?? flags.root ?? ".", wish, process.env);
+      const path = folder ?? flags.root ?? ".";
+      leaveRootFor(path);
+      const project = projectAt(path, wish, process.env);
       const core = await develop(project, {
         ...flags,
         "http-port": port ?? flags["http-port"] ?? process.env.WALNUT_HTTP_PORT,

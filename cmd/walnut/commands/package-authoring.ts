@@ -2,7 +2,7 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { codeOf, WalnutError } from "../../../internal/base/errors.ts";
-import { becomeOwnerOf } from "../../../internal/base/ownership.ts";
+import { become, becomeOwnerOf, controllerOf } from "../../../internal/base/ownership.ts";
 import { createLayout } from "../../../internal/config/layout.ts";
 import { isPackageId } from "../../../internal/sites/package-id.ts";
 import { sourcesOf } from "../option-flags.ts";
@@ -60,6 +60,9 @@ export function defineAuthoring(command: Command): void {
     .action((given: string | undefined) => {
       const folder = resolve(given ?? ".");
       if (!existsSync(folder)) throw new WalnutError("E_NOT_FOUND", `there is no folder ${folder}`);
+      // The folder may lie in any root, and what is there is overwritten.
+      const owner = controllerOf(folder);
+      if (owner) become(owner);
       writing(folder, () => writeTypes(folder));
       print(`Wrote ${join(folder, TYPES_FOLDER)}.`);
     });

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import type { GrantReview } from "../../../internal/admin/routes/grants.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
+import { printable } from "../../../internal/base/log.ts";
 import type { CapabilityName } from "../../../internal/sites/grant-schema.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print } from "../print.ts";
@@ -41,7 +42,7 @@ function wishList({ packageId, wants, allow }: GrantReview): string[] {
 async function confirmOnTerminal(message: string): Promise<void> {
   if (!process.stdin.isTTY || !process.stdout.isTTY) return;
   const { confirm } = await import("@clack/prompts");
-  if ((await confirm({ message, initialValue: false })) !== true) {
+  if ((await confirm({ message: printable(message), initialValue: false })) !== true) {
     throw new WalnutError("E_INVALID", "cancelled; nothing was changed");
   }
 }

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { WalnutError } from "../../../internal/base/errors.ts";
+import { printable } from "../../../internal/base/log.ts";
 import { becomeOwnerOf } from "../../../internal/base/ownership.ts";
 import { reset } from "../../../internal/maintenance/reset.ts";
 import { sourcesOf } from "../option-flags.ts";
@@ -8,7 +9,7 @@ import { print } from "../print.ts";
 async function confirmByTyping(root: string, word = "reset"): Promise<void> {
   const { text } = await import("@clack/prompts");
   print(`This makes a backup, then removes the sites, packages, data, users and certificates in ${root}.`);
-  const typed = await text({ message: `To go on, type ${word}` });
+  const typed = await text({ message: `To go on, type ${printable(word)}` });
   if (typeof typed === "string" && typed.trim().toLowerCase() === word) return;
   throw new WalnutError("E_INVALID", "the reset was not confirmed, so nothing was changed");
 }

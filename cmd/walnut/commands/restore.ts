@@ -22,7 +22,7 @@ export function define(command: Command): void {
     .action(async (file: string) => {
       const sources = sourcesOf(command);
       const { root } = sources.layout;
-      // Opened first, since only root may be able to read it.
+      // Opened first, since outside the root only root may be able to read it.
       const archive = await bytesOf(file);
       becomeOwnerOf(root);
       const { domain = "a Walnut with no domain", createdAt, setAside } = await restore(sources, archive);
