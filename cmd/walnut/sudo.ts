@@ -63,7 +63,8 @@ export function guardSudo(command: Command): void {
     if (Bun.file(path).size > 0 && statSync(path).isFile()) openedAsRoot.set(path, openSync(path, "r"));
   }
   become(owner);
-  explanation = `This ran as user ${owner.uid}, not as root, since that user can change ${theirs[0]}.`;
+  const advice = "Name a place outside the root, or use chown -R on what root left there.";
+  explanation = `This ran as user ${owner.uid}, who can change where ${theirs[0]} leads. ${advice}`;
 }
 
 /** A file that the command was given, such as a key that only root can read. */
