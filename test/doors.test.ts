@@ -87,6 +87,15 @@ describe.each([API, ASSETS, WEBHOOKS])("%s", (base) => {
     expect([reply.status, reply.headers.get("set-cookie")]).toEqual([204, null]);
   });
 
+  test("lets no package set what holds for the whole host", async () => {
+    const names = ["strict-transport-security", "alt-svc", "clear-site-data", "service-worker-allowed", "refresh"];
+    names.push("nel", "report-to", "reporting-endpoints", "content-security-policy-report-only", "set-cookie2");
+    names.push("x-accel-redirect", "x-sendfile", "x-harmless");
+    const headers = Object.fromEntries(names.map((name) => [name, "1"]));
+    const reply = await walnut.fetch(replyAs(base, { status: 204, headers }), { token });
+    expect(names.filter((name) => reply.headers.has(name))).toEqual(["x-harmless"]);
+  });
+
   test.each([
     "/public/../x",
     "/public/%2e%2e/x",
@@ -208,6 +217,12 @@ describe("the api door", () => {
     expect([reply.status, reply.headers.get("content-encoding")]).toEqual([200, null]);
   });
 
+  test("lets no package compress", async () => {
+    const headers = { "content-type": "application/x-ndjson", "content-encoding": "gzip" };
+    const reply = await walnut.fetch(replyAs(API, { body: "1", headers }), { token, decompress: false });
+    expect(await refusal(reply)).toBe("502 E_BAD_REPLY");
+  });
+
   test("has CORS for the site's origins only", async () => {
     const preflight = (origin) => ({ method: "OPTIONS", headers: { origin, "access-control-request-method": "POST" } });
     for (const origin of [walnut.origin("example.test"), "https://app.example.org"]) {
@@ -245,6 +260,10 @@ describe("the assets door", () => {
     expect(await echo(`${ASSETS}/x`, { method: "PUT", body: "bytes", token })).toMatchObject({ body: "bytes" });
   });
 
+  test("takes no token from the query", async () => {
+    expect(await refused(`${ASSETS}/public/x?access_token=${token}`)).toBe("400 E_TOKEN_IN_QUERY");
+  });
+
   test("makes every reply private and inert", async () => {
     const page = {
       body: "<script></script>",
@@ -270,6 +289,11 @@ describe("the webhooks door", () => {
       headers: { "content-type": type },
     });
     expect(seen).toMatchObject({ body, search: "?a=1", user: { claims: { sub: "alice" } } });
+  });
+
+  test("leaves the query out of the access log", async () => {
+    await walnut.fetch(`${WEBHOOKS}/logged?access_token=${token}`);
+    await walnut.logged("echo@example.com/logged");
     expect(walnut.output).not.toContain(token);
   });
 

@@ -36,6 +36,7 @@ export function relayToMain(layout: Layout): Pick<Admin, "fetch"> {
       const unix = socketPath(relaySocketIn(layout));
       const init = { method, headers, body, signal, unix, redirect: "manual", timeout: false } as const;
       const reply = await fetch(`http://walnut${pathname}${search}`, init).catch((cause: unknown) => {
+        if (cause instanceof WalnutError) throw cause;
         throw new WalnutError("E_UNAVAILABLE", "the main process does not answer", { cause });
       });
       return new Response(reply.body, reply);

@@ -1,8 +1,9 @@
 import { afterEach, expect, setSystemTime, test } from "bun:test";
-import { decodeJwt } from "jose";
+import { decodeJwt, decodeProtectedHeader, SignJWT } from "jose";
 import { DAY, HOUR, SECOND } from "../base/clock.ts";
 import { openSqlite } from "../store/sqlite.ts";
 import { createStore } from "../store/store.ts";
+import { loadSigningKeys } from "./signing-keys.ts";
 import { Tokens } from "./tokens.ts";
 
 const SITE = { name: "example.test" };
@@ -65,6 +66,18 @@ test("a signature with padding or a space in it is refused", async () => {
   for (const bent of [`${token}==`, `${token.slice(0, -4)} ${token.slice(-4)}`]) {
     expect(await outcome(bent)).toBe("the token is malformed");
   }
+});
+
+test("a JWT of the issuer's own key is an access token only if its typ says so", async () => {
+  const { store, tokens, outcome } = await open();
+  const token = await tokens.sign(SITE.name, "amy", HOUR);
+  const [{ privateKey }] = await loadSigningKeys(store.signingKeys);
+  const typed = async (typ) =>
+    outcome(
+      await new SignJWT(decodeJwt(token)).setProtectedHeader({ ...decodeProtectedHeader(token), typ }).sign(privateKey),
+    );
+  expect(await typed("at+jwt")).toBe("amy");
+  for (const typ of ["JWT", undefined]) expect(await typed(typ)).toBe('the token has no valid "typ" claim');
 });
 
 test("extra claims cannot override the issuer's own", async () => {

@@ -75,14 +75,17 @@ export class Tokens {
     return this.#sign(Date.now() + lifetime, { ...claims, aud: audience, sub: subject });
   }
 
-  /** Throws or rejects with E_BAD_TOKEN. Synchronous for a token seen before. */
-  verify(token: string, audience: Audience): User | Promise<User> {
+  /**
+   * Throws or rejects with E_BAD_TOKEN. Synchronous for a token seen before.
+   * Its lifetime is judged as of `at`. Its session, key and issuer are always judged as they are now.
+   */
+  verify(token: string, audience: Audience, at = Date.now()): User | Promise<User> {
     const known = this.#verified.get(token);
     const holds =
       known?.audience === audience.name &&
-      Date.now() < known.validUntil &&
+      at < known.validUntil &&
       (!known.trustedBy || known.trustedBy === audience.settings);
-    return holds ? this.#unlessEnded(known) : this.#verifyAnew(token, audience);
+    return holds ? this.#unlessEnded(known) : this.#verifyAnew(token, audience, new Date(at));
   }
 
   /** A JWT for the assets cookie. It stands for the same user, and ends when their token does. */
@@ -100,8 +103,8 @@ export class Tokens {
     return { token, lifetime: Math.max(SECOND, expiresAt - Date.now()) };
   }
 
-  async verifyCookie(token: string, site: Audience): Promise<User> {
-    const { claims } = await this.verify(token, { name: cookieAudience(site.name) });
+  async verifyCookie(token: string, site: Audience, at?: number): Promise<User> {
+    const { claims } = await this.verify(token, { name: cookieAudience(site.name) }, at);
     if (claims.outside && !site.settings?.issuers.some(({ url }) => url === claims.outside)) throw untrusted();
     return { id: String(claims.sub), claims: { ...Object(claims.original) } };
   }
@@ -122,7 +125,7 @@ export class Tokens {
     return user;
   }
 
-  async #verifyAnew(token: string, audience: Audience): Promise<User> {
+  async #verifyAnew(token: string, audience: Audience, at: Date): Promise<User> {
     if (token.length > MAX_TOKEN_LENGTH) throw refusal(`is longer than the limit of ${MAX_TOKEN_LENGTH} characters`);
     // jose lets spaces and padding pass in a signature, and RFC 7519, section 7.2, does not.
     if (/[^\w.-]/.test(token)) throw refusal("is malformed");
@@ -132,7 +135,9 @@ export class Tokens {
         throw refusal("is an ID token; send the access token");
       }
       const key = this.#keys.find((candidate) => candidate.kid === kid);
-      const verified = await (key ? this.#verifyOwn(token, audience, key) : this.#verifyOutside(token, audience));
+      const verified = await (key
+        ? this.#verifyOwn(token, audience, key, at)
+        : this.#verifyOutside(token, audience, at));
       this.#verified.set(token, verified);
       return this.#unlessEnded(verified);
     } catch (error) {
@@ -141,8 +146,8 @@ export class Tokens {
   }
 
   /** The key proves the issuer. `iss` is not compared, so tokens outlive a change of domain or port. */
-  async #verifyOwn(token: string, { name }: Audience, key: SigningKey): Promise<Verified> {
-    const checks = { ...CHECKS, algorithms: ["ES256"], typ: ACCESS_TOKEN, audience: name };
+  async #verifyOwn(token: string, { name }: Audience, key: SigningKey, currentDate: Date): Promise<Verified> {
+    const checks = { ...CHECKS, algorithms: ["ES256"], typ: ACCESS_TOKEN, audience: name, currentDate };
     const { payload } = await jwtVerify(token, key.publicKey, checks);
     // It may have been revoked while the signature was being checked.
     if (!this.#keys.some(({ kid }) => kid === key.kid)) throw untrusted();
@@ -151,13 +156,14 @@ export class Tokens {
   }
 
   /** The token's `iss` only picks among the site's issuers. It is never fetched. */
-  async #verifyOutside(token: string, { name, settings }: Audience): Promise<Verified> {
+  async #verifyOutside(token: string, { name, settings }: Audience, currentDate: Date): Promise<Verified> {
     const url = issuerName(String(decodeJwt(token).iss));
     const audience = settings?.issuers.flatMap((issuer) => (issuer.url === url ? (issuer.audience ?? name) : []));
     if (!audience?.length) throw untrusted();
     const keys = this.#outsideKeys.get(url) ?? new IssuerKeys(url);
     this.#outsideKeys.set(url, keys);
-    const { payload } = await jwtVerify(token, keys.keyFor, { ...CHECKS, algorithms: OUTSIDE_ALGORITHMS, audience });
+    const checks = { ...CHECKS, algorithms: OUTSIDE_ALGORITHMS, audience, currentDate };
+    const { payload } = await jwtVerify(token, keys.keyFor, checks);
     if (typeof payload.sub !== "string" || !payload.sub) throw refusal('has no valid "sub" claim');
     const validUntil = Math.min(endOf(payload), Date.now() + RECHECK_OUTSIDE);
     return { audience: name, user: { id: userId(url, payload.sub), claims: payload }, validUntil, trustedBy: settings };

@@ -1,4 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
+import type { CapabilityName } from "../sites/grant-schema.ts";
 import type { RouteTable } from "../sites/route-table.ts";
 import type { Site } from "../sites/site.ts";
 import { Instance, type InstanceParts } from "./instance.ts";
@@ -17,23 +18,31 @@ export class Instances {
   readonly #maxRunning: number;
   /** By site name, then by package id. */
   readonly #known = new Map<string, Map<string, Instance>>();
+  /** The only source of grants. Callers name a site, as a version that they hold may be out of date. */
+  #sites: ReadonlyMap<string, Site> = new Map();
 
   constructor(parts: Omit<InstanceParts, "running" | "makeRoom">, maxRunning: number) {
     this.#parts = { ...parts, running: new Set(), makeRoom: () => this.#makeRoom() };
     this.#maxRunning = maxRunning;
   }
 
-  of(site: Site, packageId: string): Instance {
-    const known = this.#known.get(site.name)?.get(packageId);
+  of(siteName: string, packageId: string): Instance {
+    const known = this.#known.get(siteName)?.get(packageId);
     if (known) return known;
-    const grant = site.grants.get(packageId);
-    if (!grant) throw new WalnutError("E_NOT_FOUND", `${site.name} has not granted ${packageId}`);
+    const site = this.#sites.get(siteName);
+    const grant = site?.grants.get(packageId);
+    if (!site || !grant) throw new WalnutError("E_NOT_FOUND", `${siteName} has not granted ${packageId}`);
     const instance = new Instance(this.#parts, site, packageId, grant);
     this.#known.set(site.name, (this.#known.get(site.name) ?? new Map()).set(packageId, instance));
     return instance;
   }
 
+  allows(siteName: string, packageId: string, capability: CapabilityName): boolean {
+    return this.#sites.get(siteName)?.grants.get(packageId)?.allow.includes(capability) ?? false;
+  }
+
   sync(table: RouteTable): void {
+    this.#sites = table.sites;
     for (const [name, instances] of this.#known) {
       const site = table.sites.get(name);
       for (const [packageId, instance] of instances) {

@@ -13,7 +13,6 @@ import { type Body, discardBody, RemoteError } from "../sandbox/channel.ts";
 import type { DoorRequest, HandlerCall } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { RouteTable } from "../sites/route-table.ts";
-import type { Site } from "../sites/site.ts";
 import type { StoredJob } from "../store/package-data/jobs.ts";
 import type { Scope } from "../store/package-data/scope.ts";
 import type { Store } from "../store/store.ts";
@@ -52,14 +51,13 @@ export class Packages {
   readonly #store: Store;
   readonly #blobs: Blobs;
   readonly #instances: Instances;
-  #sites: ReadonlyMap<string, Site> = new Map();
 
   constructor({ layout, store, addresses, outside, trustAll, maxRunning, announceJob }: PackagesParts) {
     this.bundles = new Bundles(layout);
     this.#store = store;
     this.#blobs = new Blobs(layout.files, store.looseBlobs);
     this.background = new Background(store.jobs, this.#blobs, {
-      mayRun: (scope) => this.#siteForJobs(scope) !== undefined,
+      mayRun: (scope) => this.#mayRunJobs(scope),
       run: (scope, job) => this.#runJob(scope, job),
     });
     const capabilities: Capabilities = {
@@ -78,7 +76,7 @@ export class Packages {
 
   /** Passes a request that has met its door's rules. */
   async fetch(
-    site: Site,
+    siteName: string,
     packageId: string,
     request: DoorRequest,
     user: User | null,
@@ -90,7 +88,7 @@ export class Packages {
       outage = error;
     };
     const answer = await this.#instances
-      .of(site, packageId)
+      .of(siteName, packageId)
       .invoke("fetch", request, { user, depth: 0, onOutage }, body)
       .catch((error: unknown) => {
         // Neither the words nor the code of a guest's error are fit for its caller.
@@ -103,10 +101,10 @@ export class Packages {
     discardBody(answer);
     if (excuse) throw excuse;
     if (!head?.file) throw new WalnutError("E_NOT_FOUND", `${packageId} has nothing at this door`);
-    if (request.door !== "assets" || !site.grants.get(packageId)?.allow.includes("files")) {
+    if (request.door !== "assets" || !this.#instances.allows(siteName, packageId, "files")) {
       throw new WalnutError("E_BAD_REPLY", `${packageId} may send files only at the assets door, and if granted them`);
     }
-    const file = await this.#store.files.get([site.name, packageId], head.file);
+    const file = await this.#store.files.get([siteName, packageId], head.file);
     if (!file) throw new WalnutError("E_NOT_FOUND", "there is no such file");
     const { blob, type } = file;
     return { ...head, body: undefined, file: { pathOnDisk: this.#blobs.pathOf(blob), type, version: blob } };
@@ -114,7 +112,6 @@ export class Packages {
 
   /** Follows a change of the site files. */
   sync(table: RouteTable): void {
-    this.#sites = table.sites;
     this.#instances.sync(table);
   }
 
@@ -135,9 +132,9 @@ export class Packages {
     this.#instances.stop();
   }
 
-  async #run(site: Site, packageId: string, call: HandlerCall, errand: Errand): Promise<unknown> {
+  async #run(siteName: string, packageId: string, call: HandlerCall, errand: Errand): Promise<unknown> {
     const answer = await this.#instances
-      .of(site, packageId)
+      .of(siteName, packageId)
       .invoke("run", call, errand)
       .catch((error: unknown) => {
         throw error instanceof RemoteError ? new WalnutError("E_PACKAGE_ERROR", error.message) : error;
@@ -150,20 +147,18 @@ export class Packages {
 
   #runFunction(caller: Caller, packageId: string, name: string, input: unknown): Promise<unknown> {
     const call: HandlerCall = { group: "functions", name, input, caller: { packageId: caller.packageId } };
-    return this.#run(caller.site, packageId, call, { user: caller.user, depth: (caller.depth ?? 0) + 1 });
+    return this.#run(caller.site.name, packageId, call, { user: caller.user, depth: (caller.depth ?? 0) + 1 });
   }
 
-  #siteForJobs([name, packageId]: Scope): Site | undefined {
-    const site = this.#sites.get(name);
-    return site?.grants.get(packageId)?.allow.includes("events") ? site : undefined;
+  #mayRunJobs([siteName, packageId]: Scope): boolean {
+    return this.#instances.allows(siteName, packageId, "events");
   }
 
   async #runJob(scope: Scope, job: StoredJob): Promise<boolean> {
-    const site = this.#siteForJobs(scope);
-    if (!site) return false;
+    if (!this.#mayRunJobs(scope)) return false;
     const call: HandlerCall = { group: "jobs", name: job.name, input: describeJob(job) };
     try {
-      await this.#run(site, scope[1], call, { user: null, depth: 0 });
+      await this.#run(scope[0], scope[1], call, { user: null, depth: 0 });
       return true;
     } catch (error) {
       if (codeOf(error) === "E_UNAVAILABLE") return false;

@@ -1,12 +1,12 @@
 import { STATUS_CODES } from "node:http";
 import { type ErrorCode, WalnutError } from "../base/errors.ts";
+import { STREAM_TYPES } from "../base/event-stream.ts";
 import { log } from "../base/log.ts";
 import { isJsonType, mediaType } from "../base/request-body.ts";
 import type { PackageReply } from "../packages/packages.ts";
-import { type Knock, replyWith } from "./door.ts";
+import { type DoorParts, type Knock, replyWith } from "./door.ts";
 import { headersForClient } from "./door-headers.ts";
 
-const STREAM_TYPES = ["application/x-ndjson", "application/ndjson", "application/jsonl", "text/event-stream"];
 const CODES: Record<number, ErrorCode> = { 403: "E_FORBIDDEN", 404: "E_NOT_FOUND", 405: "E_METHOD_NOT_ALLOWED" };
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 
@@ -29,19 +29,23 @@ async function isEmpty(body: PackageReply["body"]): Promise<boolean> {
 }
 
 /** Lets through only what a browser cannot mistake for a page: JSON, NDJSON, an event stream, or nothing. */
-export async function apiReply(knock: Knock, { status, headers: given, body }: PackageReply): Promise<Response> {
+export async function apiReply(
+  parts: DoorParts,
+  knock: Knock,
+  { status, headers: given, body }: PackageReply,
+): Promise<Response> {
   const headers = headersForClient(given);
   const type = mediaType(headers.get("content-type"));
   // Compression would let a watcher of sizes guess at secrets. A proxy in front is told not to add it.
   const plain = !headers.has("content-encoding") && !headers.get("content-type")?.includes(",");
   if (!headers.has("cache-control")) headers.set("cache-control", "no-store, no-transform");
   if (plain && (STREAM_TYPES.includes(type) || (isJsonType(type) && body instanceof Uint8Array && isJson(body)))) {
-    return replyWith(knock, status, headers, body);
+    return replyWith(parts, knock, status, headers, body);
   }
   if (await isEmpty(body)) {
     if (!isJsonType(type)) headers.delete("content-type");
     headers.delete("content-encoding");
-    return replyWith(knock, status, headers, undefined);
+    return replyWith(parts, knock, status, headers, undefined);
   }
   // Frameworks word their own 404 and 500 as text. The status is right; the text may hold a stack.
   if (status >= 400 && (type === "text/plain" || type === "")) {

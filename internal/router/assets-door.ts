@@ -28,7 +28,7 @@ export function assetsDoor(parts: DoorParts, visit: Visit, site: Site, path: str
     const bearer = bearerToken(request);
     const reading = request.method === "GET" || request.method === "HEAD";
     const cookie = reading && !bearer ? sessionCookie(request, site) : undefined;
-    const user = await (cookie ? parts.tokens.verifyCookie(cookie, site) : admit(knock, bearer, parts.tokens));
+    const user = await (cookie ? admit(parts, knock, cookie, "cookie") : admit(parts, knock, bearer));
     // The package's timeout, which an upload extends for as long as it moves, takes over from the server's.
     if (!reading) visit.keepOpen();
     const reply = await passOn(parts, knock, user, request.body ?? undefined);
@@ -36,7 +36,7 @@ export function assetsDoor(parts: DoorParts, visit: Visit, site: Site, path: str
     headers.set("content-security-policy", SANDBOX);
     headers.set("cache-control", privately(headers.get("cache-control")));
     headers.append("vary", "Cookie, Authorization");
-    if (!reply.file) return replyWith(knock, reply.status, headers, reply.body);
+    if (!reply.file) return replyWith(parts, knock, reply.status, headers, reply.body);
     if (!headers.has("content-type")) headers.set("content-type", reply.file.type);
     headers.set("etag", `"${reply.file.version}"`);
     return fileReply(request, reply.file.pathOnDisk, headers);

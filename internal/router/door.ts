@@ -1,15 +1,17 @@
 // What the api, assets and webhooks doors share.
+import { type Authority, replyWhileAuthorised, whileAuthorised } from "../auth/authority.ts";
 import type { Tokens } from "../auth/tokens.ts";
 import type { User } from "../auth/user.ts";
 import { WalnutError } from "../base/errors.ts";
 import { needsOpener, OPENER } from "../base/event-stream.ts";
 import type { Visit } from "../base/visit.ts";
 import type { PackageReply, Packages } from "../packages/packages.ts";
-import type { Body } from "../sandbox/channel.ts";
+import { type Body, discardBody } from "../sandbox/channel.ts";
 import type { Addresses } from "../sites/addresses.ts";
-import type { PackageDoor } from "../sites/route-table.ts";
+import type { PackageDoor, RouteTable } from "../sites/route-table.ts";
 import type { Site } from "../sites/site.ts";
 import type { CorsPolicy } from "./cors.ts";
+import { type Credential, callAuthority, presentUser, replyAuthority, requireGrant } from "./door-authority.ts";
 import { headersForPackage } from "./door-headers.ts";
 import { isPublicPath, packagePath } from "./door-path.ts";
 
@@ -21,12 +23,15 @@ export interface Knock {
   packageId: string;
   /** Normalised, and without the door's prefix. */
   path: string;
+  /** What it was admitted with, which is verified again for as long as the request lasts. */
+  credential?: Credential;
 }
 
 /** A package that is part of Walnut. It stands behind the api door's rules, and gets the parsed JSON body. */
 export type BuiltIn = (knock: Knock, user: User | null, body: unknown) => Promise<Response>;
 
 export interface DoorParts {
+  sites: { readonly table: RouteTable };
   tokens: Tokens;
   addresses: Addresses;
   packages: Pick<Packages, "fetch">;
@@ -63,26 +68,29 @@ export function knockAt(
 ): Knock {
   const target = packagePath(path, door);
   if (!target) throw new WalnutError("E_NOT_FOUND", `paths here begin with ${site.mount}/${door}/<package id>/`);
-  if (!site.grants.has(target.packageId) && !builtIns?.has(target.packageId)) {
-    throw new WalnutError("E_NOT_FOUND", `${site.name} has not granted this package`);
-  }
-  return { visit, site, door, ...target };
+  requireGrant(site, target.packageId, builtIns);
+  return { visit, site, door, ...target, credential: undefined };
 }
 
-/** The user of a token. Under /public/ there need be none, but one that is sent must be valid. */
+/** The user of a token or cookie. Under /public/ there need be none, but one that is sent must be valid. */
 export function admit(
-  { visit, site, path }: Knock,
+  parts: DoorParts,
+  knock: Knock,
   token: string | undefined,
-  tokens: Tokens,
+  kind: Credential["kind"] = "token",
 ): User | null | Promise<User> {
-  if (token !== undefined) return tokens.verify(token, site);
+  const { visit, path } = knock;
+  if (token !== undefined) {
+    knock.credential = { kind, token, admittedAt: Date.now() };
+    return presentUser(parts, knock, knock.credential.admittedAt);
+  }
   if (!isPublicPath(path)) throw new WalnutError("E_NO_TOKEN", "send a token in an Authorization: Bearer header");
   if (visit.request.headers.has("authorization"))
     throw new WalnutError("E_BAD_TOKEN", "only Bearer tokens are accepted");
   return null;
 }
 
-export function passOn(
+export async function passOn(
   parts: DoorParts,
   knock: Knock,
   user: User | null,
@@ -94,16 +102,47 @@ export function passOn(
   const url = `${parts.addresses.origin(visit.host)}${path}${query}`;
   const request = { door, method, url, headers: headersForPackage(visit.request, visit.clientIp) };
   const bodiless = method === "GET" || method === "HEAD" || (body instanceof Uint8Array && body.length === 0);
-  return parts.packages.fetch(site, packageId, request, user, bodiless ? undefined : body);
+  const given = bodiless ? undefined : body;
+  const authority = callAuthority(parts, knock, given);
+  const sent = given instanceof ReadableStream ? whileAuthorised(given, authority) : given;
+  let reply: PackageReply | undefined;
+  try {
+    reply = await parts.packages.fetch(site.name, packageId, request, user, sent);
+    // A long poll may outlast its session. A known token is checked at once, and needs no await.
+    const verdict = authority();
+    if (verdict instanceof Promise) await verdict;
+    return reply;
+  } catch (error) {
+    if (reply) discardBody(reply);
+    // A package that failed because its upload was cut is not the cause.
+    else await authority();
+    throw error;
+  }
 }
 
-/** A package's reply as a Response, with the door's headers. */
-export function replyWith({ visit }: Knock, status: number, headers: Headers, body: Body | undefined): Response {
-  const bodiless = status === 204 || status === 205 || status === 304 || visit.request.method === "HEAD";
+async function streamReply(
+  visit: Visit,
+  body: ReadableStream<Uint8Array>,
+  head: { status: number; headers: Headers },
+  authority: Authority,
+): Promise<Response> {
+  const guarded = await replyWhileAuthorised(body, authority);
+  visit.keepOpen();
+  if (!needsOpener(visit.request, head.headers)) return new Response(guarded, head);
+  const opened = new TransformStream({ start: (controller) => controller.enqueue(OPENER) });
+  return new Response(guarded.pipeThrough(opened), head);
+}
+
+/** A package's reply as a Response, with the door's headers. A stream ends when its caller's authority does. */
+export function replyWith(
+  parts: DoorParts,
+  knock: Knock,
+  status: number,
+  headers: Headers,
+  body: Body | undefined,
+): Response | Promise<Response> {
+  const bodiless = status === 204 || status === 205 || status === 304 || knock.visit.request.method === "HEAD";
   if (body instanceof ReadableStream && bodiless) void body.cancel();
   if (bodiless || !(body instanceof ReadableStream)) return new Response(bodiless ? null : body, { status, headers });
-  visit.keepOpen();
-  if (!needsOpener(visit.request, headers)) return new Response(body, { status, headers });
-  const opened = new TransformStream({ start: (controller) => controller.enqueue(OPENER) });
-  return new Response(body.pipeThrough(opened), { status, headers });
+  return streamReply(knock.visit, body, { status, headers }, replyAuthority(parts, knock, headers));
 }

@@ -4,7 +4,7 @@ import { WalnutError } from "../base/errors.ts";
 import { refuseClimbing } from "../base/path-readings.ts";
 import { type Answer, type Handler, revised, type Visit } from "../base/visit.ts";
 import { respelt } from "../sites/mounts.ts";
-import { type RouteTable, siteAt } from "../sites/route-table.ts";
+import { siteAt } from "../sites/route-table.ts";
 import { apiDoor } from "./api-door.ts";
 import { assetsDoor } from "./assets-door.ts";
 import { type DoorParts, requireHttps } from "./door.ts";
@@ -13,7 +13,6 @@ import { notFoundPage, type PagesDoor, redirect } from "./pages-door.ts";
 import { webhooksDoor } from "./webhooks-door.ts";
 
 export interface RouterParts extends DoorParts {
-  sites: { readonly table: RouteTable };
   pages: PagesDoor;
   cloud: Handler;
   admin: Handler;

@@ -5,7 +5,8 @@ import { isJsonType, mediaType, readBody } from "../base/request-body.ts";
 import { bearerToken, type Visit } from "../base/visit.ts";
 import type { WebhookSigner } from "../sites/outside-grant-schema.ts";
 import type { Site } from "../sites/site.ts";
-import { admit, type DoorParts, knockAt, passOn, replyWith } from "./door.ts";
+import { admit, type DoorParts, type Knock, knockAt, passOn, replyWith } from "./door.ts";
+import { readmit } from "./door-authority.ts";
 import { headersForClient } from "./door-headers.ts";
 
 // GitHub sends up to 25 MB, but a whole body has to fit in one message to the package.
@@ -29,8 +30,8 @@ function takeToken(query: string): { token: string | undefined; rest: string } {
 }
 
 /** Who must have signed a request for this path. The longest prefix decides. */
-function signerAt(signers: Record<string, WebhookSigner>, path: string): WebhookSigner | undefined {
-  return Object.entries(signers)
+function signerOf({ site, packageId, path }: Knock): WebhookSigner | undefined {
+  return Object.entries(site.grants.get(packageId)?.webhooks ?? {})
     .filter(([signed]) => isAtOrBelow(path, signed))
     .sort(([a], [b]) => b.length - a.length)[0]?.[1];
 }
@@ -41,9 +42,14 @@ export async function webhooksDoor(parts: DoorParts, visit: Visit, site: Site, p
   const { token, rest } = takeToken(visit.query);
   const bearer = bearerToken(visit.request);
   if (token !== undefined && bearer !== undefined) await parts.tokens.verify(token, site);
-  const signer = signerAt(site.grants.get(knock.packageId)?.webhooks ?? {}, knock.path);
-  const user = signer && (bearer ?? token) === undefined ? null : await admit(knock, bearer ?? token, parts.tokens);
+  const admitted = (): ReturnType<typeof admit> =>
+    signerOf(knock) && (bearer ?? token) === undefined ? null : admit(parts, knock, bearer ?? token);
+  await admitted();
   const body = await readWebhook(visit);
+  // While the body arrived, the path may have gained a signer, lost one, or had its secret changed.
+  await readmit(parts, knock);
+  const signer = signerOf(knock);
+  const user = await admitted();
   // A token does not stand in for the signature: anyone who can sign in has one.
   if (signer) {
     const { verifySignature } = await import("./webhook-signatures.ts");
@@ -54,5 +60,5 @@ export async function webhooksDoor(parts: DoorParts, visit: Visit, site: Site, p
   const headers = headersForClient(reply.headers);
   headers.set("content-security-policy", "sandbox; default-src 'none'");
   headers.set("cache-control", "no-store");
-  return replyWith(knock, reply.status, headers, reply.body);
+  return replyWith(parts, knock, reply.status, headers, reply.body);
 }
