@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(dir $(BUN)):$(PATH)
 SOURCES := $(shell find cmd internal web -not -name '*.test.ts') scripts/build.ts
 DEPS := node_modules/.installed
 
-.PHONY: build run demo test bench lint format schemas fixture clean
+.PHONY: build run demo test bench fuzz lint format schemas fixture clean
 
 build: dist/walnut
 
@@ -22,6 +22,9 @@ test: lint dist/walnut
 bench: dist/walnut
 	@sh scripts/install-services.sh bench
 	@$(BUN) bench/main.ts $(PARTS)
+
+fuzz: $(DEPS)
+	@$(BUN) test/fuzz/main.ts --seed=$(SEED) --seconds=$(SECONDS) --target=$(TARGET)
 
 lint: $(DEPS)
 	$(BUN) --bun biome check --error-on-warnings
