@@ -33,3 +33,7 @@ test("no header gets an empty part, bytes outside the file, or more bytes than i
   });
   fc.assert(property, RUNS);
 });
+
+test("overlap is noticed at any size that a number holds", () => {
+  expect(rangesOf("bytes=57-, -58", 8_444_249_301_319_665)).toBeUndefined();
+});

@@ -46,5 +46,5 @@ export function wantedRanges(headers: Headers, { etag, modified }: Validators, s
     if (start < size) ranges.push({ start, end: first && last ? Math.min(Number(last) + 1, size) : size });
   }
   // Overlapping ranges would let a short request ask for a file many times over.
-  return ranges.reduce((sum, { start, end }) => sum + end - start, 0) > size ? undefined : ranges;
+  return ranges.reduce((sum, { start, end }) => sum + (end - start), 0) > size ? undefined : ranges;
 }
