@@ -55,11 +55,11 @@ describe.skipIf(lacks("pebble"))("keeping a certificate", () => {
       return Response.json({ suggestedWindow: window(start), explanationURL: "https://ca.test/incident" });
     };
     walnut.addSites(NAME);
-    const { renewAt } = await walnut.reaches(NAME, ({ renewAt }) => renewAt >= later && renewAt <= later + DAY);
-    expect(renewAt).toBeGreaterThanOrEqual(later);
+    await walnut.reaches(NAME, ({ renewAt }) => renewAt >= later && renewAt <= later + DAY);
     await walnut.logged("https://ca.test/incident");
-    const id = await idOf(first);
-    expect(proxy.calls.find(({ step }) => step === "ari").path).toBe(`/ari/${id}`);
+    const [id, nextId] = [await idOf(first), await idOf(await walnut.served(NAME))];
+    const asked = proxy.calls.filter(({ step }) => step === "ari").map(({ path }) => path);
+    expect([...new Set(asked)]).toEqual([`/ari/${id}`, `/ari/${nextId}`]);
     expect(proxy.ordersFor(NAME).map(({ payload }) => payload.replaces)).toEqual([undefined, id]);
   });
 

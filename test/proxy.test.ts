@@ -230,8 +230,12 @@ describe("time", () => {
     const socket = await walnut.handshake("example.test");
     socket.write(`GET ${url} HTTP/1.1\r\nHost: example.test\r\n\r\n`);
     const response = await until(() => open.get(url));
+    const isClosed = () => response.closed || response.destroyed;
+    // A round trip later it is still open, so only the client's leaving can close it.
+    await arrived("/meanwhile");
+    expect(isClosed()).toBe(false);
     socket.destroy();
-    expect(await until(() => response.closed || response.destroyed)).toBe(true);
+    await until(isClosed, "Walnut to close its request to the upstream");
   });
 
   test("a thousand open event streams leave room for other requests", async () => {

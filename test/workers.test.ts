@@ -103,7 +103,9 @@ describe.skipIf(lacks("pebble"))("three workers", () => {
   test("metrics count the requests of all", async () => {
     await statuses("https://www.example.com/");
     const metrics = async () => (await walnut.fetch(`${ADMIN}/metrics`, { token: admin })).text();
-    expect(await until(async () => /host="www\.example\.com".* 45$/m.exec(await metrics()))).toBeTruthy();
+    const counted = async () => Number(/host="www\.example\.com",status="3xx"} (\d+)$/m.exec(await metrics())?.[1]);
+    await until(async () => (await counted()) >= 45);
+    expect(await counted()).toBe(45);
   });
 
   test("a worker that dies is replaced", async () => {
@@ -114,7 +116,7 @@ describe.skipIf(lacks("pebble"))("three workers", () => {
       const ids = await answering();
       return ids.length === 3 && ids;
     });
-    expect(all).not.toContain(victim);
+    expect(all).toEqual([walnut.process.pid, ...workers()].sort());
   });
 
   test.each(["SIGTERM", "SIGKILL"])("none outlives the main process's %s", async (signal) => {
