@@ -1,8 +1,12 @@
 import { beforeAll, expect, test } from "bun:test";
-import { atEnd } from "./harness/basics.ts";
-import { readyWalnut } from "./harness/walnut.ts";
+import { atEnd, until } from "./harness/basics.ts";
+import { readyWalnut, refusal } from "./harness/walnut.ts";
 
 let walnut;
+/** An upstream that keeps what it is sent, framing and all. */
+let onTheWire = "";
+const wire = Bun.listen({ hostname: "127.0.0.1", port: 0, socket: { data: (_, bytes) => void (onTheWire += bytes) } });
+atEnd(() => wire.stop(true));
 
 /** The status, and then the error's code, the redirect's path or the body. */
 async function seen(host, start, ...lines) {
@@ -32,6 +36,7 @@ beforeAll(async () => {
       "sites/example.test#bare": `${proxy}/`,
       "sites/base.example.test": `${proxy}/v1\nproxy-headers: {X-Remote-User: null, X_Role: guest}`,
       "sites/whole.example.test": proxy,
+      "sites/wire.example.test": `proxy: http://127.0.0.1:${wire.port}`,
       "sites/own.wild.test#own/x": "own",
       "sites/*.wild.test/private/x": "parent",
       "sites/*.wild.test#private/x": "mounted",
@@ -101,4 +106,26 @@ test("a header that Walnut sets or removes cannot be sent in another spelling", 
   const forged = ["X_Remote_User", "X.Remote-User", "X-Role", "Content_Length", "Transfer_Encoding", "X.Real.IP"];
   const lines = [...forged, "X_Other"].map((name) => `${name}: 1`);
   expect(await seen("base.example.test", "GET /a", ...lines)).toBe("200 /v1/a x_other=1 x_role=guest");
+});
+
+test("an upload in one-byte chunks reaches the upstream in a few large ones", async () => {
+  const socket = await walnut.handshake("wire.example.test");
+  const head = "POST / HTTP/1.1\r\nHost: wire.example.test\r\nTransfer-Encoding: chunked\r\n\r\n";
+  socket.write(`${head}${"1\r\n~\r\n".repeat(50_000)}0\r\n\r\n`);
+  await until(() => onTheWire.endsWith("~\r\n0\r\n\r\n"));
+  const chunks = onTheWire.match(/~+/g);
+  expect(chunks.join("")).toHaveLength(50_000);
+  expect(chunks.length).toBeLessThan(1000);
+});
+
+test("over plain HTTP, pages and the dashboard redirect, and the admin API refuses", async () => {
+  for (const host of ["example.test", "cloud.example.test"]) {
+    expect((await walnut.fetch(`http://${host}/a`)).headers.get("location")).toBe(`${walnut.origin(host)}/a`);
+  }
+  expect(await refusal(walnut.fetch("http://api.cloud.example.test/api/walnut/sites"))).toBe("403 E_HTTPS_REQUIRED");
+});
+
+test("a name that is not served gets a certificate that names no site", async () => {
+  const socket = await walnut.handshake("stranger.test", { rejectUnauthorized: false });
+  expect(socket.getPeerCertificate().subjectaltname).toBe("DNS:walnut.invalid");
 });

@@ -6,6 +6,7 @@ export const MAX_JSON_BYTES = 4 * 1024 * 1024;
 export const MAX_JSON_DEPTH = 128;
 // Over HTTP/2 the server's own timeout never ends a body that trickles in.
 const BODY_WITHIN = 5 * MINUTE;
+const SMALL_CHUNK = 1024;
 const NOTHING = new Uint8Array();
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 
@@ -53,8 +54,17 @@ function inTime(body: Promise<Uint8Array>): Promise<Uint8Array> {
   return promise.finally(() => clearTimeout(timer));
 }
 
+/** A request's body in few chunks, however the client cut it, so that the work follows the bytes. */
+export async function* gathered(body: ReadableStream<Uint8Array>): AsyncGenerator<Uint8Array> {
+  for await (const chunk of body) {
+    yield chunk;
+    // While nothing reads, Bun joins the chunks that arrive.
+    if (chunk.length < SMALL_CHUNK) await new Promise(setImmediate);
+  }
+}
+
 /** Collects a stream, and stops reading it as soon as it passes the limit. */
-export async function readStream(stream: ReadableStream<Uint8Array>, limit: number): Promise<Uint8Array> {
+export async function readStream(stream: AsyncIterable<Uint8Array>, limit: number): Promise<Uint8Array> {
   // One growing buffer: in a list, a chunk of one byte would cost over a hundred.
   let buffer = Buffer.alloc(0);
   let size = 0;
@@ -73,7 +83,7 @@ export async function readBody({ request, bodyLength }: FramedRequest, limit: nu
   try {
     // The server holds a client to the length that it declared, and this path avoids building a stream.
     if (typeof bodyLength === "number") return await inTime(request.bytes());
-    return request.body ? await inTime(readStream(request.body, limit)) : NOTHING;
+    return request.body ? await inTime(readStream(gathered(request.body), limit)) : NOTHING;
   } catch (error) {
     throw error instanceof WalnutError ? error : cutShort();
   }

@@ -2,7 +2,7 @@ import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { isEventStream, needsOpener, OPENER } from "../base/event-stream.ts";
 import { log } from "../base/log.ts";
-import { cutShort } from "../base/request-body.ts";
+import { cutShort, gathered } from "../base/request-body.ts";
 import type { Visit } from "../base/visit.ts";
 import type { Connection, ConnectionUser } from "./connection.ts";
 import { headersForClient } from "./forwarded-headers.ts";
@@ -98,7 +98,7 @@ export class Exchange implements ConnectionUser {
     const connection = this.#connection;
     let total = 0;
     await head;
-    for await (const bytes of body) {
+    for await (const bytes of gathered(body)) {
       if (connection.user !== this) return;
       if (bytes.length === 0) continue;
       total += bytes.length;
