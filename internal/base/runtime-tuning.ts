@@ -32,3 +32,13 @@ export function collectOften(): () => void {
     setImmediate(collectYoungObjects);
   };
 }
+
+/** The variables for a process that is held to `bytes` of memory. */
+export function collectorSettings(bytes: number): Record<string, string> {
+  return {
+    // Otherwise the collector paces itself by the machine's memory.
+    BUN_JSC_forceRAMSize: String(bytes),
+    // On a busy machine a collector on another thread falls behind, and the garbage grows meanwhile.
+    BUN_JSC_useConcurrentGC: "0",
+  };
+}

@@ -4,11 +4,11 @@ import { MINUTE, SECOND } from "../base/clock.ts";
 import { publicError } from "../base/error-reply.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { ownCommand } from "../base/own-binary.ts";
-import { formatBytes } from "../base/text.ts";
+import { collectorSettings } from "../base/runtime-tuning.ts";
 import { validate } from "../base/validate.ts";
 import { Channel, discardBody, type Parcel } from "../sandbox/channel.ts";
 import type { Grant } from "../sites/grant-schema.ts";
-import { memoryOf, sacrificeFirst } from "./guest-memory.ts";
+import { MemoryLimit, raiseOomScore, usageOf } from "./guest-memory.ts";
 
 const CHECK_EVERY = 100;
 const PING_EVERY = SECOND;
@@ -54,6 +54,7 @@ export class GuestProcess {
   readonly #child: Bun.Subprocess<"ignore", "pipe", "pipe">;
   readonly #channel: Channel;
   readonly #tickets = new Map<number, Ticket>();
+  readonly #memoryLimit: MemoryLimit;
   readonly #watchdog: Timer;
   #lastTicket = 0;
   #sincePing = 0;
@@ -64,11 +65,11 @@ export class GuestProcess {
   constructor(host: GuestHost) {
     this.#host = host;
     this.#child = Bun.spawn(ownCommand("__guest"), {
-      env: { TZ: Intl.DateTimeFormat().resolvedOptions().timeZone },
+      env: { TZ: Intl.DateTimeFormat().resolvedOptions().timeZone, ...collectorSettings(host.grant.memory) },
       cwd: "/",
       stdio: ["ignore", "pipe", "pipe", "socket-fd"],
     });
-    sacrificeFirst(this.#child.pid);
+    raiseOomScore(this.#child.pid);
     host.output(this.#child.stdout);
     host.output(this.#child.stderr);
     this.#channel = new Channel({
@@ -81,6 +82,12 @@ export class GuestProcess {
       concurrency: CONCURRENT_CALLS,
     });
     this.#channel.connect(Number(this.#child.stdio[3])).catch(() => this.stop("its process did not start"));
+    this.#memoryLimit = new MemoryLimit({
+      pid: this.#child.pid,
+      bytes: host.grant.memory,
+      graceChecks: MAX_BLOCKED / CHECK_EVERY,
+      collect: () => this.#channel.call("collect").then(discardBody),
+    });
     this.#watchdog = setInterval(() => this.#check(), CHECK_EVERY).unref();
   }
 
@@ -93,7 +100,7 @@ export class GuestProcess {
   }
 
   get memory(): number | undefined {
-    return memoryOf(this.#child.pid);
+    return usageOf(this.#child.pid)?.bytes;
   }
 
   /** Runs package code, and waits for the start of its answer no longer than the grant's timeout. */
@@ -150,7 +157,7 @@ export class GuestProcess {
 
   #check(): void {
     const now = performance.now();
-    const { memory, timeout } = this.#host.grant;
+    const { timeout } = this.#host.grant;
     for (const [id, ticket] of this.#tickets) {
       if (ticket.deadline > now) continue;
       this.#tickets.delete(id);
@@ -161,7 +168,8 @@ export class GuestProcess {
     // Counted in checks, so that a pause of the host is not blamed on the guest.
     this.#sincePing += CHECK_EVERY;
     const blockedLimit = Math.min(timeout, MAX_BLOCKED);
-    if ((this.memory ?? 0) > memory) this.stop(`it used more memory than its limit of ${formatBytes(memory)}`);
+    const excess = this.#memoryLimit.check();
+    if (excess) this.stop(excess);
     else if (this.#pinging && this.#sincePing > blockedLimit)
       this.stop(`it blocked for over ${blockedLimit / SECOND} s`);
     else if (now > this.#stopBy || (!this.busy && (this.#stopBy < Infinity || now - this.lastUsed > IDLE_STOP)))

@@ -16,7 +16,8 @@ const WAYS_OUT = {
   unlinkat: [263, 35], socket: [41, 198], socketpair: [53, 199], connect: [42, 203], bind: [49, 200],
   execve: [59, 221], execveat: [322, 281], ptrace: [101, 117], process_vm_readv: [310, 270], tkill: [200, 130],
   pidfd_open: [434, 434], io_uring_setup: [425, 425], mount: [165, 40], unshare: [272, 97], bpf: [321, 280],
-  memfd_create: [319, 279], prlimit64: [302, 261], seccomp: [317, 277],
+  memfd_create: [319, 279], prlimit64: [302, 261], seccomp: [317, 277], capset: [126, 91],
+  pipe2: [293, 59], shmget: [29, 194], setsockopt: [54, 208],
 };
 
 function evaluate(program, audit, number, ...args) {
@@ -49,7 +50,8 @@ describe.each(["x64", "arm64"])("the filter for %s", (architecture) => {
 
   test("allows the listed calls and no other", () => {
     const allowed = Array.from({ length: 1024 }, (_, number) => number).filter((number) => verdict(number) === ALLOW);
-    expect(allowed).toEqual(listed.toSorted((a, b) => a - b));
+    // With no flags set, mmap passes too.
+    expect(allowed).toEqual([...listed, GUARDED.mmap[column]].toSorted((a, b) => a - b));
     // The x32 convention shares x64's audit id, and marks its calls with this bit.
     expect(verdict(0x40000000 + listed[0])).toBe(EPERM);
   });
@@ -72,6 +74,10 @@ describe.each(["x64", "arm64"])("the filter for %s", (architecture) => {
     ["tgkill", "to another", [1, PID, 9], EPERM],
     ["clone", "for a thread", [0x3d0f00], ALLOW],
     ["clone", "for a process", [0x1200011], EPERM],
+    ["clone", "for a thread with descriptors of its own", [0x3d0b00], EPERM],
+    ["mmap", "of private memory", [0, 4096, 3, 0x22], ALLOW],
+    ["mmap", "of shared memory", [0, 4096, 3, 0x21], EPERM],
+    ["mmap", "of huge pages", [0, 4096, 3, 0x40022], EPERM],
     ["clone3", "in any form", [], ENOSYS],
     ["prctl", "PR_SET_NAME", [15], ALLOW],
     ["prctl", "PR_SET_PDEATHSIG", [1], EPERM],

@@ -6,6 +6,8 @@ import { createEnv } from "./env/env.ts";
 import { HostCall } from "./env/host-call.ts";
 import { replaceGlobalFetch } from "./env/outside.ts";
 import { loadPackage, type PackageExports } from "./load-package.ts";
+import { keepMemoryUsageWorking } from "./memory-usage.ts";
+import { restartWithoutCapabilities } from "./privileges.ts";
 import type { DoorRequest, HandlerCall, Invocation, Start } from "./protocol.ts";
 import { serveDoor } from "./serve-door.ts";
 import { serveHandler } from "./serve-handler.ts";
@@ -15,12 +17,14 @@ const NO_REQUEST = 0;
 
 /** The main function of a package's process. The host is trusted here, so its messages are only cast. */
 export async function runGuest(): Promise<void> {
+  restartWithoutCapabilities();
   let start: Start;
   let exports: PackageExports;
   const countCall = collectOften();
 
   async function serve(method: string, { value, body }: Parcel): Promise<Parcel> {
     if (method === "ping") return {};
+    if (method === "collect") return { value: Bun.gc(true) };
     if (method === "start") {
       start = value as Start;
       const loaded = await loadPackage(start, new TextDecoder().decode(body as Uint8Array));
@@ -45,6 +49,7 @@ export async function runGuest(): Promise<void> {
   });
 
   captureConsole();
+  keepMemoryUsageWorking();
   replaceGlobalFetch(new HostCall(channel, NO_REQUEST));
   process.on("unhandledRejection", (error) => console.error(error));
   process.on("uncaughtException", (error) => {

@@ -1,9 +1,15 @@
-import { dlopen, ptr } from "bun:ffi";
+import { ptr } from "bun:ffi";
 import { buildFilter, type Instruction } from "./filter.ts";
-import { ARCHITECTURES, GUARDED } from "./syscalls.ts";
+import { openKernel } from "./kernel.ts";
+import { hasCapabilities } from "./privileges.ts";
 
 const [PR_SET_PDEATHSIG, PR_SET_NO_NEW_PRIVS, SIGKILL] = [1, 38, 9];
 const [SET_MODE_FILTER, ALL_THREADS] = [1, 1];
+// Each of these holds kernel memory that the memory limit cannot see.
+const RLIMITS = [
+  { name: "descriptors", resource: 7, most: 64n },
+  { name: "queued signals", resource: 11, most: 64n },
+];
 
 function pack(instructions: Instruction[]): Buffer {
   const program = Buffer.alloc(8 * instructions.length);
@@ -17,22 +23,20 @@ function pack(instructions: Instruction[]): Buffer {
 
 /** Confines this process for good, and ties its life to its parent's. Throws where the kernel cannot. */
 export function confine(): void {
-  const { arch, platform } = process;
-  if (platform !== "linux" || (arch !== "x64" && arch !== "arm64")) {
-    throw new Error(`seccomp needs Linux on x64 or arm64, and this is ${platform} on ${arch}`);
+  const { architecture, syscall } = openKernel();
+  if (hasCapabilities()) throw new Error("its process could not drop the server's Linux capabilities");
+  for (const { name, resource, most } of RLIMITS) {
+    if (!syscall("prlimit64", 0, resource, new BigUint64Array([most, most])))
+      throw new Error(`the kernel refused to limit its ${name} to ${most}`);
   }
-  const { column } = ARCHITECTURES[arch];
-  const { syscall } = dlopen("libc.so.6", {
-    syscall: { args: ["i64", "i64", "i64", "i64", "i64", "i64"], returns: "i64" },
-  }).symbols;
-  const instructions = buildFilter(arch, process.pid);
+  const instructions = buildFilter(architecture, process.pid);
   const program = pack(instructions);
   const description = new BigUint64Array([BigInt(instructions.length), BigInt(ptr(program))]);
-  const refused =
-    syscall(GUARDED.prctl[column], PR_SET_PDEATHSIG, SIGKILL, 0, 0, 0) ||
-    syscall(GUARDED.prctl[column], PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) ||
-    syscall(GUARDED.seccomp[column], SET_MODE_FILTER, ALL_THREADS, ptr(description), 0, 0);
+  const confined =
+    syscall("prctl", PR_SET_PDEATHSIG, SIGKILL) &&
+    syscall("prctl", PR_SET_NO_NEW_PRIVS, 1) &&
+    syscall("seccomp", SET_MODE_FILTER, ALL_THREADS, description);
   // Naming the buffers here keeps them from being collected while the kernel reads them.
-  if (refused)
+  if (!confined)
     throw new Error(`the kernel refused a seccomp filter of ${description[0]} steps (${program.length} bytes)`);
 }

@@ -2,9 +2,9 @@
 // biome-ignore format: a table reads better packed
 export const SYSCALLS = {
   read: [0, 63], write: [1, 64], readv: [19, 65], writev: [20, 66], close: [3, 57], fstat: [5, 80],
-  lseek: [8, 62], getcwd: [79, 17],
+  lseek: [8, 62], pread64: [17, 67], getcwd: [79, 17],
 
-  mmap: [9, 222], munmap: [11, 215], mprotect: [10, 226], mremap: [25, 216], madvise: [28, 233], brk: [12, 214],
+  munmap: [11, 215], mprotect: [10, 226], mremap: [25, 216], madvise: [28, 233], brk: [12, 214],
 
   futex: [202, 98], set_robust_list: [273, 99], rseq: [334, 293], membarrier: [324, 283], sched_yield: [24, 124],
   sched_getaffinity: [204, 123], exit: [60, 93], exit_group: [231, 94],
@@ -24,14 +24,16 @@ export const SYSCALLS = {
 
   // For the sockets that the guest was born with. It can make no other.
   recvfrom: [45, 207], recvmsg: [47, 212], sendto: [44, 206], sendmsg: [46, 211], shutdown: [48, 210],
-  getsockname: [51, 204], getpeername: [52, 205], setsockopt: [54, 208], getsockopt: [55, 209],
+  getsockname: [51, 204], getpeername: [52, 205], getsockopt: [55, 209],
 } as const;
 
-/** Calls that are allowed for some arguments only, and those that set the filter up. */
+/** Calls that are allowed for some arguments only, and those that set the sandbox up. */
 // biome-ignore format: as above
 export const GUARDED = {
   kill: [62, 129], tgkill: [234, 131], clone: [56, 220], clone3: [435, 435], prctl: [157, 167], ioctl: [16, 29],
-  fcntl: [72, 25], seccomp: [317, 277],
+  fcntl: [72, 25], mmap: [9, 222],
+
+  seccomp: [317, 277], prlimit64: [302, 261], capset: [126, 91], execve: [59, 221],
 } as const;
 
 export const ARCHITECTURES = {
