@@ -1,8 +1,9 @@
 // What depends on the clock or on racing processes, on both engines.
-import { afterEach, describe, expect, setSystemTime, test } from "bun:test";
+import { afterEach, describe, expect, setSystemTime, spyOn, test } from "bun:test";
 import { join } from "node:path";
 import { Tokens } from "../internal/auth/tokens.ts";
 import { DAY, HOUR, MINUTE } from "../internal/base/clock.ts";
+import { CodeLimits } from "../internal/issuer/code-limits.ts";
 import { EmailedCodes } from "../internal/issuer/emailed-codes.ts";
 import { Sessions } from "../internal/issuer/sessions.ts";
 import { openStore } from "../internal/store/open.ts";
@@ -10,6 +11,7 @@ import { atEnd, tempFolder } from "./harness/basics.ts";
 import { lacksPostgres, startPostgres } from "./harness/postgres.ts";
 
 const SITE = { name: "example.test", settings: { signup: ["anyone"], issuers: [] } };
+const HOME = "192.0.2.1";
 const postgres = lacksPostgres() ? undefined : await startPostgres();
 const wait = (milliseconds) => setSystemTime(Date.now() + milliseconds);
 const works = (pending) =>
@@ -29,10 +31,11 @@ for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
   const codes = new EmailedCodes(store);
   const sessions = new Sessions(store, tokens, () => tokens.load());
   const realm = { audience: SITE.name, admits: () => true };
-  const codeFor = (email) =>
+  const codeFor = (email, ip = HOME) =>
     new Promise((resolve, reject) => {
-      codes.send({ ...realm, courier: () => (_, code) => resolve(code) }, email, "192.0.2.1").catch(reject);
+      codes.send({ ...realm, sender: () => ({ send: (_, code) => resolve(code) }) }, email, ip).catch(reject);
     });
+  const redeem = (email, code, ip = HOME) => codes.redeem(realm, email, code, ip);
   const winners = async (act) => (await Promise.all(Array.from({ length: 4 }, () => works(act())))).filter(Boolean);
 
   describe(engine, () => {
@@ -40,9 +43,9 @@ for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
       setSystemTime(Date.now());
       const [early, late] = [await codeFor("a@a.test"), await codeFor("b@a.test")];
       wait(10 * MINUTE - 1);
-      expect(await works(codes.redeem(realm, "a@a.test", early))).toBe(true);
+      expect(await works(redeem("a@a.test", early))).toBe(true);
       wait(1);
-      expect(await works(codes.redeem(realm, "b@a.test", late))).toBe(false);
+      expect(await works(redeem("b@a.test", late))).toBe(false);
     });
 
     test("the limit on sending lifts after an hour", async () => {
@@ -52,9 +55,44 @@ for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
       expect(await codeFor("c@a.test")).toMatch(/^\d{8}$/);
     });
 
+    test("a code can be typed on another network than asked for it", async () => {
+      expect(await works(redeem("h@a.test", await codeFor("h@a.test"), "192.0.2.2"))).toBe(true);
+    });
+
+    test("many clients together get 120 codes a day for one mailbox, and its owner still signs in from home", async () => {
+      await redeem("i@a.test", await codeFor("i@a.test"));
+      for (let n = 1; n < 120; n++) await codeFor(`i+${n}@a.test`, `198.51.100.${n}`);
+      await expect(codeFor("i@a.test", "198.51.100.200")).rejects.toThrow("for this address");
+      expect(await works(redeem("i@a.test", await codeFor("i@a.test")))).toBe(true);
+    });
+
+    test("a client gets 100 wrong guesses an hour, and a refusal writes nothing", async () => {
+      const stranger = "203.0.113.1";
+      for (let n = 0; n < 10; n++) await codeFor("j@a.test", stranger);
+      for (let n = 0; n < 100; n++) expect(await works(redeem(`${n}@b.test`, "0", stranger))).toBe(false);
+      const { counters, emailedCodes } = store;
+      const writes = [spyOn(counters, "add"), spyOn(emailedCodes, "add"), spyOn(emailedCodes, "redeem")];
+      await expect(redeem("j@a.test", "0", stranger)).rejects.toThrow("too many wrong codes");
+      await expect(codeFor("j@a.test", stranger)).rejects.toThrow("too many codes");
+      expect(writes.flatMap(({ mock }) => mock.calls)).toEqual([]);
+      for (const spy of writes) spy.mockRestore();
+    });
+
+    test("one client cannot spend the daily cap on mail, and newcomers cannot spend the users'", async () => {
+      const limits = new CodeLimits(store.counters);
+      const attempt = (email, network) => ({ audience: SITE.name, email, network });
+      const mails = (...who) => limits.countMail(attempt(...who), { account: "smtp://a.test", daily: 5 });
+      await limits.rememberSignIn(attempt("k@a.test", "home"));
+      const sent = [];
+      for (const network of "aabcdef") sent.push(await mails("new@a.test", network));
+      expect(sent).toEqual([true, false, true, true, true, true, false]);
+      for (const network of "ghijk") expect(await mails("k@a.test", network)).toBe(true);
+      expect([await mails("k@a.test", "l"), await mails("k@a.test", "home")]).toEqual([false, true]);
+    });
+
     test("of racing uses of a code or of a refresh token, one wins", async () => {
       const code = await codeFor("d@a.test");
-      expect(await winners(() => codes.redeem(realm, "d@a.test", code))).toHaveLength(1);
+      expect(await winners(() => redeem("d@a.test", code))).toHaveLength(1);
       const { refresh_token } = (await sessions.start(SITE, "d@a.test", "")).tokens;
       expect(await winners(() => sessions.refresh(SITE, refresh_token))).toHaveLength(1);
     });

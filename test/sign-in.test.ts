@@ -10,10 +10,10 @@ import { refusal, Walnut } from "./harness/walnut.ts";
 const APIS = "apis:\n  me@example.com:\n";
 const CLUB = `${APIS}signup: [Ann@Guests.test, Staff.test, "@bücher.test"]\n`;
 const status = async (pending) => (await pending).status;
-let walnut, smtp, site, club;
+let walnut, smtp, ownSmtp, site, club;
 
 beforeAll(async () => {
-  smtp = await startSmtp();
+  [smtp, ownSmtp] = [await startSmtp(), await startSmtp()];
   walnut = new Walnut({
     env: { WALNUT_TRUST_PROXY: "127.0.0.1" },
     files: {
@@ -21,6 +21,10 @@ beforeAll(async () => {
       "packages/rest/me@example.com/index.js": "export const assets = { fetch: (_, env) => Response.json(env.user) };",
       "sites/example.test.yml": APIS,
       "sites/club.test.yml": `${CLUB}code-mail: { subject: "Welcome to {site}", text: "Knock: {code} $& {other}" }\n`,
+      "sites/capped.test.yml": `${APIS}${ownSmtp.yaml}code-mail: { daily: 2 }\n`,
+      "sites/plain.test/index.html": "",
+      "sites/members.test/index.html": "",
+      "sites/members.test.yml": "signup: anyone\n",
       "sites/broken.test.yml": `${APIS}mail: { url: "smtp://127.0.0.1:${freePort()}", from: a@broken.test }\n`,
     },
   });
@@ -122,13 +126,51 @@ test("only the owner gets a code for the dashboard, and a site's code does not o
 });
 
 describe("sending", () => {
-  test("stops at ten an hour for one address, from wherever", async () => {
-    const from = (n) => site.ask(n % 2 ? "HAL@a.test" : "hal@a.test", { "x-forwarded-for": `192.0.2.${n}` });
-    for (let n = 0; n < 10; n++) expect(await status(from(n))).toBe(200);
-    const refused = await from(10);
+  const from = (n) => ({ "x-forwarded-for": `192.0.2.${n}` });
+
+  test("stops at ten an hour for one mailbox from one client, and its owner still gets a code", async () => {
+    for (let n = 0; n < 10; n++)
+      expect(await status(site.ask(n % 2 ? "HAL@a.test" : `h.al+${n}@a.test`, from(1)))).toBe(200);
+    const refused = await site.ask("hal+more@a.test", from(1));
     expect(Number(refused.headers.get("retry-after"))).toBeGreaterThan(3000);
     expect(await refusal(refused)).toBe("429 E_RATE_LIMITED");
-    expect(await status(site.ask("not-hal@a.test"))).toBe(200);
+    expect(await status(site.ask("not-hal@a.test", from(1)))).toBe(200);
+    expect(await status(site.ask("hal@a.test", from(2)))).toBe(200);
+  });
+
+  test("a stranger's wrong guesses leave the code good for whoever asked", async () => {
+    const code = await site.code("ida@a.test");
+    for (let n = 0; n < 6; n++) await site.redeem("ida@a.test", "00000000", from(3));
+    expect(await status(site.redeem("ida@a.test", code, from(3)))).toBe(401);
+    expect(await status(site.redeem("ida@a.test", code))).toBe(200);
+  });
+
+  test("stops at the daily cap, with the same reply and a line in the log", async () => {
+    const capped = issuerOf(walnut, smtp, "capped.test");
+    for (const n of [1, 2, 3]) expect(await status(capped.ask(`${n}@capped.test`, from(n)))).toBe(200);
+    await walnut.logged("withheld at their daily cap");
+    await until(() => ownSmtp.messages.length >= 2);
+    expect(ownSmtp.messages.flatMap(({ to }) => to).sort()).toEqual(["1@capped.test", "2@capped.test"]);
+  });
+
+  test.each(["me%else.test", "else.test!me", "=?utf-8?q?me=40else.test=3e?=", "me\uff20else.test", '"me@else.test"'])(
+    "is refused for %s at a listed domain",
+    async (mailbox) => expect(await refusal(club.ask(`${mailbox}@staff.test`))).toBe("400 E_INVALID"),
+  );
+
+  test.each([
+    ["plain.test", 400],
+    ["members.test", 200],
+  ])("for %s, which has no APIs, gets %d", async (client_id, expected) => {
+    const query = new URLSearchParams({
+      client_id,
+      redirect_uri: `${walnut.origin(client_id)}/`,
+      response_type: "code",
+      code_challenge: "a".repeat(43),
+      code_challenge_method: "S256",
+    });
+    const url = `https://cloud.example.test/oauth/authorize/code?${query}`;
+    expect(await status(walnut.fetch(url, { json: { email: "jan@a.test" } }))).toBe(expected);
   });
 
   test("stops at 300 an hour for one client, which in IPv6 is a /64", async () => {

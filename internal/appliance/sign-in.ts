@@ -1,19 +1,20 @@
 import { issuerRoutes } from "../admin/routes/issuer.ts";
 import { userRoutes } from "../admin/routes/users.ts";
 import { ADMIN_AUDIENCE } from "../auth/audience.ts";
-import { canonicalEmail, signInEmail } from "../auth/email.ts";
+import { canonicalEmail, userEmail } from "../auth/email.ts";
 import { IdTokens } from "../auth/id-tokens.ts";
 import type { MailAccount } from "../base/mail.ts";
 import { validate } from "../base/validate.ts";
 import type { Handler } from "../base/visit.ts";
 import { webAsset } from "../base/web-page.ts";
-import { type Courier, mailCourier, terminalCourier } from "../issuer/code-mail.ts";
+import { type CodeSender, mailSender, terminalSender } from "../issuer/code-mail.ts";
 import { EmailedCodes, type Realm } from "../issuer/emailed-codes.ts";
 import { serveIssuerPackage } from "../issuer/issuer-package.ts";
 import { Sessions } from "../issuer/sessions.ts";
 import type { BuiltIn } from "../router/door.ts";
 import { type CodeMail, signupAllows } from "../sites/sign-in-schema.ts";
 import type { Site } from "../sites/site.ts";
+import { dashboardEmailOf } from "../store/owner.ts";
 import type { Core } from "./core.ts";
 
 const PROVIDER_PATH = /^\/(?:oauth\/|walnut\.js$|\.well-known\/(?:openid-configuration|jwks\.json)$)/;
@@ -23,7 +24,7 @@ export interface OwnerCodes {
   /** Resolves alike for any address. */
   send(email: string, clientIp: string): Promise<void>;
   /** Rejects with E_BAD_CODE unless this is the owner's address and its unused code. */
-  redeem(email: string, code: string): Promise<void>;
+  redeem(email: string, code: string, clientIp: string): Promise<void>;
 }
 
 export interface SignIn {
@@ -33,27 +34,31 @@ export interface SignIn {
   ownerCodes: OwnerCodes;
 }
 
-function courier({ mode, options }: Core, place: string, account?: MailAccount, wording?: CodeMail): Courier {
-  return mode === "dev" ? terminalCourier(place) : mailCourier(place, account ?? options.mail, wording);
+function sender({ mode, options }: Core, place: string, account?: MailAccount, settings?: CodeMail): CodeSender {
+  return mode === "dev" ? terminalSender(place) : mailSender(place, account ?? options.mail, settings);
 }
 
 function siteRealm(core: Core, { name, settings }: Site): Realm {
   return {
     audience: name,
     admits: async (email) => !(await core.store.users.isDisabled(email)) && signupAllows(settings.signup, email),
-    courier: () => courier(core, name.replaceAll("#", "/"), settings.mail, settings["code-mail"]),
+    sender: () => sender(core, name.replaceAll("#", "/"), settings.mail, settings["code-mail"]),
   };
 }
 
 function ownerCodes(core: Core, codes: EmailedCodes): OwnerCodes {
   const realm: Realm = {
     audience: ADMIN_AUDIENCE,
-    admits: (email) => core.owner?.email !== undefined && email === canonicalEmail(core.owner.email),
-    courier: () => courier(core, `cloud.${core.addresses.primary}`),
+    admits(email) {
+      const owners = core.owner && dashboardEmailOf(core.owner);
+      return owners !== undefined && email === canonicalEmail(owners);
+    },
+    // No daily cap, which visitors to the sites could spend. There is one address, and it has its own limits.
+    sender: () => ({ send: sender(core, `cloud.${core.addresses.primary}`).send }),
   };
   return {
-    send: async (email, clientIp) => codes.send(realm, validate(signInEmail, email), clientIp),
-    redeem: async (email, code) => codes.redeem(realm, validate(signInEmail, email), code),
+    send: async (email, clientIp) => codes.send(realm, validate(userEmail, email), clientIp),
+    redeem: async (email, code, clientIp) => codes.redeem(realm, validate(userEmail, email), code, clientIp),
   };
 }
 
@@ -63,7 +68,7 @@ export async function wireSignIn(core: Core): Promise<SignIn> {
   peers.on("tokens", () => tokens.load());
   lifecycle.onReload(() => tokens.load());
   admin.add(userRoutes({ users: store.users, changed }));
-  admin.add(issuerRoutes({ store, tokens, changed }));
+  admin.add(issuerRoutes({ store, options: core.options, tokens, changed }));
 
   const codes = new EmailedCodes(store);
   const sessions = new Sessions(store, tokens, changed);

@@ -8,4 +8,15 @@ export function canonicalEmail(typed: string): string {
   return `${mailbox}@${canonicalHost(domain) ?? domain}`;
 }
 
-export const signInEmail = v.pipe(emailAddress, v.transform(canonicalEmail));
+/** Mail servers may read another address out of `a%b@c`, `b!a@c` or an RFC 2047 word, and deliver to that. */
+export function namesOneMailbox(email: string): boolean {
+  return !/[%!"]|=\?|@.*@/.test(email.normalize("NFKC"));
+}
+
+export const userEmail = v.pipe(emailAddress, v.transform(canonicalEmail));
+
+/** An address that a code may be mailed to. */
+export const signInEmail = v.pipe(
+  userEmail,
+  v.check(namesOneMailbox, 'must not contain "%", "!" or "=?", which can route mail to another address'),
+);

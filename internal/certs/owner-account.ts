@@ -5,6 +5,7 @@ import { contactOf, emailIn } from "../acme/contact.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Authority } from "../config/acme-options.ts";
+import { withEmail } from "../store/owner.ts";
 import type { Store } from "../store/store.ts";
 import { explainToOwner } from "./actions.ts";
 import type { Authorities } from "./authorities.ts";
@@ -52,7 +53,7 @@ export class OwnerAccount {
         if (account) await accounts.state(account, { contact: [contactOf(email)] });
       });
     }
-    await store.owner.save({ ...owner, email, agreedTos: owner.agreedTos || agreeTos });
+    await store.owner.save({ ...withEmail(owner, email, { local: true }), agreedTos: owner.agreedTos || agreeTos });
     await reload();
     return this.list();
   }
@@ -76,6 +77,7 @@ export class OwnerAccount {
     keyText: string,
     directory: string | undefined,
     email: string | undefined,
+    caller: { local: boolean },
   ): Promise<{ directory: string }> {
     const { store, policy, reload } = this.#parts;
     const parsed = (await import("./pem-import.ts")).readPrivateKey(keyText);
@@ -88,7 +90,7 @@ export class OwnerAccount {
     // As in a rollover, the present key stays until the CA has shown that it knows the new one.
     await store.acmeAccounts.save(url, { key: present?.key ?? key, nextKey: key, url: null });
     const { owner } = policy();
-    if (owner && email && !owner.email) await store.owner.save({ ...owner, email });
+    if (owner && email && !owner.email) await store.owner.save(withEmail(owner, email, caller));
     await reload();
     return { directory: url };
   }

@@ -42,7 +42,7 @@ export async function serveIssuerPackage(
       requireMethod(call, "POST");
       if (v.is(refreshGrant, body)) return privateJson((await sessions.refresh(site, body.refresh_token)).tokens);
       const { email, code } = validate(codeGrant, body);
-      await codes.redeem(realmOf(site), email, code);
+      await codes.redeem(realmOf(site), email, code, visit.clientIp);
       return privateJson((await sessions.start(site, email, "email")).tokens);
     }
     case "/public/sign-out": {

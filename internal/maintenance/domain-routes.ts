@@ -12,6 +12,7 @@ import { writeWelcomeSite } from "../setup/welcome-site.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import { reservedNames } from "../sites/route-table.ts";
 import type { Sites } from "../sites/sites.ts";
+import { withEmail } from "../store/owner.ts";
 import type { Store } from "../store/store.ts";
 
 const changeSchema = v.object({ domain: v.string(), previous: v.string(), dashboard: v.string() });
@@ -41,11 +42,15 @@ export function domainRoutes({ layout, options, store, sites, addresses, reload 
       summary: "Change the primary domain",
       input: keys({ domain: v.string(), email: v.optional(emailAddress), agreeTos: v.optional(v.boolean(), false) }),
       output: changeSchema,
-      async handle({ domain: typed, email, agreeTos }) {
+      async handle({ domain: typed, email, agreeTos }, { user }) {
         const before = await store.owner.get();
         if (!before) throw new WalnutError("E_NOT_CONFIGURED", 'there is no domain yet; run "walnut setup"');
         const domain = parseDomain(typed);
-        const owner = { ...before, domain, email: email ?? before.email, agreedTos: agreeTos || before.agreedTos };
+        const owner = {
+          ...withEmail(before, email, { local: !user }),
+          domain,
+          agreedTos: agreeTos || before.agreedTos,
+        };
         requireAcmeConsent(owner, options);
         refuseTakenNames(domain);
         await store.owner.save(owner);

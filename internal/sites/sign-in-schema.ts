@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { canonicalEmail } from "../auth/email.ts";
+import { canonicalEmail, namesOneMailbox } from "../auth/email.ts";
 import { isSafeKeySource, issuerName } from "../auth/issuer-url.ts";
 import { canonicalHost } from "../base/hostname.ts";
 import { keys, listOf } from "../base/validate.ts";
@@ -20,8 +20,10 @@ const signup = v.pipe(
   v.nonEmpty("must be anyone, nobody, an address such as me@example.com, or a domain such as example.com"),
 );
 
-/** `email` is as `canonicalEmail` spells it. */
-export function signupAllows(rules: readonly string[], email: string): boolean {
+/** `email` is as `canonicalEmail` spells it. With no `signup`, anyone may sign in. */
+export function signupAllows(rules: readonly string[] | undefined, email: string): boolean {
+  if (!namesOneMailbox(email)) return false;
+  if (!rules) return true;
   return rules.some((rule) => rule === "anyone" || rule === email || rule === email.slice(email.indexOf("@")));
 }
 
@@ -46,13 +48,14 @@ const issuer = v.union([
 const codeMail = keys({
   subject: v.optional(text),
   text: v.optional(v.pipe(text, v.includes("{code}", "must contain {code}, which stands for the code"))),
+  daily: v.optional(v.pipe(v.number(), v.integer("must be a whole number"), v.minValue(1, "must be at least 1"))),
 });
 
 export type CodeMail = v.InferOutput<typeof codeMail>;
 
 /** The keys of a site file that say who may sign in, and whose tokens count. */
 export const signInKeys = {
-  signup: v.optional(v.nullable(listOf(signup), []), "anyone"),
+  signup: v.optional(v.nullable(listOf(signup), [])),
   "code-mail": v.optional(codeMail),
   issuers: v.optional(listOf(issuer), []),
 };

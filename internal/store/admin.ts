@@ -44,12 +44,14 @@ export function adminStores(sql: Sql) {
         return (await sql.run("DELETE FROM admin_tokens WHERE id = ?", id)) === 1;
       },
 
-      /** Returns how many there were. Unused login links go too, as each would make a new token. */
+      /** Returns how many there were. Unused links and codes go too, as each would make a new token. */
       async removeAll(): Promise<number> {
         const [, live = 0] = await sql.batch([
           ["DELETE FROM admin_tokens WHERE expires_at <= ?", Date.now()],
           ["DELETE FROM admin_tokens"],
           ["DELETE FROM login_links"],
+          ["DELETE FROM emailed_codes"],
+          ["DELETE FROM authorizations"],
         ]);
         return live;
       },

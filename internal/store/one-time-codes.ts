@@ -1,29 +1,40 @@
 import type { Sql } from "./sql.ts";
 
+/** Three digests. `client` is whoever asks for the code, or tries it. */
+export interface StoredCode {
+  recipient: string;
+  hash: string;
+  client: string;
+}
+
+/**
+ * A code has two rows, each with its own tries. `<hash>` is open to any client, since a phone may change networks
+ * between asking and typing. `<hash> <client>` is open only to the one that asked, so no stranger can use it up.
+ */
 export function emailedCodesIn(sql: Sql) {
   return {
-    async add(recipient: string, hash: string, tries: number, expiresAt: number): Promise<void> {
+    async add({ recipient, hash, client }: StoredCode, tries: number, expiresAt: number): Promise<void> {
+      const insert =
+        "INSERT INTO emailed_codes (recipient, hash, tries, expires_at) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING";
       await sql.batch([
         ["DELETE FROM emailed_codes WHERE expires_at <= ?", Date.now()],
-        [
-          "INSERT INTO emailed_codes (recipient, hash, tries, expires_at) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING",
-          recipient,
-          hash,
-          tries,
-          expiresAt,
-        ],
+        [insert, recipient, hash, tries, expiresAt],
+        [insert, recipient, `${hash} ${client}`, tries, expiresAt],
       ]);
     },
 
-    /** Costs each of the recipient's codes one try. A match uses them all up, and only one caller gets true. */
-    async redeem(recipient: string, hash: string): Promise<boolean> {
+    /** Costs one try of each row that is open to the client. A match uses up every code, and only one caller gets true. */
+    async redeem({ recipient, hash, client }: StoredCode): Promise<boolean> {
       // The try is paid for before the comparison, so that guesses sent side by side get no extra ones.
       const live = await sql.all<{ hash: string }>(
-        "UPDATE emailed_codes SET tries = tries - 1 WHERE recipient = ? AND tries > 0 AND expires_at > ? RETURNING hash",
+        `UPDATE emailed_codes SET tries = tries - 1
+         WHERE recipient = ? AND tries > 0 AND expires_at > ? AND substr(hash, ${hash.length + 2}) IN ('', ?)
+         RETURNING hash`,
         recipient,
         Date.now(),
+        client,
       );
-      if (!live.some((code) => code.hash === hash)) return false;
+      if (!live.some((row) => row.hash.startsWith(hash))) return false;
       const [taken] = await sql.batch([
         ["DELETE FROM emailed_codes WHERE recipient = ? AND hash = ?", recipient, hash],
         ["DELETE FROM emailed_codes WHERE recipient = ?", recipient],

@@ -69,6 +69,10 @@ export function sessionsIn(sql: Sql) {
       return (await sql.run(`${END} AND id = ?`, Date.now() + ENDED_SESSION_MEMORY, id)) === 1;
     },
 
+    async endAll(): Promise<void> {
+      await sql.run(END, Date.now() + ENDED_SESSION_MEMORY);
+    },
+
     async recentlyEnded(): Promise<string[]> {
       const rows = await sql.all<{ id: string }>(
         "SELECT id FROM sessions WHERE ended = 1 AND expires_at > ?",

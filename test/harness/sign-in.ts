@@ -9,7 +9,7 @@ export function issuerOf(walnut, smtp, host = "example.test") {
   const call = (path, init) => walnut.fetch(`https://api.${host}/api/issuer${path}`, init);
   const issuer = {
     ask: (email, headers) => call("/public/code", { json: { email }, headers }),
-    redeem: (email, code) => call("/public/token", { json: { email, code } }),
+    redeem: (email, code, headers) => call("/public/token", { json: { email, code }, headers }),
     refresh: (refresh_token) => call("/public/token", { json: { refresh_token } }),
     signOut: (refresh_token) => call("/public/sign-out", { json: { refresh_token } }),
     me: (token) => call("/me", { token }),

@@ -1,11 +1,12 @@
 import type { Command } from "commander";
+import type { Eviction } from "../../../internal/admin/routes/issuer.ts";
 import type { TokenRecord } from "../../../internal/admin/routes/tokens.ts";
 import { formatTime, parseDuration } from "../../../internal/base/clock.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { ask } from "../local-admin.ts";
 import { columns, counted, print, printJson } from "../print.ts";
 
-interface Wish {
+interface TokenOptions {
   site?: string;
   sub?: string;
   admin?: true;
@@ -40,13 +41,13 @@ export function define(command: Command): void {
     .option("--sub <NAME>", "whom the token speaks for, and its name in the list")
     .option("--ttl <DURATION>", "how long it lasts, such as 15m or 30d (default: 1h; 1y with --deploy or --metrics)")
     .addHelpText("after", EXAMPLES)
-    .action(async (wish: Wish) => {
-      const kinds = [wish.site, wish.admin, wish.deploy, wish.metrics].filter(Boolean);
-      if (kinds.length !== 1 || (wish.site && !wish.sub)) {
+    .action(async (options: TokenOptions) => {
+      const kinds = [options.site, options.admin, options.deploy, options.metrics].filter(Boolean);
+      if (kinds.length !== 1 || (options.site && !options.sub)) {
         throw new WalnutError("E_USAGE", "give --site and --sub, or --admin, or --deploy HOST, or --metrics");
       }
-      if (wish.ttl !== undefined) parseDuration(wish.ttl);
-      print((await ask<{ token: string }>(command, "POST", "/tokens", wish)).token);
+      if (options.ttl !== undefined) parseDuration(options.ttl);
+      print((await ask<{ token: string }>(command, "POST", "/tokens", options)).token);
     });
 
   command
@@ -61,13 +62,18 @@ export function define(command: Command): void {
     .command("revoke")
     .description("make an admin token stop working at once")
     .argument("[ID]", 'from "walnut token list"')
-    .option("--all", "revoke every admin token and unused sign-in link")
-    .action(async (id: string | undefined, { all }: { all?: true }) => {
+    .option("--all", "revoke every token, those for sites too, and every unused sign-in link and code")
+    .option("--users", "with --all: also sign out the users of every site")
+    .action(async (id: string | undefined, { all, users }: { all?: true; users?: true }) => {
       if (Boolean(id) === Boolean(all)) throw new WalnutError("E_USAGE", "give a token's id, or --all");
+      if (users && !all) throw new WalnutError("E_USAGE", "--users needs --all");
       // A URL would resolve an id such as "." to the route that revokes them all.
       if (id && !/^\w+$/.test(id))
         throw new WalnutError("E_USAGE", 'that is not an id; "walnut token list" shows them');
-      const { revoked } = await ask<{ revoked: number }>(command, "DELETE", id ? `/tokens/${id}` : "/tokens");
+      const { revoked, codes } = await ask<Eviction>(command, "DELETE", id ? `/tokens/${id}` : "/tokens", { users });
       print(`Revoked ${counted(revoked, "token")}.`);
+      if (all) print("Tokens for sites, and unused links and codes, have ended too.");
+      if (users) print("The users of every site are signed out.");
+      if (codes) print(`Check that this is yours: the dashboard's codes go to ${codes.to}, through ${codes.through}.`);
     });
 }

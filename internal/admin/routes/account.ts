@@ -48,7 +48,7 @@ export function accountRoutes(account: OwnerAccount): AdminRoute[] {
       summary: "Use an account that another ACME client made",
       input: keys({ key: v.string(), directory, email: v.optional(emailAddress) }),
       output: v.object({ directory: v.string() }),
-      handle: (input) => account.import(input.key, input.directory, input.email),
+      handle: (input, { user }) => account.import(input.key, input.directory, input.email, { local: !user }),
     }),
   ];
 }

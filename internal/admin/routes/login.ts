@@ -14,7 +14,7 @@ interface Parts {
   links: LoginLinks;
   codes: {
     send(email: string, clientIp: string): Promise<void>;
-    redeem(email: string, code: string): Promise<void>;
+    redeem(email: string, code: string, clientIp: string): Promise<void>;
   };
 }
 
@@ -67,7 +67,7 @@ export function loginRoutes({ adminTokens, links, codes }: Parts): AdminRoute[] 
       input: keys({ email: emailAddress, code: text }),
       output: issuedToken,
       async handle({ email, code }, { clientIp }) {
-        await codes.redeem(email, code);
+        await codes.redeem(email, code, clientIp);
         return startSession("emailed code", clientIp);
       },
     }),

@@ -15,7 +15,7 @@ import type { Scope } from "../scopes.ts";
 
 const YEAR = 365 * DAY;
 
-const wish = keys({
+const tokenOptions = keys({
   site: v.optional(text),
   admin: v.optional(v.boolean(), false),
   deploy: v.optional(text),
@@ -34,8 +34,6 @@ const tokenRecord = v.object({
 });
 
 export type TokenRecord = v.InferOutput<typeof tokenRecord>;
-
-const revoked = v.object({ revoked: v.number() });
 
 interface Parts {
   tokens: Tokens;
@@ -68,7 +66,7 @@ export function tokenRoutes({ tokens, adminTokens, records, sites, addresses }: 
       method: "POST",
       path: "/tokens",
       summary: "Make a token for a site's APIs, the admin API, one site's deploys, or metrics",
-      input: wish,
+      input: tokenOptions,
       output: v.object({ token: v.string(), id: v.optional(v.string()), expiresAt: v.number() }),
       async handle({ site, admin, deploy, metrics, sub, ttl }) {
         if (!addresses.primary) throw new WalnutError("E_NOT_CONFIGURED", 'there is no domain yet; run "walnut setup"');
@@ -94,21 +92,12 @@ export function tokenRoutes({ tokens, adminTokens, records, sites, addresses }: 
       path: "/tokens/:id",
       summary: "Revoke an admin token",
       input: keys({ id: text }),
-      output: revoked,
+      output: v.object({ revoked: v.number() }),
       async handle({ id }) {
         if (await records.remove(id)) return { revoked: 1 };
         // The id is not quoted, as it may be a whole token that was pasted in its place.
         throw new WalnutError("E_NOT_FOUND", 'no admin token has that id; "walnut token list" shows the ids');
       },
-    }),
-    route({
-      method: "DELETE",
-      path: "/tokens",
-      summary: "Revoke every admin token and unused sign-in link",
-      localOnly: true,
-      input: keys({}),
-      output: revoked,
-      handle: async () => ({ revoked: await records.removeAll() }),
     }),
   ];
 }

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { signInEmail } from "../../auth/email.ts";
+import { userEmail } from "../../auth/email.ts";
 import { BUILT_IN_ISSUER, userId } from "../../auth/user.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { keys } from "../../base/validate.ts";
@@ -34,7 +34,7 @@ export function userRoutes({ users, changed }: Parts): AdminRoute[] {
   function change(spec: Pick<AdminRoute, "method" | "path" | "summary">, apply: typeof users.remove): AdminRoute {
     return route({
       ...spec,
-      input: keys({ email: signInEmail }),
+      input: keys({ email: userEmail }),
       output: v.object({ email: v.string() }),
       async handle({ email }) {
         if (!(await apply(email))) {

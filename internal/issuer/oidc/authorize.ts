@@ -26,8 +26,16 @@ interface Caller {
   state: string | undefined;
 }
 
+/** A site of plain files has no use for codes, so strangers may not have them mailed in its name. */
+function offersSignIn({ settings: { signup, apis, proxy, app, origins } }: Site): boolean {
+  return Boolean(signup ?? apis ?? proxy ?? app) || origins.length > 0;
+}
+
 function callerOf(parts: ProviderParts, parameters: Parameters): Caller {
   const site = clientOf(parts, parameters);
+  if (!offersSignIn(site)) {
+    throw new OAuthError("invalid_client", `${site.name} has no sign-in; its owner can set "signup" in its site file`);
+  }
   const redirectUri = parameters.required("redirect_uri");
   const href = URL.parse(redirectUri)?.href ?? "";
   const origins = [parts.addresses.origin(site.host, site.settings.port), ...site.settings.origins];
@@ -129,7 +137,7 @@ export async function finishSignIn(parts: ProviderParts, visit: Visit): Promise<
   const { caller, terms, hinted } = await pageRequest(parts, visit);
   const { site, redirectUri } = caller;
   const typed = validate(v.object({ email: signInEmail, code: typedCode }), await readJson(visit));
-  await parts.codes.redeem(parts.realmOf(site), typed.email, typed.code);
+  await parts.codes.redeem(parts.realmOf(site), typed.email, typed.code, visit.clientIp);
   if (hinted && !(await parts.users.hasSubject(typed.email, site.name, hinted))) {
     const { fields } = new OAuthError("login_required", "another person signed in than id_token_hint names");
     return privateJson({ location: answerUrl(parts, caller, fields) });
