@@ -80,6 +80,13 @@ test("a JWT of the issuer's own key is an access token only if its typ says so",
   for (const typ of ["JWT", undefined]) expect(await typed(typ)).toBe('the token has no valid "typ" claim');
 });
 
+test("a signature whose last character has its spare bits set is refused", async () => {
+  const { tokens, outcome } = await open();
+  const token = await tokens.sign(SITE.name, "amy", HOUR);
+  const bent = token.slice(0, -1) + String.fromCharCode(token.charCodeAt(token.length - 1) + 1);
+  expect(await outcome(bent)).toBe("the token is malformed");
+});
+
 test("extra claims cannot override the issuer's own", async () => {
   const { tokens } = await open();
   const token = await tokens.sign(SITE.name, "amy", HOUR, { aud: "x", sub: "x", iss: "x", exp: 9e9 });

@@ -32,6 +32,11 @@ interface Verified {
   trustedBy?: Audience["settings"];
 }
 
+/** jose lets spaces, padding and spare bits pass in a signature, which would give one token many spellings. */
+function isCanonical(token: string): boolean {
+  return token.split(".").every((part) => Buffer.from(part, "base64url").toString("base64url") === part);
+}
+
 function endOf({ exp }: JWTPayload): number {
   return (Number(exp) + LEEWAY_SECONDS) * SECOND;
 }
@@ -127,8 +132,7 @@ export class Tokens {
 
   async #verifyAnew(token: string, audience: Audience, at: Date): Promise<User> {
     if (token.length > MAX_TOKEN_LENGTH) throw refusal(`is longer than the limit of ${MAX_TOKEN_LENGTH} characters`);
-    // jose lets spaces and padding pass in a signature, and RFC 7519, section 7.2, does not.
-    if (/[^\w.-]/.test(token)) throw refusal("is malformed");
+    if (!isCanonical(token)) throw refusal("is malformed");
     try {
       const { kid, alg } = decodeProtectedHeader(token);
       if (alg === "RS256" && decodeJwt(token).iss === this.#issuerUrl()) {
