@@ -1,4 +1,5 @@
 import { messageOf, WalnutError } from "./errors.ts";
+import { scanJson } from "./json-scan.ts";
 import { isJsonType, mediaType, parseJson } from "./request-body.ts";
 
 export const FORM_TYPE = "application/x-www-form-urlencoded";
@@ -42,11 +43,31 @@ function parseXml(bytes: Uint8Array, contentType: string): unknown {
   }
 }
 
-/** A JSON, urlencoded or XML body as a plain value. No body reads as `{}`. */
+// As measured, for a field of a form, and for a tag or an attribute of XML.
+const [FIELD_COST, NODE_COST] = [320, 256];
+
+function occurrences(bytes: Uint8Array, character: string): number {
+  const wanted = character.charCodeAt(0);
+  let count = 0;
+  for (let at = 0; at < bytes.length; at++) if (bytes[at] === wanted) count++;
+  return count;
+}
+
+/** About how many bytes parsing a body allocates, beyond its text. */
+export function parsingCost(bytes: Uint8Array, contentType: string | undefined): number {
+  const type = mediaType(contentType);
+  // Frameworks read a body as JSON when asked to, whatever its type.
+  const asJson = scanJson(bytes).cost;
+  if (type === FORM_TYPE) return Math.max(asJson, occurrences(bytes, "&") * FIELD_COST);
+  if (isXmlType(type)) return Math.max(asJson, (occurrences(bytes, "<") + occurrences(bytes, "=")) * NODE_COST);
+  return asJson;
+}
+
+/** A JSON, urlencoded or XML body as a plain value. No body reads as `{}`. The host has judged its cost already. */
 export function parseBody(bytes: Uint8Array, contentType: string): unknown {
   const type = mediaType(contentType);
   if (bytes.length === 0) return {};
-  if (isJsonType(type)) return parseJson(bytes);
+  if (isJsonType(type)) return parseJson(bytes, Infinity);
   if (isXmlType(type)) return parseXml(bytes, contentType);
   if (type === FORM_TYPE) return parseForm(bytes);
   throw new WalnutError("E_UNSUPPORTED_TYPE", "the body must be JSON, urlencoded or XML");

@@ -1,9 +1,12 @@
+import { isUtf8 } from "node:buffer";
 import { MINUTE } from "./clock.ts";
 import { WalnutError } from "./errors.ts";
+import { scanJson } from "./json-scan.ts";
 import { formatBytes } from "./text.ts";
 
 export const MAX_JSON_BYTES = 4 * 1024 * 1024;
 export const MAX_JSON_DEPTH = 128;
+const MAX_PARSED_BYTES = 32 * 1024 * 1024;
 // Over HTTP/2 the server's own timeout never ends a body that trickles in.
 const BODY_WITHIN = 5 * MINUTE;
 const SMALL_CHUNK = 1024;
@@ -98,18 +101,23 @@ export function nestsDeeperThan(value: unknown, levels: number): boolean {
   return false;
 }
 
-export function parseJson(bytes: Uint8Array): unknown {
-  let value: unknown;
-  try {
-    value = JSON.parse(utf8.decode(bytes));
-  } catch {
-    // The parser's message quotes the input, which may hold a secret.
-    throw new WalnutError("E_BAD_JSON", "the body is not valid JSON in UTF-8");
-  }
-  if (bytes.length > 2 * MAX_JSON_DEPTH && nestsDeeperThan(value, MAX_JSON_DEPTH)) {
+export function tooManyValues(limit: string): WalnutError {
+  return new WalnutError("E_TOO_LARGE", `the body has too many values: parsed, it would pass the limit of ${limit}`);
+}
+
+/** Refuses what `parseJson` would, without building the value. */
+export function checkJson(bytes: Uint8Array, maxCost = Infinity): void {
+  const { valid, depth, cost } = scanJson(bytes);
+  if (depth > MAX_JSON_DEPTH) {
     throw new WalnutError("E_BAD_JSON", `the JSON nests deeper than the limit of ${MAX_JSON_DEPTH} levels`);
   }
-  return value;
+  if (!valid || !isUtf8(bytes)) throw new WalnutError("E_BAD_JSON", "the body is not valid JSON in UTF-8");
+  if (cost > maxCost) throw tooManyValues(formatBytes(maxCost));
+}
+
+export function parseJson(bytes: Uint8Array, maxCost = MAX_PARSED_BYTES): unknown {
+  checkJson(bytes, maxCost);
+  return JSON.parse(utf8.decode(bytes));
 }
 
 /** The bytes of a body that is empty or declared as JSON. */

@@ -4,17 +4,18 @@ import { log } from "../base/log.ts";
 import type { Capabilities } from "../capabilities/capability.ts";
 import { overlay } from "../capabilities/config-layers.ts";
 import { discardBody, type Parcel, RemoteError } from "../sandbox/channel.ts";
-import type { Start } from "../sandbox/protocol.ts";
+import type { DoorRequest, Start } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { Grant } from "../sites/grant-schema.ts";
 import type { Site } from "../sites/site.ts";
+import { Backoff } from "./backoff.ts";
+import { BodyBudget } from "./body-budget.ts";
 import type { Bundle, Bundles } from "./bundles.ts";
-import { logOutput } from "./guest-output.ts";
+import { GuestOutput } from "./guest-output.ts";
 import { type Errand, GuestProcess, NO_ERRAND } from "./guest-process.ts";
 import { serveCapability } from "./serve-capability.ts";
 
 const RESTAMP_AFTER = 500;
-const MAX_BACKOFF = 30 * SECOND;
 // A process that lived this long was not part of a crash loop.
 const HEALTHY_AFTER = 30 * SECOND;
 
@@ -42,8 +43,11 @@ export class Instance {
   #starting: Promise<GuestProcess> | undefined;
   #stamp: string | undefined;
   #stampedAt = -Infinity;
-  #failures = 0;
-  #notBefore = 0;
+  readonly #bodies = new BodyBudget(() => this.#grant);
+  readonly #backoff = new Backoff();
+  /** For failures during a request without a token. It holds back only such requests, so a stranger locks no user out. */
+  readonly #anonymousBackoff = new Backoff();
+  #anonymousRequests = 0;
 
   constructor(parts: InstanceParts, site: Site, packageId: string, grant: Grant) {
     this.#parts = parts;
@@ -62,6 +66,25 @@ export class Instance {
   revoke(): void {
     this.#grant = { ...this.#grant, allow: [] };
     this.#startAfresh();
+  }
+
+  /** Hands a request at a door to the package, once there is memory for its body. */
+  fetch(request: DoorRequest, errand: Errand, body: Parcel["body"]): Promise<Parcel> {
+    const anonymous = errand.user === null;
+    return this.#bodies.admit(request, body, anonymous, (admitted) =>
+      anonymous ? this.#fetchAnonymously(admitted, errand, body) : this.invoke("fetch", admitted, errand, body),
+    );
+  }
+
+  async #fetchAnonymously(request: DoorRequest, errand: Errand, body: Parcel["body"]): Promise<Parcel> {
+    this.#noticeChanges();
+    this.#anonymousBackoff.refuseIfWaiting(this.packageId);
+    this.#anonymousRequests++;
+    try {
+      return await this.invoke("fetch", request, errand, body);
+    } finally {
+      this.#anonymousRequests--;
+    }
   }
 
   invoke(method: string, value: object, errand: Errand, body?: Parcel["body"]): Promise<Parcel> {
@@ -85,24 +108,22 @@ export class Instance {
   #startAfresh(): void {
     this.process?.retire();
     this.process = undefined;
-    this.#failures = 0;
-    this.#notBefore = 0;
+    this.#forgetFailures();
   }
 
-  #fail(problem: string): void {
+  #forgetFailures(): void {
+    this.#backoff.reset();
+    this.#anonymousBackoff.reset();
+  }
+
+  #fail(problem: string, backoff = this.#backoff): void {
     this.problem = problem;
-    // The first restart is immediate, so that one bad request costs the next caller nothing.
-    const backoff = this.#failures++ === 0 ? 0 : Math.min(MAX_BACKOFF, 125 * 2 ** this.#failures);
-    this.#notBefore = performance.now() + backoff;
+    backoff.fail();
     log.error(`${this.packageId} failed: ${problem}`, { site: this.#site.name, package: this.packageId });
   }
 
   async #start(): Promise<GuestProcess> {
-    const wait = Math.ceil((this.#notBefore - performance.now()) / SECOND);
-    if (wait > 0) {
-      const message = `${this.packageId} keeps failing, and restarts in ${wait} s; the log has the cause`;
-      throw new WalnutError("E_UNAVAILABLE", message, { headers: { "retry-after": String(wait) } });
-    }
+    this.#backoff.refuseIfWaiting(this.packageId);
     const bundle = await this.#parts.bundles.get(this.packageId, this.#stamp).catch((error: unknown) => {
       this.#fail(messageOf(error));
       throw this.#couldNotStart();
@@ -148,6 +169,7 @@ export class Instance {
     const { bundles, capabilities, running } = this.#parts;
     const startedAt = performance.now();
     const sourceMap = async (): Promise<string> => (await bundles.get(packageId, this.#stamp)).sourceMap;
+    const output = new GuestOutput({ site: this.#site.name, package: packageId }, sourceMap);
     const guest = new GuestProcess({
       grant: this.#grant,
       serve: (method, input, body, { user, depth, onOutage }) =>
@@ -162,13 +184,13 @@ export class Instance {
             onOutage?.(error);
           throw error;
         }),
-      output: (stream) =>
-        void logOutput(stream, { site: this.#site.name, package: packageId }, sourceMap).catch(() => {}),
+      output: (stream) => void output.copy(stream).catch(() => {}),
       ended: (fault) => {
+        const byStranger = this.process === guest && this.#anonymousRequests > 0;
         running.delete(guest);
         if (this.process === guest) this.process = undefined;
-        if (performance.now() - startedAt > HEALTHY_AFTER) this.#failures = 0;
-        if (fault) this.#fail(fault);
+        if (performance.now() - startedAt > HEALTHY_AFTER) this.#forgetFailures();
+        if (fault) this.#fail(fault, byStranger ? this.#anonymousBackoff : this.#backoff);
       },
     });
     running.add(guest);

@@ -89,7 +89,7 @@ export class Packages {
     };
     const answer = await this.#instances
       .of(siteName, packageId)
-      .invoke("fetch", request, { user, depth: 0, onOutage }, body)
+      .fetch(request, { user, depth: 0, onOutage }, body)
       .catch((error: unknown) => {
         // Neither the words nor the code of a guest's error are fit for its caller.
         if (!(error instanceof RemoteError)) throw error;

@@ -1,4 +1,4 @@
-import { parseJson, readJsonBytes } from "../base/request-body.ts";
+import { checkJson, parseJson, readJsonBytes } from "../base/request-body.ts";
 import { bearerToken, type Visit } from "../base/visit.ts";
 import type { Site } from "../sites/site.ts";
 import { apiReply } from "./api-reply.ts";
@@ -15,8 +15,9 @@ export function apiDoor(parts: DoorParts, visit: Visit, site: Site, path: string
     const body = await readJsonBytes(visit);
     // A body may have taken minutes. Without one, no time has passed.
     if (visit.bodyLength !== undefined || visit.request.body) await readmit(parts, knock);
-    const parsed = body.length > 0 ? parseJson(body) : {};
     const builtIn = parts.builtIns.get(knock.packageId);
-    return builtIn ? builtIn(knock, user, parsed) : apiReply(parts, knock, await passOn(parts, knock, user, body));
+    if (builtIn) return builtIn(knock, user, body.length > 0 ? parseJson(body) : {});
+    if (body.length > 0) checkJson(body);
+    return apiReply(parts, knock, await passOn(parts, knock, user, body));
   });
 }

@@ -1,6 +1,8 @@
+import { isUtf8 } from "node:buffer";
 import { STATUS_CODES } from "node:http";
 import { type ErrorCode, WalnutError } from "../base/errors.ts";
 import { STREAM_TYPES } from "../base/event-stream.ts";
+import { SMALL_JSON_BYTES, scanJson } from "../base/json-scan.ts";
 import { log } from "../base/log.ts";
 import { isJsonType, mediaType } from "../base/request-body.ts";
 import type { PackageReply } from "../packages/packages.ts";
@@ -11,6 +13,7 @@ const CODES: Record<number, ErrorCode> = { 403: "E_FORBIDDEN", 404: "E_NOT_FOUND
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 
 function isJson(bytes: Uint8Array): boolean {
+  if (bytes.length > SMALL_JSON_BYTES) return isUtf8(bytes) && scanJson(bytes).valid;
   try {
     JSON.parse(utf8.decode(bytes));
     return true;

@@ -1,6 +1,7 @@
 import { isErrorCode, WalnutError } from "../base/errors.ts";
+import { formatBytes } from "../base/text.ts";
 import { BorrowedStreams } from "./borrowed-streams.ts";
-import { encodeFrame, frameReader } from "./frames.ts";
+import { encodeFrame, frameReader, headCost } from "./frames.ts";
 import { LentStreams } from "./lent-streams.ts";
 import { Outbox } from "./outbox.ts";
 
@@ -40,6 +41,35 @@ const MAX_BACKLOG = 8 * 1024 * 1024;
 const MAX_WAITING_BYTES = 64 * 1024 * 1024;
 // What a waiting call costs beyond its frame, so that a flood of tiny ones is bounded too.
 const CALL_OVERHEAD = 1024;
+// What the calls in progress may take once parsed. One alone may take more.
+const MAX_SERVED_COST = 96 * 1024 * 1024;
+const MAX_STREAM_HEAD = 100;
+const [COMMA, QUOTE] = [0x2c, 0x22];
+
+/** A call as it arrived. It is parsed only when its turn comes, since that can multiply its size. */
+interface Incoming {
+  head: Buffer;
+  bytes: Buffer;
+  cost: number;
+  /** False for a stream's pull or cancel, which takes no place among the calls in progress. */
+  counted: boolean;
+}
+
+interface Message {
+  id: number;
+  what: unknown;
+  parcel: Parcel;
+}
+
+function remoteError(reported: unknown): RemoteError {
+  const { code, message } = Object(reported);
+  const words = typeof message === "string" ? message.slice(0, MAX_MESSAGE) : "it gave no reason";
+  return new RemoteError(isErrorCode(code) ? code : "E_PACKAGE_ERROR", words);
+}
+
+function sizeOf({ head, bytes }: Incoming): number {
+  return head.length + bytes.length + CALL_OVERHEAD;
+}
 
 /** Calls in both directions between Walnut and a package's process. Neither end need trust the other. */
 export class Channel {
@@ -55,9 +85,10 @@ export class Channel {
   });
   readonly #givenBack = new BorrowedStreams(this.#lent);
   readonly #calls = new Map<number, PromiseWithResolvers<Parcel>>();
-  readonly #waiting: { id: number; method: string; parcel: Parcel; size: number }[] = [];
+  readonly #waiting: Incoming[] = [];
   #waitingBytes = 0;
   #serving = 0;
+  #servedCost = 0;
   #lastId = 0;
   #closedBy: Error | undefined;
 
@@ -70,15 +101,20 @@ export class Channel {
     return this.#outbox.backlog > MAX_WAITING_BYTES;
   }
 
+  /** The end that serves any number of calls is the guest, which trusts the host. */
+  get #wary(): boolean {
+    return this.#end.concurrency < Infinity;
+  }
+
   async connect(fd: number): Promise<void> {
-    const read = frameReader((head, bytes, size) => this.#receive(head, bytes, size));
+    const read = frameReader((head, bytes) => this.#receive(head, bytes));
     const socket: Bun.SocketHandler<undefined> = {
       open: (opened) => this.#outbox.attach(opened),
       data: (_, chunk) => {
         try {
           read(chunk);
         } catch {
-          this.close(new Error("it sent a message that is malformed or too large"));
+          this.#closeAsMalformed();
         }
       },
       drain: this.#outbox.flush,
@@ -135,49 +171,87 @@ export class Channel {
     return kind;
   }
 
-  #receive(head: unknown, bytes: Buffer, size: number): void {
-    if (this.#closedBy) return;
-    const [id, what, value, kind] = Array.isArray(head) ? head : [];
+  #closeAsMalformed(): void {
+    this.close(new Error("it sent a message that is malformed or too large"));
+  }
+
+  #parse(head: Buffer, bytes: Buffer): Message {
+    const parsed: unknown = JSON.parse(head.toString());
+    const [id, what, value, kind] = Array.isArray(parsed) ? parsed : [];
     if (!Number.isInteger(id) || !Number.isInteger(kind)) throw new Error("malformed head");
     const parcel: Parcel = { value, body: kind === BYTES ? bytes : undefined };
     if (kind > 0) Object.assign(parcel, this.#borrowed.borrow(kind));
     if (kind < BYTES) Object.assign(parcel, this.#givenBack.borrow(BYTES - kind));
-    if (typeof what === "string") {
-      this.#waitingBytes += size + CALL_OVERHEAD;
-      if (this.#waitingBytes > MAX_WAITING_BYTES && this.#end.concurrency < Infinity) throw new Error("flooded");
+    return { id, what, parcel };
+  }
+
+  #receive(head: Buffer, bytes: Buffer): void {
+    if (this.#closedBy) return;
+    const cost = this.#wary ? headCost(head) : 0;
+    const whatAt = head.indexOf(COMMA) + 1;
+    if (head[whatAt] === QUOTE) {
+      const counted = head.length > MAX_STREAM_HEAD || head.toString("latin1", whatAt, whatAt + 8) !== '"stream.';
+      this.#accept({ head, bytes, cost, counted });
+    } else this.#settle(this.#parse(head, bytes));
+  }
+
+  #accept(call: Incoming): void {
+    this.#waitingBytes += sizeOf(call);
+    if (this.#wary && this.#waitingBytes > MAX_WAITING_BYTES) {
+      this.close(new Error(`its unanswered calls passed the limit of ${formatBytes(MAX_WAITING_BYTES)}`));
+    } else if ((this.#waiting.length === 0 || !call.counted) && this.#hasRoomFor(call)) {
+      this.#begin(call);
+    } else {
+      // Copied, as a slice would keep its whole chunk in memory.
+      const kept = { ...call, head: Buffer.from(call.head), bytes: Buffer.from(call.bytes) };
       // A call in progress may be waiting for a chunk, so chunks cannot wait for its place.
-      this.#waiting[what.startsWith("stream.") ? "unshift" : "push"]({ id, method: what, parcel, size });
-      this.#serveWaiting();
-      return;
+      this.#waiting[call.counted ? "push" : "unshift"](kept);
     }
+  }
+
+  #settle({ id, what, parcel }: Message): void {
     const call = this.#calls.get(id);
     this.#calls.delete(id);
-    const code = isErrorCode(value?.code) ? value.code : "E_PACKAGE_ERROR";
     if (what === OK) call?.resolve(parcel);
-    else call?.reject(new RemoteError(code, String(value?.message).slice(0, MAX_MESSAGE)));
+    else call?.reject(remoteError(parcel.value));
+  }
+
+  #hasRoomFor({ counted, cost }: Incoming): boolean {
+    if (this.#outbox.backlog >= MAX_BACKLOG) return false;
+    if (!counted) return true;
+    const affordable = cost === 0 || this.#servedCost === 0 || this.#servedCost + cost <= MAX_SERVED_COST;
+    return affordable && this.#serving < this.#end.concurrency;
   }
 
   #serveWaiting(): void {
-    for (let next = this.#waiting[0]; next && this.#outbox.backlog < MAX_BACKLOG; next = this.#waiting[0]) {
-      const counted = !next.method.startsWith("stream.");
-      if (counted && this.#serving >= this.#end.concurrency) return;
+    for (let next = this.#waiting[0]; next && this.#hasRoomFor(next); next = this.#waiting[0]) {
       this.#waiting.shift();
-      void this.#serve(next.id, next.method, next.parcel, next.size, counted);
+      this.#begin(next);
     }
   }
 
-  async #serve(id: number, method: string, parcel: Parcel, size: number, counted: boolean): Promise<void> {
-    if (counted) this.#serving++;
+  #begin(call: Incoming): void {
     try {
-      if (counted) this.#send(id, OK, await this.#end.serve(method, parcel));
-      else if (method === "stream.pull") this.#send(id, OK, { body: await this.#lent.pull(Number(parcel.value)) });
+      void this.#serve(call, this.#parse(call.head, call.bytes));
+    } catch {
+      this.#closeAsMalformed();
+    }
+  }
+
+  async #serve(call: Incoming, { id, what, parcel }: Message): Promise<void> {
+    if (call.counted) this.#serving++;
+    this.#servedCost += call.cost;
+    try {
+      if (call.counted) this.#send(id, OK, await this.#end.serve(String(what), parcel));
+      else if (what === "stream.pull") this.#send(id, OK, { body: await this.#lent.pull(Number(parcel.value)) });
       else this.#send(id, OK, { value: this.#lent.cancel(Number(parcel.value)) });
     } catch (error) {
       const { code, message } = this.#end.publicError(error);
       this.#send(id, FAILED, { value: { code, message: message.slice(0, MAX_MESSAGE) } });
     }
-    if (counted) this.#serving--;
-    this.#waitingBytes -= size + CALL_OVERHEAD;
+    if (call.counted) this.#serving--;
+    this.#servedCost -= call.cost;
+    this.#waitingBytes -= sizeOf(call);
     this.#serveWaiting();
   }
 }

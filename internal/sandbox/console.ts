@@ -1,4 +1,5 @@
 import { format } from "node:util";
+import { MAX_PRINTED } from "./protocol.ts";
 
 const LEVELS = { log: "info", info: "info", debug: "info", warn: "warn", error: "error" } as const;
 
@@ -6,7 +7,8 @@ const LEVELS = { log: "info", info: "info", debug: "info", warn: "warn", error: 
 export function captureConsole(): void {
   const print = console.log;
   for (const [method, level] of Object.entries(LEVELS)) {
-    const write = (...values: unknown[]): void => print(JSON.stringify([level, format(...values).slice(0, 8000)]));
+    const write = (...values: unknown[]): void =>
+      print(JSON.stringify([level, format(...values).slice(0, MAX_PRINTED)]));
     Object.assign(console, { [method]: write });
   }
 }

@@ -1,10 +1,10 @@
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
-import { encodeFrame, frameReader } from "./frames.ts";
+import { encodeFrame, frameReader, headCost } from "./frames.ts";
 
 function readAll(chunks) {
   const frames = [];
-  const read = frameReader((head, bytes) => frames.push([head, new Uint8Array(bytes)]));
+  const read = frameReader((head, bytes) => frames.push([JSON.parse(head), new Uint8Array(bytes)]));
   for (const chunk of chunks) read(chunk);
   return frames;
 }
@@ -24,7 +24,11 @@ test("over a million objects and lists are neither sent nor parsed", () => {
   const crowd = Array(1_000_000).fill([]);
   expect(() => encodeFrame(crowd)).toThrow("the limit of 1000000 objects and lists");
   const json = Buffer.from(JSON.stringify(crowd));
-  expect(() => readAll([Buffer.from(new Uint32Array([json.length, 0]).buffer), json])).toThrow("objects and lists");
+  expect(() => headCost(json)).toThrow("objects and lists");
+});
+
+test("a short message that is huge once parsed is not sent", () => {
+  expect(() => encodeFrame(Array(20_000).fill({ 999: 0 }))).toThrow("the limit of 160 MB once parsed");
 });
 
 test("brackets in text do not count", () => {

@@ -1,10 +1,11 @@
 import { WalnutError } from "../base/errors.ts";
+import { SMALL_JSON_BYTES, scanJson } from "../base/json-scan.ts";
 import { formatBytes } from "../base/text.ts";
 
 const MAX_FRAME_BYTES = 16 * 1024 * 1024;
-// Parsed, an empty object takes twenty times its three bytes, so bytes alone do not bound a message's cost.
+// Bytes alone do not bound what a message costs once it is parsed.
 const MAX_CONTAINERS = 1_000_000;
-const [QUOTE, BACKSLASH, BRACKET, BRACE] = [0x22, 0x5c, 0x5b, 0x7b];
+const MAX_PARSED_BYTES = 160 * 1024 * 1024;
 // Two lengths: of the JSON head, and of the bytes after it.
 const PREFIX = 8;
 
@@ -12,16 +13,13 @@ function tooLarge(limit = formatBytes(MAX_FRAME_BYTES)): WalnutError {
   return new WalnutError("E_TOO_LARGE", `a message between a package and Walnut is larger than the limit of ${limit}`);
 }
 
-/** Counts the objects and lists of the JSON between two offsets, without making them. */
-function refuseCrowded(data: Buffer, start: number, end: number): void {
-  if (end - start <= MAX_CONTAINERS) return;
-  let count = 0;
-  for (let at = start; at < end; at++) {
-    const byte = data[at];
-    if (byte === BRACE || byte === BRACKET) count++;
-    else if (byte === QUOTE) for (at++; at < end && data[at] !== QUOTE; at++) if (data[at] === BACKSLASH) at++;
-  }
-  if (count > MAX_CONTAINERS) throw tooLarge(`${MAX_CONTAINERS} objects and lists`);
+/** About how much memory a head takes once parsed. Throws if that is past the limits. */
+export function headCost(head: Uint8Array): number {
+  if (head.length <= SMALL_JSON_BYTES) return 0;
+  const { containers, cost } = scanJson(head);
+  if (containers > MAX_CONTAINERS) throw tooLarge(`${MAX_CONTAINERS} objects and lists`);
+  if (cost > MAX_PARSED_BYTES) throw tooLarge(`${formatBytes(MAX_PARSED_BYTES)} once parsed`);
+  return cost;
 }
 
 export function encodeFrame(head: unknown, bytes: Uint8Array | undefined): Buffer {
@@ -33,35 +31,50 @@ export function encodeFrame(head: unknown, bytes: Uint8Array | undefined): Buffe
   frame.writeUInt32LE(headLength, 0);
   frame.writeUInt32LE(bytesLength, 4);
   frame.write(json, PREFIX);
-  refuseCrowded(frame, PREFIX, PREFIX + headLength);
+  // The receiver would end the sender for it. No shorter head can be past the limits.
+  if (headLength > 64 * SMALL_JSON_BYTES) headCost(frame.subarray(PREFIX, PREFIX + headLength));
   if (bytes) frame.set(bytes, PREFIX + headLength);
   return frame;
 }
 
-/** Turns chunks of a byte stream back into frames. Throws on one that is too large or not JSON. */
-export function frameReader(onFrame: (head: unknown, bytes: Buffer, size: number) => void): (chunk: Buffer) => void {
-  let chunks: Buffer[] = [];
+/** The size of the frame that starts here, or of its prefix while that is incomplete. */
+function sizeAt(data: Buffer, at: number): number {
+  if (data.length - at < PREFIX) return PREFIX;
+  const size = data.readUInt32LE(at) + data.readUInt32LE(at + 4);
+  if (size > MAX_FRAME_BYTES) throw tooLarge();
+  return PREFIX + size;
+}
+
+/** Turns chunks of a byte stream back into frames, whose heads are still JSON. Throws on one that is too large. */
+export function frameReader(onFrame: (head: Buffer, bytes: Buffer) => void): (chunk: Buffer) => void {
+  // A frame that spans chunks is gathered in one buffer, so that tiny chunks cost no more than their bytes.
+  let partial: Buffer | undefined;
   let held = 0;
-  let needed = PREFIX;
+  const emit = (data: Buffer, at: number, size: number): void => {
+    const headEnd = at + PREFIX + data.readUInt32LE(at);
+    onFrame(data.subarray(at + PREFIX, headEnd), data.subarray(headEnd, at + size));
+  };
   return (chunk) => {
-    chunks.push(chunk);
-    held += chunk.length;
-    if (held < needed) return;
-    const data = chunks.length === 1 ? chunk : Buffer.concat(chunks);
-    let at = 0;
-    for (needed = PREFIX; data.length - at >= PREFIX; at += needed, needed = PREFIX) {
-      const headEnd = PREFIX + data.readUInt32LE(at);
-      needed = headEnd + data.readUInt32LE(at + 4);
-      if (needed > PREFIX + MAX_FRAME_BYTES) throw tooLarge();
-      if (data.length - at < needed) break;
-      refuseCrowded(data, at + PREFIX, at + headEnd);
-      onFrame(
-        JSON.parse(data.toString("utf8", at + PREFIX, at + headEnd)),
-        data.subarray(at + headEnd, at + needed),
-        needed,
-      );
+    for (let at = 0; at < chunk.length; ) {
+      if (!partial) {
+        const size = sizeAt(chunk, at);
+        if (at + size <= chunk.length) {
+          emit(chunk, at, size);
+          at += size;
+          continue;
+        }
+        partial = Buffer.allocUnsafe(size);
+        held = 0;
+      }
+      const copied = chunk.copy(partial, held, at);
+      at += copied;
+      held += copied;
+      if (held < partial.length) return;
+      const frame: Buffer = partial;
+      const size = sizeAt(frame, 0);
+      partial = size > held ? Buffer.allocUnsafe(size) : undefined;
+      if (partial) frame.copy(partial);
+      else emit(frame, 0, size);
     }
-    held = data.length - at;
-    chunks = held > 0 ? [data.subarray(at)] : [];
   };
 }

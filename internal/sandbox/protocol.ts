@@ -4,6 +4,9 @@ import type { FunctionCaller, User } from "./types/index.ts";
 /** The file name of a bundle in stack traces. */
 export const BUNDLE_NAME = "walnut-package";
 
+/** The characters that the log keeps of one thing that a package prints. */
+export const MAX_PRINTED = 8000;
+
 /** The value of `start`, whose body is the bundle. */
 export interface Start {
   site: string;
@@ -31,6 +34,8 @@ export interface DoorRequest {
   method: string;
   url: string;
   headers: [string, string][];
+  /** About how much memory the body takes once parsed, if that is much. */
+  bodyCost?: number;
 }
 
 /** The value of `run`. */

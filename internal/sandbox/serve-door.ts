@@ -11,6 +11,17 @@ const CONTEXT = {
   passThroughOnException: (): void => {},
 };
 
+const COLLECT_AFTER = 8 * 1024 * 1024;
+let uncollected = 0;
+
+/** The host counts an answered body as gone. Left to itself, the collector may let several pile up. */
+function collectBefore(bodyCost: number): void {
+  uncollected += bodyCost;
+  if (uncollected < COLLECT_AFTER) return;
+  Bun.gc(true);
+  uncollected = bodyCost;
+}
+
 /** Runs the package's `api`, `assets` or `webhooks` export. The value is null if there is none. */
 export async function serveDoor(
   exports: PackageExports,
@@ -20,6 +31,7 @@ export async function serveDoor(
 ): Promise<Parcel> {
   const app = Object(exports[call.door]);
   if (typeof app.fetch !== "function") return { value: null };
+  if (call.bodyCost) collectBefore(call.bodyCost);
   const request = new Request(call.url, { method: call.method, headers: call.headers, body });
   const reply: unknown = await app.fetch(request, env, CONTEXT);
   if (!(reply instanceof Response)) throw new Error(`${call.door}.fetch did not return a Response`);

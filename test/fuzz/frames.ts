@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { WalnutError } from "../../internal/base/errors.ts";
-import { encodeFrame, frameReader } from "../../internal/sandbox/frames.ts";
+import { encodeFrame, frameReader, headCost } from "../../internal/sandbox/frames.ts";
 import { linearTime } from "./checks.ts";
 import { bytesOf, chunked, chunkSizes, edits, latin1, mutate } from "./mutation.ts";
 
@@ -12,7 +12,10 @@ const streamOf = (drawn) => Buffer.concat(drawn.map(([json, bytes]) => encodeFra
 /** The channel ends a package for either error. */
 function read(chunks) {
   const frames = [];
-  const feed = frameReader((head, bytes, size) => frames.push({ head, bytes, size }));
+  const feed = frameReader((json, bytes) => {
+    headCost(json);
+    frames.push({ head: JSON.parse(json), bytes, size: 8 + json.length + bytes.length });
+  });
   try {
     for (const chunk of chunks) feed(chunk);
     return { frames, outcome: "read" };
