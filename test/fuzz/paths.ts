@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
+import { posix } from "node:path";
 import * as fc from "fast-check";
+import { folded, readingsOf, refuseClimbing } from "../../internal/base/path-readings.ts";
 import { isPublicPath, normalisePath, packagePath } from "../../internal/router/door-path.ts";
 import { nameOf } from "../../internal/static/find-page.ts";
 import { attempt, linearTime } from "./checks.ts";
@@ -33,7 +35,32 @@ const parsed = (path) => new URL(`https://a.test${path}`).pathname;
 const normalised = (path) => attempt(["E_BAD_PATH"], () => normalisePath(parsed(path)));
 const decodedSegments = (path) => unescape(path).split(/[/\\]+/);
 
+/** Ways in which upstream servers take a path apart. */
+const SERVERS = [
+  (path) => unescape(path),
+  (path) => unescape(path).replaceAll("\\", "/"),
+  (path) => unescape(path.replace(/;[^/]*/g, "")),
+  (path) => unescape(path).replace(/;[^/]*/g, ""),
+];
+const climbing = fc
+  .array(fc.constantFrom("a", "..", "..", "%2e%2E", "/", "%2f", "%2F", "%5c", ";", "%3b", "%25", "."), { maxLength: 8 })
+  .map((parts) => parsed(`/${parts.join("")}`));
+
 export const properties = [
+  {
+    name: "a path that may be forwarded stays below its base, and each server's reading is foreseen",
+    input: climbing,
+    async check(path) {
+      const { refused } = await attempt(["E_BAD_PATH"], () => refuseClimbing(path));
+      if (refused) return refused;
+      const foreseen = readingsOf(path).map((reading) => posix.resolve("/base", `.${unescape(reading)}`));
+      for (const read of SERVERS) {
+        const reached = posix.resolve("/base", `.${read(path)}`);
+        assert(`${reached}/`.startsWith("/base/") && foreseen.includes(reached), `a server reaches ${reached}`);
+      }
+      return "forwarded";
+    },
+  },
   {
     name: "a path has one spelling, which means what was sent and cannot climb",
     input: fc.oneof(sent("/api/a@a.test/"), sent("/api/a@a.test/public/")),
@@ -63,5 +90,9 @@ export const properties = [
       return "named";
     },
   },
-  linearTime("/api/a@a.test/public/x", WORDS, async (path) => [await normalised(`/${path}`), nameOf(path)]),
+  linearTime("/api/a@a.test/public/x", [...WORDS, "%3b", "%cc%81", "%cc%a3"], async (path) => {
+    await normalised(`/${path}`);
+    nameOf(path);
+    readingsOf(path).map(folded);
+  }),
 ];
