@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "bun:test";
 import { atEnd, until } from "./harness/basics.ts";
-import { readyWalnut, refusal } from "./harness/walnut.ts";
+import { readyWalnut, refusal, Walnut } from "./harness/walnut.ts";
 
 let walnut;
 /** An upstream that keeps what it is sent, framing and all. */
@@ -128,4 +128,13 @@ test("over plain HTTP, pages and the dashboard redirect, and the admin API refus
 test("a name that is not served gets a certificate that names no site", async () => {
   const socket = await walnut.handshake("stranger.test", { rejectUnauthorized: false });
   expect(socket.getPeerCertificate().subjectaltname).toBe("DNS:walnut.invalid");
+});
+
+test("every route of setup needs its token, on loopback too", async () => {
+  const fresh = await new Walnut().start();
+  for (const [path, json] of [["init", { domain: "a.test" }], ["init"], ["init/dns?domain=a.test"]]) {
+    const url = `http://localhost/api/walnut/${path}`;
+    expect(await refusal(fresh.fetch(url, { json }))).toBe("401 E_NO_TOKEN");
+    expect(await refusal(fresh.fetch(url, { json, token: "guess" }))).toBe("401 E_BAD_TOKEN");
+  }
 });
