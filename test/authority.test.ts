@@ -83,6 +83,8 @@ async function rewrite(site, text) {
 
 const tell = async (name, text = "", site = "example") =>
   (await walnut.fetch(at("api", `/public/tell?name=${name}&text=${text}`, site))).json();
+const adminToken = () =>
+  walnut.admin("/tokens", { method: "POST", body: '{"admin":true}', headers: { "content-type": "application/json" } });
 const pastExpiry = (token, leeway = 0) => until(() => Date.now() > (decodeJwt(token).exp + leeway) * 1000);
 
 /** Opens a stream. `rest()` is what followed its first chunk, and how it ended. */
@@ -157,6 +159,18 @@ describe("a body that arrives slowly", () => {
     expect(await upload()).toContain('"{}"');
     expect(await endless).toBe("401 E_BAD_TOKEN");
   });
+
+  test("does nothing at the admin API once its token is revoked", async () => {
+    const { token, id } = await adminToken();
+    const api = "https://api.cloud.example.test/api/walnut";
+    const archive = await new Bun.Archive({ "index.html": "late" }, { compress: "gzip" }).bytes();
+    const mint = await halfPost(`${api}/tokens`, token, '{"admin":true}');
+    const deploy = await halfPost(`${api}/sites/late.test/releases`, token, archive);
+    await walnut.ok(["token", "revoke", id]);
+    expect([await mint(), await deploy()]).toEqual(["401 E_BAD_TOKEN", "401 E_BAD_TOKEN"]);
+    expect(await walnut.admin("/tokens")).toEqual([]);
+    expect(JSON.stringify(await walnut.admin("/sites"))).not.toContain("late.test");
+  });
 });
 
 describe("an open reply", () => {
@@ -221,7 +235,7 @@ describe("an open reply", () => {
     expect(await download.rest()).toBe("more<end>");
   });
 
-  test("is cut over HTTP/2 too, and the log gets no stack", async () => {
+  test("is cut over HTTP/2 too, and the log gets no error", async () => {
     const { access_token, refresh_token } = await issuer.signIn("h2@a.test");
     const from = walnut.output.length;
     const flags = ["--http2", "-H", `Authorization: Bearer ${access_token}`];
@@ -230,7 +244,10 @@ describe("an open reply", () => {
     await issuer.signOut(refresh_token);
     expect((await curl).stderr).toContain("HTTP/2 stream");
     await walnut.logged("h2 was cancelled");
-    expect(walnut.output.slice(from)).not.toContain("session that has ended");
+    // A further call gives any complaint time to reach the log.
+    await walnut.fetch(at("api", "/public/upload?name=after-h2"));
+    await walnut.logged("after-h2 began");
+    expect(walnut.output.slice(from)).not.toMatch(/error|session that has ended/i);
   });
 
   test("is refused to a token that has only its leeway left", async () => {
@@ -259,4 +276,21 @@ test("a package that is still running loses its capabilities with its grant", as
   await walnut.logged("lingering with data granted");
   await rewrite("lingering", NO_GRANT);
   expect(await lingering).toBe('200 "E_NOT_GRANTED"');
+});
+
+test("with workers, every process ends its streams and its admin uploads", async () => {
+  await walnut.stop();
+  await walnut.start(["--workers", "2"]);
+  const { access_token } = await issuer.signIn("many@a.test");
+  const { token, id } = await adminToken();
+  // The kernel spreads connections among the processes.
+  const several = (open) => Promise.all(Array.from({ length: 10 }, open));
+  const streams = await several(() => listen("api", SSE, { token: access_token }));
+  const posts = await several(() =>
+    halfPost("https://api.cloud.example.test/api/walnut/tokens", token, '{"admin":true}'),
+  );
+  await walnut.ok(["user", "disable", "many@a.test"]);
+  await walnut.ok(["token", "revoke", id]);
+  for (const finish of posts) expect(await finish()).toBe("401 E_BAD_TOKEN");
+  for (const { rest } of streams) expect(await rest()).toBe("<cut>");
 });

@@ -1,3 +1,5 @@
+import { type Authority, whileAuthorised } from "../auth/authority.ts";
+import type { User } from "../auth/user.ts";
 import { bearerToken, type Handler } from "../base/visit.ts";
 import { withCors } from "../router/cors.ts";
 import { refuseTokenInQuery } from "../router/door.ts";
@@ -5,15 +7,10 @@ import type { Addresses } from "../sites/addresses.ts";
 import { type Admin, STRANGER } from "./admin.ts";
 import type { AdminTokens } from "./admin-tokens.ts";
 
-/** The same request, whose body fails once `check` does. Otherwise one that is left half sent would outlast its token. */
-function checkedAsItArrives(request: Request, check: () => Promise<unknown>): Request {
-  if (!request.body) return request;
-  const checking = new TransformStream<Uint8Array, Uint8Array>({
-    transform: (chunk, controller) => check().then(() => controller.enqueue(chunk)),
-    flush: async () => void (await check()),
-  });
-  const { url, method, headers, signal } = request;
-  return new Request(url, { method, headers, signal, body: request.body.pipeThrough(checking) });
+/** A body may take any time, so the token must hold until its last byte. */
+function guarded(request: Request, authority: Authority): Request {
+  const { url, method, headers, signal, body } = request;
+  return body ? new Request(url, { method, headers, signal, body: whileAuthorised(body, authority) }) : request;
 }
 
 /** The admin API at `api.cloud.<primary>`. */
@@ -24,14 +21,10 @@ export function remoteAdmin(admin: Pick<Admin, "fetch">, tokens: AdminTokens, ad
       refuseTokenInQuery(visit);
       const token = bearerToken(visit.request);
       if (!token) return admin.fetch(visit.request, STRANGER, visit.clientIp);
-      const user = await tokens.verify(token);
+      const authority = (): Promise<User> => tokens.verify(token);
+      const user = await authority();
       // An order or a slow upload outlasts the idle timeout. Strangers stay under it.
       visit.keepOpen();
-      const request = checkedAsItArrives(visit.request, () => tokens.verify(token));
-      return admin.fetch(request, user, visit.clientIp).catch(async (error: unknown) => {
-        // To a worker, a body that was stopped looks like a main process that does not answer.
-        await tokens.verify(token);
-        throw error;
-      });
+      return admin.fetch(guarded(visit.request, authority), user, visit.clientIp);
     });
 }

@@ -1,3 +1,5 @@
+import { cutShort } from "../base/request-body.ts";
+
 const MAX_CHUNK = 1024 * 1024;
 
 interface Lent {
@@ -27,7 +29,7 @@ export class LentStreams {
     try {
       const { value, done } = lent.rest ? { value: lent.rest, done: false } : await lent.reader.read();
       // Cancelling ends a read as if the stream were complete, and it is not.
-      if (!this.#open.has(id)) throw new Error("the stream is closed");
+      if (!this.#open.has(id)) throw cutShort();
       if (done) return void this.#open.delete(id);
       const chunk = typeof value === "string" ? Buffer.from(value) : (value ?? new Uint8Array());
       if (!(chunk instanceof Uint8Array)) throw new TypeError("a stream's chunks must be text or Uint8Arrays");
