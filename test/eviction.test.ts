@@ -57,6 +57,7 @@ test("the dashboard's address changes on the command line, and not by a token", 
 });
 
 test("revoke --all ends the site tokens and the codes that the holder has", async () => {
+  await walnut.ok(["domain", "set", "example.test", "--email", OWNER]);
   const token = await adminToken();
   const made = await (await call("/tokens", { token, json: { site: "example.test", ttl: "10y" } })).json();
   expect((await site.me(made.token)).status).toBe(200);
