@@ -3,7 +3,8 @@ import { pipeline, Readable } from "node:stream";
 import { crc32, createGunzip } from "node:zlib";
 import { entries } from "tar/core";
 import { type Entry, getFileNameLowLevel, openPromise, type ZipFile } from "yauzl";
-import { WalnutError } from "./errors.ts";
+import { messageOf, WalnutError } from "./errors.ts";
+import { formatBytes } from "./text.ts";
 
 type Bytes = AsyncIterable<Uint8Array>;
 
@@ -28,6 +29,10 @@ const TAR_KINDS: Record<string, ArchiveEntry["kind"]> = {
 };
 const [TYPE_BITS, LINK_TYPE] = [0o170000, 0o120000];
 const MAX_LINK_LENGTH = 4096;
+// Of a pax header or a long name. There is room for the largest extended attribute, which bsdtar writes twice.
+const MAX_HEADER = 192 * 1024;
+// Headers and padding are parsed and dropped, but their garbage is memory too.
+const [FREE_OVERHEAD, OVERHEAD_PER_ENTRY] = [8 * 1024 * 1024, 4096];
 const END_MARK = 1024;
 
 /** `limit` bounds what gzip expands to. */
@@ -39,21 +44,30 @@ export async function* tarEntries(
   // An error in the pipeline reaches whoever reads its last stream.
   const plain = gzipped ? limit(pipeline(Readable.from(source), createGunzip(), () => {})) : source;
   const input = plain[Symbol.asyncIterator]();
+  let room = FREE_OVERHEAD;
   let tail = Buffer.alloc(0);
   const next = async (): Promise<IteratorResult<Uint8Array>> => {
+    if (room < 0)
+      throw new WalnutError("E_TOO_LARGE", "the archive's headers and padding exceed the limit of 4 KB an entry");
     const step = await input.next();
+    room -= step.value?.length ?? 0;
     if (!step.done) tail = Buffer.concat([tail, step.value.subarray(-END_MARK)]).subarray(-END_MARK);
     return step;
   };
   try {
-    const options = { strict: true, maxDecompressionRatio: 1 };
+    const options = { strict: true, maxDecompressionRatio: 1, maxMetaEntrySize: MAX_HEADER };
     for await (const entry of entries({ [Symbol.asyncIterator]: () => ({ next }) }, options)) {
       const { path: name, type, size, mode, mtime: modified, linkpath: target } = entry;
+      room += size + OVERHEAD_PER_ENTRY;
       yield { name, kind: TAR_KINDS[type] ?? "special", size, mode, modified, target, body: () => entry.body };
     }
     // gzip's checksum lies past the last entry, and only the end mark shows a tar cut between two entries.
     while (!(await next()).done);
     if (tail.some((byte) => byte !== 0)) throw new Error("it is cut short");
+  } catch (error) {
+    if (!messageOf(error).includes("maxMetaEntrySize")) throw error;
+    const limit = formatBytes(MAX_HEADER);
+    throw new WalnutError("E_TOO_LARGE", `a name, link or header in the archive is larger than the limit of ${limit}`);
   } finally {
     void input.return?.().catch(() => {});
   }

@@ -1,9 +1,9 @@
 import { chmod, copyFile, mkdir, open, readdir, realpath, rename, rm, rmdir, symlink } from "node:fs/promises";
-import { dirname, join, resolve, sep } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import type { ArchiveEntry } from "./archive-entries.ts";
+import { linkProblem } from "./archive-links.ts";
 import { codeOf, WalnutError } from "./errors.ts";
 import { flush } from "./flush.ts";
-import { isInside } from "./paths.ts";
 import { formatBytes } from "./text.ts";
 
 export interface UnpackRules {
@@ -25,6 +25,10 @@ export interface Unpacked {
 }
 
 const MAX_DEPTH = 64;
+// Linux takes no longer path.
+const MAX_PATH = 4096;
+// Names stay in memory until the end. This much is allowed for each entry that the rules allow.
+const MEAN_NAME = 160;
 const FLUSH_BATCH = 32;
 const CLASHES = ["EEXIST", "EISDIR", "ENOTDIR"];
 
@@ -55,6 +59,7 @@ export class Unpacker {
   readonly #links = new Map<string, string>();
   #bytes = 0;
   #entries = 0;
+  #nameBytes = 0;
 
   constructor(folder: string, rules: UnpackRules) {
     this.#folder = resolve(folder);
@@ -65,7 +70,7 @@ export class Unpacker {
     for await (const entry of entries) await this.#naming(entry.name, this.#add(entry));
     for (const [path, target] of this.#links) await this.#naming(path, symlink(target, join(this.#folder, path)));
     const wrapper = await this.#wrapper();
-    if (!this.#rules.exact) for (const [path, target] of this.#links) await this.#checkLink(path, target, wrapper);
+    if (!this.#rules.exact) await this.#checkLinks(wrapper);
     // What is renamed into place next must outlast a power cut. Flushes share the disk's work when they overlap.
     const written = [...this.#folders, ...this.#files.keys()].map((path) => join(this.#folder, path));
     while (written.length > 0) await Promise.all(written.splice(-FLUSH_BATCH).map(flush));
@@ -97,6 +102,8 @@ export class Unpacker {
 
   async #add(entry: ArchiveEntry): Promise<void> {
     const { name, kind, mode, target = "" } = entry;
+    if (name.length > MAX_PATH) throw refusal(name, "has a name that is too long");
+    if (target.length > MAX_PATH) throw refusal(name, "is a link whose target is too long");
     const path = insidePath(name);
     if (path === "" && kind === "folder") return;
     this.#spend(1, 0);
@@ -104,7 +111,7 @@ export class Unpacker {
     await this.#makeFolder(dirname(path));
     if (kind === "file") await this.#write(path, entry);
     else if (kind === "hard link") await this.#copy(path, insidePath(target));
-    else if (kind === "link" && target) this.#links.set(path, target);
+    else if (kind === "link" && target) this.#links.set(this.#keep(path), this.#keep(target));
     else if (kind !== "folder") throw refusal(name, "is not a plain file, a folder or a link");
     else {
       await this.#makeFolder(path, 0);
@@ -120,13 +127,22 @@ export class Unpacker {
     throw new WalnutError("E_TOO_LARGE", `the archive has more than the limit of ${this.#rules.entries} entries`);
   }
 
+  /** Counts a name that stays in memory, and copies it: a slice would keep its whole pax header alive. */
+  #keep(name: string): string {
+    const bytes = Buffer.from(name);
+    const limit = MAX_PATH + this.#rules.entries * MEAN_NAME;
+    this.#nameBytes += bytes.length;
+    if (this.#nameBytes <= limit) return bytes.toString();
+    throw new WalnutError("E_TOO_LARGE", `the archive's names and links exceed the limit of ${formatBytes(limit)}`);
+  }
+
   /** Folders that a path only implies count as entries too. */
   async #makeFolder(path: string, cost = 1): Promise<void> {
     if (this.#folders.has(path)) return;
     await this.#makeFolder(dirname(path));
     this.#spend(cost, 0);
     await mkdir(join(this.#folder, path), { recursive: true });
-    this.#folders.add(path);
+    this.#folders.add(this.#keep(path));
   }
 
   async #write(path: string, { size, mode = 0o644, modified, body }: ArchiveEntry): Promise<void> {
@@ -138,7 +154,7 @@ export class Unpacker {
     await using file = await open(join(this.#folder, path), "wx", exact ? (mode & 0o777) | 0o400 : plainMode);
     for await (const chunk of body()) await file.appendFile(chunk);
     if (exact && modified) await file.utimes(modified, modified);
-    this.#files.set(path, size);
+    this.#files.set(this.#keep(path), size);
   }
 
   async #copy(path: string, original: string): Promise<void> {
@@ -147,18 +163,14 @@ export class Unpacker {
     if (path === original) return;
     this.#spend(0, size);
     await copyFile(join(this.#folder, original), join(this.#folder, path));
-    this.#files.set(path, size);
+    this.#files.set(this.#keep(path), size);
   }
 
-  /** Walks the target a step at a time: one that leaves and comes back would lead elsewhere once the folder moves. */
-  async #checkLink(path: string, target: string, wrapper: string): Promise<void> {
+  async #checkLinks(wrapper: string): Promise<void> {
     const top = await realpath(this.#folder);
-    const root = join(top, wrapper);
-    let place = target.startsWith("/") ? sep : join(top, dirname(path));
-    for (const step of [".", ...target.split("/")]) {
-      place = await realpath(join(place, step)).catch(() => "");
-      if (!place) throw refusal(path, "is a link to a file that the archive lacks");
-      if (!isInside(root, place)) throw refusal(path, "is a link that points outside its folder");
+    for (const [path, target] of this.#links) {
+      const problem = await linkProblem(join(top, wrapper), join(top, path), target);
+      if (problem) throw refusal(path, problem);
     }
   }
 }

@@ -80,9 +80,25 @@ test.each([
   ["a pipe", [new WriteEntry({ path: "pipe", type: "FIFO" })], "not a plain file"],
   ["too many bytes", [entry("x", "0".repeat(100_001))], "limit of 97.7 KB"],
   ["too many bytes by hard links", [entry("x", "0".repeat(60_000)), link("y", "x", "Link")], "limit of 97.7 KB"],
+  ["a large pax header", [link("x", "y".repeat(200_000))], "limit of 192 KB"],
+  ["a long link target", [link("x", "y".repeat(5000))], "target is too long"],
+  ["a long name, before it is split", [entry("a/".repeat(2500).concat("x"))], "name that is too long"],
+  ["a link of many steps", [entry("x"), link("y", "./".repeat(200).concat("x"))], "limit of 128 steps"],
+  ["long link targets in sum", [..."abcd"].map((name) => link(name, "y".repeat(4000))), "names and links exceed"],
   ["too many folders", [entry("a/".repeat(51).concat("x"))], "limit of 50 entries"],
 ])("refuses %s, and leaves nothing", async (_, entries, message) => {
   await expectRefused(await tarOf(...entries), message);
+});
+
+test("refuses headers that dwarf their entries, though the files may be large", async () => {
+  const padded = Array.from(
+    { length: 60 },
+    (_, index) => new WriteEntry({ path: `${index}`, uname: "x".repeat(190_000) }, ""),
+  );
+  const rules = { bytes: 1e9, entries: 100 };
+  await expect(unpack(Bun.gzipSync(await tarOf(...padded)), rules)).rejects.toThrow("headers and padding exceed");
+  const large = await unpack(Bun.gzipSync(await tarOf(entry("x", "0".repeat(12_000_000)))), rules);
+  expect(statSync(join(large, "x")).size).toBe(12_000_000);
 });
 
 test("refuses damage, and padding without end", async () => {
