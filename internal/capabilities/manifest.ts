@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
 import { messageOf, WalnutError } from "../base/errors.ts";
+import { isReallyInside } from "../base/paths.ts";
 import { examine, keys, listOf, oneOf } from "../base/validate.ts";
 import { readConfigText } from "../config/yaml-file.ts";
 import { CAPABILITIES } from "../sites/grant-schema.ts";
@@ -50,6 +51,8 @@ export type Manifest = v.InferOutput<typeof packageJson>;
 
 export function readManifest(folder: string): Manifest {
   const path = join(folder, "package.json");
+  if (existsSync(path) && !isReallyInside(folder, path))
+    throw new WalnutError("E_INVALID", "package.json is a link to a file outside the package");
   const text = existsSync(path) ? readConfigText(path, "package.json") : "{}";
   let written: unknown;
   try {

@@ -1,17 +1,37 @@
-import { existsSync, realpathSync } from "node:fs";
-import { join, relative, sep } from "node:path";
+import { existsSync, realpathSync, statSync } from "node:fs";
+import { dirname, join, relative, resolve } from "node:path";
 import { messageOf } from "../base/errors.ts";
+import { isInside } from "../base/paths.ts";
+import { formatBytes } from "../base/text.ts";
 import { readManifest } from "../capabilities/manifest.ts";
 import { SUPPLIED_MODULES } from "../sandbox/supplied-modules.ts";
+import { ownTsconfig } from "./bundle-tsconfig.ts";
 import type { Bundle } from "./bundles.ts";
 import { entryOf } from "./entry.ts";
 import { legacyEntry } from "./legacy-entry.ts";
+
+const MAX_SOURCE_BYTES = 32 * 1024 * 1024;
+// The server holds these two as JSON, so they are measured as that. No message to a guest can hold more code.
+const MAX_CODE_BYTES = 16 * 1024 * 1024;
+const MAX_SOURCE_MAP_BYTES = 8 * 1024 * 1024;
+const MAX_COMPLAINT = 2000;
+
+function outside(path: string): Error {
+  return new Error(`it imports ${path}, which is outside the package`);
+}
 
 /** Without this, an import could copy any file of the machine into the bundle. */
 function stayInside(folder: string, supplied: Set<string>): Bun.BunPlugin {
   return {
     name: "stay inside the package",
     setup(build) {
+      // Judged by its spelling, so that whether a package builds does not tell it which files exist.
+      build.onResolve({ filter: /^\/|^file:|(?:^|\/)\.\.(?:\/|$)/ }, ({ path, importer }) => {
+        const from = path.startsWith(".") ? dirname(importer) : join(folder, "node_modules");
+        const place = path.startsWith("file:") ? Bun.fileURLToPath(path) : resolve(from, path);
+        if (!isInside(folder, place)) throw outside(path);
+        return undefined;
+      });
       build.onResolve({ filter: /^[a-z]/ }, ({ path }) => {
         const broughtAlong = existsSync(join(folder, "node_modules", path.split("/", 1)[0] ?? ""));
         if (!Object.hasOwn(SUPPLIED_MODULES, path) || (broughtAlong && !path.startsWith("walnut"))) return undefined;
@@ -19,16 +39,38 @@ function stayInside(folder: string, supplied: Set<string>): Bun.BunPlugin {
         return { path, external: true };
       });
       build.onLoad({ filter: /./, namespace: "file" }, ({ path }) => {
-        if (!realpathSync(path).startsWith(`${folder}${sep}`))
-          throw new Error(`it imports ${path}, which is outside the package`);
+        if (!isInside(folder, realpathSync(path))) throw outside(path);
         return undefined;
       });
     },
   };
 }
 
+/** Refuses a file by its size, before it is read. */
+function limitSources(folder: string): Bun.BunPlugin {
+  let bytes = 0;
+  return {
+    name: "limit the sources",
+    setup(build) {
+      build.onLoad({ filter: /./, namespace: "file" }, ({ path }) => {
+        bytes += statSync(path).size;
+        if (bytes <= MAX_SOURCE_BYTES) return undefined;
+        throw new Error(
+          `with ${relative(folder, path)}, its sources pass the limit of ${formatBytes(MAX_SOURCE_BYTES)}`,
+        );
+      });
+    },
+  };
+}
+
+function fits(text: string, limit: number): boolean {
+  return text.length <= limit && Buffer.byteLength(JSON.stringify(text)) <= limit;
+}
+
 function describe(problem: BuildMessage | ResolveMessage, folder: string): string {
   const { position, message } = problem;
+  // The bundler looks at the package.json of each folder above, and its message may quote one.
+  if (position?.line && !isInside(folder, resolve(position.file))) return `${position.file} cannot be parsed`;
   return position?.line ? `${relative(folder, position.file)} line ${position.line}: ${message}` : message;
 }
 
@@ -36,13 +78,15 @@ async function bundle(folder: string): Promise<Bundle> {
   const manifest = readManifest(folder);
   const supplied = new Set<string>();
   const entry = entryOf(folder, manifest);
+  using tsconfig = ownTsconfig(folder, entry);
   const { success, logs, outputs } = await Bun.build({
     entrypoints: [entry],
     target: "bun",
+    tsconfig: tsconfig.path,
     sourcemap: "external",
     // A macro would run the package's code here, unconfined. Bun's types do not list the switch.
     ...{ macros: false },
-    plugins: [legacyEntry(entry), stayInside(folder, supplied)],
+    plugins: [legacyEntry(entry), stayInside(folder, supplied), limitSources(folder)],
     throw: false,
   });
   const errors = logs.filter(({ level }) => level === "error");
@@ -55,7 +99,11 @@ async function bundle(folder: string): Promise<Bundle> {
     );
   const text = async (kind: string): Promise<string> =>
     (await outputs.find((output) => output.kind === kind)?.text()) ?? "";
-  return { manifest, supplied: [...supplied], code: await text("entry-point"), sourceMap: await text("sourcemap") };
+  const [code, map] = [await text("entry-point"), await text("sourcemap")];
+  if (!fits(code, MAX_CODE_BYTES))
+    throw new Error(`its bundle is larger than the limit of ${formatBytes(MAX_CODE_BYTES)}`);
+  // Without a map the package still runs, and its stack traces name places in the bundle.
+  return { manifest, supplied: [...supplied], code, sourceMap: fits(map, MAX_SOURCE_MAP_BYTES) ? map : "" };
 }
 
 /** The main function of the short-lived process that turns a package's folder into one module. */
@@ -64,7 +112,7 @@ export async function runBundler(folder: string): Promise<void> {
     process.chdir(folder);
     await Bun.write(Bun.stdout, JSON.stringify(await bundle(realpathSync(folder))));
   } catch (error) {
-    await Bun.write(Bun.stderr, messageOf(error));
+    await Bun.write(Bun.stderr, messageOf(error).slice(0, MAX_COMPLAINT));
     process.exitCode = 1;
   }
 }
