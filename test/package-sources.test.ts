@@ -1,8 +1,8 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { createHash } from "node:crypto";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { lacks, PROJECT, run, tempFolder, writeFiles } from "./harness/basics.ts";
+import { lacks, PROJECT, run, tempFolder, until, writeFiles } from "./harness/basics.ts";
 import { counterPackage, INDEX, startStaticHost } from "./harness/publisher.ts";
 import { Walnut } from "./harness/walnut.ts";
 
@@ -27,10 +27,11 @@ describe.skipIf(lacks("openssl", "zip", "git"))("installing", () => {
       .digest("hex");
   });
 
-  test("a folder installs under its own name, without its hidden files, and none of its scripts run", async () => {
+  test("a folder installs under its own name, without its hidden files, and none of its scripts or code runs", async () => {
     const marker = join(tempFolder(), "ran");
     const scripts = { preinstall: `touch ${marker}`, postinstall: `touch ${marker}` };
-    const files = { "package.json": JSON.stringify({ scripts }), "index.js": "export {};", ".env": "x" };
+    const code = `import { writeFileSync } from "node:fs"; writeFileSync("${marker}", "");`;
+    const files = { "package.json": JSON.stringify({ scripts }), "index.js": code, ".env": "x" };
     await install(join(tempFolder(within("com.example.old", files)), "com.example.old"));
     expect(readdirSync(join(walnut.root, "packages/rest/com.example.old")).sort()).toEqual([
       "index.js",
@@ -77,6 +78,33 @@ describe.skipIf(lacks("openssl", "zip", "git"))("installing", () => {
     expect(readFileSync(join(walnut.root, "packages/rest/mine@a.test/index.js"), "utf8")).toBe("// my only copy");
     await walnut.ok(["package", "remove", "mine@a.test", "--force"]);
     expect(await listed("mine@a.test")).toBeUndefined();
+  });
+
+  test("an upload that names itself as another package needs --as, unless it is the same folder again", async () => {
+    const [own, other] = ["1.0.0", "6.6.6"].map((version) => tempFolder(counterPackage(version, [], "own@a.test")));
+    const archive = join(tempFolder(), "other.zip");
+    await run(["zip", "-r", archive, "."], { cwd: other });
+    await install(own);
+    expect(await install(own)).toContain("in place of 1.0.0");
+    for (const source of [archive, other]) expect(await complaint("install", source)).toContain("add --as own@a.test");
+    const reply = await walnut.admin("/packages/upload", { method: "POST", body: readFileSync(archive) });
+    expect(reply.error.code).toBe("E_CONFLICT");
+    expect((await listed("own@a.test")).version).toBe("1.0.0");
+    expect(await install(archive, "--as", "own@a.test")).toContain("6.6.6");
+    expect(await complaint("install", archive)).toContain("add --as own@a.test");
+
+    await walnut.ok(["package", "remove", "own@a.test"]);
+    walnut.write({ "sites/a.test.yml": "apis:\n  own@a.test: { allow: [data] }\n" });
+    await until(async () => (await walnut.admin("/sites")).some(({ name }) => name === "a.test"));
+    expect(await complaint("install", archive)).toContain("own@a.test is named by a.test");
+  });
+
+  test("a link cannot leave its part, since the part moves in among other packages", async () => {
+    const folder = tempFolder({ "rest/index.js": "", "other@a.test/data.json": "{}" });
+    symlinkSync("../other@a.test/data.json", join(folder, "rest/data.json"));
+    expect(await complaint("install", folder, "--as", "link@a.test")).toContain(
+      '"rest/data.json" in the archive is a link that points outside',
+    );
   });
 
   test("what is no package, or has no id, says so", async () => {

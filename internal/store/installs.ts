@@ -6,6 +6,8 @@ export interface Install {
   source?: string;
   /** The origin that stood in for the publisher's domain. */
   from?: string;
+  /** For an upload of a folder: its path on the machine that sent it. */
+  folder?: string;
   version?: string;
   digest?: string;
   /** Of the publisher's key, if the package was signed. */

@@ -43,6 +43,7 @@ async function install(admin: AdminClient, source: string, wish: Wish): Promise<
   const upload = await prepareUpload(source, { as: wrapper, skip: leftOutOf(source) });
   const query = new URLSearchParams({ force: String(wish.force ?? false), dryRun: String(wish.dryRun ?? false) });
   if (wish.as) query.set("as", wish.as);
+  if (upload.isFolder) query.set("folder", resolve(source));
   return send(admin, `/packages/upload?${query}`, upload);
 }
 
@@ -69,7 +70,7 @@ async function updateAll(admin: AdminClient, wish: Wish): Promise<Outcome[]> {
 export function defineDistribution(command: Command): void {
   addTerms(command.command("install").description("install a package; it runs nothing and grants nothing"))
     .argument("<SOURCE>", "hello@example.com[#VERSION], ./FOLDER, an archive, a URL or a git URL")
-    .option("--as <ID>", "the id for a package that has none, or another than its own")
+    .option("--as <ID>", "its id: where it has none, should get another, or replaces one from elsewhere")
     .option("--force", "replace a package that was put there by hand")
     .action(async (source: string, { json, ...wish }: Flags) => {
       const outcome = await withAdmin(command, (admin) => install(admin, source, wish));

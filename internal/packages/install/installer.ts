@@ -1,12 +1,12 @@
 // Import this file lazily: it brings the archive libraries.
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { WalnutError } from "../../base/errors.ts";
 import { type Staging, stageIn } from "../../base/staging.ts";
 import { Turns } from "../../base/turns.ts";
 import type { Layout } from "../../config/layout.ts";
 import type { Options } from "../../config/options.ts";
 import { isPackageId } from "../../sites/package-id.ts";
-import type { InstallStore } from "../../store/installs.ts";
+import type { Install, InstallStore } from "../../store/installs.ts";
 import type { Catalogue, ListedPackage } from "./catalogue.ts";
 import { fetchOffer, findOffer, type Offer, pingBack, refuseUnvouched, type Terms } from "./offer.ts";
 import { unpackPackage } from "./package-folder.ts";
@@ -49,6 +49,7 @@ export interface Outcome {
 
 interface Origin {
   source?: string;
+  folder?: string;
   digest?: string;
   offer?: Offer;
 }
@@ -70,10 +71,10 @@ export class Installer {
   }
 
   /** From the owner's own folder or archive, which needs no signature. */
-  upload(archive: AsyncIterable<Uint8Array>, wish: Wish): Promise<Outcome> {
+  upload(archive: AsyncIterable<Uint8Array>, { folder, ...wish }: Wish & Pick<Origin, "folder">): Promise<Outcome> {
     return this.#inTurn(wish, async () => {
       await using staging = await this.#stage();
-      return await this.#adopt(archive, staging, {}, wish);
+      return await this.#adopt(archive, staging, { folder }, wish);
     });
   }
 
@@ -148,7 +149,7 @@ export class Installer {
     wish: Wish,
   ): Promise<Outcome> {
     const { layout, options, installs, catalogue } = this.#parts;
-    const { source, digest, offer: { name, listing, keyId, isNewKey } = {} } = origin;
+    const { source, folder, digest, offer: { name, listing, keyId, isNewKey } = {} } = origin;
     const found = await unpackPackage(archive, join(path, "unpacked"), options["deploy-limit"]);
     const named = name?.id ?? wish.as;
     const id = named ?? found.name;
@@ -157,19 +158,22 @@ export class Installer {
 
     const before = await catalogue.describe(id);
     const isThere = before.parts.length > 0;
-    if (isThere && !wish.force) {
-      if (!before.source) throw madeByHand(id, "replace");
-      // An archive that calls itself by another package's id would inherit that one's grants and data.
-      if (!named && (await installs.get(id))?.source !== source) {
-        throw new WalnutError("E_CONFLICT", `${id} is installed from ${before.source}; to replace it, add --as ${id}`);
-      }
-    }
+    if (isThere && !before.source && !wish.force) throw madeByHand(id, "replace");
+    if (!named && !wish.force) refuseTakeover(before, await installs.get(id), { source, folder });
     await rehearse(path, id, found);
     const version = listing?.entry.version ?? found.version;
     if (!wish.dryRun) {
       await swapIn(layout, path, id, async () => {
         if (name && keyId) await installs.pinKey(name.domain, keyId);
-        await installs.save(id, { source, from: wish.from, version, digest, keyId, time: new Date().toISOString() });
+        await installs.save(id, {
+          source,
+          folder,
+          from: wish.from,
+          version,
+          digest,
+          keyId,
+          time: new Date().toISOString(),
+        });
       });
     }
     return {
@@ -192,6 +196,20 @@ function madeByHand(id: string, verb: string): WalnutError {
     "E_CONFLICT",
     `${id} was put there by hand, and may be the only copy; to ${verb} it, add --force`,
   );
+}
+
+/** A package that calls itself by another's id would inherit that one's grants and data, so the owner must say so. */
+function refuseTakeover(present: ListedPackage, last: Install | undefined, { source, folder }: Origin): void {
+  const { id, parts, sites } = present;
+  if (parts.length === 0) {
+    if (folder || sites.length === 0) return;
+    throw new WalnutError("E_CONFLICT", `${id} is named by ${sites.join(", ")}; to take that place, add --as ${id}`);
+  }
+  // An archive's path proves nothing: every download may be package.zip.
+  const isSameFolder = folder !== undefined && (folder === last?.folder || basename(folder) === id);
+  if (last?.source === source && (source || isSameFolder)) return;
+  const origin = last?.source ? present.source : (last?.folder ?? "an upload");
+  throw new WalnutError("E_CONFLICT", `${id} is installed from ${origin}; to replace it, add --as ${id}`);
 }
 
 function unchanged({ id, version, parts, wants, keyId }: ListedPackage): Outcome {

@@ -1,7 +1,8 @@
-import { existsSync, lstatSync } from "node:fs";
+import { existsSync, lstatSync, readlinkSync, realpathSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import * as v from "valibot";
-import { unpackArchive } from "../../base/archive.ts";
+import { listFolder, unpackArchive } from "../../base/archive.ts";
+import { linkProblem } from "../../base/archive-links.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { isHiddenInPackage, MAX_ENTRIES } from "../../base/publishable.ts";
 import { validate } from "../../base/validate.ts";
@@ -47,7 +48,8 @@ export function leftOutOf(folder: string): (path: string) => boolean {
   };
 }
 
-function partsOf(folder: string, declaresApi: boolean): PackageFolder["parts"] {
+function partsOf(folder: string): PackageFolder["parts"] {
+  const declaresApi = labelsIn(folder).walnut !== undefined;
   if (existsSync(join(folder, "index.html")) && !declaresApi) return { pages: folder };
   if (appEntryIn(folder) || readManifest(folder).main) return { rest: folder };
   // Not through a link, which would lead nowhere once the part has moved.
@@ -62,12 +64,22 @@ function partsOf(folder: string, declaresApi: boolean): PackageFolder["parts"] {
 /** A package is an API, a static app, or a folder with one of each in rest/ and pages/. */
 export function inspectPackage(folder: string, folderName: string): PackageFolder {
   const top = labelsIn(folder);
-  const parts = partsOf(folder, top.walnut !== undefined);
+  const parts = partsOf(folder);
   const { name, version, license } = { ...labelsIn(parts.rest ?? parts.pages ?? folder), ...top };
   const wants = parts.rest ? readManifest(parts.rest).walnut.capabilities : [];
   // A folder such as hello-1.0.0 has the form of an older id, but is none.
   const id = [name ?? "", folderName].find((word) => isPackageId(word) && !/\.\d+$/.test(word));
   return { name: id ?? name, version, license, parts, wants };
+}
+
+/** The parts move to different places, where a link out of one would reach another package. */
+async function refuseLinksOutOf(part: string): Promise<void> {
+  const root = realpathSync(part);
+  for (const { name, stats } of listFolder(root)) {
+    const link = join(root, name);
+    const problem = stats.isSymbolicLink() && (await linkProblem(root, link, readlinkSync(link)));
+    if (problem) throw new WalnutError("E_INVALID", `"${basename(part)}/${name}" in the archive ${problem}`);
+  }
 }
 
 /** Archives usually wrap a package in one folder, whose name may be the package's id. */
@@ -82,5 +94,6 @@ export async function unpackPackage(
     return !PARTS.some((part) => part === wrapper);
   };
   await unpackArchive(archive, folder, { bytes, entries: MAX_ENTRIES, skip: isHiddenInPackage, unwrap });
+  for (const part of Object.values(partsOf(folder))) if (part !== folder) await refuseLinksOutOf(part);
   return inspectPackage(folder, wrapper);
 }
