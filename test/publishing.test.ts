@@ -82,6 +82,7 @@ test("one Walnut publishes; another installs by name, grants and serves", async 
     `Installed ${ID} 1.0.0 (MIT).\nSigned by ${keyId}, which is now pinned for publisher.test.\nIt wants: data.`,
   );
   expect(readdirSync(join(installer.root, "packages/rest", ID)).sort()).toEqual(["index.js", "package.json"]);
+  expect(readdirSync(join(installer.root, "sites")).filter((name) => name.endsWith(".yml"))).toEqual([]);
   expect((await call()).error.code).toBe("E_NOT_FOUND");
   await installer.ok(["package", "grant", ID, "--site", "example.test", "--allow", "data", "--yes"]);
   expect(await call()).toEqual({ version: "1.0.0", calls: 1 });
