@@ -108,8 +108,9 @@ test("an app has the APIs that Walnut itself never uses", async () => {
 });
 
 test("an app ends with Walnut, even when that is killed", async () => {
-  const pids = [...walnut.output.matchAll(/"app started".*"pid":(\d+)/g)].map(([, pid]) => pid).filter(isAlive);
-  expect(pids).toHaveLength(5);
+  const alive = () => [...walnut.output.matchAll(/"app started".*"pid":(\d+)/g)].map(([, pid]) => pid).filter(isAlive);
+  // An app answers a moment before its start is logged.
+  await until(() => alive().length === 5, "five apps to run");
   await walnut.stop("SIGKILL");
-  await until(() => !pids.some(isAlive));
+  await until(() => alive().length === 0, "the apps to end");
 });
