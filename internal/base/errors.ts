@@ -1,3 +1,5 @@
+import { describeSystemError } from "./system-errors.ts";
+
 /** Every code that a client, a package or a script can see, with its usual HTTP status. */
 export const ERROR_STATUS = {
   E_BAD_REQUEST: 400,
@@ -60,8 +62,14 @@ export function isErrorCode(code: unknown): code is ErrorCode {
   return typeof code === "string" && Object.hasOwn(ERROR_STATUS, code);
 }
 
+/** What to tell a person. An error of Bun or the system is put in Walnut's words. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return error instanceof Error ? (describeSystemError(error) ?? error.message) : String(error);
+}
+
+/** For a message that names the file or server itself. It never quotes the error, so no URL can leak through it. */
+export function reasonOf(error: unknown): string {
+  return (error instanceof Error && describeSystemError(error, "it")) || (codeOf(error) ?? "the cause is unknown");
 }
 
 /** The `code` of a system or library error, such as `ENOENT`. */

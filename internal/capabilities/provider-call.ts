@@ -1,6 +1,6 @@
 import type * as v from "valibot";
 import { SECOND } from "../base/clock.ts";
-import { codeOf, type ErrorCode, WalnutError } from "../base/errors.ts";
+import { type ErrorCode, reasonOf, WalnutError } from "../base/errors.ts";
 import { FORM_TYPE } from "../base/parsed-body.ts";
 import { examine } from "../base/validate.ts";
 
@@ -48,7 +48,7 @@ export async function callProvider<Schema extends v.GenericSchema>(
   }).catch((error: unknown) => {
     throw error instanceof DOMException
       ? new WalnutError("E_TIMEOUT", `${provider} did not answer within ${TIMEOUT / SECOND} s`)
-      : new WalnutError("E_UPSTREAM", `${provider} cannot be reached (${codeOf(error)})`);
+      : new WalnutError("E_UPSTREAM", `${provider} cannot be reached: ${reasonOf(error)}`);
   });
   const answer: unknown = await reply.json().catch(() => undefined);
   if (!reply.ok) throw refusalOf(provider, reply.status, answer);

@@ -1,5 +1,5 @@
 import { type Clock, DAY, HOUR, SECOND } from "../base/clock.ts";
-import { codeOf, messageOf } from "../base/errors.ts";
+import { messageOf, reasonOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { sendMail } from "../base/mail.ts";
 import type { Store } from "../store/store.ts";
@@ -22,7 +22,7 @@ async function post(url: string, body: object): Promise<void> {
   const init = { method: "POST", headers, body: JSON.stringify(body), signal: AbortSignal.timeout(30 * SECOND) };
   // The URL is often a secret, so no error quotes it.
   const reply = await fetch(url, init).catch((error: unknown) => {
-    throw new Error(`cannot reach the notify URL (${codeOf(error) ?? "no answer"})`);
+    throw new Error(`cannot reach the notify URL: ${reasonOf(error)}`);
   });
   await reply.body?.cancel();
   if (!reply.ok) throw new Error(`the notify URL answered with status ${reply.status}`);

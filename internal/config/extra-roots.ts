@@ -1,7 +1,7 @@
 import { X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { getCACertificates, setDefaultCACertificates } from "node:tls";
-import { codeOf, WalnutError } from "../base/errors.ts";
+import { reasonOf, WalnutError } from "../base/errors.ts";
 import { decodeText } from "../base/text.ts";
 
 const PEM = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
@@ -13,7 +13,7 @@ export function trustExtraRoots(path: string): void {
     const blocks = decodeText(readFileSync(path), path).match(PEM) ?? [];
     roots = blocks.map((pem) => new X509Certificate(pem.replace(/^[ \t]+|[ \t]+$/gm, "")).toString());
   } catch (error) {
-    throw new WalnutError("E_INVALID", `ca-file: cannot read certificates from ${path} (${codeOf(error)})`);
+    throw new WalnutError("E_INVALID", `ca-file: cannot read certificates from ${path}: ${reasonOf(error)}`);
   }
   if (roots.length === 0) throw new WalnutError("E_INVALID", `ca-file: ${path} holds no PEM certificate`);
   setDefaultCACertificates([...getCACertificates("default"), ...roots]);

@@ -13,7 +13,7 @@ import {
 } from "node:fs";
 import { basename, join } from "node:path";
 import { listFolder } from "../base/archive.ts";
-import { codeOf, WalnutError } from "../base/errors.ts";
+import { codeOf, reasonOf, WalnutError } from "../base/errors.ts";
 import { createLayout, type Layout, ownFolders } from "../config/layout.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { openStore } from "../store/open.ts";
@@ -118,7 +118,7 @@ function makeRoot({ root }: Layout): string | undefined {
     accessSync(root, constants.W_OK);
     return made;
   } catch (error) {
-    throw new WalnutError("E_UNAVAILABLE", `cannot write to ${root} (${codeOf(error)}); use sudo, or another --root`);
+    throw new WalnutError("E_UNAVAILABLE", `cannot write to ${root}: ${reasonOf(error)}; use sudo, or another --root`);
   }
 }
 

@@ -1,5 +1,6 @@
 import { isIP } from "node:net";
 import { SECOND } from "../base/clock.ts";
+import { messageOf } from "../base/errors.ts";
 import { socketPath } from "../base/socket-path.ts";
 import type { Upstream } from "../sites/content.ts";
 import { type ReplyListener, ReplyParser } from "./reply-parser.ts";
@@ -81,7 +82,7 @@ export class Connection {
     const lost = (error?: Error): void => {
       this.closed = true;
       if (!error) this.#parser.finish();
-      const cause = error?.message ?? "it closed the connection";
+      const cause = error ? messageOf(error) : "it closed the connection";
       refuse(new Error(cause));
       this.user?.failed(cause);
       this.#drained?.();

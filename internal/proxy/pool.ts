@@ -1,5 +1,5 @@
 import { SECOND } from "../base/clock.ts";
-import { codeOf, messageOf } from "../base/errors.ts";
+import { messageOf } from "../base/errors.ts";
 import { Connection } from "./connection.ts";
 import { type Target, upstreamError } from "./target.ts";
 
@@ -31,7 +31,7 @@ export class Pool {
       return await Connection.open(this.#target.upstream);
     } catch (error) {
       if (await this.#target.retry?.(since)) return this.connect(since);
-      throw upstreamError(this.#target, [messageOf(error), codeOf(error)].filter(Boolean).join(", "));
+      throw upstreamError(this.#target, messageOf(error));
     }
   }
 

@@ -1,6 +1,6 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { codeOf } from "../base/errors.ts";
+import { reasonOf } from "../base/errors.ts";
 import { appFileIn } from "./content.ts";
 import type { SiteEntries } from "./read-site.ts";
 import { isLitter, parseSiteName, type SiteName } from "./site-name.ts";
@@ -35,7 +35,7 @@ export function scanSites(folder: string): { found: Map<string, Found>; problems
       site.stamp += `${entry} ${kind === "file" ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : appFileIn(path)}\n`;
       found.set(name.name, site);
     } catch (error) {
-      problems.push(`sites/${entry} cannot be read (${codeOf(error)}); if it is a link, check where it points`);
+      problems.push(`sites/${entry} cannot be read: ${reasonOf(error)}; if it is a link, check where it points`);
     }
   }
   return { found, problems };

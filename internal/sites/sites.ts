@@ -1,6 +1,6 @@
 import { type FSWatcher, watch } from "node:fs";
 import { SECOND } from "../base/clock.ts";
-import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
+import { messageOf, reasonOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Secrets } from "../config/secret-refs.ts";
@@ -68,7 +68,7 @@ export class Sites {
     try {
       scan = scanSites(this.#layout.sites);
     } catch (error) {
-      this.#report([`${this.#layout.sites} cannot be read (${codeOf(error)}); the sites stay as they were`]);
+      this.#report([`${this.#layout.sites} cannot be read: ${reasonOf(error)}; the sites stay as they were`]);
       return;
     }
     const before = this.#readings;
@@ -101,7 +101,7 @@ export class Sites {
     try {
       this.#watcher = watch(this.#layout.sites, () => this.#refreshAfter(SETTLE)).on("error", () => {});
     } catch (error) {
-      log.warn(`cannot watch sites/ (${codeOf(error)}); checking it on a timer instead`);
+      log.warn(`cannot watch sites/: ${reasonOf(error)}; checking it on a timer instead`);
     }
     this.#refreshAfter(SECOND);
   }

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { codeOf, isOutOfFiles } from "../base/errors.ts";
+import { codeOf, isOutOfFiles, messageOf } from "../base/errors.ts";
 import { applyHeaderRules, type HeaderRules } from "../base/header-rules.ts";
 import { log } from "../base/log.ts";
 import { plainReply } from "../base/plain-reply.ts";
@@ -161,7 +161,7 @@ export class StaticSite {
   #unreadable(error: unknown): Response {
     if (codeOf(error) === "ENOENT") return this.#notFound();
     if (codeOf(error) !== "EACCES") throw error;
-    log.warn(`not permitted to read a file in ${this.#folder}; check its owner and mode`, { cause: String(error) });
+    log.warn(`not permitted to read a file in ${this.#folder}; check its owner and mode`, { cause: messageOf(error) });
     return this.#own(plainReply(403));
   }
 

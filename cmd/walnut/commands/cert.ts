@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { Command } from "commander";
 import { writeAtomically } from "../../../internal/base/atomic-write.ts";
 import { formatTime } from "../../../internal/base/clock.ts";
-import { codeOf, WalnutError } from "../../../internal/base/errors.ts";
+import { reasonOf, WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
 import { decodeText } from "../../../internal/base/text.ts";
 import type { ImportOutcome } from "../../../internal/certs/actions.ts";
@@ -33,7 +33,7 @@ function readPem(path: string): string {
   try {
     bytes = readFileSync(path);
   } catch (error) {
-    throw new WalnutError("E_INVALID", `cannot read ${path} (${codeOf(error)})`);
+    throw new WalnutError("E_INVALID", `cannot read ${path}: ${reasonOf(error)}`);
   }
   // DER and PKCS #12 begin with a long ASN.1 sequence.
   if (bytes[0] === 0x30 && (bytes[1] ?? 0) > 0x80) {

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
-import { codeOf, WalnutError } from "../../../internal/base/errors.ts";
+import { reasonOf, WalnutError } from "../../../internal/base/errors.ts";
 import { become, becomeOwnerOf, controllerOf } from "../../../internal/base/ownership.ts";
 import { createLayout } from "../../../internal/config/layout.ts";
 import { isPackageId } from "../../../internal/sites/package-id.ts";
@@ -20,7 +20,7 @@ function writing(folder: string, write: () => void): void {
   try {
     write();
   } catch (error) {
-    throw new WalnutError("E_UNAVAILABLE", `cannot write to ${folder} (${codeOf(error)})`);
+    throw new WalnutError("E_UNAVAILABLE", `cannot write to ${folder}: ${reasonOf(error)}`);
   }
 }
 

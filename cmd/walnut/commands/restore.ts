@@ -1,6 +1,6 @@
 import { open } from "node:fs/promises";
 import type { Command } from "commander";
-import { codeOf, WalnutError } from "../../../internal/base/errors.ts";
+import { reasonOf, WalnutError } from "../../../internal/base/errors.ts";
 import { becomeOwnerOf } from "../../../internal/base/ownership.ts";
 import { restore } from "../../../internal/maintenance/restore.ts";
 import { sourcesOf } from "../option-flags.ts";
@@ -9,7 +9,7 @@ import { print } from "../print.ts";
 async function bytesOf(file: string): Promise<AsyncIterable<Uint8Array>> {
   if (file === "-") return Bun.stdin.stream();
   const handle = await open(file).catch((error: unknown) => {
-    throw new WalnutError("E_NOT_FOUND", `cannot read ${file} (${codeOf(error)})`);
+    throw new WalnutError("E_NOT_FOUND", `cannot read ${file}: ${reasonOf(error)}`);
   });
   if ((await handle.stat()).isDirectory()) throw new WalnutError("E_USAGE", `${file} is a folder, not a backup`);
   return handle.createReadStream();

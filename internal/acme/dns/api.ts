@@ -1,14 +1,14 @@
 import * as v from "valibot";
 import { SECOND } from "../../base/clock.ts";
 import { ancestryOf } from "../../base/dns.ts";
-import { codeOf } from "../../base/errors.ts";
+import { reasonOf } from "../../base/errors.ts";
 import { VERSION } from "../../base/own-binary.ts";
 import { retryAfterIn } from "../problem.ts";
 
 /** A request to a DNS provider. A short rate limit or outage is sat out; errors never quote the URL or its token. */
 export async function askProvider(url: string, init: RequestInit = {}, tries = 3): Promise<Response> {
   const reply = await fetch(url, { ...init, signal: AbortSignal.timeout(30 * SECOND) }).catch((error: unknown) => {
-    throw new Error(`cannot reach ${new URL(url).host} (${codeOf(error) ?? "no answer"})`);
+    throw new Error(`cannot reach ${new URL(url).host}: ${reasonOf(error)}`);
   });
   const wait = retryAfterIn(Object.fromEntries(reply.headers)) ?? SECOND;
   if (![429, 503].includes(reply.status) || tries === 1 || wait > 30 * SECOND) return reply;

@@ -2,7 +2,7 @@ import { randomInt } from "node:crypto";
 import { connect } from "node:net";
 import { decode, encode } from "dns-packet";
 import { SECOND } from "../../base/clock.ts";
-import { codeOf, messageOf } from "../../base/errors.ts";
+import { messageOf } from "../../base/errors.ts";
 import { type DnsOptions, dnsServerIn } from "../../config/acme-options.ts";
 import type { DnsProvider } from "./provider.ts";
 import { sign, verify, wireName, wireRecord, words } from "./tsig.ts";
@@ -23,7 +23,7 @@ async function exchange(server: string, message: Buffer): Promise<Buffer> {
     }
     throw new Error("it closed the connection");
   } catch (error) {
-    throw new Error(`cannot reach ${server} (${codeOf(error) ?? messageOf(error)})`);
+    throw new Error(`cannot reach ${server}: ${messageOf(error)}`);
   } finally {
     socket.destroy();
   }
