@@ -1,12 +1,13 @@
 import { Admin } from "../admin/admin.ts";
 import { Tokens } from "../auth/tokens.ts";
-import { messageOf } from "../base/errors.ts";
+import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Observer } from "../base/visit.ts";
 import { trustExtraRoots } from "../config/extra-roots.ts";
 import type { Layout } from "../config/layout.ts";
-import { applyLiveOptions, type OptionSources } from "../config/load-options.ts";
+import { applyLiveOptions, type Loaded, type OptionSources } from "../config/load-options.ts";
 import type { Options } from "../config/options.ts";
+import type { Secrets } from "../config/secret-refs.ts";
 import { Addresses } from "../sites/addresses.ts";
 import { SiteFiles } from "../sites/site-files.ts";
 import { Sites } from "../sites/sites.ts";
@@ -36,16 +37,26 @@ export class Core {
   readonly tokens: Tokens;
   /** Unset until setup. */
   owner: Owner | undefined;
+  /** One object for the life of the process. A reload changes its live options in place. */
+  readonly options: Options;
+  #keepsOptions = false;
 
   private constructor(
     readonly mode: Mode,
     readonly sources: OptionSources,
-    /** One object for the life of the process. A reload changes its live options in place. */
-    readonly options: Options,
+    { options, from, text, problem }: Loaded,
     readonly store: Store,
   ) {
     this.layout = sources.layout;
-    this.sites = new Sites(this.layout);
+    this.options = options;
+    const keepsLastGood = mode === "serve" && !this.isWorker;
+    this.sites = new Sites(this.layout, keepsLastGood);
+    // Options are not known to be good until their ports have opened.
+    this.lifecycle.onStart(() => {
+      this.#keepsOptions = keepsLastGood;
+      if (keepsLastGood && text !== undefined) sources.keep(text);
+    });
+    if (from === "unguarded") this.admin.refuseChanges(new WalnutError("E_CONFLICT", String(problem)));
     this.siteFiles = new SiteFiles(this.layout, this.sites);
     this.tokens = new Tokens(store, () => this.addresses.cloud());
     this.troubles.push(() => [store.trouble() ?? []].flat());
@@ -57,10 +68,11 @@ export class Core {
   static async open(sources: OptionSources, mode: Mode): Promise<Core> {
     const store = await openStore(sources.layout, sources.database(), mode === "serve");
     const secrets = await store.secrets.values();
-    // A command may be the very one that mends walnut.yml, as `secret set` is.
-    const options = mode === "command" ? sources.loadWhatWorks(secrets) : sources.load(secrets);
-    if (options["ca-file"]) trustExtraRoots(options["ca-file"]);
-    return new Core(mode, sources, options, store);
+    const loaded = sources.loadWhatWorks(secrets);
+    // A command may be the very one that shows the mistake, or mends it, as `secret set` does.
+    if (loaded.from === "unguarded" && mode !== "command") throw new WalnutError("E_INVALID", String(loaded.problem));
+    if (loaded.options["ca-file"]) trustExtraRoots(loaded.options["ca-file"]);
+    return new Core(mode, sources, loaded, store);
   }
 
   /** Makes every process see what is now stored. */
@@ -71,12 +83,7 @@ export class Core {
   /** Reads the owner, the secrets, walnut.yml and the sites, in this process. */
   async load(): Promise<void> {
     const secrets = await this.store.secrets.values();
-    try {
-      const fixed = applyLiveOptions(this.options, this.sources.load(secrets));
-      if (fixed.length > 0) log.warn(`restart Walnut to apply the change of ${fixed.join(", ")}`);
-    } catch (error) {
-      log.warn(`${messageOf(error)}; the options stay as they were`);
-    }
+    this.#reloadOptions(secrets);
     this.owner = await this.store.owner.get();
     this.addresses.primary = this.owner?.domain;
     this.sites.load(this.owner?.domain, secrets);
@@ -86,12 +93,18 @@ export class Core {
   /** The mistakes in walnut.yml and the site files, as they are now. */
   async problems(): Promise<string[]> {
     this.sites.refresh();
-    const found = [...this.sites.problems, ...this.troubles.flatMap((tell) => tell())];
-    try {
-      this.sources.load(await this.store.secrets.values());
-      return found;
-    } catch (error) {
-      return [messageOf(error), ...found];
-    }
+    const { problem } = this.sources.loadWhatWorks(await this.store.secrets.values());
+    const inOptions = problem ? [problem] : this.sources.misnamed();
+    return [...inOptions, ...this.sites.problems, ...this.troubles.flatMap((tell) => tell())];
+  }
+
+  #reloadOptions(secrets: Secrets): void {
+    const { options, from, text, problem } = this.sources.loadWhatWorks(secrets);
+    if (problem) log.warn(problem);
+    // What is in force is better than a part of the file.
+    if (from === "partial" || from === "unguarded") return;
+    const fixed = applyLiveOptions(this.options, options);
+    if (fixed.length > 0) log.warn(`restart Walnut to apply the change of ${fixed.join(", ")}`);
+    if (this.#keepsOptions && text !== undefined) this.sources.keep(text);
   }
 }

@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { WalnutError } from "./errors.ts";
 
 function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
@@ -19,6 +20,21 @@ export function decodeText(bytes: Uint8Array, name: string): string {
   }
 }
 
+/**
+ * Like `decodeText`, and a line that is not UTF-8 is read as Windows-1252, which older Windows editors save.
+ * Other alphabets' code pages look the same, but for their long runs of high bytes. Those are read only in a # comment.
+ */
+export function decodeConfigText(bytes: Buffer, name: string): string {
+  if (encodingOf(bytes) !== "utf-8" || isUtf8(bytes)) return decodeText(bytes, name);
+  const lines = bytes.toString("latin1").split(/(?<=[\r\n])/);
+  const recoded = lines.map((line) => {
+    const raw = Buffer.from(line, "latin1");
+    const isOtherAlphabet = /[\x80-\xff]{3}/.test(line.replace(/(?:^|[ \t])#.*/, ""));
+    return isUtf8(raw) || isOtherAlphabet ? raw : Buffer.from(new TextDecoder("windows-1252").decode(raw));
+  });
+  return decodeText(Buffer.concat(recoded), name);
+}
+
 function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, index) => index);
   for (const [i, letter] of a.split("").entries()) {
@@ -30,6 +46,10 @@ function editDistance(a: string, b: string): number {
     });
   }
   return row[b.length] ?? 0;
+}
+
+export function isNearMiss(typed: string, word: string): boolean {
+  return Math.abs(typed.length - word.length) <= 2 && editDistance(typed.toLowerCase(), word) <= 2;
 }
 
 /** `; did you mean "proxy"?` for a near miss, or else the list of choices. */

@@ -15,6 +15,8 @@ export interface Layout {
   releases: string;
   /** Apps that `walnut import` has copied. */
   apps: string;
+  /** Copies of the site files and the options that last worked. */
+  lastGood: string;
   run: string;
 }
 
@@ -35,6 +37,7 @@ export function layoutOf(folder: string): Layout {
     files: join(root, "files"),
     releases: join(root, "releases"),
     apps: join(root, "apps"),
+    lastGood: join(root, "last-good"),
     run: join(root, "run"),
   };
 }

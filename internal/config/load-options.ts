@@ -1,20 +1,36 @@
-import { existsSync } from "node:fs";
-import { dirname, resolve } from "node:path";
+import { existsSync, lstatSync } from "node:fs";
+import { join, relative, resolve } from "node:path";
 import * as v from "valibot";
-import { WalnutError } from "../base/errors.ts";
-import { examine, keys } from "../base/validate.ts";
+import { messageOf, WalnutError } from "../base/errors.ts";
+import { examine } from "../base/validate.ts";
+import { LastGood } from "./last-good.ts";
 import { defaultRoot, type Layout, layoutOf } from "./layout.ts";
 import type { OptionSpec } from "./option-table.ts";
-import { OPTIONS, type OptionName, type Options } from "./options.ts";
-import { NO_SECRETS_YET, type Secrets, withSecrets } from "./secret-refs.ts";
-import { readConfigText, YamlFile } from "./yaml-file.ts";
+import type { OptionName, Options } from "./options.ts";
+import { GUARDS, NAMES, OptionsFile, SPECS } from "./options-file.ts";
+import { NO_SECRETS_YET, type Secrets } from "./secret-refs.ts";
+import { cannotRead, readConfigText } from "./yaml-file.ts";
 
 /** What the command line said, by option name. A repeated flag is joined with commas. */
 export type Flags = Partial<Record<OptionName | "config", string>>;
 
-const SPECS = Object.entries<OptionSpec>(OPTIONS) as [OptionName, OptionSpec][];
+/** The options to run with, whatever state walnut.yml is in. */
+export interface Loaded {
+  options: Options;
+  /**
+   * `file` is walnut.yml as it is. With a mistake in it, they are its `last-good` version, or else `partial`: the keys that
+   * work. They are `unguarded` if that may leave out a guard, and then nothing may be served or changed with them.
+   */
+  from: "file" | "last-good" | "partial" | "unguarded";
+  /** The text that they were read from, for `keep`. */
+  text?: string;
+  /** The mistake, and what follows from it. */
+  problem?: string;
+}
 
-export const optionsSchema = keys(Object.fromEntries(SPECS.map(([name, spec]) => [name, spec.schema])));
+type Fallback = Pick<Loaded, "options" | "from"> & { outcome: string };
+
+const MISNAMED = ["walnut.yml.txt", "walnut.yaml", "walnut.yaml.txt"];
 
 function variableFor(name: string): string {
   return `WALNUT_${name.toUpperCase().replaceAll("-", "_")}`;
@@ -26,11 +42,22 @@ function fromText(text: string, { kind }: OptionSpec): unknown {
   return kind === "path" ? resolve(text) : text;
 }
 
+/** A link that leads nowhere is not the same as having no file. */
+function isLink(path: string): boolean {
+  try {
+    return lstatSync(path).isSymbolicLink();
+  } catch {
+    return false;
+  }
+}
+
 /** The flags, the environment and walnut.yml of one run of a command. */
 export class OptionSources {
   readonly layout: Layout;
   readonly #given: Record<string, unknown> = {};
   readonly #namedFile: string | undefined;
+  /** What this process last kept, which holds even if the disk refused it. */
+  #kept: Map<string, string> | undefined;
 
   constructor(
     readonly flags: Flags,
@@ -45,46 +72,136 @@ export class OptionSources {
       this.#given[name] = result.value[label];
     }
     this.#namedFile = flags.config ?? (env.WALNUT_CONFIG || undefined);
-    const root = this.#given.root ?? (this.#namedFile && this.#read(this.#namedFile, ["root"], NO_SECRETS_YET).root);
+    const root = this.#given.root ?? (this.#namedFile && this.#writtenRoot());
     this.layout = layoutOf(typeof root === "string" ? root : defaultRoot(env));
   }
 
-  /** Reads the file anew. With `only`, other keys keep their defaults, so a mistake in one of them is no obstacle. */
+  /** Reads the file anew, and throws its mistake. With `only`, a mistake in another key is no obstacle. */
   load(secrets: Secrets, only?: readonly OptionName[]): Options {
-    const path = this.#namedFile ?? (existsSync(this.layout.config) ? this.layout.config : undefined);
-    const written = path ? this.#read(path, only, secrets) : v.parse(optionsSchema, {});
-    return { ...written, ...this.#given } as Options;
+    return this.#withGiven(this.#file().read(secrets, only));
   }
 
-  /** Needed before any secret can be read, so it cannot be one. */
+  /** Needed before any secret can be read, so it cannot be one. A mistake never turns it into the default. */
   database(): string | undefined {
-    return this.load(NO_SECRETS_YET, ["database"]).database;
-  }
-
-  /** Like `load`, but a key with a mistake keeps its default. */
-  loadWhatWorks(secrets: Secrets): Options {
-    const works = (only?: OptionName[]): boolean => {
-      try {
-        return Boolean(this.load(secrets, only));
-      } catch {
-        return false;
-      }
-    };
-    return this.load(secrets, works() ? undefined : SPECS.map(([name]) => name).filter((name) => works([name])));
-  }
-
-  #read(path: string, only: readonly string[] | undefined, secrets: Secrets): Record<string, unknown> {
-    if (!existsSync(path)) throw new WalnutError("E_USAGE", `the config file ${path} does not exist`);
-    const name = this.#namedFile ?? "walnut.yml";
-    const file = new YamlFile(readConfigText(path, name), name);
-    const entries = Object.entries(file.parse(v.record(v.string(), v.unknown()), file.value));
-    // A key with nothing after it is one whose lines were commented out.
-    const wanted = entries.filter(([key, value]) => value !== null && (only?.includes(key) ?? true));
-    const written = file.parse(optionsSchema, withSecrets(file, secrets, undefined, Object.fromEntries(wanted)));
-    for (const [key, { kind }] of SPECS) {
-      if (kind === "path" && typeof written[key] === "string") written[key] = resolve(dirname(path), written[key]);
+    if (typeof this.#given.database === "string") return this.#given.database;
+    try {
+      const file = this.#file();
+      const { database } = file.read(NO_SECRETS_YET, ["database"]);
+      const misplaced = file.brokenKeys(NO_SECRETS_YET).filter((key) => file.meantBy(key).includes("database"));
+      if (!database && (file.mentions("database") || this.#lastGood())) file.read(NO_SECRETS_YET, misplaced);
+      return database;
+    } catch (error) {
+      const copy = this.#lastGood();
+      if (!copy) throw error;
+      return copy.file.read(NO_SECRETS_YET, ["database"]).database;
     }
-    return written;
+  }
+
+  /** Like `load`, but a mistake is part of the result. */
+  loadWhatWorks(secrets: Secrets): Loaded {
+    let file: OptionsFile | undefined;
+    try {
+      file = this.#file();
+      return { options: this.#withGiven(file.read(secrets)), from: "file", text: file.text };
+    } catch (error) {
+      const { options, from, outcome } = this.#fromLastGood(secrets, file) ?? this.#fromValidKeys(secrets, file);
+      return { options, from, problem: `${messageOf(error)} (${outcome})` };
+    }
+  }
+
+  /** Makes this text the last good version. Only a server that runs with it may call this. */
+  keep(text: string): void {
+    const overridden = Object.keys(this.#given).join(" ");
+    this.#kept = new Map(Object.entries({ file: this.#pathInRoot(), text, overridden }));
+    new LastGood(this.layout, "options").write(this.#kept);
+  }
+
+  /** About a file that was meant to be walnut.yml. */
+  misnamed(): string[] {
+    if (this.#namedFile || existsSync(this.layout.config)) return [];
+    const found = MISNAMED.filter((name) => existsSync(join(this.layout.root, name)));
+    return found.map((name) => `${name} is ignored; rename it to walnut.yml, and restart Walnut`);
+  }
+
+  /** The whole version, never a mix: `tls: off` is safe only beside the `listen` that was written with it. */
+  #fromLastGood(secrets: Secrets, broken: OptionsFile | undefined): Fallback | undefined {
+    const copy = this.#lastGood();
+    if (!copy?.file.works(secrets)) return undefined;
+    const written = this.#writtenGuards();
+    // A guard that has since moved from a flag into the file is not in the copy.
+    if (written.some((name) => copy.overridden.includes(name) && (broken?.mentions(name) ?? true))) return undefined;
+    const options = { ...this.#withGiven(copy.file.read(secrets)), database: this.database() };
+    const waiting = written.filter(
+      (name) => broken?.works(secrets, [name]) && !Bun.deepEquals(broken.read(secrets, [name])[name], options[name]),
+    );
+    const without = waiting.length > 0 ? `, without the change of ${waiting.join(", ")}` : "";
+    return { options, from: "last-good", outcome: `the last good version is served${without}` };
+  }
+
+  #fromValidKeys(secrets: Secrets, broken: OptionsFile | undefined): Fallback {
+    const file = broken?.works(secrets, []) ? broken : undefined;
+    const lost = file?.brokenKeys(secrets) ?? [];
+    const valid = NAMES.filter((name) => !lost.includes(name));
+    const options = this.#withGiven((file ?? this.#version("")).read(secrets, valid));
+    const doubtful = file ? lost.flatMap((key) => file.meantBy(key)) : NAMES;
+    return this.#writtenGuards().some((name) => doubtful.includes(name))
+      ? { options, from: "unguarded", outcome: "no last good version can stand in, so mend this before Walnut starts" }
+      : {
+          options,
+          from: "partial",
+          outcome: `there is no last good version, so a start leaves out ${lost.join(", ")}`,
+        };
+  }
+
+  /** The guards that no flag or variable sets. */
+  #writtenGuards(): OptionName[] {
+    return GUARDS.filter((name) => !(name in this.#given));
+  }
+
+  #lastGood(): { file: OptionsFile; overridden: string[] } | undefined {
+    const {
+      file,
+      text,
+      overridden = "",
+    } = Object.fromEntries(this.#kept ?? new LastGood(this.layout, "options").read());
+    if (file !== this.#pathInRoot() || text === undefined) return undefined;
+    return { file: this.#version(text), overridden: overridden.split(" ") };
+  }
+
+  /** The last good version is in the root, so the root has to be found in spite of a mistake. */
+  #writtenRoot(): string | undefined {
+    const file = this.#file();
+    const line = file.works(NO_SECRETS_YET, []) ? undefined : file.lineOf("root");
+    return (line?.works(NO_SECRETS_YET) ? line : file).read(NO_SECRETS_YET, ["root"]).root;
+  }
+
+  #withGiven(written: Options): Options {
+    return { ...written, ...this.#given };
+  }
+
+  #path(): string {
+    return this.#namedFile ?? this.layout.config;
+  }
+
+  #pathInRoot(): string {
+    return relative(this.layout.root, this.#path());
+  }
+
+  #version(text: string): OptionsFile {
+    return new OptionsFile(text, this.#path(), this.#namedFile ?? "walnut.yml");
+  }
+
+  #file(): OptionsFile {
+    const { path, name } = this.#version("");
+    if (!existsSync(path)) {
+      if (this.#namedFile) throw new WalnutError("E_USAGE", `the config file ${path} does not exist`);
+      if (!isLink(path)) return this.#version("");
+    }
+    try {
+      return this.#version(readConfigText(path, name));
+    } catch (error) {
+      throw error instanceof WalnutError ? error : new WalnutError("E_UNAVAILABLE", cannotRead(name, error));
+    }
   }
 }
 

@@ -6,6 +6,7 @@ const MAX_ALIASES = 1000;
 const MAX_VALUES = 300_000;
 
 export const TOO_DEEP = `values nest deeper than the limit of ${MAX_DEPTH} levels`;
+export const NO_ANCHOR = "this alias has no anchor; quote a value that starts with *";
 
 /**
  * Walks a document as it will be once its aliases are expanded, and calls `refuse` on the node that passes a limit.
@@ -27,7 +28,7 @@ export function checkBounds(root: unknown, refuse: (node: Node, message: string)
     const keys = new Set<string>();
     for (const item of node.items) {
       if (isPair(item) && isScalar(item.key) && item.key.source !== "<<") {
-        const key = String(item.key.value);
+        const key = item.key.source ?? "";
         if (keys.has(key)) refuse(item.key, `the key "${key}" is written twice; remove one`);
         keys.add(key);
       }
@@ -40,7 +41,7 @@ export function checkBounds(root: unknown, refuse: (node: Node, message: string)
     // An anchor's name can be given again further down.
     if (!targets.has(alias)) targets.set(alias, anchors.get(alias.source));
     const target = targets.get(alias);
-    if (!target) refuse(alias, "this alias has no anchor; quote a value that starts with *");
+    if (!target) refuse(alias, NO_ANCHOR);
     walk(target, depth, via);
   }
 

@@ -1,26 +1,32 @@
 import { readFileSync, statSync } from "node:fs";
 import type * as v from "valibot";
-import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument } from "yaml";
-import { messageOf, WalnutError } from "../base/errors.ts";
-import { decodeText, formatBytes } from "../base/text.ts";
+import { type Document, type ErrorCode, isMap, isNode, isScalar, LineCounter, parseDocument } from "yaml";
+import { codeOf, messageOf, reasonOf, WalnutError } from "../base/errors.ts";
+import { decodeConfigText, formatBytes } from "../base/text.ts";
 import { examine, type Path } from "../base/validate.ts";
-import { checkBounds, TOO_DEEP } from "./yaml-bounds.ts";
+import { settle, TYPED_TAG, TypedScalars } from "./typed-text.ts";
+import { checkBounds, NO_ANCHOR, TOO_DEEP } from "./yaml-bounds.ts";
+import { quotingAdvice, slipIn } from "./yaml-slips.ts";
 
 // The parser takes some hundred times a file's size in memory.
 export const MAX_CONFIG_BYTES = 256 * 1024;
 
 const PARSING = { merge: true, uniqueKeys: false, prettyErrors: false, logLevel: "error" } as const;
 
-// On a line that has a mistake, these explain it better than the parser does.
-const SLIPS: [RegExp, string][] = [
-  [/^ *\t/, "a tab is used for indentation; use spaces instead"],
-  [/^[^#]*[\u00a0\u2000-\u200b\u3000]/, "a special space, as pasted from a web page; type a plain one instead"],
-  [/^```/, "this is the fence of a Markdown block; remove the lines with ```"],
-  [/^[\w-]+:[^\s]/, "a space is missing after the colon"],
-];
+// For these the parser quotes the value, which may be a password, or speaks to a programmer.
+const WORDING: Partial<Record<ErrorCode, string>> = {
+  TAG_RESOLVE_FAILED: "quote a value that starts with !",
+  BAD_DQ_ESCAPE: "a backslash is special in double quotes; use single quotes",
+  MULTIPLE_DOCS: "a second document starts here; remove the line with ---",
+};
 
 export function configTooLarge(name: string): WalnutError {
   return new WalnutError("E_TOO_LARGE", `${name} is larger than the limit of ${formatBytes(MAX_CONFIG_BYTES)}`);
+}
+
+export function cannotRead(name: string, error: unknown): string {
+  const advice = codeOf(error) === "EACCES" ? "let Walnut's user read it" : "if it is a link, check where it points";
+  return `${name} cannot be read: ${reasonOf(error)}; ${advice}`;
 }
 
 /** Reads a file that a person wrote. `name` is what messages call it. */
@@ -28,31 +34,43 @@ export function readConfigText(path: string, name: string): string {
   const stats = statSync(path);
   if (!stats.isFile()) throw new WalnutError("E_INVALID", `${name} is not a regular file`);
   if (stats.size > MAX_CONFIG_BYTES) throw configTooLarge(name);
-  return decodeText(readFileSync(path), name);
+  return decodeConfigText(readFileSync(path), name);
 }
 
-/** Parsed YAML that can say on which line a mistake stands. */
+/** Parsed YAML that can say on which line a mistake stands, and be written back as it was typed. */
 export class YamlFile {
   readonly name: string;
+  /** With the typed text wherever the schema wants text. */
   readonly value: unknown;
   readonly document: Document;
   readonly #text: string;
   readonly #lines = new LineCounter();
+  readonly #typed: TypedScalars;
 
-  constructor(text: string, name: string) {
+  constructor(text: string, name: string, schema?: v.GenericSchema) {
     this.name = name;
     this.#text = text;
-    this.document = parseDocument(text, { ...PARSING, lineCounter: this.#lines });
-    const [error] = this.document.errors;
-    if (error) throw this.#errorOn(error.pos[0], error.code === "RESOURCE_EXHAUSTION" ? TOO_DEEP : error.message);
-    checkBounds(this.document.contents, (node, message) => {
-      throw this.#errorOn(node.range?.[0] ?? 0, message);
+    this.document = parseDocument(text, { ...PARSING, customTags: [TYPED_TAG], lineCounter: this.#lines });
+    const { errors, warnings, contents } = this.document;
+    // The parser would drop the first word of a value that starts with "!".
+    const [error = warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED")] = errors;
+    if (error?.code === "RESOURCE_EXHAUSTION") throw this.#errorOn(error.pos[0], TOO_DEEP);
+    if (error) throw this.#syntaxErrorOn(error.pos[0], WORDING[error.code] ?? error.message);
+    checkBounds(contents, (node, message) => {
+      const offset = node.range?.[0] ?? 0;
+      throw message === NO_ANCHOR ? this.#syntaxErrorOn(offset, message) : this.#errorOn(offset, message);
     });
+    this.#typed = new TypedScalars(this.document);
     try {
-      this.value = this.document.toJS({ maxAliasCount: -1 }) ?? {};
+      this.value = settle(this.#typed.toJS(), schema ? [schema] : []) ?? {};
     } catch (cause) {
       throw this.#errorOn(0, messageOf(cause));
     }
+  }
+
+  /** The text of `document`, after it was edited. */
+  toText(): string {
+    return this.#typed.toText();
   }
 
   /** Validates this file's value, or one derived from it that kept its shape. */
@@ -63,15 +81,24 @@ export class YamlFile {
   }
 
   errorAt(path: Path, message: string): WalnutError {
-    return this.#errorOn(this.#offsetOf(path), message);
+    const offset = this.#offsetOf(path);
+    const advice = message.endsWith("must be text") ? this.#quotingAdvice(offset, true) : undefined;
+    return this.#errorOn(offset, advice ?? message);
+  }
+
+  #syntaxErrorOn(offset: number, message: string): WalnutError {
+    return this.#errorOn(offset, this.#quotingAdvice(offset, false) ?? message);
+  }
+
+  #quotingAdvice(offset: number, wantsText: boolean): string | undefined {
+    return quotingAdvice(this.#text.split("\n"), this.#lines.linePos(offset).line - 1, wantsText);
   }
 
   #errorOn(offset: number, message: string): WalnutError {
     const { line } = this.#lines.linePos(offset);
     const written = this.#text.split("\n")[line - 1] ?? "";
-    const slip = SLIPS.find(([pattern]) => pattern.test(written))?.[1];
     const hint = message.includes(" number") && /: *["']\d+["']/.test(written) ? ", without quotes" : "";
-    return new WalnutError("E_INVALID", `${this.name} line ${line}: ${slip ?? message + hint}`);
+    return new WalnutError("E_INVALID", `${this.name} line ${line}: ${slipIn(written) ?? message + hint}`);
   }
 
   /** Where the path's last key is written, or else its nearest parent. */
@@ -79,7 +106,7 @@ export class YamlFile {
     if (path.length === 0) return 0;
     const parent = this.document.getIn(path.slice(0, -1), true);
     const node = isMap(parent)
-      ? parent.items.find(({ key }) => isScalar(key) && String(key.value) === path.at(-1))?.key
+      ? parent.items.find(({ key }) => isScalar(key) && key.source === path.at(-1))?.key
       : this.document.getIn(path, true);
     return (isNode(node) ? node.range?.[0] : undefined) ?? this.#offsetOf(path.slice(0, -1));
   }

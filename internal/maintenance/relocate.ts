@@ -1,31 +1,47 @@
 import { readlinkSync, rmSync, symlinkSync } from "node:fs";
 import { dirname, isAbsolute, join, relative } from "node:path";
-import { parseDocument, visit } from "yaml";
+import { visit } from "yaml";
 import { listFolder } from "../base/archive.ts";
 import { writeAtomically } from "../base/atomic-write.ts";
+import { WalnutError } from "../base/errors.ts";
 import { isInside } from "../base/paths.ts";
-import { readConfigText } from "../config/yaml-file.ts";
+import { LastGood } from "../config/last-good.ts";
+import { layoutOf } from "../config/layout.ts";
+import { readConfigText, YamlFile } from "../config/yaml-file.ts";
+import { onlyWordOf } from "../sites/read-site.ts";
 
 type Move = (path: string) => string;
 
-function relocateValues(path: string, move: Move): void {
-  let text: string;
-  try {
-    text = readConfigText(path, path);
-  } catch {
-    // It was no valid site file before the backup either, and `walnut check` says why.
-    return;
-  }
-  const document = parseDocument(text, { merge: true });
+function relocated(text: string, move: Move): string {
+  const file = new YamlFile(text, "");
   let changed = false;
-  visit(document, {
+  visit(file.document, {
     Scalar(_, node) {
       if (typeof node.value !== "string" || move(node.value) === node.value) return;
       node.value = move(node.value);
       changed = true;
     },
   });
-  if (changed && document.errors.length === 0) writeAtomically(path, document.toString({ lineWidth: 0 }));
+  return changed ? file.toText() : text;
+}
+
+function relocateValues(path: string, move: Move): void {
+  try {
+    const text = readConfigText(path, path);
+    const moved = relocated(text, move);
+    if (moved !== text) writeAtomically(path, moved);
+  } catch (error) {
+    // It was no valid site file before the backup either, and `walnut check` says why.
+    if (!(error instanceof WalnutError)) throw error;
+  }
+}
+
+function relocateCopies(copies: LastGood, move: Move): void {
+  const moved = [...copies.read()].map(([name, text]): [string, string] => {
+    // A site file of one word need not be YAML.
+    return [name, text.includes("/") && !onlyWordOf(text) ? relocated(text, move) : text];
+  });
+  copies.write(new Map(moved));
 }
 
 /** In an unpacked backup, makes the links and the settings that name the root `from` name the root `to`. */
@@ -41,4 +57,5 @@ export function relocate(folder: string, from: string, to: string): void {
       symlinkSync(move(target), path);
     } else if (stats.isFile() && (name === "walnut.yml" || dirname(name) === "sites")) relocateValues(path, move);
   }
+  for (const subject of ["sites", "options"] as const) relocateCopies(new LastGood(layoutOf(folder), subject), move);
 }

@@ -2,6 +2,7 @@ import { accessSync, constants, lstatSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { listFolder } from "../base/archive.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
+import { LastGood } from "../config/last-good.ts";
 import { createLayout, type Layout, ownFolders } from "../config/layout.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { secretUses } from "../sites/secret-uses.ts";
@@ -61,6 +62,7 @@ export async function reset(
     });
     await clearDatabase(layout, sources.database());
     emptyFolders(layout);
+    new LastGood(layout, "sites").remove();
     createLayout(layout);
     // walnut.yml stays, and the server would not start without the secrets that it names.
     const named = secretUses(layout);

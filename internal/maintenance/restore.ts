@@ -14,7 +14,8 @@ import {
 import { basename, join } from "node:path";
 import { listFolder } from "../base/archive.ts";
 import { codeOf, reasonOf, WalnutError } from "../base/errors.ts";
-import { createLayout, type Layout, ownFolders } from "../config/layout.ts";
+import { LastGood } from "../config/last-good.ts";
+import { createLayout, type Layout, layoutOf, ownFolders } from "../config/layout.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { openStore } from "../store/open.ts";
 import { lockRoot } from "../store/root-lock.ts";
@@ -55,6 +56,8 @@ async function unpack(archive: AsyncIterable<Uint8Array>, layout: Layout, staged
   const manifest = readManifest(staged);
   checkSnapshot(join(staged, "walnut.db"), "the backup's database");
   relocate(staged, manifest.root, layout.root);
+  // The root's own walnut.yml stays, and the backup's is no earlier version of that.
+  if (existsSync(layout.config)) new LastGood(layoutOf(staged), "options").remove();
   return manifest;
 }
 
@@ -69,7 +72,8 @@ function placesFor(layout: Layout, staged: string): [from: string, to: string][]
     const [from, to] = [join(staged, name), join(layout.root, name)];
     if (!existsSync(to)) return [[from, to]];
     // The folder itself stays, as it may be a mount point, or a link to a shared or larger disk.
-    if (ownFolders(layout).includes(to)) return readdirSync(from).map((inner) => [join(from, inner), join(to, inner)]);
+    if ([...ownFolders(layout), layout.lastGood].includes(to))
+      return readdirSync(from).map((inner) => [join(from, inner), join(to, inner)]);
     return isSameFile(from, to) ? [] : [[from, to + ASIDE]];
   });
 }

@@ -36,7 +36,7 @@ const privateFolders = new WeakMap<Layout, string[]>();
 
 /** Serving such a folder, or a link to it, would publish the database and the site files. */
 export function holdsWalnutsOwn(folder: string, layout: Layout): boolean {
-  const own = privateFolders.get(layout) ?? [layout.sites, layout.run].map(realFolder);
+  const own = privateFolders.get(layout) ?? [layout.sites, layout.run, layout.lastGood].map(realFolder);
   privateFolders.set(layout, own);
   const served = realFolder(folder);
   return own.some((path) => path.startsWith(served));

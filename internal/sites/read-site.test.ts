@@ -1,16 +1,17 @@
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { stringify } from "yaml";
-import { decodeText } from "../base/text.ts";
+import { decodeConfigText } from "../base/text.ts";
 import { parseSiteFile } from "./read-site.ts";
 
 const CLEAN = "# café\nproxy: http://127.0.0.1:3000\nheaders:\n  X-Frame-Options: DENY\n";
-const read = (content) => parseSiteFile(decodeText(Buffer.from(content), "file"), "file", new Map());
+const read = (content) => parseSiteFile(decodeConfigText(Buffer.from(content), "file"), "file", new Map());
 
 test.each([
   ["a byte-order mark", `\ufeff${CLEAN}`],
   ["CRLF", CLEAN.replaceAll("\n", "\r\n")],
   ["trailing blanks", CLEAN.replaceAll("\n", " \t\n")],
+  ["Windows-1252", Buffer.from(CLEAN, "latin1")],
   ["UTF-16", Buffer.from(`\ufeff${CLEAN}`, "utf16le")],
   ["big-endian UTF-16 with no mark", Buffer.from(CLEAN, "utf16le").swap16()],
 ])("a site file with %s reads as the clean one", (_, content) => {
@@ -27,9 +28,9 @@ test.each([
   ['port: "9443"', "65535, without quotes"],
   ["headers:\n  Content-Length: 5", "line 2: headers.Content-Length cannot be set"],
   ["aliases: [https://example.org]", "aliases.0 must be a host name"],
-  [Buffer.from("# caf\xe9", "latin1"), "line 1: this is not UTF-8"],
+  [Buffer.from("# \xca\xee\xe4\ncode-mail: { subject: \xca\xee\xe4 }", "latin1"), "line 2: this is not UTF-8"],
   ["spa: true\nport: 1\nspa: false", 'line 3: the key "spa" is written twice'],
-  ["spa: true\naliases: *.example.org", "line 2: this alias has no anchor; quote"],
+  ["spa: true\naliases: *.example.org", 'line 2: YAML needs quotes here; write aliases: "*.example.org"'],
   ["spa: true\napis: &loop {a: *loop}", "line 2: values nest deeper than the limit of 64"],
 ])("%j is refused with its cause", (content, message) => {
   expect(() => read(content)).toThrow(message);

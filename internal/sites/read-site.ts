@@ -37,7 +37,7 @@ export function parseSiteFile(text: string, source: string, secrets: Secrets): S
   if (text === "") return DEFAULTS;
   const word = onlyWordOf(text);
   if (word) return { ...DEFAULTS, pages: word };
-  const file = new YamlFile(text, source);
+  const file = new YamlFile(text, source, siteSchema);
   if (typeof file.value === "string" && isPackageId(file.value)) return { ...DEFAULTS, pages: file.value };
   if (typeof file.value !== "object" || Array.isArray(file.value)) {
     throw file.errorAt([], 'write one package id such as blog@example.com, or lines such as "pages: ./public"');
@@ -77,16 +77,20 @@ function contradictionIn({ host, mount, content, settings }: Site, layout: Layou
   return undefined;
 }
 
-/** With `text`, shows what the site would be if its file held that. */
+/** A site that is only a folder has the empty text. */
+export function siteText({ file }: SiteEntries, layout: Layout): string {
+  return file ? readConfigText(join(layout.sites, file), `sites/${file}`) : "";
+}
+
+/** The site that these entries make when the file holds `written`. */
 export function readSite(
   name: SiteName,
   { file, folder }: SiteEntries,
   layout: Layout,
   secrets: Secrets,
-  text?: string,
+  written: string,
 ): Site {
   const source = `sites/${file ?? folder}`;
-  const written = text ?? (file ? readConfigText(join(layout.sites, file), source) : "");
   const settings = parseSiteFile(written, source, secrets);
   const content = contentOf(settings, folder, layout);
   const site = { ...name, source, content, grants: new Map(Object.entries(settings.apis ?? {})), settings };

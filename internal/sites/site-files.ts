@@ -7,9 +7,9 @@ import { log } from "../base/log.ts";
 import { suggestion } from "../base/text.ts";
 import { validate } from "../base/validate.ts";
 import type { Layout } from "../config/layout.ts";
-import { configTooLarge, MAX_CONFIG_BYTES, readConfigText, YamlFile } from "../config/yaml-file.ts";
+import { configTooLarge, MAX_CONFIG_BYTES, YamlFile } from "../config/yaml-file.ts";
 import { CONTENT_KEYS } from "./hosting-schema.ts";
-import { onlyWordOf, readSite, type SiteEntries } from "./read-site.ts";
+import { onlyWordOf, readSite, type SiteEntries, siteText } from "./read-site.ts";
 import { reservedNames } from "./route-table.ts";
 import { isLitter, parseSiteName, type SiteName } from "./site-name.ts";
 import { scanSites } from "./site-scan.ts";
@@ -40,7 +40,7 @@ export class SiteFiles {
     if (!name || isLitter(name.name))
       throw new WalnutError("E_INVALID", `"${typed}" is not a site name such as example.com or example.com#docs`);
     const { file, folder } = scanSites(this.#layout.sites).found.get(name.name) ?? {};
-    return { name, file, folder, text: file ? readConfigText(join(this.#layout.sites, file), `sites/${file}`) : "" };
+    return { name, file, folder, text: siteText({ file }, this.#layout) };
   }
 
   /** Like `read`, for a site that must be there. */
@@ -63,7 +63,7 @@ export class SiteFiles {
 
   write(typed: string, text: string): void {
     writeAtomically(join(this.#layout.sites, this.check(typed, text)), text);
-    this.#sites.refresh();
+    this.#sites.changed(parseSiteName(typed)?.name ?? typed);
   }
 
   /** Changes some keys and keeps the comments. The file is made if there is none. */
@@ -71,9 +71,9 @@ export class SiteFiles {
     const { file, text } = this.read(typed);
     const word = onlyWordOf(text);
     const yaml = word ? text.replace(/^[ \t]*(?=[^#\s])/m, "pages: ") : text;
-    const { document } = new YamlFile(yaml, `sites/${file}`);
-    change(document);
-    this.write(typed, document.toString({ lineWidth: 0, flowCollectionPadding: false }));
+    const parsed = new YamlFile(yaml, `sites/${file}`);
+    change(parsed.document);
+    this.write(typed, parsed.toText());
   }
 
   /** Sets top-level keys. A new kind of content takes the line of the old one, with its comments. */
@@ -103,7 +103,7 @@ export class SiteFiles {
     mkdirSync(aside, { recursive: true });
     // The folder goes first: left without its file, it might be served as static files.
     for (const entry of [folder, file]) if (entry) renameSync(join(this.#layout.sites, entry), join(aside, entry));
-    this.#sites.refresh();
+    this.#sites.changed(name.name);
     log.info(`removed the site ${name.name}`, { keptIn: aside });
     return aside;
   }

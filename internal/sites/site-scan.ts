@@ -1,6 +1,6 @@
-import { readdirSync, statSync } from "node:fs";
+import { lstatSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { reasonOf } from "../base/errors.ts";
+import { cannotRead } from "../config/yaml-file.ts";
 import { appFileIn } from "./content.ts";
 import type { SiteEntries } from "./read-site.ts";
 import { isLitter, parseSiteName, type SiteName } from "./site-name.ts";
@@ -11,11 +11,22 @@ export interface Found extends SiteEntries {
   stamp: string;
 }
 
+const YAML = /\.ya?ml$/i;
+
+/** Notepad adds .txt to a name, and Explorer hides that. Notes about a site that exists are left alone. */
+function misnamed(entry: string, found: Map<string, Found>): string[] {
+  const meant = /^([^.#~].*\..+)\.txt$/i.exec(entry)?.[1];
+  const name = meant && !isLitter(meant) && parseSiteName(meant);
+  if (!name || (YAML.test(meant) ? found.get(name.name)?.file : found.has(name.name))) return [];
+  return [`sites/${entry} is ignored, because its name ends in .txt; rename it to ${meant}`];
+}
+
 /** What stands in sites/, by site name, without reading any file. */
 export function scanSites(folder: string): { found: Map<string, Found>; problems: string[] } {
   const found = new Map<string, Found>();
   const problems: string[] = [];
-  for (const entry of readdirSync(folder).sort()) {
+  const entries = readdirSync(folder).sort();
+  for (const entry of entries) {
     if (isLitter(entry)) continue;
     const name = parseSiteName(entry);
     if (!name) {
@@ -24,7 +35,8 @@ export function scanSites(folder: string): { found: Map<string, Found>; problems
     }
     try {
       const path = join(folder, entry);
-      const stats = statSync(path);
+      // A site file that is a link to nowhere is a broken file, not a removed one.
+      const stats = statSync(path, { throwIfNoEntry: !YAML.test(entry) }) ?? lstatSync(path);
       const site = found.get(name.name) ?? { name, stamp: "" };
       const kind = stats.isDirectory() ? "folder" : "file";
       if (site[kind]) {
@@ -35,8 +47,8 @@ export function scanSites(folder: string): { found: Map<string, Found>; problems
       site.stamp += `${entry} ${kind === "file" ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : appFileIn(path)}\n`;
       found.set(name.name, site);
     } catch (error) {
-      problems.push(`sites/${entry} cannot be read: ${reasonOf(error)}; if it is a link, check where it points`);
+      problems.push(cannotRead(`sites/${entry}`, error));
     }
   }
-  return { found, problems };
+  return { found, problems: [...problems, ...entries.flatMap((entry) => misnamed(entry, found))] };
 }

@@ -1,10 +1,12 @@
 import { type FSWatcher, watch } from "node:fs";
 import { SECOND } from "../base/clock.ts";
-import { messageOf, reasonOf, WalnutError } from "../base/errors.ts";
+import { reasonOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
+import { LastGood } from "../config/last-good.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Secrets } from "../config/secret-refs.ts";
-import { readSite } from "./read-site.ts";
+import { cannotRead } from "../config/yaml-file.ts";
+import { readSite, siteText } from "./read-site.ts";
 import { RouteTable } from "./route-table.ts";
 import type { Site } from "./site.ts";
 import type { SiteName } from "./site-name.ts";
@@ -18,6 +20,8 @@ interface Reading {
   stamp: string;
   /** The last good version. */
   site?: Site;
+  /** What that version was read from. */
+  text?: string;
   problem?: string;
 }
 
@@ -28,6 +32,9 @@ export class Sites {
   problems: string[] = [];
   readonly #layout: Layout;
   readonly #listeners: ((table: RouteTable) => void)[] = [];
+  readonly #lastGood: LastGood;
+  readonly #keeps: boolean;
+  #unsaved = true;
   #readings = new Map<string, Reading>();
   #served = 0;
   #primary: string | undefined;
@@ -36,8 +43,11 @@ export class Sites {
   #timer: Timer | undefined;
   #settling = false;
 
-  constructor(layout: Layout) {
+  /** One process of a root `keeps` the last good versions on disk. The others only read them. */
+  constructor(layout: Layout, keeps: boolean) {
     this.#layout = layout;
+    this.#lastGood = new LastGood(layout, "sites");
+    this.#keeps = keeps;
   }
 
   get primary(): string | undefined {
@@ -72,7 +82,15 @@ export class Sites {
       return;
     }
     const before = this.#readings;
-    this.#readings = new Map([...scan.found].map(([name, found]) => [name, this.#read(found, before.get(name))]));
+    let saved: Map<string, string> | undefined;
+    const savedText = (name: string): string | undefined => {
+      saved ??= this.#lastGood.read();
+      return saved.get(name);
+    };
+    this.#readings = new Map(
+      [...scan.found].map(([name, found]) => [name, this.#read(found, before.get(name), savedText)]),
+    );
+    if (this.#keeps) this.#save(before);
     for (const name of before.keys()) if (!this.#readings.has(name)) log.info(`${name} is no longer in sites/`);
     const readings = [...this.#readings.values()];
     const sites = readings.flatMap(({ site }) => site ?? []);
@@ -86,6 +104,15 @@ export class Sites {
       ...this.table.conflicts.values(),
     ]);
     if (changed) for (const listener of this.#listeners) listener(this.table);
+  }
+
+  /** After Walnut itself has changed or removed a site's file. */
+  changed(name: string): void {
+    this.refresh();
+    if (this.#keeps) return;
+    // No server saw this change. A later mistake must not bring back what it took away, such as a grant.
+    const saved = this.#lastGood.read();
+    if (saved.delete(name)) this.#lastGood.write(saved);
   }
 
   /** Everything in sites/, with the sites that a mistake keeps from being served. */
@@ -124,18 +151,45 @@ export class Sites {
     }, delay);
   }
 
-  #read(found: Found, last: Reading | undefined): Reading {
+  #read(found: Found, last: Reading | undefined, savedText: (name: string) => string | undefined): Reading {
     if (last?.stamp === found.stamp) return last;
+    const { name, file, folder } = found;
     try {
-      return { name: found.name, stamp: found.stamp, site: readSite(found.name, found, this.#layout, this.#secrets) };
+      const text = siteText(found, this.#layout);
+      return { name, stamp: found.stamp, text, site: readSite(name, found, this.#layout, this.#secrets, text) };
     } catch (error) {
       const invalid = error instanceof WalnutError;
-      const problem = invalid ? error.message : `sites/${found.file ?? found.folder}: ${messageOf(error)}`;
+      const mistake = invalid ? error.message : cannotRead(`sites/${file ?? folder}`, error);
       // A file that could not be opened gets no stamp, so that it is tried again.
       const stamp = invalid ? found.stamp : "";
       // A folder that has turned into server code must stop being served as files.
-      return { name: found.name, stamp, site: found.file ? last?.site : undefined, problem };
+      if (!file) return { name, stamp, problem: mistake };
+      const text = last?.text ?? savedText(name.name);
+      const site = text === undefined ? undefined : this.#standIn(found, text, last?.site);
+      const outcome = site ? "the last good version is served" : "the site is not served";
+      return { name, stamp, text, site, problem: `${mistake} (${outcome})` };
     }
+  }
+
+  /** What is served while a file is broken: its last good text, with today's secrets if it can be read with them. */
+  #standIn(found: Found, text: string, served: Site | undefined): Site | undefined {
+    try {
+      const site = readSite(found.name, found, this.#layout, this.#secrets, text);
+      // A new object would count as a change of the site.
+      return Bun.deepEquals(site, served) ? served : site;
+    } catch {
+      return served;
+    }
+  }
+
+  #save(before: Map<string, Reading>): void {
+    const readings = [...this.#readings];
+    const same =
+      before.size === readings.length &&
+      readings.every(([name, { text }]) => before.has(name) && text === before.get(name)?.text);
+    if (same && !this.#unsaved) return;
+    const texts = new Map(readings.flatMap(([name, { text }]) => (text === undefined ? [] : [[name, text] as const])));
+    this.#unsaved = !this.#lastGood.write(texts);
   }
 
   #report(problems: string[]): void {

@@ -6,7 +6,7 @@ import { Alerts } from "../../internal/certs/alerts.ts";
 import { Certificates } from "../../internal/certs/certificates.ts";
 import { Policy } from "../../internal/certs/policy.ts";
 import { Renewals } from "../../internal/certs/renewals.ts";
-import { optionsSchema } from "../../internal/config/load-options.ts";
+import { optionsSchema } from "../../internal/config/options-file.ts";
 import { cryptoKeysOf, generateKey } from "../../internal/keys/key-pair.ts";
 import { X509CertificateGenerator } from "../../internal/keys/x509.ts";
 import { openSqlite } from "../../internal/store/sqlite.ts";
