@@ -1,8 +1,8 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { randomBytes } from "node:crypto";
-import { statSync, symlinkSync, utimesSync } from "node:fs";
+import { readFileSync, statSync, symlinkSync, utimesSync } from "node:fs";
 import { join } from "node:path";
-import { brotliDecompressSync, gunzipSync, gzipSync, zstdDecompressSync } from "node:zlib";
+import { brotliCompressSync, brotliDecompressSync, gunzipSync, gzipSync, zstdDecompressSync } from "node:zlib";
 import { until } from "./harness/basics.ts";
 import { readyWalnut } from "./harness/walnut.ts";
 
@@ -45,6 +45,22 @@ beforeAll(async () => {
         ".well-known/security.txt": "contact",
         "other.example/dir/index.html": "",
         "app.js": SCRIPT,
+        "\u00fcbung/lo\u0308sung.txt": "mixed",
+        "\u00fcbung/a\u0308lter/gr\u00fcn/index.html": "green",
+        "\u00fcbung/o\u0308l.html": "oil",
+        ".well-known/apple-app-site-association": "{}",
+        "minutes-12dec2024.pdf": "",
+        "scan.BMP": "",
+        "card.vcf": "",
+        "logo.svgz": gzipSync(SCRIPT, { level: 0 }),
+        "unpacked.svgz": "<svg/>",
+        "Build/game.framework.js.gz": gzipSync(SCRIPT),
+        "Build/game.wasm.br": brotliCompressSync(SCRIPT),
+        "Build/game.data.gz": gzipSync(VIDEO),
+        "play/game.loader.js": "",
+        "play/game.data.br": brotliCompressSync(SCRIPT),
+        "iris.data.gz": gzipSync(SCRIPT),
+        "site.tar.gz": gzipSync(SCRIPT),
         "bundle.js": BUNDLE,
         "twin.js": SCRIPT,
         "twin.js.gz": gzipSync("from the twin"),
@@ -84,6 +100,11 @@ test.each([
   ["/100%25.txt", "200 percent"],
   ["/%2541.txt", "200 once"],
   ["/caf%C3%A9.txt", "200 accent"],
+  ["/%C3%BCbung/l%C3%B6sung.txt", "200 mixed"],
+  ["/u%CC%88bung/%C3%A4lter/gru%CC%88n/", "200 green"],
+  ["/%C3%BCbung/%C3%B6l/", "301 /%C3%BCbung/%C3%B6l"],
+  ["/about/?x=1", "301 /about?x=1"],
+  ["/about/team/", "301 /about/team"],
   ["/empty.txt", "200 "],
   ["/linked.html", "200 about"],
   ["/.well-known/security.txt", "200 contact"],
@@ -104,6 +125,10 @@ test.each([
   ["/", "text/html; charset=utf-8", "no-cache"],
   ["/latin.html", "text/html", "no-cache"],
   ["/video.mp4", "video/mp4", "no-cache"],
+  ["/scan.BMP", "image/bmp", "no-cache"],
+  ["/card.vcf", "text/vcard; charset=utf-8", "no-cache"],
+  ["/minutes-12dec2024.pdf", "application/pdf", "no-cache"],
+  ["/.well-known/apple-app-site-association", "application/json", "no-cache"],
   ["/assets/index-BxT3k9aQ.js", "text/javascript; charset=utf-8", "public, max-age=31536000, immutable"],
 ])("%s is %s, cached as %s", async (path, type, caching) => {
   expect(Object.fromEntries((await get(path)).headers)).toMatchObject({
@@ -218,6 +243,21 @@ describe("compression", () => {
     expect(await fetched("/stale.js", "gzip")).toMatchObject({ encoding: "gzip", text: SCRIPT });
   });
 
+  test.each([
+    ["logo.svgz", "image/svg+xml", "gzip"],
+    ["unpacked.svgz", "image/svg+xml", null],
+    ["Build/game.framework.js.gz", "text/javascript; charset=utf-8", "gzip"],
+    ["Build/game.wasm.br", "application/wasm", "br"],
+    ["Build/game.data.gz", "application/octet-stream", "gzip"],
+    ["play/game.data.br", "application/octet-stream", "br"],
+    ["iris.data.gz", "application/gzip", null],
+    ["site.tar.gz", "application/gzip", null],
+  ])("%s is sent as stored, as %s in the encoding %p", async (name, type, encoding) => {
+    const reply = await get(`/${name}`, { "accept-encoding": "gzip, br" });
+    expect([reply.headers.get("content-type"), reply.headers.get("content-encoding")]).toEqual([type, encoding]);
+    expect(readFileSync(join(walnut.root, "sites/example.test", name)).equals(await reply.bytes())).toBe(true);
+  });
+
   test("a video and a range are not compressed", async () => {
     expect((await fetched("/video.mp4", "br")).encoding).toBeNull();
     expect(await fetched("/app.js", "br", { range: "bytes=0-6" })).toMatchObject({ encoding: null, text: "console" });
@@ -233,6 +273,15 @@ test.each([
   ["app.js", { accept: "*/*" }, "404 Not found"],
   ["data", { accept: "*/*", "sec-fetch-dest": "empty" }, "404 Not found"],
   [".env", PAGE, "404 Not found"],
+  [".well-known/webfinger", { accept: "*/*" }, "404 Not found"],
+  ["signin;next=%2Forders", PAGE, "200 shell"],
+  ["signin;next=%2Forders;v=1.2", { accept: "*/*" }, "200 shell"],
+  ["packages/chart.js", PAGE, "200 shell"],
+  ["packages/chart.js", { accept: "*/*", "sec-fetch-dest": "script" }, "404 Not found"],
+  ["photos/cat.png", { ...PAGE, "sec-fetch-dest": "document" }, "200 shell"],
+  ["tags/.net", { ...PAGE, "sec-fetch-dest": "document" }, "200 shell"],
+  ["app/.git/config", PAGE, "404 Not found"],
+  ["search/100%", PAGE, "200 shell"],
 ])("an SPA answers /%s with %j by %s", async (path, headers, expected) => {
   expect(await seen(`spa.example.test/${path}`, headers)).toBe(expected);
 });

@@ -21,22 +21,47 @@ export interface Source extends DiskFile {
   /** Its path in the site, starting with a slash. */
   name: string;
   twins: Map<Encoding, DiskFile>;
+  /** Set where the file itself is compressed, and is for the browser to unpack. */
+  packed: Packed | undefined;
   /** The same for all names that lead to this file and get the same reply. */
   key: string;
   stamp: string;
 }
 
+interface Packed {
+  encoding: Encoding;
+  /** The name that it would have unpacked, which gives its type. */
+  name: string;
+}
+
+/** `.svgz`, and the parts of a Unity build. Any other `.gz`, such as `site.tar.gz` or `iris.data.gz`, is a download. */
+function packedAs(folder: string, name: string): Packed | undefined {
+  if (/\.svgz$/i.test(name)) return { encoding: "gzip", name: name.slice(0, -1) };
+  const [, stem, kind, ending] = /^(.+)\.(m?js|css|wasm|data|symbols\.json)\.(gz|br)$/.exec(name) ?? [];
+  if (!stem) return undefined;
+  if (kind === "data" && !stem.includes("/Build/") && !inside(folder, `${stem}.loader.js`)) return undefined;
+  return { encoding: ending === "gz" ? "gzip" : "br", name: `${stem}.${kind}` };
+}
+
+/** Some tools unpack such a file and keep its name. Brotli has no mark to tell by. */
+async function storedEncoding({ packed, path }: Source): Promise<Encoding | undefined> {
+  if (packed?.encoding !== "gzip") return packed?.encoding;
+  const [first, second] = await Bun.file(path).slice(0, 2).bytes();
+  return first === 0x1f && second === 0x8b ? "gzip" : undefined;
+}
+
 export function sourceAt(folder: string, name: string, file: DiskFile): Source {
   const twins = new Map<Encoding, DiskFile>();
-  for (const encoding of ENCODINGS) {
+  const packed = packedAs(folder, name);
+  for (const encoding of packed ? [] : ENCODINGS) {
     const twin = inside(folder, `${name}${ENDINGS[encoding]}`);
     // An older twin was made from an earlier version.
     if (twin?.stats.isFile() && twin.stats.mtimeMs >= file.stats.mtimeMs - TWIN_LEEWAY) twins.set(encoding, twin);
   }
   const files = [file, ...twins.values()];
-  const type = mediaTypeOf(name);
-  const key = [type, cacheControlFor(name, type), ...files.map(({ path }) => path)].join("\0");
-  return { ...file, name, twins, key, stamp: files.map(({ stats }) => stampOf(stats)).join() };
+  const type = mediaTypeOf(packed?.name ?? name);
+  const key = [type, packed?.encoding, cacheControlFor(name), ...files.map(({ path }) => path)].join("\0");
+  return { ...file, name, twins, packed, key, stamp: files.map(({ stats }) => stampOf(stats)).join() };
 }
 
 /** Whether any form of it is read from disk for each reply. */
@@ -67,25 +92,27 @@ export class Asset {
 
   /** `grew` is told of the bytes that it keeps in memory. */
   static async load(source: Source, rules: HeaderRules, grew: (bytes: number) => void): Promise<Asset> {
-    return new Asset(source, await readIfSmall(source), rules, grew);
+    return new Asset(source, await readIfSmall(source), await storedEncoding(source), rules, grew);
   }
 
   private constructor(
     source: Source,
     bytes: Uint8Array | undefined,
+    stored: Encoding | undefined,
     rules: HeaderRules,
     grew: (bytes: number) => void,
   ) {
-    const { name, path, stats } = source;
+    const { name, path, stats, packed } = source;
     this.#source = source;
     this.#rules = rules;
     this.#grew = grew;
     // A page in an older encoding names it in a <meta>, which a charset here would overrule.
-    this.#type = mediaTypeOf(name, !bytes || isUtf8(bytes));
+    this.#type = mediaTypeOf(packed?.name ?? name, !bytes || stored !== undefined || isUtf8(bytes));
     this.#validators = validatorsOf(stats, bytes);
-    this.#compressible = isCompressible(this.#type) && stats.size >= MIN_COMPRESSED && stats.size <= MAX_COMPRESSED;
+    this.#compressible =
+      !stored && isCompressible(this.#type) && stats.size >= MIN_COMPRESSED && stats.size <= MAX_COMPRESSED;
     this.#content = bytes ? this.#keep(bytes) : Bun.file(path);
-    this.#plain = this.#represent(this.#content, this.#validators);
+    this.#plain = this.#represent(this.#content, this.#validators, stored);
   }
 
   /** The form that suits a request. It is a promise only while that form is being made. */
@@ -128,7 +155,7 @@ export class Asset {
     const { name, twins } = this.#source;
     const headers = new Headers({
       "content-type": this.#type,
-      "cache-control": cacheControlFor(name, this.#type),
+      "cache-control": cacheControlFor(name),
       "x-content-type-options": "nosniff",
       ...validatorHeaders(validators),
       ...(encoding && { "content-encoding": encoding }),

@@ -1,8 +1,9 @@
-import { expect, test } from "bun:test";
+import { expect, spyOn, test } from "bun:test";
 import { readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import * as fc from "fast-check";
 import { tempFolder } from "../../test/harness/basics.ts";
+import * as disk from "./disk-file.ts";
 import { findPage, nameOf } from "./find-page.ts";
 
 test("no path leads out of the site or to a dotfile", () => {
@@ -29,4 +30,18 @@ test("no path leads out of the site or to a dotfile", () => {
     expect(readFileSync(found.path, "utf8")).toBe("page");
   });
   fc.assert(property, { seed: 3986, numRuns: 150 });
+});
+
+test("the work grows with a path's depth on disk, and not with its possible spellings", () => {
+  const stored = "\u00fc/u\u0308/".repeat(10);
+  const site = tempFolder({ [`${stored}index.html`]: "deep" });
+  using looks = spyOn(disk, "inside");
+  expect(findPage(site, `/${"\u00fc/".repeat(20)}`)).toHaveProperty("name", `/${stored}index.html`);
+  expect(looks.mock.calls.length).toBeLessThan(50);
+  looks.mockClear();
+  expect(findPage(site, `/${"\u00fc/".repeat(2000)}`)).toBeUndefined();
+  expect(looks.mock.calls.length).toBeLessThan(100);
+  looks.mockClear();
+  expect(findPage(site, `/a${"\u0301\u0323".repeat(500)}`)).toBeUndefined();
+  expect(looks).not.toHaveBeenCalled();
 });

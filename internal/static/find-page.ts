@@ -1,7 +1,14 @@
 import { isHidden } from "../base/publishable.ts";
 import { type Source, sourceAt } from "./asset.ts";
 import { inside } from "./disk-file.ts";
-import { isSubresource } from "./media-types.ts";
+import { isMedia } from "./media-types.ts";
+
+// No disk holds a longer name or path, and normalising a long run of accents takes quadratic time.
+const MAX_SEGMENT = 255;
+const MAX_PATH = 4096;
+
+/** The page is there, under the same name with or without a slash at its end. */
+export type Redirect = "add slash" | "drop slash";
 
 /** A URL's path as a name in the site, decoded once. Undefined for what must never be served. */
 export function nameOf(path: string): string | undefined {
@@ -14,25 +21,62 @@ export function nameOf(path: string): string | undefined {
   }
 }
 
-/** The file for a name, or word that the name is a folder without its slash. */
-export function findPage(folder: string, name: string): Source | "folder" | undefined {
+/** macOS saves an accent as a second character, and links are typed with one. */
+function spellingsOf(text: string): string[] {
+  return [...new Set([text, text.normalize("NFC"), text.normalize("NFD")])];
+}
+
+/** A folder's path with each segment as the disk spells it. It stops at the first that is missing. */
+function storedFolder(folder: string, segments: string[]): string | undefined {
+  let path = "";
+  for (const segment of segments) {
+    const spellings = spellingsOf(segment);
+    const stored = spellings.length === 1 ? segment : spellings.find((each) => inside(folder, `${path}${each}/`));
+    if (stored === undefined) return undefined;
+    path += `${stored}/`;
+  }
+  return path;
+}
+
+/** The names to try on disk: at most six, however many segments have accents. */
+function* candidatesFor(folder: string, name: string): Generator<string> {
+  const segments = name.split("/");
+  if (name.length > MAX_PATH || segments.some(({ length }) => length > MAX_SEGMENT)) return;
+  const whole = spellingsOf(name);
+  yield* whole;
+  if (whole.length === 1) return;
+  const last = segments.pop() ?? "";
+  const parent = storedFolder(folder, segments);
+  if (parent !== undefined) yield* spellingsOf(last).map((each) => parent + each);
+}
+
+/** The file for a name, or where to look for it. */
+export function findPage(folder: string, name: string): Source | Redirect | undefined {
+  const hasSlash = name.endsWith("/");
   let isFolder = false;
-  // macOS saves an accent as a second character, and links are typed with one.
-  for (const spelling of new Set([name, name.normalize("NFC"), name.normalize("NFD")])) {
-    for (const ending of name.endsWith("/") ? ["index.html", "index.htm"] : ["", ".html"]) {
+  for (const spelling of candidatesFor(folder, name)) {
+    for (const ending of hasSlash ? ["index.html", "index.htm"] : ["", ".html"]) {
       const file = inside(folder, spelling + ending);
       if (file?.stats.isFile()) return sourceAt(folder, spelling + ending, file);
       isFolder ||= ending === "" && file?.stats.isDirectory() === true;
     }
   }
-  return isFolder ? "folder" : undefined;
+  if (isFolder) return "add slash";
+  if (!hasSlash || name === "/") return undefined;
+  const pages = [...candidatesFor(folder, `${name.slice(0, -1)}.html`)];
+  return pages.some((page) => inside(folder, page)?.stats.isFile()) ? "drop slash" : undefined;
 }
 
-/** Whether a request is for a page to show, and not for a part of one. */
-export function isNavigation({ headers }: Request, name: string): boolean {
-  if (isSubresource(name)) return false;
+/** Whether a request is for a page to show, and not for a part of one. An app's route need not be a possible name. */
+export function isNavigation({ headers }: Request, path: string): boolean {
+  // Scanners and programs ask for `/.env` and `/.well-known/…`, and must learn that there is none.
+  if (/^\/+(?:\.|%2e)/i.test(path)) return false;
+  const destination = headers.get("sec-fetch-dest");
+  if (destination === "document" || destination === "iframe" || destination === "frame") return true;
+  if (/(?:\/|%2f)(?:\.|%2e)/i.test(path)) return false;
+  const route = path.replace(/;[^/]*/g, "");
   const accept = headers.get("accept") ?? "*/*";
-  if (accept.includes("text/html")) return true;
+  if (accept.includes("text/html")) return !isMedia(route);
   // A browser says what a request is for. For other clients, the name decides.
-  return accept === "*/*" && !headers.has("sec-fetch-dest") && name.lastIndexOf(".") < name.lastIndexOf("/");
+  return accept === "*/*" && destination === null && route.lastIndexOf(".") < route.lastIndexOf("/");
 }

@@ -5,7 +5,7 @@ import { log } from "../base/log.ts";
 import { plainReply } from "../base/plain-reply.ts";
 import type { Visit } from "../base/visit.ts";
 import { Asset, isStreamed, type Source } from "./asset.ts";
-import { findPage, isNavigation, nameOf } from "./find-page.ts";
+import { findPage, isNavigation, nameOf, type Redirect } from "./find-page.ts";
 import { MemoryBudget, type Tenant } from "./memory-budget.ts";
 
 const RECHECK_AFTER = 500;
@@ -45,6 +45,14 @@ function then<Value, Result>(value: Soon<Value>, next: (value: Value) => Soon<Re
   return value instanceof Promise ? value.then(next) : next(value);
 }
 
+function redirect({ path, query }: Visit, how: Redirect): Response {
+  // Two slashes at the start would name another host.
+  const bare = `/${path.split("/").filter(Boolean).join("/")}`;
+  if (how === "add slash") return plainReply(301, { location: `${bare}/${query}` });
+  // The next release may redirect the other way, and a browser that kept this one would go in circles.
+  return plainReply(301, { location: bare + query, "cache-control": "no-cache" });
+}
+
 /** Serves one version of a site. The next version is a new object with a cache of its own, so the two never mix. */
 export class StaticSite {
   readonly #folder: string;
@@ -69,25 +77,21 @@ export class StaticSite {
 
   #serve(visit: Visit, path: string): Soon<Response> {
     const { request } = visit;
-    const found = path === "" ? "folder" : this.#find(path);
-    if (found === "folder") {
-      // Two slashes at the start would name another host.
-      return this.#own(plainReply(301, { location: `${visit.path.replace(/^\/+/, "/")}/${visit.query}` }));
-    }
+    const found = path === "" ? "add slash" : this.#find(path);
+    if (typeof found === "string") return this.#own(redirect(visit, found));
     const asset = found ?? this.#fallback(request, path);
     if (asset) return then(asset, (each) => then(each.negotiate(request), (form) => form.reply(request)));
     const page = this.#find("/404.html");
-    if (!page || page === "folder") return this.#notFound();
+    if (!page || typeof page === "string") return this.#notFound();
     return then(page, (each) => then(each.negotiate(request), (form) => form.asError(404)));
   }
 
   #fallback(request: Request, path: string): Soon<Asset> | undefined {
-    const name = this.#options.spa ? nameOf(path) : undefined;
-    const index = name && isNavigation(request, name) ? this.#find("/") : undefined;
-    return index === "folder" ? undefined : index;
+    const index = this.#options.spa && isNavigation(request, path) ? this.#find("/") : undefined;
+    return typeof index === "string" ? undefined : index;
   }
 
-  #find(path: string): Soon<Asset> | "folder" | undefined {
+  #find(path: string): Soon<Asset> | Redirect | undefined {
     const now = performance.now();
     const lookup = this.#lookups.get(NEEDS_DECODING.test(path) ? (nameOf(path) ?? "") : path);
     const known = lookup && this.#entries.get(lookup.key);
