@@ -60,6 +60,19 @@ describe.skipIf(lacks(CHROMIUM, "zip"))("sites in the dashboard", () => {
     expect(await textAt("https://blog.example.test/")).toBe("first");
   });
 
+  test("publishing says where the home page is, and what was left out", async () => {
+    await drop(page, tempFolder({ "browser/Index.html": "x", "tags/.net/index.html": "x", "<b>.bak": "x" }));
+    await page.getByText("2 files").waitFor();
+    await publishAs("blog.example.test");
+    await page.getByText("found browser/Index.html").waitFor();
+    expect(await page.getByText("Warning:").allTextContents()).toEqual([
+      expect.stringContaining("rename it to index.html and publish the folder browser"),
+      expect.stringContaining("anyone can download <b>.bak"),
+      expect.stringContaining("left out tags/.net"),
+    ]);
+    await button("Close").click();
+  });
+
   test("the editor names a mistake as it is typed, keeps the draft, and saves only a good file", async () => {
     const editor = page.getByLabel("Text of the site file");
     const before = fileOf("blog.example.test");

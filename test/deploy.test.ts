@@ -49,6 +49,53 @@ test("a deploy makes the site, and leaves hidden files behind", async () => {
   ]);
 });
 
+test.each([
+  [{ "Index.html": "x" }, "found Index.html, so rename it to index.html"],
+  [{ "index.html.txt": "x", "about.html": "x" }, "found index.html.txt, so rename it"],
+  [{ "dist/app/browser/index.html": "x" }, "found dist/app/browser/index.html, so publish the folder dist/app/browser"],
+  [{ "index.php": "x" }, "found index.php, but Walnut runs no server code"],
+  [{ "a.pdf": "x" }, "there is no index.html at the top, so the home page answers 404\n"],
+  [{ "index.html": "x", "tags/.net/index.html": "x", ".git/a": "x", ".DS_Store": "x" }, "left out tags/.net, .git: "],
+  [{ "index.html": "x", "config.php": "x", "db/dump.sql": "x", "x.bak": "x" }, "config.php, x.bak, db/dump.sql; "],
+])("a deploy of %j warns: %s", async (files, warning) => {
+  const { code, stderr } = await walnut.cli(["deploy", tempFolder(files), "--to", "warned.sites.test"]);
+  expect([code, stderr]).toEqual([0, expect.stringContaining(warning)]);
+});
+
+test("an archive's warnings are in the reply, and an ordinary site has none", async () => {
+  const warnings = async (files) => (await (await post("warned.sites.test", files)).json()).warnings;
+  expect(await warnings({ "index.html": "x", "tags/.net/index.html": "x", "tags/.net/index.xml": "x" })).toEqual([
+    "left out tags/.net: a name that begins with a dot is never served",
+  ]);
+  expect(await warnings({ "w/index.htm": "x", "w/Thumbs.db": "x", "w/pubkey.pem": "x", "w/._a": "x" })).toEqual([]);
+});
+
+test("check warns of private files and a misnamed home page, and still succeeds", async () => {
+  const files = { "sites/a.test/Index.html": "x", "sites/a.test/old/dump.sql.gz": "x", "sites/a.test/.git/a.bak": "x" };
+  const { code, stdout } = await new Walnut({ files: { ...files, "sites/b.test/docs/index.html": "x" } }).cli([
+    "check",
+  ]);
+  expect([code, ...stdout.trim().split("\n")]).toEqual([
+    0,
+    expect.stringMatching(/^warning: sites\/a\.test: .*found Index\.html/),
+    expect.stringContaining("warning: sites/a.test: anyone can download old/dump.sql.gz; "),
+    "2 sites, no problems, 2 warnings.",
+  ]);
+});
+
+test("the first deploy says nothing of the welcome page", async () => {
+  expect(await page("walnut.localhost")).toContain("is live");
+  expect(await deploy("walnut.localhost", { "index.html": "mine" })).toMatch(/^Published release 1 .*$/);
+});
+
+test("a file that is no archive is refused by name, and an archive needs no ending", async () => {
+  const folder = tempFolder({ "index.html": "<p>", "site.7z": "7z", artifact: await tarOf({ "index.html": "x" }) });
+  const attempt = (name) => walnut.cli(["deploy", join(folder, name), "--to", "single.sites.test"]);
+  expect(await attempt("index.html")).toMatchObject({ code: 1, stderr: expect.stringContaining("is a single file") });
+  expect((await attempt("site.7z")).stderr).toContain("unpack it, and give the folder");
+  expect((await attempt("artifact")).stdout).toStartWith("Published release 1");
+});
+
 test("a file of the same size and date gets new bytes and a new ETag", async () => {
   const seen = [];
   for (const text of ["aaa", "bbb"]) {
@@ -141,9 +188,9 @@ describe("a refused upload changes nothing", () => {
     expect((await (await post(site, body)).json()).error.message).toContain(message);
     expect(await page(site)).toBe("safe");
     expect(readdirSync(join(walnut.root, "releases", site)).sort()).toEqual(["1", "1.json"]);
-    expect(
-      readdirSync(join(walnut.root, "releases")).filter((name) => !name.endsWith("test") && !name.endsWith("docs")),
-    ).toEqual([]);
+    expect(readdirSync(join(walnut.root, "releases")).filter((name) => !/(?:test|docs|localhost)$/.test(name))).toEqual(
+      [],
+    );
     expect(existsSync(join(walnut.root, "escaped"))).toBe(false);
   });
 

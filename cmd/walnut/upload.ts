@@ -13,9 +13,21 @@ export interface Upload {
   open(onBytes: (count: number) => void): ReadableStream<Uint8Array>;
 }
 
+/** The server would call any other file a damaged archive. */
+async function refuseUnlessArchive(path: string): Promise<void> {
+  if (/\.(?:zip|tar|tgz|tar\.gz)$/i.test(path)) return;
+  const head = Buffer.from(await Bun.file(path).slice(0, 512).bytes()).toString("latin1");
+  if (["PK\x03\x04", "\x1f\x8b"].some((mark) => head.startsWith(mark)) || head.startsWith("ustar", 257)) return;
+  const cause = /\.(?:7z|rar|t?bz2|t?xz|zst)$/i.test(path)
+    ? "is not a tar, tar.gz or zip; unpack it, and give the folder"
+    : "is a single file, not a folder or a tar, tar.gz or zip; put it in a folder with all that belongs to it, and give that";
+  throw new WalnutError("E_INVALID", `${path} ${cause}`);
+}
+
 export async function prepareUpload(path: string, options: ListOptions): Promise<Upload> {
   const stats = statSync(path, { throwIfNoEntry: false });
   if (!stats) throw new WalnutError("E_NOT_FOUND", `there is no folder or archive at ${path}`);
+  if (stats.isFile()) await refuseUnlessArchive(path);
   if (!stats.isDirectory()) {
     const counter = (onBytes: (count: number) => void): TransformStream<Uint8Array, Uint8Array> =>
       new TransformStream({

@@ -3,13 +3,15 @@ import { releaseRoutes } from "../admin/routes/releases.ts";
 import { Catalogue } from "../packages/install/catalogue.ts";
 import type { Installer } from "../packages/install/installer.ts";
 import type { Packages } from "../packages/packages.ts";
+import { isWelcomeSite } from "../setup/welcome-site.ts";
 import { Releases } from "../sites/releases.ts";
 import type { Core } from "./core.ts";
 
 export function wireDistribution(core: Core, packages: Packages): void {
-  const { admin, addresses, layout, options, sites, peers } = core;
+  const { admin, addresses, layout, options, sites, siteFiles, peers } = core;
   const { installs } = core.store;
-  admin.add(releaseRoutes({ releases: new Releases(core), addresses, announce: () => peers.announce("sites") }));
+  const releases = new Releases({ layout, options, sites, siteFiles, isWelcomeSite });
+  admin.add(releaseRoutes({ releases, addresses, announce: () => peers.announce("sites") }));
 
   const catalogue = new Catalogue(layout, sites, installs);
   let loaded: Promise<Installer> | undefined;

@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { WalnutError } from "../base/errors.ts";
-import { isHiddenPath, MAX_ENTRIES } from "../base/publishable.ts";
+import { LeftOut, MAX_ENTRIES } from "../base/publishable.ts";
 import { stageIn } from "../base/staging.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Options } from "../config/options.ts";
 import { appFileIn } from "./content.ts";
+import { HOME_PAGES, releaseWarnings } from "./folder-warnings.ts";
 import { CONTENT_KEYS } from "./hosting-schema.ts";
 import { parseSiteFile } from "./read-site.ts";
 import { ReleaseShelf } from "./release-shelf.ts";
@@ -20,6 +21,8 @@ interface Parts {
   options: Pick<Options, "deploy-limit">;
   sites: Sites;
   siteFiles: SiteFiles;
+  /** Whether a folder holds only the page that setup wrote for this site. */
+  isWelcomeSite(folder: string, site: string): boolean;
 }
 
 interface StaticSite extends SiteFile {
@@ -40,8 +43,9 @@ export interface Deployed {
   release: number;
   files: number;
   bytes: number;
-  /** The folder or package that the site served until now, if that was not a release. */
+  /** The folder or package that the site served until now, unless that was a release or the welcome page. */
   displaced: string | undefined;
+  warnings: string[];
 }
 
 /** What a site serves after a change: a release, or what it had before its first one. */
@@ -78,13 +82,16 @@ export class Releases {
     const { unpackArchive } = await import("../base/archive.ts");
     await using staging = await stageIn(layout.releases);
     const folder = join(staging.path, "new");
+    const leftOut = new LeftOut();
     const { files, bytes } = await unpackArchive(archive, folder, {
       bytes: options["deploy-limit"],
       entries: MAX_ENTRIES,
-      skip: isHiddenPath,
-      unwrap: (only) => unwrap && (existsSync(join(only, "index.html")) || appFileIn(only) !== undefined),
+      skip: leftOut.skip,
+      unwrap: (only) =>
+        unwrap && (HOME_PAGES.some((page) => existsSync(join(only, page))) || appFileIn(only) !== undefined),
     });
     refuseUnservable(folder, files);
+    const warnings = [...(await releaseWarnings(folder)), ...leftOut.warnings()];
 
     // Nothing waits from here on, so deploys that overlap take turns.
     const site = this.#read(typed);
@@ -99,8 +106,7 @@ export class Releases {
     // The replaced release stays whatever its age: requests may still be reading it.
     const old = shelf.numbers().slice(KEPT);
     for (const number of old) if (number !== shelf.numberIn(replaced)) shelf.discard(number, staging.path);
-    const before = replaced ?? (site.folder && `sites/${site.folder}`);
-    return { site: site.name, release, files, bytes, displaced: shelf.numberIn(replaced) ? undefined : before };
+    return { site: site.name, release, files, bytes, displaced: this.#displaced(site), warnings };
   }
 
   /** Returns to what was live before the present release, or to the release with this number. */
@@ -131,6 +137,17 @@ export class Releases {
       );
     }
     return { ...site, pages: settings.pages, shelf: new ReleaseShelf(layout, site.name.name) };
+  }
+
+  #displaced({ name, shelf, pages, folder }: StaticSite): string | undefined {
+    if (pages) return shelf.numberIn(pages) ? undefined : pages;
+    const { layout, isWelcomeSite } = this.#parts;
+    try {
+      if (!folder || isWelcomeSite(join(layout.sites, folder), name.name)) return undefined;
+    } catch {
+      // A folder that Walnut cannot read is the owner's.
+    }
+    return `sites/${folder}`;
   }
 
   #serve({ name }: StaticSite, pages: string | undefined): void {

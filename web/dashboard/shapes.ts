@@ -60,6 +60,7 @@ export interface Published {
   url: string;
   release: number;
   files: number;
+  warnings: string[];
 }
 
 export interface InstalledPackage {

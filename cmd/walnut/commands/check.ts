@@ -9,10 +9,13 @@ export function define(command: Command): void {
     .option("--json", "print JSON")
     .action(async ({ json }: { json?: true }) => {
       const findings = await ask<Findings>(command, "GET", "/check");
-      const { sites, problems } = findings;
+      // A server that has not restarted since an upgrade sends no warnings.
+      const { sites, problems, warnings = [] } = findings;
+      const noted = warnings.map((warning) => `warning: ${warning}`);
+      const tally = warnings.length > 0 ? `, ${counted(warnings.length, "warning")}` : "";
       if (json) printJson(findings);
-      else if (problems.length > 0) print(...problems);
-      else print(`${counted(sites.length, "site")}, no problems.`);
+      else if (problems.length > 0) print(...problems, ...noted);
+      else print(...noted, `${counted(sites.length, "site")}, no problems${tally}.`);
       if (problems.length > 0) process.exitCode = 1;
     });
 }

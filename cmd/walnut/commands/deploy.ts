@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import type { Published } from "../../../internal/admin/routes/releases.ts";
-import { isHiddenPath } from "../../../internal/base/publishable.ts";
+import { printable } from "../../../internal/base/log.ts";
+import { LeftOut } from "../../../internal/base/publishable.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
 import { counted, print, printJson } from "../print.ts";
 import { addServerOption, withServer } from "../remote-admin.ts";
@@ -14,16 +15,20 @@ export function define(command: Command): void {
     .requiredOption("--to <HOST>", "the site, such as example.com or example.com/docs; made if it is new")
     .option("--json", "print JSON")
     .action(async (path: string, { to, json }: { to: string; json?: true }) => {
-      const upload = await prepareUpload(path, { skip: isHiddenPath });
+      const leftOut = new LeftOut();
+      const upload = await prepareUpload(path, { skip: leftOut.skip });
       const releases = `${sitePath(to)}/releases`;
       const result = await withServer(command, async (admin) => {
         // A bad token or site is better learned before the upload than in the middle of it.
         await admin.call("GET", releases);
         return send<Published>(admin, `${releases}?unwrap=${!upload.isFolder}`, upload);
       });
-      if (json) return printJson(result);
+      // An older server sends none.
+      const warnings = [...(result.warnings ?? []), ...leftOut.warnings()];
+      if (json) return printJson({ ...result, warnings });
       const { release, files, bytes, url, displaced } = result;
       print(`Published release ${release} (${counted(files, "file")}, ${formatBytes(bytes)}) at ${url}`);
       if (displaced) print(`${displaced} is kept, but no longer served; "walnut rollback" returns to it.`);
+      for (const warning of warnings) console.error(`warning: ${printable(warning)}`);
     });
 }

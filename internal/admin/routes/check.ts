@@ -3,11 +3,17 @@ import { messageOf } from "../../base/errors.ts";
 import { keys } from "../../base/validate.ts";
 import type { Bundles } from "../../packages/bundles.ts";
 import { missingContent } from "../../sites/content.ts";
+import { folderWarnings } from "../../sites/folder-warnings.ts";
 import type { Site } from "../../sites/site.ts";
 import type { Sites } from "../../sites/sites.ts";
 import { type AdminRoute, route } from "../route.ts";
 
-const findings = v.object({ sites: v.array(v.string()), problems: v.array(v.string()) });
+const findings = v.object({
+  sites: v.array(v.string()),
+  problems: v.array(v.string()),
+  /** What works, but is probably not meant. */
+  warnings: v.array(v.string()),
+});
 
 export type Findings = v.InferOutput<typeof findings>;
 
@@ -28,6 +34,12 @@ async function unmetNeeds(site: Site, bundles: Bundles): Promise<string[]> {
   return unmet;
 }
 
+/** A feature that has something to warn of adds it here. */
+async function warningsOf({ source, content }: Site): Promise<string[]> {
+  const warnings = content.kind === "folder" ? await folderWarnings(content.path) : [];
+  return warnings.map((warning) => `${source}: ${warning}`);
+}
+
 export function checkRoutes({ sites, bundles, problems }: Parts): AdminRoute[] {
   return [
     route({
@@ -38,8 +50,12 @@ export function checkRoutes({ sites, bundles, problems }: Parts): AdminRoute[] {
       output: findings,
       async handle() {
         const found = await problems();
-        for (const site of sites.table.sites.values()) found.push(...(await unmetNeeds(site, bundles)));
-        return { sites: [...sites.table.sites.keys()], problems: found };
+        const warnings: string[] = [];
+        for (const site of sites.table.sites.values()) {
+          found.push(...(await unmetNeeds(site, bundles)));
+          warnings.push(...(await warningsOf(site)));
+        }
+        return { sites: [...sites.table.sites.keys()], problems: found, warnings };
       },
     }),
   ];

@@ -9,7 +9,13 @@ import { type AdminRoute, route } from "../route.ts";
 
 const place = { site: v.string(), url: v.string() };
 const size = { files: v.number(), bytes: v.number() };
-const published = v.object({ ...place, release: v.number(), ...size, displaced: v.optional(v.string()) });
+const published = v.object({
+  ...place,
+  release: v.number(),
+  ...size,
+  displaced: v.optional(v.string()),
+  warnings: v.array(v.string()),
+});
 const rolledBack = v.object({ ...place, release: v.nullable(v.number()), pages: v.string() });
 const kept = v.object({
   release: v.number(),
@@ -50,10 +56,10 @@ export function releaseRoutes({ releases, addresses, announce }: Parts): AdminRo
       input: keys({ name: text, unwrap: v.optional(toggle, true) }),
       output: published,
       async handle({ name, unwrap }, { request }) {
-        const { site, ...release } = await releases.publish(name, uploadOf(request), unwrap);
+        const { site, warnings, ...release } = await releases.publish(name, uploadOf(request), unwrap);
         await announce();
         log.info("published a release", { site: site.name, ...release });
-        return { site: site.name, url: addresses.site(site), ...release };
+        return { site: site.name, url: addresses.site(site), ...release, warnings };
       },
     }),
     route({

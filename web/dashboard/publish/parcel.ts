@@ -1,14 +1,16 @@
 import { downloadZip } from "client-zip";
+import { LeftOut } from "../../../internal/base/publishable.ts";
 
-/** Files that the owner has dropped or picked. Paths have no leading slash. */
-export type Parcel = { path: string; file: File }[];
+/** Paths have no leading slash. */
+type Files = { path: string; file: File }[];
+
+/** What the owner has dropped or picked. Walnut serves no hidden file, so `.git` and `.env` never leave this machine. */
+export interface Parcel {
+  files: Files;
+  leftOut: LeftOut;
+}
 
 const ARCHIVE = /\.(?:zip|tar|tgz|tar\.gz)$/i;
-
-/** Walnut serves no hidden file, so `.git` and `.env` need never leave this machine. */
-function isHidden(name: string): boolean {
-  return name.startsWith(".") && name !== ".well-known";
-}
 
 async function childrenOf(folder: FileSystemDirectoryEntry): Promise<FileSystemEntry[]> {
   const reader = folder.createReader();
@@ -21,15 +23,15 @@ async function childrenOf(folder: FileSystemDirectoryEntry): Promise<FileSystemE
   }
 }
 
-async function filesOf(entries: FileSystemEntry[], prefix: string): Promise<Parcel> {
-  const read = async (entry: FileSystemEntry): Promise<Parcel> => {
+async function filesOf(entries: FileSystemEntry[], prefix: string, leftOut: LeftOut): Promise<Files> {
+  const read = async (entry: FileSystemEntry): Promise<Files> => {
     const path = prefix + entry.name;
-    if (entry.isDirectory) return filesOf(await childrenOf(entry as FileSystemDirectoryEntry), `${path}/`);
+    if (entry.isDirectory) return filesOf(await childrenOf(entry as FileSystemDirectoryEntry), `${path}/`, leftOut);
     return [
       { path, file: await new Promise((resolve, reject) => (entry as FileSystemFileEntry).file(resolve, reject)) },
     ];
   };
-  return (await Promise.all(entries.filter(({ name }) => !isHidden(name)).map(read))).flat();
+  return (await Promise.all(entries.filter(({ name }) => !leftOut.skip(prefix + name)).map(read))).flat();
 }
 
 /** Call it within the drop event, after which the browser empties the transfer. A lone folder is the site's root. */
@@ -37,20 +39,24 @@ export async function droppedParcel({ items }: DataTransfer): Promise<Parcel> {
   const entries = [...items].flatMap((item) => item.webkitGetAsEntry() ?? []);
   const [first] = entries;
   const isRoot = entries.length === 1 && first?.isDirectory;
-  return filesOf(isRoot ? await childrenOf(first as FileSystemDirectoryEntry) : entries, "");
+  const top = isRoot ? await childrenOf(first as FileSystemDirectoryEntry) : entries;
+  const leftOut = new LeftOut();
+  return { files: await filesOf(top, "", leftOut), leftOut };
 }
 
-export function pickedParcel(files: FileList): Parcel {
-  return [...files]
+export function pickedParcel(picked: FileList): Parcel {
+  const leftOut = new LeftOut();
+  const files = [...picked]
     .map((file) => ({ path: file.webkitRelativePath.replace(/^[^/]*\//, "") || file.name, file }))
-    .filter(({ path }) => !path.split("/").some(isHidden));
+    .filter(({ path }) => !leftOut.skip(path));
+  return { files, leftOut };
 }
 
 /** The archive, if that is all that the parcel is. */
-export function archiveOf([first, ...others]: Parcel): File | undefined {
+export function archiveOf({ files: [first, ...others] }: Parcel): File | undefined {
   return first && others.length === 0 && ARCHIVE.test(first.path) ? first.file : undefined;
 }
 
-export function zipOf(parcel: Parcel): Promise<Blob> {
-  return downloadZip(parcel.map(({ path, file }) => ({ name: path, input: file }))).blob();
+export function zipOf({ files }: Parcel): Promise<Blob> {
+  return downloadZip(files.map(({ path, file }) => ({ name: path, input: file }))).blob();
 }

@@ -12,15 +12,16 @@ import { archiveOf, type Parcel, pickedParcel, zipOf } from "./parcel.ts";
 
 function Summary({ parcel }: { parcel: Parcel | undefined }): JSX.Element {
   if (!parcel) return <p>Drop a folder, a zip or a tar.gz here.</p>;
-  if (parcel.length === 0) return <p class="bad">There are no files in that.</p>;
+  const { files } = parcel;
+  if (files.length === 0) return <p class="bad">There are no files in that.</p>;
   const archive = archiveOf(parcel);
   return (
     <>
       <p>
-        <strong>{archive?.name ?? counted(parcel.length, "file")}</strong>,{" "}
-        {size(parcel.reduce((sum, { file }) => sum + file.size, 0))}
+        <strong>{archive?.name ?? counted(files.length, "file")}</strong>,{" "}
+        {size(files.reduce((sum, { file }) => sum + file.size, 0))}
       </p>
-      {!archive && !parcel.some(({ path }) => path === "index.html") && (
+      {!archive && !files.some(({ path }) => /^index\.html?$/.test(path)) && (
         <p class="warn">There is no index.html at the top, so the site will have no front page.</p>
       )}
     </>
@@ -51,12 +52,17 @@ function Picker({
 }
 
 function Done({ published, onClose }: { published: Published; onClose(): void }): JSX.Element {
-  const { site, url, release, files } = published;
+  const { site, url, release, files, warnings } = published;
   return (
     <>
       <p role="status">
         Release {release} of {siteLabel(site)} is live, with {counted(files, "file")}.
       </p>
+      {warnings.map((warning) => (
+        <p key={warning} class="warn">
+          Warning: {warning}.
+        </p>
+      ))}
       <div class="actions">
         <button type="button" class="secondary" onClick={onClose}>
           Close
@@ -88,12 +94,12 @@ export function PublishDialog({ offered, sites, suggested = "", onClose }: Props
     void run(() => offered.then((dropped) => dropped && setParcel(dropped)));
   }, [offered]);
 
-  async function publish(files: Parcel): Promise<void> {
-    const archive = archiveOf(files);
+  async function publish(chosen: Parcel): Promise<void> {
+    const archive = archiveOf(chosen);
     // An archive may wrap the site in a folder; a dropped folder is the site as it stands.
     const route = path`/sites/${site.trim()}/releases?unwrap=${String(archive !== undefined)}`;
-    await upload<Published>(route, archive ?? (await zipOf(files)), setSent)
-      .then(setPublished)
+    await upload<Published>(route, archive ?? (await zipOf(chosen)), setSent)
+      .then((reply) => setPublished({ ...reply, warnings: [...reply.warnings, ...chosen.leftOut.warnings()] }))
       .finally(() => setSent(undefined));
   }
 
@@ -135,7 +141,7 @@ export function PublishDialog({ offered, sites, suggested = "", onClose }: Props
             <button type="button" class="secondary" disabled={busy} onClick={onClose}>
               Cancel
             </button>
-            <button type="submit" disabled={busy || !parcel?.length}>
+            <button type="submit" disabled={busy || !parcel?.files.length}>
               Publish
             </button>
           </div>
