@@ -76,7 +76,8 @@ describe("a root that has been served", () => {
     expect((await walnut.admin("/sites")).find(({ name }) => name === "shop.test").problem).toContain(SERVED);
   });
 
-  test("a new secret reaches the last good version", async () => {
+  test("the last good version counts as using its secret, and gets a new value at once", async () => {
+    expect(await walnut.json(["secret", "list"])).toMatchObject([{ name: "pin", usedBy: ["sites/shop.test.yml"] }]);
     await walnut.ok(["secret", "set", "pin"], { stdin: "hush-2" });
     expect(await answers(walnut, "shop.test")).toEqual(["200 shop hush-2"]);
   });

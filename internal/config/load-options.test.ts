@@ -62,6 +62,16 @@ test("a database that was rightly added or removed holds, in spite of a mistake 
   expect(restarted("wrkers: 2", GOOD).loadWhatWorks(NONE).options.database).toBeUndefined();
 });
 
+test.each([
+  ["", "walnut.yml is empty; to do without listen, database, remove the file"],
+  ["listen:\ndatabase:", "walnut.yml line 1: listen has no value"],
+])("%j does not blank the guards of the last good version", (text, message) => {
+  const { options, problem } = restarted(text, GOOD).loadWhatWorks(NONE);
+  expect(options).toMatchObject({ listen: "127.0.0.1", database: DATABASE });
+  expect(problem).toContain(message);
+  expect(restarted(text, "workers: 2").loadWhatWorks(NONE).from).toBe("file");
+});
+
 test("two versions are never mixed, and a guard that waits is named", () => {
   const { options, problem } = restarted("tls: off\nlisen: 127.0.0.1", "tls: local").loadWhatWorks(NONE);
   expect(options.tls).toBe("local");

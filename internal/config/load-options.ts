@@ -76,16 +76,12 @@ export class OptionSources {
     this.layout = layoutOf(typeof root === "string" ? root : defaultRoot(env));
   }
 
-  /** Reads the file anew, and throws its mistake. With `only`, a mistake in another key is no obstacle. */
-  load(secrets: Secrets, only?: readonly OptionName[]): Options {
-    return this.#withGiven(this.#file().read(secrets, only));
-  }
-
   /** Needed before any secret can be read, so it cannot be one. A mistake never turns it into the default. */
   database(): string | undefined {
     if (typeof this.#given.database === "string") return this.#given.database;
     try {
       const file = this.#file();
+      this.#refuseBlanks(file, ["database"]);
       const { database } = file.read(NO_SECRETS_YET, ["database"]);
       const misplaced = file.brokenKeys(NO_SECRETS_YET).filter((key) => file.meantBy(key).includes("database"));
       if (!database && (file.mentions("database") || this.#lastGood())) file.read(NO_SECRETS_YET, misplaced);
@@ -97,11 +93,12 @@ export class OptionSources {
     }
   }
 
-  /** Like `load`, but a mistake is part of the result. */
+  /** Reads the file anew. A mistake is part of the result. */
   loadWhatWorks(secrets: Secrets): Loaded {
     let file: OptionsFile | undefined;
     try {
       file = this.#file();
+      this.#refuseBlanks(file, this.#writtenGuards());
       return { options: this.#withGiven(file.read(secrets)), from: "file", text: file.text };
     } catch (error) {
       const { options, from, outcome } = this.#fromLastGood(secrets, file) ?? this.#fromValidKeys(secrets, file);
@@ -151,6 +148,11 @@ export class OptionSources {
           from: "partial",
           outcome: `there is no last good version, so a start leaves out ${lost.join(", ")}`,
         };
+  }
+
+  #refuseBlanks(file: OptionsFile, guards: OptionName[]): void {
+    const before = this.#lastGood()?.file;
+    if (before?.works(NO_SECRETS_YET, [])) file.refuseBlanks(before, guards);
   }
 
   /** The guards that no flag or variable sets. */

@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import * as v from "valibot";
+import { WalnutError } from "../base/errors.ts";
 import { isNearMiss } from "../base/text.ts";
 import { keys } from "../base/validate.ts";
 import type { OptionSpec } from "./option-table.ts";
 import { OPTIONS, type OptionName, type Options } from "./options.ts";
-import { type Secrets, withSecrets } from "./secret-refs.ts";
+import { NO_SECRETS_YET, type Secrets, withSecrets } from "./secret-refs.ts";
 import { YamlFile } from "./yaml-file.ts";
 
 export const SPECS = Object.entries<OptionSpec>(OPTIONS) as [OptionName, OptionSpec][];
@@ -67,6 +68,21 @@ export class OptionsFile {
     const swallowed = NAMES.filter((name) => inner.includes(name));
     const meant = NAMES.filter((name) => (Object.hasOwn(OPTIONS, key) ? name === key : isNearMiss(key, name)));
     return meant.length > 0 ? [...meant, ...swallowed] : NAMES;
+  }
+
+  /** Refuses to lose a guard of the version before to what a full disk or a half-done edit leaves: nothing. */
+  refuseBlanks(before: OptionsFile, guards: readonly OptionName[]): void {
+    const set = guards.filter((name) => before.#entries().some(([key]) => key === name));
+    if (set.length === 0) return;
+    if (this.text.trim() === "") {
+      const remedy = `to do without ${set.join(", ")}, remove the file`;
+      throw new WalnutError("E_INVALID", `${this.name} is empty; ${remedy}`);
+    }
+    const values = this.works(NO_SECRETS_YET, []) ? Object(this.#yaml().value) : {};
+    // A list is emptied by commenting out its lines.
+    const [blank] =
+      SPECS.find(([name, { kind }]) => set.includes(name) && kind !== "list" && values[name] === null) ?? [];
+    if (blank) throw this.#yaml().errorAt([blank], `${blank} has no value; give it one, or remove the line`);
   }
 
   /** Just the line of one key, which can be read even if the rest is not YAML. */

@@ -1,17 +1,21 @@
 import { join } from "node:path";
 import { parseDocument, visit } from "yaml";
+import { LastGood } from "../config/last-good.ts";
 import type { Layout } from "../config/layout.ts";
 import { secretNamedBy } from "../config/secret-refs.ts";
 import { readConfigText } from "../config/yaml-file.ts";
 import { scanSites } from "./site-scan.ts";
 
-function secretsNamedIn(path: string): Set<string> {
-  const names = new Set<string>();
+function secretsNamedIn(read: () => string | undefined): string[] {
+  const names: string[] = [];
   try {
-    visit(parseDocument(readConfigText(path, path), { uniqueKeys: false }), {
+    const text = read();
+    // Parsing is the cost, and few of thousands of files name a secret.
+    if (!text?.includes("secret")) return names;
+    visit(parseDocument(text, { uniqueKeys: false }), {
       Scalar(_, { value }) {
         const name = secretNamedBy(value);
-        if (name !== undefined) names.add(name);
+        if (name !== undefined) names.push(name);
       },
     });
   } catch {
@@ -20,13 +24,18 @@ function secretsNamedIn(path: string): Set<string> {
   return names;
 }
 
-/** The files that name each secret, whether or not they are valid otherwise. */
+/** The files that name each secret, whether or not they are valid otherwise, or whose last good version does. */
 export function secretUses(layout: Layout): Map<string, string[]> {
-  const siteFiles = [...scanSites(layout.sites).found.values()].flatMap(({ file }) => (file ? `sites/${file}` : []));
   const uses = new Map<string, string[]>();
-  for (const file of ["walnut.yml", ...siteFiles]) {
-    const path = file === "walnut.yml" ? layout.config : join(layout.root, file);
-    for (const name of secretsNamedIn(path)) uses.set(name, [...(uses.get(name) ?? []), file]);
+  function note(file: string, path: string, lastGood: string | undefined): void {
+    const names = [...secretsNamedIn(() => readConfigText(path, path)), ...secretsNamedIn(() => lastGood)];
+    for (const name of new Set(names)) uses.set(name, [...(uses.get(name) ?? []), file]);
+  }
+  const options = new LastGood(layout, "options").read();
+  note("walnut.yml", layout.config, options.get("file") === "walnut.yml" ? options.get("text") : undefined);
+  const sites = new LastGood(layout, "sites").read();
+  for (const [name, { file }] of scanSites(layout.sites).found) {
+    if (file) note(`sites/${file}`, join(layout.sites, file), sites.get(name));
   }
   return uses;
 }
