@@ -73,9 +73,21 @@ describe("nothing outside the package gets into its bundle", () => {
     expect((await bundle(files)).problem).toContain('Could not resolve: "other/index.js"');
   });
 
-  test("a broken package.json above is named, and not quoted", async () => {
-    const { problem } = await bundle({ "index.js": "" }, { "package.json": '{ "a" privateWords }' });
-    expect(problem).toEndWith("package.json cannot be parsed");
+  test.each([
+    ["a broken package.json above", { "package.json": '{ "a" oops }' }],
+    ["the type of a package.json above", { "package.json": json({ type: "module", sideEffects: false }) }],
+    ["a broken target of extends", { "base.json": '{ "a" oops }' }],
+  ])("%s changes nothing", async (_, around) => {
+    const files = {
+      "index.js": 'import value from "./lib/old"; console.log(value);',
+      "lib/old.js": "exports.__esModule = true; exports.default = 7;",
+      "lib/tsconfig.json": json({ extends: "../../base.json" }),
+      "tsconfig.json": json({ extends: "../base.json" }),
+    };
+    const [among, alone] = await Promise.all([bundle(files, around), bundle(files, {})]);
+    const statements = ({ code, problem }) => problem ?? code.replace(/^\/\/.*\n/gm, "");
+    expect(alone.code).toContain("exports.default = 7");
+    expect(statements(among)).toBe(statements(alone));
   });
 });
 
@@ -116,6 +128,13 @@ describe("what the bundler hands to the server is bounded", () => {
     expect(code).toContain("7");
     expect(sourceMap.length).toBe(0);
   });
+});
+
+test("a bundler that takes too much memory is stopped", async () => {
+  const folder = tempFolder({ "index.js": `export default [${"{a},".repeat(7 * MB)}];` });
+  const walnut = await readyWalnut();
+  const { stderr } = await walnut.cli(["package", "install", folder, "--as", "dense@example.com"]);
+  expect(stderr).toContain("more memory than the limit of 1 GB");
 });
 
 test("only a few packages are bundled at once", async () => {

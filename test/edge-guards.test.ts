@@ -24,6 +24,7 @@ beforeAll(async () => {
   atEnd(() => upstream.stop(true));
   const proxy = `proxy: http://127.0.0.1:${upstream.port}`;
   walnut = await readyWalnut({
+    args: ["--access-log", "true"],
     files: {
       "sites/example.test/private/x": "parent",
       "sites/example.test/übung/x": "parent",
@@ -137,4 +138,13 @@ test("every route of setup needs its token, on loopback too", async () => {
     expect(await refusal(fresh.fetch(url, { json }))).toBe("401 E_NO_TOKEN");
     expect(await refusal(fresh.fetch(url, { json, token: "guess" }))).toBe("401 E_BAD_TOKEN");
   }
+});
+
+test("a request that the edge itself refuses is in the access log, without its query", async () => {
+  const lengths = ["Content-Length: 0", "Content-Length: 0"];
+  expect(await seen("example.test", "POST /twice?hush", ...lengths)).toStartWith("400");
+  expect(await walnut.raw("example.test", "GET /hostless?hush HTTP/1.1", 'Host: a"b')).toStartWith("HTTP/1.1 400");
+  await walnut.logged('"host":"example.test","path":"/twice","status":400');
+  await walnut.logged('"host":"","path":"/hostless","status":400');
+  expect(walnut.output).not.toContain("hush");
 });

@@ -54,7 +54,6 @@ beforeAll(async () => {
       "sites/example.test/index.html": "<title>Home</title>",
       "sites/example.test.yml": "origins: [https://app.example.org]\napis:\n  any@example.com:\n",
       "sites/other.test/index.html": "other",
-      "sites/other.test.yml": "signup: anyone\n",
     },
   });
   [cloud, callback] = [walnut.origin("cloud.example.test"), `${walnut.origin("example.test")}/`];

@@ -80,7 +80,7 @@ describe.skipIf(lacks("openssl", "zip", "git"))("installing", () => {
     expect(await listed("mine@a.test")).toBeUndefined();
   });
 
-  test("an upload that names itself as another package needs --as, unless it is the same folder again", async () => {
+  test("an upload that names itself as another package needs --as, unless it has the same path or bytes", async () => {
     const [own, other] = ["1.0.0", "6.6.6"].map((version) => tempFolder(counterPackage(version, [], "own@a.test")));
     const archive = join(tempFolder(), "other.zip");
     await run(["zip", "-r", archive, "."], { cwd: other });
@@ -91,7 +91,10 @@ describe.skipIf(lacks("openssl", "zip", "git"))("installing", () => {
     expect(reply.error.code).toBe("E_CONFLICT");
     expect((await listed("own@a.test")).version).toBe("1.0.0");
     expect(await install(archive, "--as", "own@a.test")).toContain("6.6.6");
-    expect(await complaint("install", archive)).toContain("add --as own@a.test");
+    await run(["zip", "-r", archive, "."], { cwd: own });
+    expect(await install(archive)).toContain("in place of 6.6.6");
+    const again = await walnut.admin("/packages/upload", { method: "POST", body: readFileSync(archive) });
+    expect(again.version).toBe("1.0.0");
 
     await walnut.ok(["package", "remove", "own@a.test"]);
     walnut.write({ "sites/a.test.yml": "apis:\n  own@a.test: { allow: [data] }\n" });

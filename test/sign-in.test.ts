@@ -23,8 +23,6 @@ beforeAll(async () => {
       "sites/club.test.yml": `${CLUB}code-mail: { subject: "Welcome to {site}", text: "Knock: {code} $& {other}" }\n`,
       "sites/capped.test.yml": `${APIS}${ownSmtp.yaml}code-mail: { daily: 2 }\n`,
       "sites/plain.test/index.html": "",
-      "sites/members.test/index.html": "",
-      "sites/members.test.yml": "signup: anyone\n",
       "sites/broken.test.yml": `${APIS}mail: { url: "smtp://127.0.0.1:${freePort()}", from: a@broken.test }\n`,
     },
   });
@@ -158,10 +156,8 @@ describe("sending", () => {
     async (mailbox) => expect(await refusal(club.ask(`${mailbox}@staff.test`))).toBe("400 E_INVALID"),
   );
 
-  test.each([
-    ["plain.test", 400],
-    ["members.test", 200],
-  ])("for %s, which has no APIs, gets %d", async (client_id, expected) => {
+  test("works for a site of plain files, which is an OpenID client too", async () => {
+    const client_id = "plain.test";
     const query = new URLSearchParams({
       client_id,
       redirect_uri: `${walnut.origin(client_id)}/`,
@@ -170,7 +166,8 @@ describe("sending", () => {
       code_challenge_method: "S256",
     });
     const url = `https://cloud.example.test/oauth/authorize/code?${query}`;
-    expect(await status(walnut.fetch(url, { json: { email: "jan@a.test" } }))).toBe(expected);
+    expect(await status(walnut.fetch(url, { json: { email: "jan@a.test" } }))).toBe(200);
+    expect(await mailedCode(smtp, "jan@a.test")).toHaveLength(8);
   });
 
   test("stops at 300 an hour for one client, which in IPv6 is a /64", async () => {

@@ -25,3 +25,9 @@ test.each(["", "/a%2f..%2fb", "/a..%2fb", "/...%2fa", "/a;../b"])("%p stays insi
 test("folding ignores case and how an accent is composed", () => {
   expect(["/Übungs", "/U\u0308BUNGS", "/übungſ"].map(folded)).toEqual(Array(3).fill("/übungs"));
 });
+
+test("a long path is refused if it has many readings, and only then", () => {
+  const crafted = `/a;b/c%2fd%5ce%3bf/${"x/./".repeat(3900)}`;
+  for (const read of [readingsOf, refuseClimbing]) expect(() => read(crafted)).toThrow("too many readings");
+  expect(readingsOf(`/a%2fb/${"x".repeat(16_000)}`)).toHaveLength(2);
+});

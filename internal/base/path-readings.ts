@@ -4,7 +4,9 @@ import { WalnutError } from "./errors.ts";
 
 const AMBIGUOUS = /[%;]|\/[/.]/;
 // Every escape but those of `%`, `/`, `;` and `\`, which would change the path's structure.
-const PLAIN_ESCAPES = /(?:%(?!25|2f|3b|5c)[0-9a-f]{2})+/gi;
+const PLAIN_ESCAPE = /%(?!25|2f|3b|5c)[0-9a-f]{2}/gi;
+// Each spelling is resolved twice, and a crafted path has up to 16. This is room for two of the longest.
+const MAX_SPELLINGS_LENGTH = 32 * 1024;
 
 const withoutParameters = (path: string): string => path.replace(/;[^/]*/g, "");
 const merged = (path: string): string => path.replace(/\/{2,}/g, "/");
@@ -19,14 +21,25 @@ const HABITS: ((path: string) => string)[] = [
 
 /** Never throws: bytes that are not UTF-8 become U+FFFD, and a stray `%` stays. */
 function decoded(path: string): string {
-  return path
+  const bytes = Buffer.from(path)
+    .toString("latin1")
     .replace(/%(?:2f|3b|5c)/gi, (kept) => kept.toUpperCase())
-    .replace(PLAIN_ESCAPES, (run) => Buffer.from(run.replaceAll("%", ""), "hex").toString());
+    .replace(PLAIN_ESCAPE, (escaped) => String.fromCharCode(Number.parseInt(escaped.slice(1), 16)));
+  return Buffer.from(bytes, "latin1").toString();
 }
 
 function spellingsOf(path: string): string[] {
   const spellings = new Set([decoded(path)]);
-  for (const habit of HABITS) for (const spelling of [...spellings]) spellings.add(habit(spelling));
+  for (const habit of HABITS) {
+    for (const spelling of [...spellings]) spellings.add(habit(spelling));
+    if (spellings.size > 1 && spellings.size * path.length > MAX_SPELLINGS_LENGTH) {
+      const limit = `a limit of ${MAX_SPELLINGS_LENGTH / 1024} KB in all`;
+      throw new WalnutError(
+        "E_BAD_PATH",
+        `with its %2F, %5C and ; the path has too many readings, which have ${limit}`,
+      );
+    }
+  }
   return [...spellings];
 }
 

@@ -41,7 +41,9 @@ export function revised(
   return {
     ...{ request, bodyLength, host, path, query, secure, viaTrustedProxy, clientIp, extraPort },
     ...changes,
-    readings: readingsOf(changes.path ?? path),
+    get readings(): string[] {
+      return readingsOf(changes.path ?? path);
+    },
     keepOpen: () => visit.keepOpen(),
     upgrade: (handlers, headers) => visit.upgrade(handlers, headers),
   };

@@ -1,5 +1,6 @@
 import type * as v from "valibot";
 import type { User } from "../auth/user.ts";
+import { WalnutError } from "../base/errors.ts";
 import { validate } from "../base/validate.ts";
 import type { CapabilityName, Grant } from "../sites/grant-schema.ts";
 import type { Site } from "../sites/site.ts";
@@ -11,12 +12,21 @@ export type Body = Uint8Array | ReadableStream<Uint8Array>;
 export interface Caller {
   site: Site;
   packageId: string;
-  grant: Grant;
+  /** The present one, which may change while a call waits. */
+  readonly grant: Grant;
   manifest: Manifest;
   /** The user of the request that the call is made for. */
   user: User | null;
   /** How many calls between packages led to this one. */
   depth?: number;
+}
+
+/** Throws unless the present grant allows `wanted`. A call that has waited asks again before it acts. */
+export function requireCapability({ grant, site, packageId }: Caller, wanted: string): CapabilityName {
+  const granted = grant.allow.find((allowed) => allowed === wanted);
+  if (granted) return granted;
+  const advice = `add it to "allow" in ${site.source}`;
+  throw new WalnutError("E_NOT_GRANTED", `${packageId} has not been granted "${wanted}"; ${advice}`);
 }
 
 /** A result that has bytes beside its JSON value. */

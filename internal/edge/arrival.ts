@@ -41,11 +41,13 @@ export interface Entrance {
   extraPort: number | undefined;
 }
 
-/** A request as it came off a socket. Throws if its host or its length is in doubt. */
+/** A request as it came off a socket. */
 export class Arrival implements Visit {
   readonly request: Request;
+  /** Set if its host or its length is in doubt. It is then fit only for the log. */
+  readonly refusal: unknown;
   readonly bodyLength: Visit["bodyLength"];
-  readonly host: string;
+  readonly host: string = "";
   readonly path: string;
   readonly query: string;
   readonly secure: boolean;
@@ -60,26 +62,30 @@ export class Arrival implements Visit {
   constructor(request: Request, server: Server, { encrypted, proxies, extraPort }: Entrance) {
     this.extraPort = extraPort;
     this.request = request;
-    this.bodyLength = bodyLengthOf(request);
     this.#server = server;
     this.#proxies = proxies;
     this.viaTrustedProxy = proxies?.has(this.#peerAddress()) ?? false;
 
     const { url } = request;
     // With a malformed Host, Bun gives a URL that is only a path, or whose parts have moved.
-    const hostAt = url.startsWith("/") ? url.length : url.indexOf("//") + 2;
+    const hostAt = url.startsWith("/") ? 0 : url.indexOf("//") + 2;
     const pathAt = url.indexOf("/", hostAt);
     const authority = request.headers.get("host") ?? (pathAt < 0 ? "" : url.slice(hostAt, pathAt));
-    const direct = hostOf(pathAt < 0 ? "" : authority);
     const queryAt = url.indexOf("?", pathAt);
     const end = url.includes("#") ? url.indexOf("#") : url.length;
-    this.path = url.slice(pathAt, queryAt < 0 ? end : Math.min(queryAt, end));
+    this.path = pathAt < 0 ? "" : url.slice(pathAt, queryAt < 0 ? end : Math.min(queryAt, end));
     this.query = queryAt < 0 ? "" : url.slice(queryAt, end);
 
     const forwardedHost = this.viaTrustedProxy ? lastValue(request, "x-forwarded-host") : undefined;
     const forwardedProto = this.viaTrustedProxy ? lastValue(request, "x-forwarded-proto") : undefined;
-    this.host = forwardedHost ? hostOf(forwardedHost) : direct;
     this.secure = forwardedProto ? forwardedProto.toLowerCase() === "https" : encrypted;
+    try {
+      const direct = hostOf(pathAt <= 0 ? "" : authority);
+      this.host = forwardedHost ? hostOf(forwardedHost) : direct;
+      this.bodyLength = bodyLengthOf(request);
+    } catch (error) {
+      this.refusal = error;
+    }
   }
 
   get readings(): readonly string[] {

@@ -48,6 +48,7 @@ export class Edge {
   readonly #options: Options;
   readonly #sharing: Sharing | undefined;
   readonly #handler: Handler;
+  readonly #observers: readonly Observer[];
   readonly #proxies: TrustedProxies | undefined;
   readonly #servers = new Set<Server>();
   readonly #names: TlsNames | undefined;
@@ -65,6 +66,7 @@ export class Edge {
     this.#options = options;
     this.#sharing = sharing;
     this.#handler = observed(handler, observers);
+    this.#observers = observers;
     const trusted = options["trust-proxy"] ?? (options.tls === "off" ? LOOPBACK : []);
     this.#proxies = trusted.length > 0 ? new TrustedProxies(trusted) : undefined;
     this.extraPorts = new ExtraPorts((port) => {
@@ -97,7 +99,9 @@ export class Edge {
   #listen(wish: Omit<Wish, "address">, fallback?: KeyAndChain): Server {
     const entrance = { encrypted: !!fallback, proxies: this.#proxies, extraPort: wish.extra && wish.port };
     const fetch = (request: Request, server: Server): Answer => {
-      const answer = this.#handler(new Arrival(request, server, entrance));
+      const visit = new Arrival(request, server, entrance);
+      if (visit.refusal) return observed(() => errorReply(visit.refusal), this.#observers)(visit);
+      const answer = this.#handler(visit);
       return request.method === "GET" ? answer : afterUpload(request, answer);
     };
     const server = listen(

@@ -1,3 +1,4 @@
+import type { Authority } from "../auth/authority.ts";
 import { WalnutError } from "../base/errors.ts";
 import { SMALL_JSON_BYTES } from "../base/json-scan.ts";
 import { parsingCost } from "../base/parsed-body.ts";
@@ -41,6 +42,7 @@ export class BodyBudget {
     body: Parcel["body"],
     anonymous: boolean,
     send: (request: DoorRequest) => Promise<Parcel>,
+    authority?: Authority,
   ): Promise<Parcel> {
     if (!(body instanceof Uint8Array) || body.length <= SMALL_JSON_BYTES) return send(request);
     const parsed = parsingCost(body, request.headers.find(([name]) => name === "content-type")?.[1]);
@@ -51,6 +53,7 @@ export class BodyBudget {
     if (bodyCost <= NEGLIGIBLE) return send(request);
     return this.#waitForRoom(anonymous ? this.#anonymous : this.#signedIn, bodyCost, body.length).then(async () => {
       try {
+        await authority?.();
         return await send({ ...request, bodyCost });
       } finally {
         this.#inProgress -= bodyCost;

@@ -5,6 +5,7 @@ import { isInside } from "../base/paths.ts";
 import { formatBytes } from "../base/text.ts";
 import { readManifest } from "../capabilities/manifest.ts";
 import { SUPPLIED_MODULES } from "../sandbox/supplied-modules.ts";
+import { despiteOutsideFiles, isAboutOutsideFile, noInheritedType } from "./bundle-surroundings.ts";
 import { ownTsconfig } from "./bundle-tsconfig.ts";
 import type { Bundle } from "./bundles.ts";
 import { entryOf } from "./entry.ts";
@@ -69,8 +70,8 @@ function fits(text: string, limit: number): boolean {
 
 function describe(problem: BuildMessage | ResolveMessage, folder: string): string {
   const { position, message } = problem;
-  // The bundler looks at the package.json of each folder above, and its message may quote one.
-  if (position?.line && !isInside(folder, resolve(position.file))) return `${position.file} cannot be parsed`;
+  // The message may quote the file.
+  if (isAboutOutsideFile(folder, problem)) return `${position?.file} cannot be parsed`;
   return position?.line ? `${relative(folder, position.file)} line ${position.line}: ${message}` : message;
 }
 
@@ -79,16 +80,18 @@ async function bundle(folder: string): Promise<Bundle> {
   const supplied = new Set<string>();
   const entry = entryOf(folder, manifest);
   using tsconfig = ownTsconfig(folder, entry);
-  const { success, logs, outputs } = await Bun.build({
-    entrypoints: [entry],
-    target: "bun",
-    tsconfig: tsconfig.path,
-    sourcemap: "external",
-    // A macro would run the package's code here, unconfined. Bun's types do not list the switch.
-    ...{ macros: false },
-    plugins: [legacyEntry(entry), stayInside(folder, supplied), limitSources(folder)],
-    throw: false,
-  });
+  const build = (): Promise<Bun.BuildOutput> =>
+    Bun.build({
+      entrypoints: [entry],
+      target: "bun",
+      tsconfig: tsconfig.path,
+      sourcemap: "external",
+      // A macro would run the package's code here, unconfined. Bun's types do not list the switch.
+      ...{ macros: false },
+      plugins: [legacyEntry(entry), stayInside(folder, supplied), limitSources(folder), noInheritedType(folder)],
+      throw: false,
+    });
+  const { success, logs, outputs } = await despiteOutsideFiles(folder, build);
   const errors = logs.filter(({ level }) => level === "error");
   if (!success)
     throw new Error(

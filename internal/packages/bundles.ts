@@ -5,8 +5,10 @@ import { isOutOfFiles, WalnutError } from "../base/errors.ts";
 import { folderStamp } from "../base/folder-stamp.ts";
 import { ownCommand } from "../base/own-binary.ts";
 import { Slots } from "../base/slots.ts";
+import { formatBytes } from "../base/text.ts";
 import type { Manifest } from "../capabilities/manifest.ts";
 import type { Layout } from "../config/layout.ts";
+import { raiseOomScore, usageOf } from "./guest-memory.ts";
 
 export interface Bundle {
   manifest: Manifest;
@@ -19,6 +21,9 @@ export interface Bundle {
 const EXECUTABLE = statSync(process.execPath).mtimeMs;
 // After an upgrade every package is bundled anew, each by a process that a small machine must find memory for.
 const bundlers = new Slots(4);
+// The largest bundle that is allowed takes about two thirds of this, if its code is dense.
+const MAX_BUNDLER_MEMORY = 1024 * 1024 * 1024;
+const CHECK_EVERY = 50;
 
 /** Packages as single modules. They are kept on disk, where they cost no memory and survive a restart. */
 export class Bundles {
@@ -77,7 +82,22 @@ export class Bundles {
   async #build(packageId: string): Promise<Bundle> {
     const command = ownCommand("__bundle", join(this.#layout.rest, packageId));
     const child = Bun.spawn(command, { env: {}, cwd: "/", stderr: "pipe", timeout: MINUTE, killSignal: "SIGKILL" });
-    const [output, complaint, status] = await Promise.all([child.stdout.text(), child.stderr.text(), child.exited]);
+    raiseOomScore(child.pid);
+    let excess = false;
+    const watchdog = setInterval(() => {
+      excess ||= (usageOf(child.pid)?.bytes ?? 0) > MAX_BUNDLER_MEMORY;
+      if (excess) child.kill("SIGKILL");
+    }, CHECK_EVERY);
+    const [output, complaint, status] = await Promise.all([
+      child.stdout.text(),
+      child.stderr.text(),
+      child.exited,
+    ]).finally(() => clearInterval(watchdog));
+    if (excess)
+      throw new WalnutError(
+        "E_INVALID",
+        `bundling it took more memory than the limit of ${formatBytes(MAX_BUNDLER_MEMORY)}`,
+      );
     if (status !== 0) throw new WalnutError("E_INVALID", complaint.trim() || "bundling it did not finish");
     return JSON.parse(output);
   }

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import type { Authority } from "../auth/authority.ts";
 import type { User } from "../auth/user.ts";
 import { MINUTE, SECOND } from "../base/clock.ts";
 import { publicError } from "../base/error-reply.ts";
@@ -23,6 +24,8 @@ export interface Errand {
   user: User | null;
   /** How many calls between packages led to it. */
   depth: number;
+  /** Asked again after a wait for room or for the process. */
+  authority?: Authority;
   /** Told when a capability is out of service, as with the database down. */
   onOutage?(error: WalnutError): void;
 }

@@ -1,7 +1,7 @@
 import { SECOND } from "../base/clock.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import type { Capabilities } from "../capabilities/capability.ts";
+import type { Caller, Capabilities } from "../capabilities/capability.ts";
 import { overlay } from "../capabilities/config-layers.ts";
 import { discardBody, type Parcel, RemoteError } from "../sandbox/channel.ts";
 import type { DoorRequest, Start } from "../sandbox/protocol.ts";
@@ -71,9 +71,9 @@ export class Instance {
   /** Hands a request at a door to the package, once there is memory for its body. */
   fetch(request: DoorRequest, errand: Errand, body: Parcel["body"]): Promise<Parcel> {
     const anonymous = errand.user === null;
-    return this.#bodies.admit(request, body, anonymous, (admitted) =>
-      anonymous ? this.#fetchAnonymously(admitted, errand, body) : this.invoke("fetch", admitted, errand, body),
-    );
+    const send = (admitted: DoorRequest): Promise<Parcel> =>
+      anonymous ? this.#fetchAnonymously(admitted, errand, body) : this.invoke("fetch", admitted, errand, body);
+    return this.#bodies.admit(request, body, anonymous, send, errand.authority);
   }
 
   async #fetchAnonymously(request: DoorRequest, errand: Errand, body: Parcel["body"]): Promise<Parcel> {
@@ -93,7 +93,10 @@ export class Instance {
     this.#starting ??= this.#start().finally(() => {
       this.#starting = undefined;
     });
-    return this.#starting.then((started) => started.invoke(method, value, errand, body));
+    return this.#starting.then(async (started) => {
+      await errand.authority?.();
+      return started.invoke(method, value, errand, body);
+    });
   }
 
   #noticeChanges(): void {
@@ -164,6 +167,20 @@ export class Instance {
     };
   }
 
+  #caller(manifest: Bundle["manifest"], user: Errand["user"], depth: number): Caller {
+    const presentGrant = (): Grant => this.#grant;
+    return {
+      site: this.#site,
+      packageId: this.packageId,
+      manifest,
+      user,
+      depth,
+      get grant(): Grant {
+        return presentGrant();
+      },
+    };
+  }
+
   #spawn(manifest: Bundle["manifest"]): GuestProcess {
     const { packageId } = this;
     const { bundles, capabilities, running } = this.#parts;
@@ -173,17 +190,13 @@ export class Instance {
     const guest = new GuestProcess({
       grant: this.#grant,
       serve: (method, input, body, { user, depth, onOutage }) =>
-        serveCapability(
-          capabilities,
-          { site: this.#site, packageId, grant: this.#grant, manifest, user, depth },
-          method,
-          input,
-          body,
-        ).catch((error: unknown) => {
-          if (error instanceof WalnutError && !(error instanceof RemoteError) && error.code === "E_UNAVAILABLE")
-            onOutage?.(error);
-          throw error;
-        }),
+        serveCapability(capabilities, this.#caller(manifest, user, depth), method, input, body).catch(
+          (error: unknown) => {
+            if (error instanceof WalnutError && !(error instanceof RemoteError) && error.code === "E_UNAVAILABLE")
+              onOutage?.(error);
+            throw error;
+          },
+        ),
       output: (stream) => void output.copy(stream).catch(() => {}),
       ended: (fault) => {
         const byStranger = this.process === guest && this.#anonymousRequests > 0;

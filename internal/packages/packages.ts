@@ -1,4 +1,5 @@
 import { setImmediate } from "node:timers/promises";
+import type { Authority } from "../auth/authority.ts";
 import type { User } from "../auth/user.ts";
 import { codeOf, WalnutError } from "../base/errors.ts";
 import type { Caller, Capabilities } from "../capabilities/capability.ts";
@@ -81,6 +82,7 @@ export class Packages {
     request: DoorRequest,
     user: User | null,
     body?: Body,
+    authority?: Authority,
   ): Promise<PackageReply> {
     // A package that fails for want of the database is not at fault, and its client should try again.
     let outage: WalnutError | undefined;
@@ -89,7 +91,7 @@ export class Packages {
     };
     const answer = await this.#instances
       .of(siteName, packageId)
-      .fetch(request, { user, depth: 0, onOutage }, body)
+      .fetch(request, { user, depth: 0, onOutage, authority }, body)
       .catch((error: unknown) => {
         // Neither the words nor the code of a guest's error are fit for its caller.
         if (!(error instanceof RemoteError)) throw error;

@@ -1,5 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
-import { type Caller, type Capabilities, WithBody } from "../capabilities/capability.ts";
+import { type Caller, type Capabilities, requireCapability, WithBody } from "../capabilities/capability.ts";
 import type { Parcel } from "../sandbox/channel.ts";
 
 /** The one gate between a guest and a capability. `name` is the guest's, such as `data.get`. */
@@ -11,12 +11,7 @@ export async function serveCapability(
   body: Parcel["body"],
 ): Promise<Parcel> {
   const [wanted = "", method = ""] = name.slice(0, 100).split(".", 2);
-  const granted = caller.grant.allow.find((allowed) => allowed === wanted);
-  if (!granted) {
-    const advice = `add it to "allow" in ${caller.site.source}`;
-    throw new WalnutError("E_NOT_GRANTED", `${caller.packageId} has not been granted "${wanted}"; ${advice}`);
-  }
-  const capability = capabilities[granted] ?? {};
+  const capability = capabilities[requireCapability(caller, wanted)] ?? {};
   const run = Object.hasOwn(capability, method) ? capability[method] : undefined;
   if (!run) throw new WalnutError("E_NOT_FOUND", `"${wanted}" has no method "${method}"`);
   const result = await run(caller, input, body);

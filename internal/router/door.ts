@@ -11,7 +11,14 @@ import type { Addresses } from "../sites/addresses.ts";
 import type { PackageDoor, RouteTable } from "../sites/route-table.ts";
 import type { Site } from "../sites/site.ts";
 import type { CorsPolicy } from "./cors.ts";
-import { type Credential, callAuthority, presentUser, replyAuthority, requireGrant } from "./door-authority.ts";
+import {
+  type Credential,
+  callAuthority,
+  presentUser,
+  readmit,
+  replyAuthority,
+  requireGrant,
+} from "./door-authority.ts";
 import { headersForPackage } from "./door-headers.ts";
 import { isPublicPath, packagePath } from "./door-path.ts";
 
@@ -107,7 +114,9 @@ export async function passOn(
   const sent = given instanceof ReadableStream ? whileAuthorised(given, authority) : given;
   let reply: PackageReply | undefined;
   try {
-    reply = await parts.packages.fetch(site.name, packageId, request, user, sent);
+    reply = await parts.packages.fetch(site.name, packageId, request, user, sent, () =>
+      readmit(parts, knock, knock.credential?.admittedAt),
+    );
     // A long poll may outlast its session. A known token is checked at once, and needs no await.
     const verdict = authority();
     if (verdict instanceof Promise) await verdict;

@@ -20,10 +20,9 @@ const signup = v.pipe(
   v.nonEmpty("must be anyone, nobody, an address such as me@example.com, or a domain such as example.com"),
 );
 
-/** `email` is as `canonicalEmail` spells it. With no `signup`, anyone may sign in. */
-export function signupAllows(rules: readonly string[] | undefined, email: string): boolean {
+/** `email` is as `canonicalEmail` spells it. */
+export function signupAllows(rules: readonly string[], email: string): boolean {
   if (!namesOneMailbox(email)) return false;
-  if (!rules) return true;
   return rules.some((rule) => rule === "anyone" || rule === email || rule === email.slice(email.indexOf("@")));
 }
 
@@ -55,7 +54,7 @@ export type CodeMail = v.InferOutput<typeof codeMail>;
 
 /** The keys of a site file that say who may sign in, and whose tokens count. */
 export const signInKeys = {
-  signup: v.optional(v.nullable(listOf(signup), [])),
+  signup: v.optional(v.nullable(listOf(signup), []), "anyone"),
   "code-mail": v.optional(codeMail),
   issuers: v.optional(listOf(issuer), []),
 };

@@ -8,6 +8,10 @@ export interface Install {
   from?: string;
   /** For an upload of a folder: its path on the machine that sent it. */
   folder?: string;
+  /** The same for an uploaded archive. */
+  file?: string;
+  /** The SHA-256 of what was uploaded. */
+  uploadHash?: string;
   version?: string;
   digest?: string;
   /** Of the publisher's key, if the package was signed. */

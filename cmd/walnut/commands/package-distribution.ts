@@ -43,7 +43,7 @@ async function install(admin: AdminClient, source: string, wish: Wish): Promise<
   const upload = await prepareUpload(source, { as: wrapper, skip: leftOutOf(source) });
   const query = new URLSearchParams({ force: String(wish.force ?? false), dryRun: String(wish.dryRun ?? false) });
   if (wish.as) query.set("as", wish.as);
-  if (upload.isFolder) query.set("folder", resolve(source));
+  query.set(upload.isFolder ? "folder" : "file", resolve(source));
   return send(admin, `/packages/upload?${query}`, upload);
 }
 

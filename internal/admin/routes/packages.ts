@@ -77,7 +77,7 @@ export function packageRoutes({ catalogue, installer }: Parts): AdminRoute[] {
       path: "/packages/upload",
       summary: "Install a package from a tar, tar.gz or zip",
       upload: "application/octet-stream",
-      input: keys({ ...placing, folder: v.optional(text) }),
+      input: keys({ ...placing, folder: v.optional(text), file: v.optional(text) }),
       output: outcome,
       handle: async (wish, { request }) => logged(await (await installer()).upload(uploadOf(request), wish), wish),
     }),

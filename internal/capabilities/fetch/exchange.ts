@@ -2,7 +2,7 @@ import { lookup } from "node:dns/promises";
 import { addressesOf } from "../../base/dns.ts";
 import { codeOf, WalnutError } from "../../base/errors.ts";
 import { isIpAddress } from "../../base/hostname.ts";
-import type { Caller } from "../capability.ts";
+import { type Caller, requireCapability } from "../capability.ts";
 import { entryFor, permittedTargets } from "./destination.ts";
 
 // These would change where the request goes or how it is framed, or leave the reply in a coding that is not undone.
@@ -30,22 +30,29 @@ async function resolve(host: string, resolver: string | undefined): Promise<stri
   return found;
 }
 
+export function presentEntry(caller: Caller, url: URL): ReturnType<typeof entryFor> {
+  requireCapability(caller, "fetch");
+  return entryFor(caller.grant.fetch.hosts, url, caller.site.source);
+}
+
 /** One request, with no redirects. It dials the very address that was checked, so DNS cannot change in between. */
 export async function exchange(
-  { grant, site }: Caller,
+  caller: Caller,
   { url, method, headers: given, body }: Outgoing,
   resolver: string | undefined,
   signal: AbortSignal,
 ): Promise<Response> {
-  const { hosts } = grant.fetch;
-  const entry = entryFor(hosts, url, site.source);
+  // Before the look-up, as a name can carry data out, and again after it, as it takes time.
+  presentEntry(caller, url);
+  const addresses = await resolve(url.hostname, resolver);
+  const entry = presentEntry(caller, url);
   const headers = new Headers([...given].filter(([name]) => !KEPT_FROM_PACKAGE.test(name)));
   headers.set("host", url.host);
   for (const [name, value] of Object.entries(entry.headers)) headers.set(name, value);
   if (entry.bearer) headers.set("authorization", `Bearer ${entry.bearer}`);
   const tls = isIpAddress(url.hostname) ? undefined : { serverName: url.hostname.replace(/\.$/, "") };
   let failure: string | undefined;
-  for (const target of permittedTargets(hosts, url, await resolve(url.hostname, resolver), site.source)) {
+  for (const target of permittedTargets(caller.grant.fetch.hosts, url, addresses, caller.site.source)) {
     try {
       return await fetch(target, { method, headers, body, tls, signal, redirect: "manual", proxy: false });
     } catch (error) {

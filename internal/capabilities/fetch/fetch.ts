@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { whileAuthorised } from "../../auth/authority.ts";
 import { SECOND } from "../../base/clock.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { readStream, tooLarge } from "../../base/request-body.ts";
@@ -9,7 +10,7 @@ import { httpUrl } from "../../config/fields.ts";
 import { type Body, type Caller, type Capability, method, WithBody } from "../capability.ts";
 import type { Spend } from "../daily-quota.ts";
 import { entryFor } from "./destination.ts";
-import { exchange, type Outgoing } from "./exchange.ts";
+import { exchange, type Outgoing, presentEntry } from "./exchange.ts";
 
 const MAX_REDIRECTS = 10;
 // The runtime has one pool of connections, which a single package must not fill.
@@ -56,7 +57,9 @@ function bounded(body: ReadableStream<Uint8Array>, limit: number, life: AbortCon
     async pull(controller) {
       const chunk = await reader
         .read()
-        .catch(() => life.abort(new WalnutError("E_UPSTREAM", "the reply was cut short")));
+        .catch((error: unknown) =>
+          life.abort(error instanceof WalnutError ? error : new WalnutError("E_UPSTREAM", "the reply was cut short")),
+        );
       size += chunk?.value?.length ?? 0;
       if (size > limit) {
         life.abort(new WalnutError("E_TOO_LARGE", `the reply is larger than the fetch.size of ${formatBytes(limit)}`));
@@ -92,7 +95,8 @@ export function fetchCapability(spend: Spend, resolver: string | undefined): Cap
       if (location === null) {
         const head = { status, statusText, headers: replyHeaders(reply), url: outgoing.url.href, redirects };
         if (!body) life.abort();
-        return new WithBody(head, body ? bounded(body, caller.grant.fetch.size, life) : undefined);
+        const granted = body && whileAuthorised(body, () => presentEntry(caller, outgoing.url));
+        return new WithBody(head, granted ? bounded(granted, caller.grant.fetch.size, life) : undefined);
       }
       await body?.cancel();
       if (mode === "error") throw new WalnutError("E_UPSTREAM", `${outgoing.url.host} answered with a redirect`);

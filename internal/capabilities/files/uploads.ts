@@ -3,7 +3,7 @@ import { WalnutError } from "../../base/errors.ts";
 import { formatBytes } from "../../base/text.ts";
 import type { StoredFile } from "../../store/package-data/files.ts";
 import type { Store } from "../../store/store.ts";
-import type { Body, Caller } from "../capability.ts";
+import { type Body, type Caller, requireCapability } from "../capability.ts";
 import { overQuota, scopeOf } from "../scope.ts";
 import type { Blobs } from "./blobs.ts";
 
@@ -55,6 +55,7 @@ export class Uploads {
     const arrive = (bytes: number): number => this.#count(scope.join(" "), bytes);
     async function* counted(): AsyncGenerator<Uint8Array> {
       for await (const chunk of chunksOf(body, caller.grant.timeout)) {
+        requireCapability(caller, "files");
         size += chunk.length;
         if (arrive(chunk.length) > room) throw tooMuch();
         yield chunk;
@@ -63,8 +64,9 @@ export class Uploads {
 
     try {
       return await this.#blobs.write(counted(), async (blob) => {
+        requireCapability(caller, "files");
         const file = { path, blob, size, type, updatedAt: Date.now() };
-        const refusal = await this.#files.save(scope, file, limits, Date.now() + REPLACED_BLOB_STAYS);
+        const refusal = await this.#files.save(scope, file, caller.grant.files, Date.now() + REPLACED_BLOB_STAYS);
         if (refusal === "quota") throw tooMuch();
         if (refusal) throw new WalnutError("E_UNAVAILABLE", "the upload was taken for abandoned; send it again");
         setTimeout(() => this.#blobs.sweep(), REPLACED_BLOB_STAYS + 100).unref();

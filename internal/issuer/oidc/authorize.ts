@@ -26,16 +26,8 @@ interface Caller {
   state: string | undefined;
 }
 
-/** A site of plain files has no use for codes, so strangers may not have them mailed in its name. */
-function offersSignIn({ settings: { signup, apis, proxy, app, origins } }: Site): boolean {
-  return Boolean(signup ?? apis ?? proxy ?? app) || origins.length > 0;
-}
-
 function callerOf(parts: ProviderParts, parameters: Parameters): Caller {
   const site = clientOf(parts, parameters);
-  if (!offersSignIn(site)) {
-    throw new OAuthError("invalid_client", `${site.name} has no sign-in; its owner can set "signup" in its site file`);
-  }
   const redirectUri = parameters.required("redirect_uri");
   const href = URL.parse(redirectUri)?.href ?? "";
   const origins = [parts.addresses.origin(site.host, site.settings.port), ...site.settings.origins];

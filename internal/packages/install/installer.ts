@@ -50,6 +50,9 @@ export interface Outcome {
 interface Origin {
   source?: string;
   folder?: string;
+  file?: string;
+  /** Of an upload, once it has been read. */
+  hash?: Bun.CryptoHasher;
   digest?: string;
   offer?: Offer;
 }
@@ -71,10 +74,14 @@ export class Installer {
   }
 
   /** From the owner's own folder or archive, which needs no signature. */
-  upload(archive: AsyncIterable<Uint8Array>, { folder, ...wish }: Wish & Pick<Origin, "folder">): Promise<Outcome> {
+  upload(
+    archive: AsyncIterable<Uint8Array>,
+    { folder, file, ...wish }: Wish & Pick<Origin, "folder" | "file">,
+  ): Promise<Outcome> {
     return this.#inTurn(wish, async () => {
       await using staging = await this.#stage();
-      return await this.#adopt(archive, staging, { folder }, wish);
+      const hash = new Bun.CryptoHasher("sha256");
+      return await this.#adopt(hashing(archive, hash), staging, { folder, file, hash }, wish);
     });
   }
 
@@ -149,8 +156,9 @@ export class Installer {
     wish: Wish,
   ): Promise<Outcome> {
     const { layout, options, installs, catalogue } = this.#parts;
-    const { source, folder, digest, offer: { name, listing, keyId, isNewKey } = {} } = origin;
+    const { source, folder, file, hash, digest, offer: { name, listing, keyId, isNewKey } = {} } = origin;
     const found = await unpackPackage(archive, join(path, "unpacked"), options["deploy-limit"]);
+    const uploadHash = hash?.digest("hex");
     const named = name?.id ?? wish.as;
     const id = named ?? found.name;
     if (!id || !isPackageId(id))
@@ -159,7 +167,7 @@ export class Installer {
     const before = await catalogue.describe(id);
     const isThere = before.parts.length > 0;
     if (isThere && !before.source && !wish.force) throw madeByHand(id, "replace");
-    if (!named && !wish.force) refuseTakeover(before, await installs.get(id), { source, folder });
+    if (!named && !wish.force) refuseTakeover(before, await installs.get(id), { source, folder, file, uploadHash });
     await rehearse(path, id, found);
     const version = listing?.entry.version ?? found.version;
     if (!wish.dryRun) {
@@ -168,6 +176,8 @@ export class Installer {
         await installs.save(id, {
           source,
           folder,
+          file,
+          uploadHash,
           from: wish.from,
           version,
           digest,
@@ -198,17 +208,29 @@ function madeByHand(id: string, verb: string): WalnutError {
   );
 }
 
+async function* hashing(chunks: AsyncIterable<Uint8Array>, hash: Bun.CryptoHasher): AsyncGenerator<Uint8Array> {
+  for await (const chunk of chunks) {
+    hash.update(chunk);
+    yield chunk;
+  }
+}
+
+function isSameUpload(id: string, last: Install, { folder, file, uploadHash }: Omit<Install, "time">): boolean {
+  if (!folder) return uploadHash === last.uploadHash || (file !== undefined && file === last.file);
+  // Earlier releases recorded nothing about an upload.
+  return folder === last.folder || basename(folder) === id || !last.uploadHash;
+}
+
 /** A package that calls itself by another's id would inherit that one's grants and data, so the owner must say so. */
-function refuseTakeover(present: ListedPackage, last: Install | undefined, { source, folder }: Origin): void {
+function refuseTakeover(present: ListedPackage, last: Install | undefined, next: Omit<Install, "time">): void {
+  const { source, folder } = next;
   const { id, parts, sites } = present;
   if (parts.length === 0) {
     if (folder || sites.length === 0) return;
     throw new WalnutError("E_CONFLICT", `${id} is named by ${sites.join(", ")}; to take that place, add --as ${id}`);
   }
-  // An archive's path proves nothing: every download may be package.zip.
-  const isSameFolder = folder !== undefined && (folder === last?.folder || basename(folder) === id);
-  if (last?.source === source && (source || isSameFolder)) return;
-  const origin = last?.source ? present.source : (last?.folder ?? "an upload");
+  if (last && last.source === source && (source || isSameUpload(id, last, next))) return;
+  const origin = last?.source ? present.source : (last?.folder ?? last?.file ?? "an upload");
   throw new WalnutError("E_CONFLICT", `${id} is installed from ${origin}; to replace it, add --as ${id}`);
 }
 
