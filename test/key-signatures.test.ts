@@ -167,6 +167,16 @@ describe("tokens", () => {
     );
   });
 
+  test("a kid that the set lacks is named, beside those that it has", async () => {
+    const key = JSON.parse(await sh("walnut key public p256 --to jwk"));
+    writeFiles(folder, { "named.json": JSON.stringify({ keys: [{ ...key, kid: "2027-a" }] }) });
+    const verify = "walnut key jwt verify --jwks named.json";
+    const refusal = await refused(`walnut key jwt sign p256 {} | ${verify}`);
+    for (const words of [await sh("walnut key thumbprint p256"), '"2027-a"', "--kid"]) expect(refusal).toContain(words);
+    expect(await refused(`walnut key jwt sign rsa {} --kid 2027-a | ${verify}`)).toContain('alg "RS256"');
+    expect(JSON.parse(await sh(`walnut key jwt sign p256 --sub al --kid 2027-a | ${verify}`)).sub).toBe("al");
+  });
+
   test("expired, forged and unsigned tokens are refused", async () => {
     const verify = "walnut key jwt verify --key p256.pub";
     expect(await refused(`walnut key jwt sign p256 '{"exp":60}' | ${verify}`)).toContain(

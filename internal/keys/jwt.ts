@@ -12,6 +12,7 @@ export interface Expected {
   audience?: string;
 }
 
+const MAX_LISTED = 10;
 const LOOPBACK = /^(?:(?:.*\.)?localhost|127\.\d+\.\d+\.\d+|\[::1\])$/;
 
 /** RFC 7638. */
@@ -42,7 +43,9 @@ export function decodeJwt(token: string): { header: jose.ProtectedHeaderParamete
   }
 }
 
-function keyFinder(source: KeySource): jose.JWTVerifyGetKey {
+type KeyFinder = jose.JWTVerifyGetKey & { jwks?(): jose.JSONWebKeySet | undefined };
+
+function keyFinder(source: KeySource): KeyFinder {
   if (source instanceof URL) {
     if (source.protocol === "https:" || LOOPBACK.test(source.hostname)) return jose.createRemoteJWKSet(source);
     throw new WalnutError("E_USAGE", "a JWKS URL must use https, or anyone on the way could swap the keys");
@@ -55,23 +58,39 @@ function keyFinder(source: KeySource): jose.JWTVerifyGetKey {
   };
 }
 
+function noMatchingKey({ kid, alg }: jose.ProtectedHeaderParameters, keys: jose.JWK[]): string {
+  const quoted = (value: unknown): string => JSON.stringify(String(value).slice(0, 100));
+  if (keys.length === 0) return "the key set is empty";
+  if (kid === undefined || keys.some((key) => key.kid === kid)) {
+    return `the key set has no key for the token's alg ${quoted(alg)}${kid ? ` under the kid ${quoted(kid)}` : ""}`;
+  }
+  const missing = `the key set has no key for the token's kid ${quoted(kid)}`;
+  const ids = keys.flatMap((key) => (key.kid === undefined ? [] : quoted(key.kid)));
+  if (ids.length === 0) return `${missing}, as its keys have no kid; give them one, or verify with --key`;
+  const listed = ids.slice(0, MAX_LISTED).join(", ") + (ids.length > MAX_LISTED ? " and more" : "");
+  return `${missing}, only for ${listed}; to name one in a token, sign with --kid`;
+}
+
 function explain(error: unknown): string {
   const { errors } = jose;
   if (error instanceof errors.JWTExpired)
     return `the token expired at ${new Date(Number(error.payload.exp) * SECOND).toISOString()}`;
   if (error instanceof errors.JWTClaimValidationFailed && error.claim === "nbf") return "the token is not valid yet";
   if (error instanceof errors.JWSSignatureVerificationFailed) return "the token's signature does not match the key";
-  if (error instanceof errors.JWKSNoMatchingKey) return "the key set has no key for the token's kid and alg";
   if (error instanceof WalnutError) return error.message;
   return `the token cannot be verified: ${messageOf(error)}`;
 }
 
 export async function verifyJwt(token: string, source: KeySource, expected: Expected): Promise<jose.JWTPayload> {
-  decodeJwt(token);
+  const { header } = decodeJwt(token);
   const findKey = keyFinder(source);
   try {
     return (await jose.jwtVerify(token, findKey, expected)).payload;
   } catch (error) {
-    throw new WalnutError("E_BAD_TOKEN", explain(error));
+    const unmatched = error instanceof jose.errors.JWKSNoMatchingKey;
+    throw new WalnutError(
+      "E_BAD_TOKEN",
+      unmatched ? noMatchingKey(header, findKey.jwks?.()?.keys ?? []) : explain(error),
+    );
   }
 }
