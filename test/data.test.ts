@@ -71,6 +71,19 @@ describe("a query", () => {
 
 test.each([
   [`find({ by: undefined })`, "E_INVALID", '"by" has no value'],
+  [`find({ order: Number("abc") })`, "E_INVALID", "where.order is NaN"],
+  [`count({ at: new Date("soon") })`, "E_INVALID", "where.at is an invalid Date"],
+  [`page({ "by in": ["al", undefined] })`, "E_INVALID", '"by in.1" has no value'],
+  [`find({ owner: { id: undefined } })`, "E_INVALID", '"owner.id" has no value'],
+  [`find(Promise.resolve({ by: "al" }))`, "E_INVALID", "where is of type Promise"],
+  [`find((note) => note.by)`, "E_INVALID", "where must be an object"],
+  [`find({ name: /^A/ })`, "E_INVALID", "where.name is of type RegExp"],
+  [`page({}, { after: NaN })`, "E_INVALID", "options.after is NaN"],
+  [`create({ lines: [{ price: 1 / 0 }] })`, "E_INVALID", "document.lines.0.price is Infinity"],
+  [`create({ tags: new Set(["a"]) })`, "E_INVALID", "document.tags is of type Set"],
+  [`create({ hash: new Uint8Array(2) })`, "E_INVALID", "document.hash is of type Uint8Array"],
+  [`create({ n: 1n })`, "E_INVALID", "document.n is a BigInt"],
+  [`create(((a) => (a.self = a))({}))`, "E_INVALID", "document.self is a circular reference"],
   [`find({ "age =>": 1 })`, "E_INVALID", "has no known operator"],
   [`find({ "age >": null })`, "E_INVALID", "needs a number or text"],
   [`find({}, { order: "age" })`, "E_INVALID", 'did you mean "orderBy"'],
@@ -82,6 +95,15 @@ test.each([
   [`create({ deep: JSON.parse("[".repeat(200) + "]".repeat(200)) })`, "E_TOO_LARGE", "128 levels"],
 ])("%s is refused", async (code, error, words) => {
   expect(await here(`return env.data.collection("bad").${code}`)).toEqual(failure(error, words));
+});
+
+test("values that JSON holds faithfully are stored as JSON has them", async () => {
+  const document = `{ id: "a", at: new Date(0), url: new URL("https://a.test/"), gone: undefined, list: [undefined],
+    point: new (class { x = 1 })(), twice: ((same) => [same, same])({}) }`;
+  const kept = `const kept = env.data.collection("kept"); await kept.create(${document});`;
+  expect(await got(here(`${kept} return kept.find({ at: new Date(0), gone: null })`))).toEqual([
+    { id: "a", at: "1970-01-01T00:00:00.000Z", url: "https://a.test/", list: [null], point: { x: 1 }, twice: [{}, {}] },
+  ]);
 });
 
 test("a result is never cut short in silence", async () => {

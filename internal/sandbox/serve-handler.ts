@@ -1,4 +1,5 @@
 import type { Parcel } from "./channel.ts";
+import { requireJson } from "./env/json-values.ts";
 import type { PackageExports } from "./load-package.ts";
 import type { HandlerCall } from "./protocol.ts";
 import type { Env } from "./types/index.ts";
@@ -9,5 +10,7 @@ export async function serveHandler(exports: PackageExports, call: HandlerCall, e
   if (!Object.hasOwn(handlers, call.name) || typeof handlers[call.name] !== "function") return { value: null };
   const result: unknown = await handlers[call.name](call.input, env, call.caller);
   // What a job returns has nowhere to go, so it need not be JSON.
-  return { value: call.group === "jobs" ? {} : { result } };
+  if (call.group === "jobs") return { value: {} };
+  requireJson(result, "result");
+  return { value: { result } };
 }

@@ -1,16 +1,17 @@
 import { codeOf, WalnutError } from "../../base/errors.ts";
 import type { Collection, Data } from "../types/data.ts";
 import type { HostCall } from "./host-call.ts";
+import { requireJson } from "./json-values.ts";
 
 const MAX_UPDATE_TRIES = 100;
 
 /** JSON would drop such a condition, and `{ by: user?.id }` would find everyone's documents. */
 function defined(where: object | undefined): object | undefined {
-  for (const [key, value] of Object.entries(where ?? {})) {
-    if (value === undefined || typeof value === "function" || typeof value === "symbol") {
-      throw new WalnutError("E_INVALID", `where: "${key}" has no value; use null to match a field that is missing`);
-    }
-  }
+  requireJson(where ?? {}, "where", (path) => {
+    const field = path.replace(/^where\.?/, "");
+    if (field === "") throw new WalnutError("E_INVALID", "where must be an object");
+    throw new WalnutError("E_INVALID", `where: "${field}" has no value; use null to match a field that is missing`);
+  });
   return where;
 }
 

@@ -1,4 +1,5 @@
 import type { Body, Channel, Parcel } from "../channel.ts";
+import { requireJson } from "./json-values.ts";
 
 /** Calls the host's side of a capability, by a name such as `data.get`. */
 export class HostCall {
@@ -10,7 +11,8 @@ export class HostCall {
     this.#ticket = ticket;
   }
 
-  parcel(method: string, input: unknown, body?: Body): Promise<Parcel> {
+  async parcel(method: string, input: unknown, body?: Body): Promise<Parcel> {
+    requireJson(input, "");
     return this.#channel.call(method, { value: { ticket: this.#ticket, input }, body });
   }
 
