@@ -7,7 +7,14 @@ export interface CorsPolicy {
   credentials: boolean;
 }
 
-const EXPOSED = "content-disposition, content-range, etag, link, location, retry-after";
+const EXPOSE = "access-control-expose-headers";
+const ALWAYS_EXPOSED = ["content-disposition", "content-range", "etag", "link", "location", "retry-after"];
+
+/** A browser ignores the whole list if one name is malformed, so such a name of the package's is left out. */
+function exposed(ofPackage: string | null): string {
+  const names = ofPackage?.split(",").map((name) => name.trim().toLowerCase()) ?? [];
+  return [...new Set([...ALWAYS_EXPOSED, ...names.filter((name) => /^[\w!#$%&'*+.^`|~-]+$/.test(name))])].join(", ");
+}
 
 function preflight(request: Request, allowed: boolean): Response {
   if (!allowed) throw new WalnutError("E_FORBIDDEN", 'this origin may not call here; a site lists others in "origins"');
@@ -38,8 +45,8 @@ export async function withCors(
   reply.headers.append("vary", "Origin");
   if (allowed) {
     reply.headers.set("access-control-allow-origin", origin);
-    reply.headers.set("access-control-expose-headers", EXPOSED);
+    reply.headers.set(EXPOSE, exposed(reply.headers.get(EXPOSE)));
     if (policy.credentials) reply.headers.set("access-control-allow-credentials", "true");
-  }
+  } else reply.headers.delete(EXPOSE);
   return reply;
 }

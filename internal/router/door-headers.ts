@@ -9,7 +9,8 @@ const KEPT_FROM_PACKAGE = new RegExp(
 
 // Packages share their host name, so none may set what holds for all of it, or loosen the door's rules.
 const KEPT_FROM_CLIENT = new RegExp(
-  `^(?:${HOP_BY_HOP}|content-length|set-cookie2?|access-control-.*|strict-transport-security|alt-svc|clear-site-data|` +
+  `^(?:${HOP_BY_HOP}|content-length|set-cookie2?|access-control-(?!expose-headers$).*|strict-transport-security|` +
+    "alt-svc|clear-site-data|" +
     "service-worker-allowed|content-security-policy.*|nel|report-to|reporting-endpoints|refresh|x-accel-.*|x-sendfile)$",
 );
 
