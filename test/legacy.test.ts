@@ -176,11 +176,16 @@ test("the mailer takes nodemailer's messages, and sends as the site", async () =
 
 test("webhooks arrive parsed, and the API door is no way round their signature", async () => {
   expect(await (await hook("/public/hook", "a=b+c", { "content-type": FORM })).text()).toBe('<got>{"a":"b c"}</got>');
+  const untidy = { "content-type": `${FORM}; charset=windows-1252`, "content-encoding": "gzip" };
+  expect(await (await hook("/public/hook", Bun.gzipSync("a=Ren%E9e"), untidy)).text()).toBe('<got>{"a":"Renée"}</got>');
+  const mail = new FormData();
+  mail.set("subject", "Hi");
+  expect(await (await hook("/public/hook", mail)).text()).toBe('<got>{"subject":"Hi"}</got>');
   expect(await refusal(hook("/public/hook", "<a>", { "content-type": "text/xml" }))).toBe("400 E_BAD_REQUEST");
   const headers = { "content-type": "application/json", "x-hub-signature-256": await sign("shared", '{"n":1}') };
   expect(await (await hook("/public/github", '{"n":1}', headers)).json()).toEqual({ n: 1 });
   expect(await refusal(hook("/public/unsigned", '{"n":1}', headers))).toBe("401 E_BAD_SIGNATURE");
-  for (const path of ["/public/github", "/public/GitHub/"]) {
+  for (const path of ["/public/github", "/public/GitHub/", "/public/github;x"]) {
     expect(await refusal(call(path, { json: { n: 1 } }))).toBe("401 E_BAD_SIGNATURE");
   }
 });

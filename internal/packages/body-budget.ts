@@ -44,12 +44,13 @@ export class BodyBudget {
     send: (request: DoorRequest) => Promise<Parcel>,
     authority?: Authority,
   ): Promise<Parcel> {
-    if (!(body instanceof Uint8Array) || body.length <= SMALL_JSON_BYTES) return send(request);
-    const parsed = parsingCost(body, request.headers.find(([name]) => name === "content-type")?.[1]);
+    const { inflated, headers } = request;
+    if (!(body instanceof Uint8Array) || (!inflated && body.length <= SMALL_JSON_BYTES)) return send(request);
+    const parsed = inflated?.parsingCost ?? parsingCost(body, headers.find(([name]) => name === "content-type")?.[1]);
     if (parsed > this.#limit) {
       return Promise.reject(tooManyValues(`${formatBytes(this.#limit)}, a quarter of the package's memory`));
     }
-    const bodyCost = parsed + COPIES * body.length;
+    const bodyCost = parsed + COPIES * Math.max(body.length, inflated?.size ?? 0);
     if (bodyCost <= NEGLIGIBLE) return send(request);
     return this.#waitForRoom(anonymous ? this.#anonymous : this.#signedIn, bodyCost, body.length).then(async () => {
       try {

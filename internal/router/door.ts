@@ -7,6 +7,7 @@ import { needsOpener, OPENER } from "../base/event-stream.ts";
 import type { Visit } from "../base/visit.ts";
 import type { PackageReply, Packages } from "../packages/packages.ts";
 import { type Body, discardBody } from "../sandbox/channel.ts";
+import type { DoorRequest } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { PackageDoor, RouteTable } from "../sites/route-table.ts";
 import type { Site } from "../sites/site.ts";
@@ -97,17 +98,20 @@ export function admit(
   return null;
 }
 
+/** Where the package is to be told something other than what the client sent. */
+export type Overrides = Partial<Pick<DoorRequest, "headers" | "inflated"> & { query: string }>;
+
 export async function passOn(
   parts: DoorParts,
   knock: Knock,
   user: User | null,
   body: Body | undefined,
-  query = knock.visit.query,
+  { query = knock.visit.query, ...overrides }: Overrides = {},
 ): Promise<PackageReply> {
   const { visit, site, door, packageId, path } = knock;
   const { method } = visit.request;
   const url = `${parts.addresses.origin(visit.host)}${path}${query}`;
-  const request = { door, method, url, headers: headersForPackage(visit.request, visit.clientIp) };
+  const request = { door, method, url, headers: headersForPackage(visit.request, visit.clientIp), ...overrides };
   const bodiless = method === "GET" || method === "HEAD" || (body instanceof Uint8Array && body.length === 0);
   const given = bodiless ? undefined : body;
   const authority = callAuthority(parts, knock, given);

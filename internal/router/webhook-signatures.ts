@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
@@ -5,13 +6,16 @@ import { FORM_TYPE } from "../base/parsed-body.ts";
 import { mediaType } from "../base/request-body.ts";
 import type { WebhookSigner } from "../sites/outside-grant-schema.ts";
 
-const MAX_TWILIO_FORM_BYTES = 256 * 1024;
+// The most that is sorted or rewritten before its sender is known.
+const MAX_REWRITTEN_BYTES = 256 * 1024;
 
 export interface Delivery {
   /** As the sender wrote it. */
   url: string;
   headers: Headers;
   body: Uint8Array;
+  /** The content of a body that came compressed. */
+  inflated?: Uint8Array;
 }
 
 /** What a scheme makes of a delivery. */
@@ -48,8 +52,7 @@ function twilioFields({ url, headers, body }: Delivery): string {
   if (body.length > 0 && mediaType(headers.get("content-type")) !== FORM_TYPE) {
     throw refusal("a body that is not a form needs bodySHA256 in the URL");
   }
-  // The fields are sorted before the sender is known.
-  if (body.length > MAX_TWILIO_FORM_BYTES) throw refusal("the form is larger than the limit of 256 KB");
+  if (body.length > MAX_REWRITTEN_BYTES) throw refusal("the form is larger than the limit of 256 KB");
   const values = Map.groupBy(new URLSearchParams(Buffer.from(body).toString()), ([name]) => name);
   return [...values.keys()]
     .sort()
@@ -65,11 +68,26 @@ function twilioUrls(url: string): string[] {
   return origins.flatMap((start) => [start + rest, start + rest.replaceAll("%27", "'")]);
 }
 
-const SCHEMES: Record<WebhookSigner["scheme"], (delivery: Delivery) => Claim> = {
-  github: ({ headers, body }) => ({
+/** Meta signs its JSON with all that is not ASCII escaped. It is usually sent that way too. */
+function metaSpellings(body: Uint8Array): Uint8Array[] {
+  if (body.length > MAX_REWRITTEN_BYTES || !isUtf8(body)) return [body];
+  const escaped = Buffer.from(body)
+    .toString()
+    .replace(/[\x80-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  return [body, Buffer.from(escaped)];
+}
+
+function hubClaim(headers: Headers, bodies: Uint8Array[]): Claim {
+  return {
     offered: [required(headers, "X-Hub-Signature-256")],
-    expected: (secret) => [`sha256=${createHmac("sha256", secret).update(body).digest("hex")}`],
-  }),
+    expected: (secret) => bodies.map((body) => `sha256=${createHmac("sha256", secret).update(body).digest("hex")}`),
+  };
+}
+
+const SCHEMES: Record<WebhookSigner["scheme"], (delivery: Delivery) => Claim> = {
+  github: ({ headers, body }) => hubClaim(headers, [body]),
+
+  meta: ({ headers, body }) => hubClaim(headers, metaSpellings(body)),
 
   stripe({ headers, body }) {
     const items = required(headers, "Stripe-Signature").split(",");
@@ -112,13 +130,44 @@ function isSame(a: string, b: string): boolean {
   return left.length === right.length && timingSafeEqual(left, right);
 }
 
-/** Throws E_BAD_SIGNATURE unless the signer made this delivery, and recently. */
-export function verifySignature({ scheme, secret, tolerance }: WebhookSigner, delivery: Delivery, now: number): void {
-  const { offered, expected, time } = SCHEMES[scheme](delivery);
-  if (!secret.flatMap(expected).some((right) => offered.some((given) => isSame(given, right)))) {
-    throw refusal(`the ${scheme} signature does not match the request and the grant's secret`);
+function matchingClaim({ scheme, secret }: WebhookSigner, delivery: Delivery): Claim {
+  const claim = SCHEMES[scheme](delivery);
+  if (secret.flatMap(claim.expected).some((right) => claim.offered.some((given) => isSame(given, right)))) return claim;
+  throw refusal(`the ${scheme} signature does not match the request and the grant's secret`);
+}
+
+/** Some senders sign and then compress, and others compress and then sign. */
+function signedBody(signer: WebhookSigner, delivery: Delivery): { body: Uint8Array; time?: string } {
+  const { body, inflated } = delivery;
+  try {
+    return { body, time: matchingClaim(signer, delivery).time };
+  } catch (error) {
+    if (!inflated) throw error;
+    return { body: inflated, time: matchingClaim(signer, { ...delivery, body: inflated }).time };
   }
-  if (time !== undefined && !(Math.abs(now - Number(time) * SECOND) <= tolerance)) {
-    throw refusal(`the signature's time is more than ${tolerance / SECOND} s from this server's clock`);
+}
+
+/** Throws E_BAD_SIGNATURE unless the signer made this delivery, and recently. Gives the body that was signed. */
+export function verifySignature(signer: WebhookSigner, delivery: Delivery, now: number): Uint8Array {
+  const { body, time } = signedBody(signer, delivery);
+  if (time !== undefined && !(Math.abs(now - Number(time) * SECOND) <= signer.tolerance)) {
+    throw refusal(`the signature's time is more than ${signer.tolerance / SECOND} s from this server's clock`);
   }
+  return body;
+}
+
+/** Meta registers a URL only once it has echoed the challenge of an unsigned GET. Undefined for any other query. */
+export function answerMetaHandshake(signer: WebhookSigner, query: string): Response | undefined {
+  const given = new URLSearchParams(query);
+  const [challenge, token] = [given.get("hub.challenge"), signer["verify-token"]];
+  if (given.get("hub.mode") !== "subscribe" || challenge === null) return undefined;
+  if (token === undefined || !isSame(given.get("hub.verify_token") ?? "", token)) {
+    throw new WalnutError("E_FORBIDDEN", "hub.verify_token does not match the grant's verify-token");
+  }
+  const headers = {
+    "content-type": "text/plain; charset=utf-8",
+    "x-content-type-options": "nosniff",
+    "cache-control": "no-store",
+  };
+  return new Response(challenge, { headers });
 }

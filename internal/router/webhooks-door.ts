@@ -1,24 +1,30 @@
-import { WalnutError } from "../base/errors.ts";
-import { FORM_TYPE, isXmlType } from "../base/parsed-body.ts";
-import { isAtOrBelow } from "../base/path-prefix.ts";
-import { isJsonType, mediaType, readBody } from "../base/request-body.ts";
+import type { User } from "../auth/user.ts";
+import { codingOf, inflate, MAX_WEBHOOK_BYTES } from "../base/content-coding.ts";
+import { formatOf, parsingCost, unsupportedFormat } from "../base/parsed-body.ts";
+import { readBody } from "../base/request-body.ts";
+import { signedPathsOver } from "../base/signed-paths.ts";
+import { Turns } from "../base/turns.ts";
 import { bearerToken, type Visit } from "../base/visit.ts";
 import type { WebhookSigner } from "../sites/outside-grant-schema.ts";
 import type { Site } from "../sites/site.ts";
-import { admit, type DoorParts, type Knock, knockAt, passOn, replyWith } from "./door.ts";
+import { admit, type DoorParts, type Knock, knockAt, type Overrides, passOn, replyWith } from "./door.ts";
 import { readmit } from "./door-authority.ts";
-import { headersForClient } from "./door-headers.ts";
+import { headersForClient, headersForPackage } from "./door-headers.ts";
 
-// GitHub sends up to 25 MB, but a whole body has to fit in one message to the package.
-const MAX_BODY_BYTES = 8 * 1024 * 1024;
+/** A webhook that may go to its package. */
+interface Checked {
+  user: User | null;
+  body: Uint8Array;
+  overrides?: Overrides;
+}
+
+// One at a time, since a few bytes from anyone can inflate to the limit.
+const inflating = new Turns();
 
 async function readWebhook(visit: Visit): Promise<Uint8Array> {
-  const type = mediaType(visit.request.headers.get("content-type"));
-  if (isJsonType(type) || isXmlType(type) || type === FORM_TYPE) {
-    return readBody(visit, MAX_BODY_BYTES);
-  }
+  if (formatOf(visit.request.headers.get("content-type") ?? "")) return readBody(visit, MAX_WEBHOOK_BYTES);
   return readBody(visit, 0).catch(() => {
-    throw new WalnutError("E_UNSUPPORTED_TYPE", "the body must be JSON, urlencoded or XML");
+    throw unsupportedFormat();
   });
 }
 
@@ -29,34 +35,61 @@ function takeToken(query: string): { token: string | undefined; rest: string } {
   return { token: new URLSearchParams(query).get("access_token") ?? undefined, rest: rest && `?${rest}` };
 }
 
-/** Who must have signed a request for this path. The longest prefix decides. */
-function signerOf({ site, packageId, path }: Knock): WebhookSigner | undefined {
-  return Object.entries(site.grants.get(packageId)?.webhooks ?? {})
-    .filter(([signed]) => isAtOrBelow(path, signed))
-    .sort(([a], [b]) => b.length - a.length)[0]?.[1];
+/** Who must have signed a request, by each reading of its path. Undefined stands for a reading that no one signs. */
+function signersOf({ site, packageId, path }: Knock): (WebhookSigner | undefined)[] {
+  const webhooks = site.grants.get(packageId)?.webhooks ?? {};
+  return signedPathsOver(path, Object.keys(webhooks)).map((signed) => (signed ? webhooks[signed] : undefined));
 }
 
-/** For other servers, which often can be given a URL and nothing else. The body's bytes are passed on untouched. */
+/** A signature stands in for a token only where every reading of the path is signed. */
+function admitSender(parts: DoorParts, knock: Knock, token: string | undefined): ReturnType<typeof admit> {
+  return token === undefined && !signersOf(knock).includes(undefined) ? null : admit(parts, knock, token);
+}
+
+/** Reads the body, and checks its size, its sender and its signatures. */
+async function check(parts: DoorParts, knock: Knock, token: string | undefined): Promise<Checked> {
+  const { visit } = knock;
+  const { headers } = visit.request;
+  const body = await readWebhook(visit);
+  const coding = codingOf(body, headers);
+  const content = coding ? await inflating.take("", () => inflate(body, coding)) : body;
+  // While the body arrived, the path may have gained a signer, lost one, or had its secret changed.
+  await readmit(parts, knock);
+  const signers = signersOf(knock).filter((signer) => signer !== undefined);
+  const user = await admitSender(parts, knock, token);
+  const inflated = content === body ? undefined : content;
+  // A token does not stand in for the signature: anyone who can sign in has one.
+  if (signers.length > 0) {
+    const { verifySignature } = await import("./webhook-signatures.ts");
+    const url = `${parts.addresses.origin(visit.host)}${visit.path}${visit.query}`;
+    const signed = signers.map((signer) => verifySignature(signer, { url, headers, body, inflated }, Date.now()));
+    // Anyone can compress a signed body again, and hide text in the wrapping. So the package gets what was signed.
+    if (inflated && signed.includes(inflated)) {
+      const kept = headersForPackage(visit.request, visit.clientIp).filter(
+        ([name]) => name !== "content-encoding" && name !== "content-length",
+      );
+      return { user, body: inflated, overrides: { headers: [...kept, ["content-length", `${inflated.length}`]] } };
+    }
+  }
+  if (!inflated) return { user, body };
+  const cost = parsingCost(inflated, headers.get("content-type") ?? "");
+  return { user, body, overrides: { inflated: { size: inflated.length, parsingCost: cost } } };
+}
+
+/** For other servers, which often can be given a URL and nothing else. */
 export async function webhooksDoor(parts: DoorParts, visit: Visit, site: Site, path: string): Promise<Response> {
   const knock = knockAt(visit, site, "webhooks", path);
   const { token, rest } = takeToken(visit.query);
   const bearer = bearerToken(visit.request);
   if (token !== undefined && bearer !== undefined) await parts.tokens.verify(token, site);
-  const admitted = (): ReturnType<typeof admit> =>
-    signerOf(knock) && (bearer ?? token) === undefined ? null : admit(parts, knock, bearer ?? token);
-  await admitted();
-  const body = await readWebhook(visit);
-  // While the body arrived, the path may have gained a signer, lost one, or had its secret changed.
-  await readmit(parts, knock);
-  const signer = signerOf(knock);
-  const user = await admitted();
-  // A token does not stand in for the signature: anyone who can sign in has one.
-  if (signer) {
-    const { verifySignature } = await import("./webhook-signatures.ts");
-    const url = `${parts.addresses.origin(visit.host)}${visit.path}${visit.query}`;
-    verifySignature(signer, { url, headers: visit.request.headers, body }, Date.now());
+  await admitSender(parts, knock, bearer ?? token);
+  const [signer] = signersOf(knock);
+  if (signer?.scheme === "meta" && visit.request.method === "GET") {
+    const answer = (await import("./webhook-signatures.ts")).answerMetaHandshake(signer, visit.query);
+    if (answer) return answer;
   }
-  const reply = await passOn(parts, knock, user, body, rest);
+  const { user, body, overrides } = await check(parts, knock, bearer ?? token);
+  const reply = await passOn(parts, knock, user, body, { ...overrides, query: rest });
   const headers = headersForClient(reply.headers);
   headers.set("content-security-policy", "sandbox; default-src 'none'");
   headers.set("cache-control", "no-store");

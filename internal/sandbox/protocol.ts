@@ -34,6 +34,8 @@ export interface DoorRequest {
   method: string;
   url: string;
   headers: [string, string][];
+  /** What a compressed body comes to, as the door measured it. */
+  inflated?: { size: number; parsingCost: number };
   /** About how much memory the body takes once parsed, if that is much. */
   bodyCost?: number;
 }

@@ -1,5 +1,6 @@
 import { isJsonType, mediaType } from "../base/request-body.ts";
 import type { Body, Parcel } from "./channel.ts";
+import { CompressedRequest } from "./compressed-request.ts";
 import { FILE_HEADER } from "./env/files.ts";
 import type { PackageExports } from "./load-package.ts";
 import type { DoorRequest } from "./protocol.ts";
@@ -32,7 +33,8 @@ export async function serveDoor(
   const app = Object(exports[call.door]);
   if (typeof app.fetch !== "function") return { value: null };
   if (call.bodyCost) collectBefore(call.bodyCost);
-  const request = new Request(call.url, { method: call.method, headers: call.headers, body });
+  const init = { method: call.method, headers: call.headers, body };
+  const request = call.inflated ? new CompressedRequest(call.url, init) : new Request(call.url, init);
   const reply: unknown = await app.fetch(request, env, CONTEXT);
   if (!(reply instanceof Response)) throw new Error(`${call.door}.fetch did not return a Response`);
   const headers = [...reply.headers].filter(([name]) => name !== FILE_HEADER);

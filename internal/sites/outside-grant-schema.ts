@@ -39,11 +39,22 @@ const countryPrefix = v.pipe(
 
 const webhookSigner = v.pipe(
   keys({
-    scheme: oneOf(["stripe", "github", "twilio", "standard"]),
+    scheme: oneOf(["stripe", "github", "twilio", "standard", "meta"]),
     /** More than one while a secret is being replaced. */
     secret: v.pipe(listOf(text), v.nonEmpty("must not be empty")),
     tolerance: v.optional(duration, "5m"),
+    "verify-token": v.optional(text),
   }),
+  v.forward(
+    v.check(
+      (signer) => (signer.scheme === "meta") === (signer["verify-token"] !== undefined),
+      ({ input }) =>
+        input.scheme === "meta"
+          ? "is required: it is the Verify Token that you give Meta"
+          : "is only for the scheme meta",
+    ),
+    ["verify-token"],
+  ),
   v.forward(
     // Otherwise the key would decode to few bytes or none, and anyone could sign.
     v.check(

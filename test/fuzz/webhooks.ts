@@ -1,11 +1,13 @@
 // Deliveries are signed by the providers' own libraries.
 import assert from "node:assert/strict";
+import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync, zstdCompressSync } from "node:zlib";
 import { sign as signLikeGitHub } from "@octokit/webhooks-methods";
 import * as fc from "fast-check";
 import { Webhook } from "standardwebhooks";
 import Stripe from "stripe";
 import { getExpectedBodyHash, getExpectedTwilioSignature } from "twilio/lib/webhooks/webhooks.js";
 import { MINUTE, SECOND } from "../../internal/base/clock.ts";
+import { parseBody } from "../../internal/base/parsed-body.ts";
 import { verifySignature } from "../../internal/router/webhook-signatures.ts";
 import { attempt, linearTime } from "./checks.ts";
 import { bytesOf, edits, headerValue, latin1, mutate } from "./mutation.ts";
@@ -18,6 +20,7 @@ const WORDS = [",", " ", ".", "=", "&", "a=b&", "%", "+", "t=", "v1=", "v1,", "0
 
 const SIGNERS = {
   github: async (text) => ({ headers: { "x-hub-signature-256": await signLikeGitHub(SECRET, text) } }),
+  meta: (text) => SIGNERS.github(text),
   async stripe(payload) {
     const header = await Stripe.webhooks.generateTestHeaderStringAsync({ payload, secret: SECRET, timestamp: TIME });
     return { headers: { "stripe-signature": header } };
@@ -31,6 +34,37 @@ const SIGNERS = {
     return { url, headers: { "x-twilio-signature": getExpectedTwilioSignature(SECRET, url, {}) } };
   },
 };
+
+const COMPRESSORS = [
+  ["gzip", gzipSync],
+  ["deflate", deflateSync],
+  ["deflate", deflateRawSync],
+  ["br", brotliCompressSync],
+  ["zstd", zstdCompressSync],
+];
+const MULTIPART = "multipart/form-data; boundary=b";
+const PARTS = '--b\r\nContent-Disposition: form-data; name="a"; filename="f"\r\n\r\n1\r\n--b--\r\n';
+const BODY_WORDS = [
+  ...WORDS,
+  "\r\n",
+  "--b",
+  "--",
+  '"',
+  "\\",
+  ";",
+  "*=''%",
+  "charset=",
+  "{",
+  "[",
+  "\xff\xfe",
+  "\x1f\x8b",
+];
+const TYPES = ["application/json", "text/plain", "text/xml", FORM, MULTIPART];
+
+const parsed = (body, type, coding = "identity") =>
+  attempt(["E_BAD_REQUEST", "E_BAD_JSON", "E_UNSUPPORTED_TYPE", "E_TOO_LARGE"], () =>
+    parseBody(body, new Headers({ "content-type": type, "content-encoding": coding })),
+  );
 
 const scheme = fc.constantFrom(...Object.keys(SIGNERS));
 const text = fc.string({ unit: "grapheme", minLength: 1 });
@@ -86,6 +120,34 @@ export const properties = [
       return outcome;
     },
   },
+  {
+    name: "a form reads as it was written, compressed or not",
+    input: fc.tuple(fc.dictionary(fc.constantFrom("To", "a b", "é", "&="), text), fc.constantFrom(...COMPRESSORS)),
+    async check([fields, [coding, compress]]) {
+      const form = Buffer.from(new URLSearchParams(fields).toString());
+      const read = (body, coding) => parseBody(body, new Headers({ "content-type": FORM, "content-encoding": coding }));
+      assert.deepEqual(await read(form, "identity"), { ...fields });
+      assert.deepEqual(await read(compress(form), coding), { ...fields });
+      return coding;
+    },
+  },
+  {
+    name: "a damaged body is read or refused, whatever its labels",
+    input: fc.tuple(
+      fc.constantFrom(PARTS, '{"a":["\xe9"]}', "a=%E9&charset=gbk", "<a>b</a>"),
+      fc.constantFrom(...TYPES),
+      fc.constantFrom("", "; charset=utf-16", "; charset=shift_jis", "; charset=none"),
+      fc.constantFrom(["identity", Buffer.from], ...COMPRESSORS),
+      edits(BODY_WORDS),
+    ),
+    async check([sample, type, charset, [coding, compress], damage]) {
+      const body = bytesOf(mutate(compress(bytesOf(sample)).toString("latin1"), damage));
+      return (await parsed(body, type + charset, coding)).refused ?? "read";
+    },
+  },
+  linearTime(PARTS, BODY_WORDS, async (text) => {
+    for (const type of [FORM, MULTIPART, "text/plain"]) await parsed(bytesOf(text), type);
+  }),
   linearTime("t=1,v1=a v1,b", WORDS, async (text) => {
     const names = ["stripe-signature", "webhook-id", "webhook-timestamp", "webhook-signature", "x-twilio-signature"];
     const headers = { ...Object.fromEntries(names.map((name) => [name, text])), "content-type": FORM };

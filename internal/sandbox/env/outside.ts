@@ -19,7 +19,7 @@ async function encoded({ content, ...rest }: Attachment): Promise<object> {
 async function parsed<Parsed>(request: Request): Promise<Parsed> {
   const bytes = await request.bytes();
   try {
-    return parseBody(bytes, request.headers.get("content-type") ?? "") as Parsed;
+    return (await parseBody(bytes, request.headers)) as Parsed;
   } catch (error) {
     if (!(error instanceof WalnutError)) throw error;
     // Hono answers with this, so a sender's mistake does not look like the package's.

@@ -3,7 +3,7 @@ import express, { type Express, type Request as ExpressRequest, type Response as
 import { errorReply } from "../../base/error-reply.ts";
 import { codeOf, WalnutError } from "../../base/errors.ts";
 import { parseBody } from "../../base/parsed-body.ts";
-import { isAtOrBelow } from "../../base/path-prefix.ts";
+import { signedPathsOver } from "../../base/signed-paths.ts";
 import type { Env } from "../types/index.ts";
 import { tablesOf } from "./models.ts";
 import { callNodeHandler, type NodeHandler } from "./node-bridge.ts";
@@ -65,7 +65,7 @@ export async function adapt(setting: Setting, rest: unknown, models: unknown): P
   const door = (name: "api" | "webhooks"): Door => ({
     async fetch(request, env) {
       const { protocol, pathname } = new URL(request.url);
-      const signed = setting.signedPaths.some((prefix) => isAtOrBelow(pathname, prefix));
+      const signed = signedPathsOver(pathname, setting.signedPaths).some((path) => path !== undefined);
       // One app stands behind both doors, and only one of them checks signatures.
       if (signed && name === "api") {
         return errorReply(new WalnutError("E_BAD_SIGNATURE", "this path takes only signed webhooks"));
@@ -73,7 +73,7 @@ export async function adapt(setting: Setting, rest: unknown, models: unknown): P
       const rawBody = Buffer.from(await request.arrayBuffer());
       let body: unknown;
       try {
-        body = parseBody(rawBody, request.headers.get("content-type") ?? "");
+        body = await parseBody(rawBody, request.headers);
       } catch (error) {
         return errorReply(error);
       }

@@ -85,6 +85,6 @@ export interface Outside {
   payments: Payments;
   /** Reaches the hosts that the grant lists. The global `fetch` does the same. */
   fetch(input: string | URL | Request, init?: RequestInit): Promise<Response>;
-  /** Reads a JSON, urlencoded or XML body as a plain value. It needs no grant. */
+  /** Reads any body that the webhooks door admits, in any charset and compressed or not. It needs no grant. */
   parseBody<Parsed = Record<string, unknown>>(request: Request): Promise<Parsed>;
 }
