@@ -33,7 +33,7 @@ test.each(GUARD_MISTAKES)("after %j the last good options hold, and with none no
   expect(restarted(text, GOOD).loadWhatWorks(NONE)).toMatchObject({
     from: "last-good",
     options: { listen: "127.0.0.1", tls: "auto" },
-    problem: expect.stringMatching(/^walnut.yml line \d.*the last good version is served/),
+    problem: expect.stringMatching(/^walnut.yml line \d.*\(the last good version is served\)$/),
   });
   expect(restarted(text).loadWhatWorks(NONE).from).toBe("unguarded");
 });

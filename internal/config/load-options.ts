@@ -129,7 +129,7 @@ export class OptionSources {
     if (written.some((name) => copy.overridden.includes(name) && (broken?.mentions(name) ?? true))) return undefined;
     const options = { ...this.#withGiven(copy.file.read(secrets)), database: this.database() };
     const waiting = written.filter(
-      (name) => broken?.works(secrets, [name]) && !Bun.deepEquals(broken.read(secrets, [name])[name], options[name]),
+      (name) => broken?.sets(name, secrets) && !Bun.deepEquals(broken.read(secrets, [name])[name], options[name]),
     );
     const without = waiting.length > 0 ? `, without the change of ${waiting.join(", ")}` : "";
     return { options, from: "last-good", outcome: `the last good version is served${without}` };

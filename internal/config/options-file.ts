@@ -50,6 +50,11 @@ export class OptionsFile {
     }
   }
 
+  /** Whether the key is there, with a valid value. */
+  sets(name: OptionName, secrets: Secrets): boolean {
+    return this.works(secrets, [name]) && this.#entries().some(([key]) => key === name);
+  }
+
   /** Whether a line seems to set the option, however it is spelt or indented. */
   mentions(name: OptionName): boolean {
     const words = this.text.match(/(?<=^[ \t\u00a0]*)[\w-]+/gm) ?? [];
