@@ -5,6 +5,7 @@ import { failure, got, probedWalnut } from "./harness/probed-walnut.ts";
 const code = `export const functions = {
   who: (input, { site, packageId, user }, caller) => ({ input, site, packageId, user: user?.claims.sub, caller }),
   fail() { throw new Error("out of stock"); },
+  average: () => ({ mean: 0 / 0 }),
   again: (input, env) => env.functions.call("beside@example.test", "again"),
 };`;
 
@@ -37,6 +38,7 @@ describe("functions", () => {
 
   test.each([
     ["fail", "E_PACKAGE_ERROR", "out of stock"],
+    ["average", "E_PACKAGE_ERROR", "result.mean is NaN"],
     ["missing", "E_NOT_FOUND", "exports no functions.missing"],
     ["constructor", "E_NOT_FOUND", "exports no functions.constructor"],
     ["again", "E_PACKAGE_ERROR", "limit of 8 levels"],
