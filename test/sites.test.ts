@@ -141,15 +141,17 @@ describe("walnut site", () => {
 
   test("add changes a file's keys and keeps its comments", async () => {
     walnut.write({ "sites/shop.test.yaml": "# the shop\npages: ./old # for now\n# no frames\nheaders: {A: b}\n" });
-    await walnut.ok(["site", "add", " HTTPS://Shop.test/ ", "--proxy", "http://127.0.0.1:1"]);
+    const target = `http://127.0.0.1:${freePort()}`;
+    await walnut.ok(["site", "add", " HTTPS://Shop.test/ ", "--proxy", target]);
     expect(await file("shop.test.yaml").text()).toBe(
-      "# the shop\nproxy: http://127.0.0.1:1 # for now\n# no frames\nheaders: {A: b}\n",
+      `# the shop\nproxy: ${target} # for now\n# no frames\nheaders: {A: b}\n`,
     );
     expect(await walnut.json(["site", "list"])).toContainEqual({
       name: "shop.test",
       url: `${walnut.origin("shop.test")}/`,
       kind: "proxy",
-      target: "http://127.0.0.1:1",
+      target,
+      problem: expect.stringContaining("the connection was refused"),
       apis: [],
     });
   });

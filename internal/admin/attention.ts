@@ -1,16 +1,19 @@
 import * as v from "valibot";
 import { DAY } from "../base/clock.ts";
+import { byCause, type Failure, toldOnce } from "../base/same-cause.ts";
 import { formatBytes } from "../base/text.ts";
 import type { CertificateStatus } from "../certs/status.ts";
 import type { StoredAdminToken } from "../store/admin.ts";
+import type { Fault } from "./site-health.ts";
 
 const LOW_DISK = 200 * 1024 * 1024;
 const NOTICE = 14 * DAY;
 
 export const concern = v.object({
   level: v.picklist(["error", "warn"]),
-  area: v.picklist(["sites", "certificates", "packages", "tokens", "disk"]),
+  area: v.picklist(["sites", "certificates", "packages", "tokens", "disk", "database"]),
   message: v.string(),
+  names: v.optional(v.pipe(v.array(v.string()), v.description("The host names or site files that share this cause"))),
 });
 
 export type Concern = v.InferOutput<typeof concern>;
@@ -18,6 +21,9 @@ export type Concern = v.InferOutput<typeof concern>;
 export interface Facts {
   now: number;
   problems: string[];
+  /** What is wrong with the database, which `problems` has too. */
+  database?: string;
+  faults: Fault[];
   certificates: CertificateStatus[];
   packages: { site: string; packageId: string; problem?: string }[];
   tokens: StoredAdminToken[];
@@ -33,24 +39,68 @@ function day(time: number): string {
   return new Date(time).toISOString().slice(0, 10);
 }
 
-function aboutCertificate({ name, state, detail, problem }: CertificateStatus): Concern[] {
-  // A first order takes seconds, and needs nobody.
-  if (state === "ordering" || (state === "ready" && !problem)) return [];
-  return [{ level: state === "failed" ? "error" : "warn", area: "certificates", message: `${name}: ${detail}` }];
+type Entry = Failure & Pick<Concern, "level" | "area">;
+
+function merged(entries: Entry[]): Concern[] {
+  const kinds = Map.groupBy(entries, ({ level, area }) => `${level} ${area}`);
+  return [...kinds.values()].flatMap(byCause).map((group) => {
+    const [{ level, area }] = group;
+    return { level, area, message: toldOnce(group), names: group.map(({ name }) => name) };
+  });
 }
 
-/** What the owner should look at, the worst first. */
-export function needsAttention({ now, problems, certificates, packages, tokens, freeBytes }: Facts): Concern[] {
+function aboutCertificates(certificates: CertificateStatus[]): Concern[] {
+  // A first order takes seconds, and needs nobody.
+  const troubled = certificates.filter(({ state, problem }) => state !== "ordering" && (state !== "ready" || problem));
+  // The one that ends first speaks for the others.
+  troubled.sort((a, b) => (a.notAfter ?? 0) - (b.notAfter ?? 0));
+  return merged(
+    troubled.map(({ name, state, detail }) => {
+      return { name, text: detail, level: state === "failed" ? "error" : "warn", area: "certificates" };
+    }),
+  );
+}
+
+function aboutProblems({ problems, database }: Facts): Concern[] {
+  const found: Concern[] = database ? [{ level: "error", area: "database", message: database }] : [];
+  const entries: Entry[] = [];
+  for (const message of new Set(problems)) {
+    // What could not be read for want of the database is no cause of its own.
+    if (database && (message === database || message.startsWith("the database "))) continue;
+    const [, name, text] = /^(sites\/\S+): (.+)$/s.exec(message) ?? [];
+    if (name && text) entries.push({ name, text, level: "error", area: "sites" });
+    else found.push({ level: "error", area: "sites", message });
+  }
+  return [...found, ...merged(entries)];
+}
+
+function aboutPackages({ packages, faults }: Facts): Concern[] {
+  const unbuilt = new Set(faults.flatMap(({ packageId }) => packageId ?? []));
+  return merged(
+    packages.flatMap(({ site, packageId, problem }): Entry[] => {
+      if (!problem || unbuilt.has(packageId)) return [];
+      const text = `the package ${packageId} failed: ${problem}; see its lines in the log, and mend or update it`;
+      return [{ name: site, text, level: "error", area: "packages" }];
+    }),
+  );
+}
+
+/** What the owner should look at: each cause once, and the worst first. */
+export function needsAttention(facts: Facts): Concern[] {
+  const { now, faults, certificates, tokens, freeBytes } = facts;
   const found: Concern[] = [];
   if (freeBytes < LOW_DISK) {
-    const message = `the disk has only ${formatBytes(freeBytes)} free; renewals and deploys fail when it is full`;
+    const message = `the disk has only ${formatBytes(freeBytes)} free, and renewals and deploys fail when it is full; free some space`;
     found.push({ level: "error", area: "disk", message });
   }
-  for (const message of problems) found.push({ level: "error", area: "sites", message });
-  found.push(...certificates.flatMap(aboutCertificate));
-  for (const { site, packageId, problem } of packages) {
-    if (problem) found.push({ level: "error", area: "packages", message: `${packageId} on ${site}: ${problem}` });
-  }
+  found.push(
+    ...aboutProblems(facts),
+    ...merged(
+      faults.map(({ level, area, source, cause, next }) => ({ level, area, name: source, text: `${cause}; ${next}` })),
+    ),
+    ...aboutCertificates(certificates),
+    ...aboutPackages(facts),
+  );
   for (const { id, scope, createdAt, expiresAt } of tokens) {
     if (scope === "admin" || !isEnding(createdAt, expiresAt, now)) continue;
     const message = `the ${scope} token ${id} expires on ${day(expiresAt)}; replace it, then revoke it`;

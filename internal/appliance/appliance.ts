@@ -1,3 +1,4 @@
+import { SiteHealth } from "../admin/site-health.ts";
 import type { Handler } from "../base/visit.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { OptionSources } from "../config/load-options.ts";
@@ -26,20 +27,21 @@ export interface Appliance {
 export async function assemble(sources: OptionSources, mode: Mode): Promise<Appliance> {
   const core = await Core.open(sources, mode);
   await wirePublicPort(core);
-  const { certificates, authorities, challenges } = await wireCertificates(core);
+  const { certificates, authorities, challenges, patient } = await wireCertificates(core);
   const packages = await wirePackages(core);
   wireGrants(core);
   wireDistribution(core, packages);
   wireMaintenance(core);
   const signIn = await wireSignIn(core);
-  const management = await wireManagement(core, certificates, packages, signIn.ownerCodes);
+  const health = new SiteHealth(packages.bundles);
+  const management = await wireManagement(core, patient, packages, health, signIn.ownerCodes);
   const router = createRouter({
     sites: core.sites,
     tokens: core.tokens,
     addresses: core.addresses,
     packages,
     builtIns: signIn.builtIns,
-    pages: wireHosting(core),
+    pages: wireHosting(core, health),
     cloud: signIn.cloud(management.dashboard),
     admin: management.api,
     setup: wireSetup(core, certificates, management.loginUrl),

@@ -2,12 +2,12 @@ import type { HttpChallenges } from "../acme/http-challenges.ts";
 import { wire } from "../acme/request.ts";
 import { accountRoutes } from "../admin/routes/account.ts";
 import { certificateRoutes } from "../admin/routes/certificates.ts";
-import { doctorRoutes } from "../admin/routes/doctor.ts";
 import { systemClock as clock } from "../base/clock.ts";
 import { CertificateActions } from "../certs/actions.ts";
 import { Alerts } from "../certs/alerts.ts";
 import { Authorities, localCa } from "../certs/authorities.ts";
 import { Certificates } from "../certs/certificates.ts";
+import type { Patient } from "../certs/doctor/finding.ts";
 import { OwnerAccount } from "../certs/owner-account.ts";
 import { Policy } from "../certs/policy.ts";
 import { Renewals } from "../certs/renewals.ts";
@@ -18,6 +18,8 @@ export interface CertificateParts {
   certificates: Certificates;
   authorities: Authorities;
   challenges: HttpChallenges;
+  /** What `walnut doctor` looks at. */
+  patient: Patient;
 }
 
 export async function wireCertificates(core: Core): Promise<CertificateParts> {
@@ -61,6 +63,6 @@ export async function wireCertificates(core: Core): Promise<CertificateParts> {
   lifecycle.onStop(() => renewals.stop().then(() => certificates.announced()));
   admin.add(certificateRoutes(certificates, actions, authorities));
   admin.add(accountRoutes(new OwnerAccount({ store, authorities, policy, reload })));
-  admin.add(doctorRoutes({ certificates, selfCheck, policy, layout }));
-  return { certificates, authorities, challenges: authorities.challenges };
+  const patient = { certificates, selfCheck, policy, layout };
+  return { certificates, authorities, challenges: authorities.challenges, patient };
 }

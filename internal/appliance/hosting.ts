@@ -1,8 +1,10 @@
 import { siteRoutes } from "../admin/routes/sites.ts";
+import type { SiteHealth } from "../admin/site-health.ts";
 import { Apps } from "../apps/apps.ts";
 import { AccessLog } from "../edge/access-log.ts";
 import type { ExtraPorts } from "../edge/extra-ports.ts";
 import { type PagesDoor, pagesDoor } from "../router/pages-door.ts";
+import { contentFault } from "../sites/content.ts";
 import type { Site } from "../sites/site.ts";
 import type { Core } from "./core.ts";
 
@@ -26,7 +28,7 @@ function hostsByExtraPort({ sites, addresses }: Core): Map<number, string[]> {
   return hosts;
 }
 
-export function wireHosting(core: Core): PagesDoor {
+export function wireHosting(core: Core, health: SiteHealth): PagesDoor {
   const { mode, layout, sites, siteFiles, addresses, admin, lifecycle, peers } = core;
   const apps = new Apps(layout, mode === "dev" ? "development" : "production");
   let ports: ExtraPorts | undefined;
@@ -38,9 +40,13 @@ export function wireHosting(core: Core): PagesDoor {
     if (!core.isWorker) apps.sync(sites.table);
   }
 
-  function trouble({ name, source, settings: { port } }: Site): string | undefined {
+  function trouble({ name, source, content, settings: { port } }: Site): string | undefined {
     const closed = port && ports?.problemOf(port);
-    return closed ? `${source}: ${closed}` : apps.problemOf(name);
+    if (closed) return `${source}: ${closed}`;
+    const failure = apps.problemOf(name);
+    // An app that is not there is told as that.
+    if (!failure || contentFault(content)) return undefined;
+    return `${failure}; see its output in the log, and mend it: Walnut then starts it again`;
   }
 
   sites.onChange(follow);
@@ -57,6 +63,6 @@ export function wireHosting(core: Core): PagesDoor {
   });
   if (mode !== "command") wireAccessLog(core);
   core.troubles.push(() => [...sites.table.sites.values()].flatMap((site) => trouble(site) ?? []));
-  admin.add(siteRoutes({ sites, siteFiles, addresses, trouble, announce: () => peers.announce("sites") }));
-  return pagesDoor(layout, addresses);
+  admin.add(siteRoutes({ sites, siteFiles, addresses, trouble, health, announce: () => peers.announce("sites") }));
+  return pagesDoor(layout, addresses, health.noteRequest);
 }

@@ -2,6 +2,7 @@ import { type Clock, DAY, HOUR, SECOND } from "../base/clock.ts";
 import { messageOf, reasonOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { sendMail } from "../base/mail.ts";
+import { byCause, toldOnce } from "../base/same-cause.ts";
 import type { Store } from "../store/store.ts";
 import type { Certificates } from "./certificates.ts";
 import type { Policy } from "./policy.ts";
@@ -75,7 +76,8 @@ export class Alerts {
     const { options, owner } = this.#parts.policy();
     const others = certificates.length > 1 ? ` and ${certificates.length - 1} more` : "";
     const subject = `Walnut cannot renew the certificate of ${certificates[0]?.name}${others}`;
-    const text = [`${subject}.`, ...certificates.map(({ name, detail }) => `${name}: ${detail}`)].join("\n\n");
+    const causes = byCause(certificates.map(({ name, detail }) => ({ name, text: detail })));
+    const text = [`${subject}.`, ...causes.map(toldOnce)].join("\n\n");
     log.error(`${subject}; "walnut cert list" says why`);
     const outcomes = await Promise.allSettled([
       ...(options.mail && owner?.email ? [sendMail(options.mail, { to: owner.email, subject, text })] : []),

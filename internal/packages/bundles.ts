@@ -34,6 +34,10 @@ export class Bundles {
     this.#layout = layout;
   }
 
+  isInstalled(packageId: string): boolean {
+    return existsSync(join(this.#layout.rest, packageId));
+  }
+
   /** Differs whenever the package's files do. Undefined if it is not installed. */
   stamp(packageId: string, last?: string): string | undefined {
     const folder = join(this.#layout.rest, packageId);

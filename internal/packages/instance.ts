@@ -33,11 +33,10 @@ export interface InstanceParts {
 
 /** One package on one site: started on first use, replaced when it changes, and restarted with backoff. */
 export class Instance {
-  /** Why the last process ended or did not start. */
-  problem: string | undefined;
   process: GuestProcess | undefined;
   readonly packageId: string;
   readonly #parts: InstanceParts;
+  #problem: string | undefined;
   #site: Site;
   #grant: Grant;
   #starting: Promise<GuestProcess> | undefined;
@@ -54,6 +53,12 @@ export class Instance {
     this.#site = site;
     this.packageId = packageId;
     this.#grant = grant;
+  }
+
+  /** Why the last process ended or did not start, unless the package or its grant has changed since. */
+  get problem(): string | undefined {
+    if (this.#problem) this.#noticeChanges();
+    return this.#problem;
   }
 
   /** A changed grant holds at once, even for a process that is still finishing its requests. */
@@ -111,6 +116,7 @@ export class Instance {
   #startAfresh(): void {
     this.process?.retire();
     this.process = undefined;
+    this.#problem = undefined;
     this.#forgetFailures();
   }
 
@@ -120,7 +126,7 @@ export class Instance {
   }
 
   #fail(problem: string, backoff = this.#backoff): void {
-    this.problem = problem;
+    this.#problem = problem;
     backoff.fail();
     log.error(`${this.packageId} failed: ${problem}`, { site: this.#site.name, package: this.packageId });
   }
@@ -142,7 +148,7 @@ export class Instance {
       if (!started.value) log.warn(`${this.packageId} is running unconfined`, { site: this.#site.name });
       if (!Bun.deepEquals(grant, this.#grant)) guest.retire();
       else if (!guest.ended) this.process = guest;
-      this.problem = undefined;
+      this.#problem = undefined;
       return guest;
     } catch (error) {
       if (!guest?.ended) this.#fail(messageOf(error));

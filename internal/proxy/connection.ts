@@ -31,10 +31,10 @@ export class Connection {
     end: () => this.#userOrClose()?.end(),
   });
 
-  static async open(upstream: Upstream): Promise<Connection> {
+  static async open(upstream: Upstream, within = CONNECT_WITHIN): Promise<Connection> {
     const connection = new Connection();
     const { promise, resolve, reject } = Promise.withResolvers<void>();
-    const timer = setTimeout(() => reject(new Error(`no connection in ${CONNECT_WITHIN / SECOND} s`)), CONNECT_WITHIN);
+    const timer = setTimeout(() => reject(new Error(`no connection in ${within / SECOND} s`)), within);
     try {
       connection.#connect(upstream, resolve, reject).catch(reject);
       await promise;
@@ -83,7 +83,7 @@ export class Connection {
       this.closed = true;
       if (!error) this.#parser.finish();
       const cause = error ? messageOf(error) : "it closed the connection";
-      refuse(new Error(cause));
+      refuse(error ?? new Error(cause));
       this.user?.failed(cause);
       this.#drained?.();
     };

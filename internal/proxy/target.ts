@@ -31,3 +31,8 @@ export function upstreamError({ site, upstream }: Target, cause: string, timedOu
     ? new WalnutError("E_TIMEOUT", `the server behind ${site} took too long`, details)
     : new WalnutError("E_UPSTREAM", `the server behind ${site} did not answer`, details);
 }
+
+/** As opposed to a failure of the client's. */
+export function isUpstreamError(error: unknown): error is WalnutError {
+  return error instanceof WalnutError && ["E_UPSTREAM", "E_TIMEOUT"].includes(error.code) && error.cause !== undefined;
+}

@@ -1,15 +1,19 @@
 import { appSocketIn, worthRetrying } from "../apps/app-socket.ts";
 import { errorReply } from "../base/error-reply.ts";
+import type { WalnutError } from "../base/errors.ts";
 import { applyHeaderRules } from "../base/header-rules.ts";
 import { plainReply } from "../base/plain-reply.ts";
 import type { Answer, Handler, Visit } from "../base/visit.ts";
 import type { Layout } from "../config/layout.ts";
-import type { Target } from "../proxy/target.ts";
+import { isUpstreamError, type Target } from "../proxy/target.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { Site } from "../sites/site.ts";
 import { StaticSite } from "../static/static-site.ts";
 
 export type PagesDoor = (visit: Visit, site: Site) => Answer;
+
+/** Told that a site's upstream replied, or else why it did not. */
+type NoteRequest = (site: Site, error?: WalnutError) => void;
 
 export function notFoundPage(): Response {
   return plainReply(404);
@@ -26,7 +30,11 @@ function locationFor(url: URL, rest: string, query: string): string {
   return `${rest.length > 1 ? url.href.replace(/\/$/, "") + rest : url.href}${query}`;
 }
 
-function forwarding(site: Site, where: Omit<Target, "site" | "requestHeaders" | "timeout">): Handler {
+function forwarding(
+  site: Site,
+  where: Omit<Target, "site" | "requestHeaders" | "timeout">,
+  note: NoteRequest,
+): Handler {
   const { name, settings } = site;
   const target = {
     ...where,
@@ -39,11 +47,17 @@ function forwarding(site: Site, where: Omit<Target, "site" | "requestHeaders" | 
   const forward = forwarderTo(target);
   return async (visit) => {
     // Relative links work only below the mount's slash.
-    const bare = target.strip !== "" && visit.path === target.strip;
-    return withHeaders(
-      site,
-      bare ? redirect(visit, `${visit.path}/${visit.query}`) : await forward(visit).catch(errorReply),
-    );
+    if (target.strip !== "" && visit.path === target.strip) {
+      return withHeaders(site, redirect(visit, `${visit.path}/${visit.query}`));
+    }
+    try {
+      const reply = await forward(visit);
+      note(site);
+      return withHeaders(site, reply);
+    } catch (error) {
+      if (isUpstreamError(error)) note(site, error);
+      return withHeaders(site, errorReply(error));
+    }
   };
 }
 
@@ -52,7 +66,7 @@ function withHeaders({ settings }: Site, reply: Response | undefined): Response 
   return reply;
 }
 
-function handlerFor(site: Site, layout: Layout, { scheme }: Addresses): Handler {
+function handlerFor(site: Site, layout: Layout, { scheme }: Addresses, note: NoteRequest): Handler {
   const { content, mount, settings } = site;
   switch (content.kind) {
     case "folder": {
@@ -61,12 +75,12 @@ function handlerFor(site: Site, layout: Layout, { scheme }: Addresses): Handler 
     }
     case "proxy": {
       const { upstream, base } = content;
-      return forwarding(site, { upstream, scheme, strip: base === undefined ? "" : mount, base: base ?? "" });
+      return forwarding(site, { upstream, scheme, strip: base === undefined ? "" : mount, base: base ?? "" }, note);
     }
     case "app": {
       const unix = appSocketIn(layout, site.name);
       const retry = (since: number): Promise<boolean> => worthRetrying(unix, since);
-      return forwarding(site, { upstream: { unix }, scheme, strip: mount, base: "", retry });
+      return forwarding(site, { upstream: { unix }, scheme, strip: mount, base: "", retry }, note);
     }
     case "redirect":
       return (visit) =>
@@ -77,12 +91,12 @@ function handlerFor(site: Site, layout: Layout, { scheme }: Addresses): Handler 
 }
 
 /** Open to anyone, and never reaches a package. Each version of a site gets its handler on its first request. */
-export function pagesDoor(layout: Layout, addresses: Addresses): PagesDoor {
+export function pagesDoor(layout: Layout, addresses: Addresses, note: NoteRequest): PagesDoor {
   const handlers = new WeakMap<Site, Handler>();
   return (visit, site) => {
     let handler = handlers.get(site);
     if (!handler) {
-      handler = handlerFor(site, layout, addresses);
+      handler = handlerFor(site, layout, addresses, note);
       handlers.set(site, handler);
     }
     return handler(visit);

@@ -1,6 +1,6 @@
-import { existsSync, realpathSync } from "node:fs";
+import { accessSync, constants, existsSync, realpathSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
-import { WalnutError } from "../base/errors.ts";
+import { codeOf, reasonOf, WalnutError } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";
 import { isFolderPath } from "./hosting-schema.ts";
 import type { SiteSettings } from "./site-schema.ts";
@@ -71,11 +71,29 @@ export function contentOf(settings: SiteSettings, folder: string | undefined, la
   );
 }
 
-/** The folder or the entry file that a valid site names, if it is not there. */
-export function missingContent({ source, content }: { source: string; content: Content }): string | undefined {
+export const MEND_ACCESS = "let Walnut's user read it, and enter each folder above it";
+
+/** What is wrong with the folder or the entry file that a valid site names. */
+export function contentFault(content: Content): { cause: string; next: string } | undefined {
   if (!("path" in content)) return undefined;
-  // The slash makes it fail for a file.
-  if (!existsSync(`${content.path}/`)) return `${source}: there is no folder ${content.path}`;
-  const lacksEntry = content.kind === "app" && !appEntryIn(content.path);
-  return lacksEntry ? `${source}: ${content.path} has none of ${APP_FILES.join(", ")}` : undefined;
+  const { kind, path } = content;
+  try {
+    // The dot makes it fail for a file.
+    accessSync(`${path}/.`, constants.X_OK);
+  } catch (error) {
+    if (codeOf(error) !== "ENOENT" && codeOf(error) !== "ENOTDIR") {
+      return { cause: `cannot read the folder ${path}: ${reasonOf(error)}`, next: MEND_ACCESS };
+    }
+    return {
+      cause: `there is no folder ${path}`,
+      next: `put it there, or correct "${kind === "app" ? kind : "pages"}"`,
+    };
+  }
+  if (kind !== "app" || appEntryIn(path)) return undefined;
+  return { cause: `${path} has none of ${APP_FILES.join(", ")}`, next: 'add one, or correct "app"' };
+}
+
+export function missingContent({ source, content }: { source: string; content: Content }): string | undefined {
+  const fault = contentFault(content);
+  return fault && `${source}: ${fault.cause}; ${fault.next}`;
 }

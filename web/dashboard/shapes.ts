@@ -2,8 +2,9 @@
 
 export interface Concern {
   level: "error" | "warn";
-  area: "sites" | "certificates" | "packages" | "tokens" | "disk";
+  area: "sites" | "certificates" | "packages" | "tokens" | "disk" | "database";
   message: string;
+  names?: string[];
 }
 
 export interface Certificate {

@@ -5,6 +5,7 @@ import { writeAtomically } from "../../../internal/base/atomic-write.ts";
 import { formatTime } from "../../../internal/base/clock.ts";
 import { reasonOf, WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
+import { byCause } from "../../../internal/base/same-cause.ts";
 import { decodeText } from "../../../internal/base/text.ts";
 import type { ImportOutcome } from "../../../internal/certs/actions.ts";
 import type { CertificateStatus } from "../../../internal/certs/status.ts";
@@ -16,6 +17,13 @@ const EXPORTED = { "privkey.pem": 0o600, "cert.pem": 0o644, "chain.pem": 0o644, 
 
 function pathOf(name: string, action: string): string {
   return `/certificates/${encodeURIComponent(name)}/${action}`;
+}
+
+/** A name that has no certificate, for the same cause as an earlier one, only points to that. */
+function rowsOf(list: CertificateStatus[]): string[][] {
+  const failed = list.filter(({ state }) => state === "failed").map(({ name, detail }) => ({ name, text: detail }));
+  const like = new Map(byCause(failed).flatMap(([first, ...others]) => others.map(({ name }) => [name, first.name])));
+  return list.map((row) => [row.name, row.state, like.has(row.name) ? `as for ${like.get(row.name)}` : describe(row)]);
 }
 
 function describe({ detail, renewAt, retryAt, state, problem }: CertificateStatus): string {
@@ -74,7 +82,7 @@ export function define(command: Command): void {
     .action(async ({ json }: { json?: true }) => {
       const list = await ask<CertificateStatus[]>(command, "GET", "/certificates");
       if (json) return printJson(list);
-      print(...columns([["NAME", "STATE", "DETAIL"], ...list.map((row) => [row.name, row.state, describe(row)])]));
+      print(...columns([["NAME", "STATE", "DETAIL"], ...rowsOf(list)]));
     });
 
   command

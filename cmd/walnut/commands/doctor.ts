@@ -10,7 +10,7 @@ function rowsOf({ status, check, detail, next }: Finding): string[][] {
 
 export function define(command: Command): void {
   command
-    .description("check the clock, ports, DNS, CA, disk and sandbox")
+    .description("check the database, sites, packages, clock, ports, DNS, CA, disk and sandbox")
     .option("--json", "print JSON")
     .action(async ({ json }: { json?: true }) => {
       const findings = await ask<Finding[]>(command, "GET", "/doctor");

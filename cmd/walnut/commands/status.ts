@@ -9,6 +9,7 @@ function section(title: string, rows: string[][]): void {
 
 function describe({ version, root, running, domain, sites, certificates, attention }: Status): void {
   print(`Walnut ${version} is ${running ? "serving" : "stopped, with its data in"} ${root}`);
+  if (!running) print('Start it with "walnut serve", or for good with "sudo walnut service install".');
   print(domain ? `Domain: ${domain}` : 'It has no domain yet; run "walnut setup".');
   const ready = certificates.filter(({ state }) => state === "ready");
   if (domain) print(`Certificates: ${ready.length} of ${certificates.length} ready`);
@@ -18,7 +19,7 @@ function describe({ version, root, running, domain, sites, certificates, attenti
   );
   section(
     "Needs attention",
-    attention.map(({ message }) => [message]),
+    attention.map(({ level, message }) => [level === "error" ? "error" : "warning", message]),
   );
 }
 

@@ -1,17 +1,17 @@
 import * as v from "valibot";
 import { keys } from "../../base/validate.ts";
-import { findingSchema, type Patient } from "../../certs/doctor/finding.ts";
+import { findingSchema, type Patient, type Serving } from "../../certs/doctor/finding.ts";
 import { type AdminRoute, route } from "../route.ts";
 
-export function doctorRoutes(patient: Patient): AdminRoute[] {
+export function doctorRoutes(patient: Patient, serving: Serving): AdminRoute[] {
   return [
     route({
       method: "GET",
       path: "/doctor",
-      summary: "Check the clock, ports, DNS, CA, disk and sandbox",
+      summary: "Check the database, sites, packages, clock, ports, DNS, CA, disk and sandbox",
       input: keys({}),
       output: v.array(findingSchema),
-      handle: async () => (await import("../../certs/doctor/doctor.ts")).examine(patient),
+      handle: async () => (await import("../../certs/doctor/doctor.ts")).examine(patient, serving),
     }),
   ];
 }

@@ -2,12 +2,12 @@ import * as v from "valibot";
 import { keys } from "../../base/validate.ts";
 import { text } from "../../config/fields.ts";
 import type { Addresses } from "../../sites/addresses.ts";
-import { missingContent } from "../../sites/content.ts";
 import { CONTENT_KEYS } from "../../sites/hosting-schema.ts";
 import type { Site } from "../../sites/site.ts";
 import type { SiteFiles } from "../../sites/site-files.ts";
 import type { Sites } from "../../sites/sites.ts";
 import { type AdminRoute, route } from "../route.ts";
+import type { SiteHealth } from "../site-health.ts";
 
 const summary = v.object({
   name: v.string(),
@@ -29,6 +29,7 @@ interface Parts {
   addresses: Addresses;
   /** What keeps a valid site from working just now. */
   trouble(site: Site): string | undefined;
+  health: SiteHealth;
   /** Resolves once the other processes have seen the change. */
   announce(): Promise<void>;
 }
@@ -39,14 +40,16 @@ function whatIsServed(site: Site | undefined): Pick<SiteSummary, "kind" | "targe
   return site?.content.kind === "folder" ? { kind: "pages", target: site.content.path } : { kind: "none", target: "" };
 }
 
-export function siteRoutes({ sites, siteFiles, addresses, trouble, announce }: Parts): AdminRoute[] {
-  function summaries(): SiteSummary[] {
+export function siteRoutes({ sites, siteFiles, addresses, trouble, health, announce }: Parts): AdminRoute[] {
+  async function summaries(): Promise<SiteSummary[]> {
+    const errors = (await health.faults([...sites.table.sites.values()])).filter(({ level }) => level === "error");
+    const faults = new Map(errors.reverse().map(({ source, cause, next }) => [source, `${source}: ${cause}; ${next}`]));
     return sites.list().map(({ name, site, problem }) => ({
       name: name.name,
       url: addresses.site(site ?? name),
       ...whatIsServed(site),
       apis: [...(site?.grants.keys() ?? [])],
-      problem: problem ?? (site && (missingContent(site) ?? trouble(site))),
+      problem: problem ?? (site && (faults.get(site.source) ?? trouble(site))),
     }));
   }
 
@@ -100,7 +103,7 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble, announce }: P
         if (!file && !replacesContent) siteFiles.addFolder(typed, set);
         if (Object.keys(set).length > 0) siteFiles.set(typed, set);
         await announce();
-        return summaries().find((site) => site.name === name.name);
+        return (await summaries()).find((site) => site.name === name.name);
       },
     }),
     route({

@@ -10,6 +10,7 @@ import type { Sites } from "../../sites/sites.ts";
 import type { Store } from "../../store/store.ts";
 import { concern, needsAttention } from "../attention.ts";
 import { type AdminRoute, route } from "../route.ts";
+import type { SiteHealth } from "../site-health.ts";
 
 const status = v.object({
   version: v.string(),
@@ -44,13 +45,15 @@ export interface StatusParts {
   sites: Sites;
   certificates: { list(): CertificateStatus[] };
   packages: Pick<Packages, "list">;
-  tokens: Store["adminTokens"];
+  health: SiteHealth;
+  store: Pick<Store, "adminTokens" | "trouble">;
   /** The mistakes in walnut.yml and the site files, as they are now. */
   problems(): Promise<string[]>;
 }
 
-export async function readStatus(parts: StatusParts): Promise<Status> {
-  const { running, layout, addresses, sites } = parts;
+/** A `thorough` reading probes every upstream and package anew, however long that takes. */
+export async function readStatus(parts: StatusParts, thorough = false): Promise<Status> {
+  const { running, layout, addresses, sites, store } = parts;
   const { bavail, bsize } = statfsSync(layout.root);
   const facts = {
     problems: await parts.problems(),
@@ -58,6 +61,8 @@ export async function readStatus(parts: StatusParts): Promise<Status> {
     packages: parts.packages.list(),
     freeBytes: bavail * bsize,
   };
+  const faults = await parts.health.faults([...sites.table.sites.values()], thorough);
+  const tokens = await store.adminTokens.list().catch(() => []);
   return {
     version: VERSION,
     root: layout.root,
@@ -72,7 +77,7 @@ export async function readStatus(parts: StatusParts): Promise<Status> {
       apis: [...site.grants.keys()],
     })),
     ...facts,
-    attention: needsAttention({ ...facts, now: Date.now(), tokens: await parts.tokens.list().catch(() => []) }),
+    attention: needsAttention({ ...facts, faults, tokens, database: store.trouble(), now: Date.now() }),
   };
 }
 
@@ -84,7 +89,7 @@ export function statusRoutes(read: () => Promise<Status>): AdminRoute[] {
       summary: "Show what is served, and what needs attention",
       input: keys({}),
       output: status,
-      handle: read,
+      handle: () => read(),
     }),
   ];
 }

@@ -1,11 +1,25 @@
 import * as v from "valibot";
 import type { Layout } from "../../config/layout.ts";
+import type { Store } from "../../store/store.ts";
 import type { Certificates } from "../certificates.ts";
 import type { Policy } from "../policy.ts";
 import type { SelfCheck } from "../self-check.ts";
 
 export const findingSchema = v.object({
-  check: v.picklist(["clock", "ports", "ca", "dns", "caa", "certificate", "disk", "sandbox"]),
+  check: v.picklist([
+    "server",
+    "database",
+    "sites",
+    "packages",
+    "clock",
+    "ports",
+    "ca",
+    "dns",
+    "caa",
+    "certificate",
+    "disk",
+    "sandbox",
+  ]),
   status: v.picklist(["ok", "warn", "fail"]),
   detail: v.string(),
   /** Given unless the status is `ok`. */
@@ -24,4 +38,11 @@ export interface Patient {
   selfCheck: SelfCheck;
   layout: Layout;
   policy(): Policy;
+}
+
+export interface Serving {
+  running: boolean;
+  store: Pick<Store, "ping" | "trouble">;
+  /** What `walnut status` would list, looked at anew. */
+  concerns(): Promise<{ level: "error" | "warn"; area: string; message: string }[]>;
 }

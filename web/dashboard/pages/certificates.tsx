@@ -64,7 +64,14 @@ function Lifetime({ certificate, axis }: { certificate: Certificate; axis: Axis 
   );
 }
 
-function Row({ certificate, axis }: { certificate: Certificate; axis: Axis }): JSX.Element {
+interface RowProps {
+  certificate: Certificate;
+  axis: Axis;
+  /** An earlier row that fails for the same cause. */
+  like: string | undefined;
+}
+
+function Row({ certificate, axis, like }: RowProps): JSX.Element {
   const { name, state, retryAt } = certificate;
   const [tone, words] = STATES[state === "ready" && !isWell(certificate) ? "unrenewed" : state];
   const { busy, failure, run } = useAction();
@@ -79,7 +86,7 @@ function Row({ certificate, axis }: { certificate: Certificate; axis: Axis }): J
         <strong>{name}</strong> <Badge tone={tone}>{words}</Badge>
       </div>
       <div class="notes">
-        <p class="quiet">{caption(certificate)}</p>
+        <p class="quiet">{like ? `As for ${like}.` : caption(certificate)}</p>
         {retryAt && <p class="quiet">Walnut tries again {fromNow(retryAt)}.</p>}
         {!isWell(certificate) && (
           <Failure>{failure && certificate.detail.includes(failure) ? "That try failed too." : failure}</Failure>
@@ -99,10 +106,16 @@ function Row({ certificate, axis }: { certificate: Certificate; axis: Axis }): J
   );
 }
 
-export function Certificates({ status: { certificates } }: { status: Status }): JSX.Element {
+export function Certificates({ status: { certificates, attention } }: { status: Status }): JSX.Element {
   const axis = axisFor(certificates);
   // Only trouble moves a row, so that one does not jump away when it is renewed.
   const sorted = certificates.toSorted((a, b) => Number(isWell(a)) - Number(isWell(b)));
+  const like = new Map<string, string>();
+  for (const { names } of attention.filter(({ area }) => area === "certificates")) {
+    const sharing = new Set(names);
+    const [first, ...others] = sorted.filter(({ name }) => sharing.has(name));
+    for (const { name } of others) if (first) like.set(name, first.name);
+  }
   return (
     <>
       <PageHead title="Certificates" note="Each name has its own, and Walnut renews it without being asked." />
@@ -115,7 +128,9 @@ export function Certificates({ status: { certificates } }: { status: Status }): 
           </p>
         )}
         <Rows items={sorted} empty="No name needs a certificate here.">
-          {(certificate) => <Row key={certificate.name} certificate={certificate} axis={axis} />}
+          {(certificate) => (
+            <Row key={certificate.name} certificate={certificate} axis={axis} like={like.get(certificate.name)} />
+          )}
         </Rows>
       </div>
     </>

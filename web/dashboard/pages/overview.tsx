@@ -12,6 +12,7 @@ const PLACES: Record<Concern["area"], string | undefined> = {
   packages: "#/packages",
   tokens: "#/access",
   disk: undefined,
+  database: undefined,
 };
 
 function Attention({ concerns }: { concerns: Concern[] }): JSX.Element {

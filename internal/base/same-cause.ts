@@ -1,0 +1,36 @@
+// One cause often fails many names, and is told once.
+
+// A primary domain has seven names, and its owner needs to see each.
+const MOST_NAMED = 8;
+
+export interface Failure {
+  /** A host name, or a site's file. */
+  name: string;
+  text: string;
+}
+
+/** The text without what differs from name to name under one cause: the name, a challenge's token, and times. */
+function essence({ name, text }: Failure): string {
+  return text
+    .replace(/acme-challenge\/[\w-]+/g, "")
+    .replace(/\d{4}-\d\d-\d\d[ T][\d:]+/g, "")
+    .replace(/[\w*-]+(?:\.[\w-]+)*/g, (word) => (word.replace(/^_acme-challenge\./, "") === name ? "" : word));
+}
+
+export type Group<Item> = [first: Item, ...others: Item[]];
+
+export function byCause<Item extends Failure>(failures: readonly Item[]): Group<Item>[] {
+  return [...Map.groupBy(failures, essence).values()] as Group<Item>[];
+}
+
+export function listed(names: readonly string[]): string {
+  const rest = names.length - MOST_NAMED;
+  return rest > 0 ? `${names.slice(0, MOST_NAMED).join(", ")} and ${rest} more` : names.join(", ");
+}
+
+/** Where the texts differ in their details, the first stands for all. */
+export function toldOnce([first, ...others]: Group<Failure>): string {
+  const names = others.map(({ name }) => name);
+  if (others.every(({ text }) => text === first.text)) return `${listed([first.name, ...names])}: ${first.text}`;
+  return `${first.name} (and likewise ${listed(names)}): ${first.text}`;
+}
