@@ -1,5 +1,5 @@
 #!/bin/sh
-# Usage: sh install.sh URL|FOLDER [PREFIX]
+# Usage: sh install.sh URL|FOLDER|FILE.tar.gz [PREFIX]
 # Installs Walnut as PREFIX/bin/walnut (default: /usr/local) from a release, which is what `make release` builds.
 set -eu
 
@@ -25,7 +25,22 @@ detect_platform() {
   esac
 }
 
-# Copies a file of the release into the work folder.
+# Sets release to the folder or URL of a release, and named to the archive in it, if one was given.
+find_release() {
+  release=${1%/} named=
+  case $release in *://*) ;; *) [ -e "$1" ] || fail "there is no file or folder $1; a URL starts with https://" ;; esac
+  [ ! -d "$release" ] || return 0
+  case $release in
+    *.deb) fail "$1 is a Debian package; install it with: sudo dpkg -i FILE.deb" ;;
+    *.tar.gz | *.tgz) named=${release##*/} ;;
+    */install.sh | */SHA256SUMS | install.sh | SHA256SUMS) ;;
+    *://*) return 0 ;;
+    *) fail "$1 is not a release's folder, or one of its .tar.gz files" ;;
+  esac
+  release=$(dirname -- "$release")
+}
+
+# Copies a file of the release into the work folder. $2 is what to say if that fails.
 get() {
   case $release in
     http://* | https://* | file://*)
@@ -37,8 +52,8 @@ get() {
         fail "downloading needs curl or wget"
       fi
       ;;
-    *) cp -- "$release/$1" "$work/$1" ;;
-  esac || fail "cannot get $release/$1"
+    *) cp -- "$release/$1" "$work/$1" 2>/dev/null ;;
+  esac || fail "cannot get $release/$1${2-}"
 }
 
 digest_of() {
@@ -53,8 +68,8 @@ digest_of() {
 
 # Everything happens in here, so that a download of this script that is cut short does nothing.
 main() {
-  case ${1:--} in -*) fail "usage: sh install.sh URL|FOLDER [PREFIX]" 2 ;; esac
-  release=${1%/}
+  case ${1:--} in -*) fail "usage: sh install.sh URL|FOLDER|FILE.tar.gz [PREFIX]" 2 ;; esac
+  find_release "$1"
   bin=${2:-${PREFIX:-/usr/local}}/bin
   detect_platform
   mkdir -p "$bin" 2>/dev/null || :
@@ -63,15 +78,22 @@ main() {
   trap 'rm -rf "$work"' EXIT
   trap 'exit 1' INT TERM
 
-  get SHA256SUMS
-  entry=$(tr -d '\r' <"$work/SHA256SUMS" | grep -E "^[0-9a-f]{64} [ *]walnut-[0-9A-Za-z.+-]+-$platform(-untested)?\.tar\.gz\$" | tail -n 1)
-  [ -n "$entry" ] || fail "$release/SHA256SUMS lists no build for $platform"
+  get SHA256SUMS ", so nothing can be checked; it comes with the release, and belongs beside the .tar.gz"
+  builds=$(tr -d '\r' <"$work/SHA256SUMS" | grep -E "^[0-9a-f]{64} [ *]walnut-[0-9A-Za-z.+-]+-$platform(-untested)?\.tar\.gz\$" || :)
+  [ -n "$builds" ] || fail "$release/SHA256SUMS lists no build for $platform"
+  latest=${builds##*[ *]}
+  archive=${named:-$latest}
+  get "$archive"
+  digest=$(digest_of "$work/$archive")
+  # By its checksum, since a browser may have renamed it.
+  entry=$(printf '%s\n' "$builds" | grep "^${digest%% *} " | tail -n 1)
+  if [ -z "$entry" ]; then
+    ! grep -q "^${digest%% *} " "$work/SHA256SUMS" || fail "$archive is for another kind of machine; this one needs $latest"
+    fail "$archive does not match its checksum, so nothing was installed; download it again"
+  fi
   file=${entry##*[ *]}
-  get "$file"
-  digest=$(digest_of "$work/$file")
-  [ "${digest%% *}" = "${entry%% *}" ] || fail "$file does not match its checksum, so nothing was installed; download it again"
 
-  tar -xzf "$work/$file" -C "$work" --no-same-owner
+  tar -xzf "$work/$archive" -C "$work" --no-same-owner
   binary=$work/${file%.tar.gz}/walnut
   chmod 755 "$binary"
   version=$("$binary" version) || fail "$file does not run here, so nothing was installed; on Linux it needs glibc 2.17 or later"

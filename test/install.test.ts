@@ -67,6 +67,35 @@ describe.skipIf(lacks("dpkg-deb", "curl"))("a release", () => {
     expect((await install(server.url.href)).stdout).toContain("Installed linux-x64");
   });
 
+  const archive = (platform) => join(release, `walnut-${version}-${platform}.tar.gz`);
+
+  /** The archive as a browser saves it the second time. */
+  function downloaded(...others) {
+    const folder = tempFolder();
+    for (const name of others) cpSync(join(release, name), join(folder, name));
+    cpSync(archive("linux-x64"), join(folder, "walnut (1).tar.gz"));
+    return join(folder, "walnut (1).tar.gz");
+  }
+
+  test.each([
+    ["its archive", () => archive("linux-x64")],
+    ["its archive under another name", () => downloaded("SHA256SUMS")],
+    ["its archive's URL", () => `file://${archive("linux-x64")}`],
+    ["its install.sh", () => join(release, "install.sh")],
+  ])("installs when given %s", async (_, from) => {
+    expect((await install(from())).stdout).toContain("Installed linux-x64");
+  });
+
+  test.each([
+    ["another machine's archive", () => archive("linux-arm64"), `this one needs walnut-${version}-linux-x64.tar.gz`],
+    ["an archive with no checksums", () => downloaded(), "SHA256SUMS, so nothing can be checked"],
+    ["a .deb", () => join(release, `walnut_${version}_amd64.deb`), "sudo dpkg -i"],
+    ["a mistyped path", () => `${release}-typo`, "there is no file or folder"],
+  ])("names the cause when given %s", async (_, from, cause) => {
+    const { code, stderr, bin } = await install(from());
+    expect([code, stderr, existsSync(join(bin, "walnut"))]).toEqual([1, expect.stringContaining(cause), false]);
+  });
+
   test.each(["armv6l", "armv7l", "aarch64"])("refuses a 32-bit system on %s", async (machine) => {
     const { code, stderr, bin } = await install(release, ["Linux", machine, 32]);
     expect([code, stderr, existsSync(bin)]).toEqual([1, expect.stringContaining("32-bit ARM"), false]);

@@ -3,6 +3,7 @@ import { codeOf, messageOf } from "../../internal/base/errors.ts";
 import { printable } from "../../internal/base/log.ts";
 import { VERSION } from "../../internal/base/own-binary.ts";
 import { COMMANDS, GROUPS } from "./commands.ts";
+import { withHint } from "./guesses.ts";
 import { addOptionFlags } from "./option-flags.ts";
 import { guardSudo, whyNotRoot } from "./sudo.ts";
 
@@ -11,12 +12,17 @@ const [FAILURE, BAD_USAGE] = [1, 2];
 const PEM = /-----BEGIN .*-----/s;
 
 async function buildProgram([first = "", second]: string[]): Promise<Command> {
-  const program = new Command("walnut")
+  const program: Command = new Command("walnut")
     .description("A secure web host in one executable. Start with: walnut serve")
     .version(VERSION, "-V, --version", "print the version")
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({
-      outputError: (text, write) => write(text.replace(/^error:/, "walnut:").replace(PEM, "(a key)")),
+      outputError: (text, write) =>
+        write(
+          withHint(program, text)
+            .replace(/^error:/, "walnut:")
+            .replace(PEM, "(a key)"),
+        ),
     })
     .hook("preAction", (_, command) => guardSudo(command))
     .exitOverride();
