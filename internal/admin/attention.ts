@@ -13,6 +13,7 @@ export const concern = v.object({
   level: v.picklist(["error", "warn"]),
   area: v.picklist(["sites", "certificates", "packages", "tokens", "disk", "database"]),
   message: v.string(),
+  next: v.optional(v.pipe(v.string(), v.description("The next step, with which the message ends"))),
   names: v.optional(v.pipe(v.array(v.string()), v.description("The host names or site files that share this cause"))),
 });
 
@@ -39,13 +40,13 @@ function day(time: number): string {
   return new Date(time).toISOString().slice(0, 10);
 }
 
-type Entry = Failure & Pick<Concern, "level" | "area">;
+type Entry = Failure & Pick<Concern, "level" | "area" | "next">;
 
 function merged(entries: Entry[]): Concern[] {
   const kinds = Map.groupBy(entries, ({ level, area }) => `${level} ${area}`);
   return [...kinds.values()].flatMap(byCause).map((group) => {
-    const [{ level, area }] = group;
-    return { level, area, message: toldOnce(group), names: group.map(({ name }) => name) };
+    const [{ level, area, next }] = group;
+    return { level, area, message: toldOnce(group), next, names: group.map(({ name }) => name) };
   });
 }
 
@@ -79,8 +80,9 @@ function aboutPackages({ packages, faults }: Facts): Concern[] {
   return merged(
     packages.flatMap(({ site, packageId, problem }): Entry[] => {
       if (!problem || unbuilt.has(packageId)) return [];
-      const text = `the package ${packageId} failed: ${problem}; see its lines in the log, and mend or update it`;
-      return [{ name: site, text, level: "error", area: "packages" }];
+      const next = "see its lines in the log, and mend or update it";
+      const text = `the package ${packageId} failed: ${problem}; ${next}`;
+      return [{ name: site, text, next, level: "error", area: "packages" }];
     }),
   );
 }
@@ -96,7 +98,13 @@ export function needsAttention(facts: Facts): Concern[] {
   found.push(
     ...aboutProblems(facts),
     ...merged(
-      faults.map(({ level, area, source, cause, next }) => ({ level, area, name: source, text: `${cause}; ${next}` })),
+      faults.map(({ level, area, source, cause, next }) => ({
+        level,
+        area,
+        next,
+        name: source,
+        text: `${cause}; ${next}`,
+      })),
     ),
     ...aboutCertificates(certificates),
     ...aboutPackages(facts),

@@ -44,5 +44,5 @@ export interface Serving {
   running: boolean;
   store: Pick<Store, "ping" | "trouble">;
   /** What `walnut status` would list, looked at anew. */
-  concerns(): Promise<{ level: "error" | "warn"; area: string; message: string }[]>;
+  concerns(): Promise<{ level: "error" | "warn"; area: string; message: string; next?: string }[]>;
 }
