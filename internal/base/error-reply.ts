@@ -1,5 +1,6 @@
 import { diskFull, isDiskFull, isOutOfFiles, messageOf, WalnutError } from "./errors.ts";
 import { log } from "./log.ts";
+import { ownRefusals } from "./plain-reply.ts";
 import { cutShort } from "./request-body.ts";
 
 /** How Bun fails the body of a request whose client has gone. */
@@ -32,5 +33,6 @@ export function errorReply(error: unknown): Response {
   reply.headers.set("cache-control", "no-store");
   reply.headers.set("x-content-type-options", "nosniff");
   if (status === 401) reply.headers.set("www-authenticate", "Bearer");
+  ownRefusals.set(reply, message);
   return reply;
 }

@@ -9,6 +9,7 @@ import { apiDoor } from "./api-door.ts";
 import { assetsDoor } from "./assets-door.ts";
 import { type DoorParts, requireHttps } from "./door.ts";
 import { normalisePath } from "./door-path.ts";
+import { withErrorPage } from "./error-page.ts";
 import { notFoundPage, type PagesDoor, redirect } from "./pages-door.ts";
 import { webhooksDoor } from "./webhooks-door.ts";
 
@@ -66,7 +67,14 @@ export function createRouter(parts: RouterParts): Handler {
     return answer === undefined ? toDoor(visit) : new Response(answer);
   }
 
-  function finish(visit: Visit, reply: Response | undefined): Response | undefined {
+  /** The package doors and the admin API are for programs, whoever asks. */
+  function isForPeople({ host }: Visit): boolean {
+    const door = parts.sites.table.route(host)?.door ?? "pages";
+    return door !== "admin" && !(door in DOORS);
+  }
+
+  function finish(visit: Visit, given: Response | undefined): Response | undefined {
+    const reply = given && given.status >= 400 && isForPeople(visit) ? withErrorPage(visit.request, given) : given;
     if (
       reply &&
       visit.secure &&
