@@ -53,8 +53,7 @@ describe("sites that cannot serve a visitor", () => {
 
   test.each([
     ["gone.example", "error", /there is no folder .*absent; put it there, or correct "pages"$/],
-    ["case.example", "warn", /has no index.html.*; rename Index.html to index.html$/],
-    ["built.example", "warn", /has no index.html.*; its folder dist has one/],
+    ["case.example", "warn", /built.example.test.*there is no index.html.*; add one, or run "walnut check"/],
     ["/one.example", "error", /two.example.test.yml: cannot connect to http:.* was refused.*; start that server/],
     ["socket.example", "error", /there is no socket at that path/],
     ["tls.example", "error", /not from a CA that this machine trusts.*"ca-file"/],

@@ -5,14 +5,13 @@ import { messageOf, type WalnutError } from "../base/errors.ts";
 import type { Bundles } from "../packages/bundles.ts";
 import { addressOf } from "../proxy/target.ts";
 import { contentFault, MEND_ACCESS, type Upstream } from "../sites/content.ts";
+import { HOME_PAGES } from "../sites/folder-warnings.ts";
 import type { Site } from "../sites/site.ts";
 import { inside } from "../static/disk-file.ts";
 import { type ProbeSet, Probes } from "./probes.ts";
 
 const CONNECT_WITHIN = 2 * SECOND;
 const FAILED_REQUEST_COUNTS_FOR = 10 * MINUTE;
-const MISNAMED_INDEXES = ["Index.html", "INDEX.HTML", "index.HTML", "index.html.txt", "index.php", "home.html"];
-const BUILD_FOLDERS = ["dist", "build", "public", "out", "_site", "www"];
 
 export interface Fault {
   level: "error" | "warn";
@@ -27,19 +26,14 @@ export interface Fault {
 type Finding = Pick<Fault, "level" | "cause" | "next">;
 
 function indexFault(folder: string): Finding | undefined {
-  const has = (name: string): boolean => inside(folder, name)?.stats.isFile() === true;
-  const index = ["index.html", "index.htm"].find(has);
+  const index = HOME_PAGES.find((name) => inside(folder, name)?.stats.isFile());
   if (index) {
     accessSync(`${folder}/${index}`, constants.R_OK);
     return undefined;
   }
-  const misnamed = MISNAMED_INDEXES.find(has);
-  const built = BUILD_FOLDERS.find((name) => has(`${name}/index.html`));
-  let next = "add one";
-  if (built) next = `its folder ${built} has one, so serve or deploy that`;
-  else if (misnamed === "index.php") next = 'Walnut does not run index.php, so use "proxy" to a server that does';
-  else if (misnamed) next = `rename ${misnamed} to index.html`;
-  return { level: "warn", cause: `${folder} has no index.html, so the home page answers 404`, next };
+  // Searching the folder is too slow for a status that is polled.
+  const next = 'add one, or run "walnut check" to find a misnamed or nested one';
+  return { level: "warn", cause: "there is no index.html at the top, so the home page answers 404", next };
 }
 
 function folderFault({ content }: Site): Finding | undefined {

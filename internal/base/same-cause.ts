@@ -1,7 +1,5 @@
 // One cause often fails many names, and is told once.
-
-// A primary domain has seven names, and its owner needs to see each.
-const MOST_NAMED = 8;
+import { firstFew } from "./publishable.ts";
 
 export interface Failure {
   /** A host name, or a site's file. */
@@ -23,14 +21,9 @@ export function byCause<Item extends Failure>(failures: readonly Item[]): Group<
   return [...Map.groupBy(failures, essence).values()] as Group<Item>[];
 }
 
-export function listed(names: readonly string[]): string {
-  const rest = names.length - MOST_NAMED;
-  return rest > 0 ? `${names.slice(0, MOST_NAMED).join(", ")} and ${rest} more` : names.join(", ");
-}
-
 /** Where the texts differ in their details, the first stands for all. */
 export function toldOnce([first, ...others]: Group<Failure>): string {
   const names = others.map(({ name }) => name);
-  if (others.every(({ text }) => text === first.text)) return `${listed([first.name, ...names])}: ${first.text}`;
-  return `${first.name} (and likewise ${listed(names)}): ${first.text}`;
+  if (others.every(({ text }) => text === first.text)) return `${firstFew([first.name, ...names])}: ${first.text}`;
+  return `${first.name} (and likewise ${firstFew(names)}): ${first.text}`;
 }

@@ -1,7 +1,8 @@
 import { type Directory, readDirectory } from "../../acme/request.ts";
 import { SECOND } from "../../base/clock.ts";
 import { messageOf } from "../../base/errors.ts";
-import { byCause, listed } from "../../base/same-cause.ts";
+import { firstFew } from "../../base/publishable.ts";
+import { byCause } from "../../base/same-cause.ts";
 import { tlsModeFor } from "../source.ts";
 import type { CertificateStatus } from "../status.ts";
 import { type Finding, fail, ok, type Patient, type Serving, warn } from "./finding.ts";
@@ -29,7 +30,7 @@ function merged(findings: [name: string, finding: Finding][]): Finding[] {
   });
   return byCause(failures).map(([{ finding }, ...others]) => {
     if (others.length === 0) return finding;
-    return { ...finding, detail: `${finding.detail} (likewise ${listed(others.map(({ name }) => name))})` };
+    return { ...finding, detail: `${finding.detail} (likewise ${firstFew(others.map(({ name }) => name))})` };
   });
 }
 
