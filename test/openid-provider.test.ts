@@ -68,7 +68,9 @@ describe.skipIf(lacks(CHROMIUM))("in Chromium, with openid-client", () => {
     expect(await page.getByRole("heading").textContent()).toBe("Sign in to example.test");
     expect(await page.getByLabel("Email address").inputValue()).toBe("<b>amy");
     await page.getByRole("button", { name: "Send code" }).click();
-    expect(await page.getByRole("alert").textContent()).toBe("Email must be an email address such as me@example.com.");
+    expect(await page.getByRole("alert").textContent()).toStartWith(
+      "Email must be an email address such as me@example.com",
+    );
     await page.getByLabel("Email address").fill("Amy@A.test");
     await page.keyboard.press("Enter");
     await page.getByLabel("Code").fill("1234");

@@ -157,7 +157,7 @@ describe("walnut site", () => {
   });
 
   test.each([
-    [["add", "new.test", "--proxy", "localhost:3000"], "proxy must be a URL such as"],
+    [["add", "new.test", "--proxy", "example.org:3000"], "proxy must be a URL such as"],
     [["add", "new.test", "--redirect", "https://new.test/a"], "redirect to itself"],
     [["add", "new.test", "--proxy", "https://new.test"], "forward to itself"],
     [["add", "new.test", "--pages", "/"], "must not be published"],

@@ -1,6 +1,9 @@
 import type { Command } from "commander";
 import { messageOf, WalnutError } from "../../internal/base/errors.ts";
 import { isIpAddress } from "../../internal/base/hostname.ts";
+import { Unreadable } from "../../internal/base/typed.ts";
+import { readPlace, readUrl } from "../../internal/base/typed-host.ts";
+import { orRefuse } from "../../internal/base/validate.ts";
 import { AdminClient } from "./admin-client.ts";
 import { withAdmin } from "./local-admin.ts";
 import { trustCaFile } from "./option-flags.ts";
@@ -11,10 +14,11 @@ export function addServerOption(command: Command): Command {
 
 /** People give the primary domain, the dashboard's address or the API's own. */
 export function adminOrigin(server: string): string {
-  const typed = server.trim();
-  const url = URL.parse(typed.includes("://") ? typed : `https://${typed}`);
-  if (url?.protocol !== "https:")
+  orRefuse("--server", readPlace(server), "E_USAGE");
+  const typed = readUrl(server, ["https"], "https");
+  if (typed instanceof Unreadable)
     throw new WalnutError("E_USAGE", "--server must be an https:// URL, to keep the token safe");
+  const url = new URL(typed);
   if (isIpAddress(url.hostname)) throw new WalnutError("E_USAGE", "--server needs the Walnut's domain, not an address");
   url.hostname = `api.cloud.${url.hostname.replace(/^(?:api\.)?cloud\.(?=.*\.)/, "")}`;
   return url.origin;

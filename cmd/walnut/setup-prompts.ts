@@ -1,9 +1,8 @@
 import { cancel, confirm, intro, isCancel, note, outro, text } from "@clack/prompts";
-import { messageOf } from "../../internal/base/errors.ts";
-import { parseDomain } from "../../internal/base/hostname.ts";
 import { printable } from "../../internal/base/log.ts";
-import { examine } from "../../internal/base/validate.ts";
-import { emailAddress } from "../../internal/config/fields.ts";
+import { type Reading, Unreadable, visible } from "../../internal/base/typed.ts";
+import { readEmail } from "../../internal/base/typed-email.ts";
+import { readHostIn } from "../../internal/base/typed-host.ts";
 import type { SetupPlan } from "../../internal/setup/routes.ts";
 import type { AdminClient } from "./admin-client.ts";
 import { columns } from "./print.ts";
@@ -32,18 +31,16 @@ async function answer<Value>(prompt: Promise<Value | symbol>): Promise<Value> {
   return isCancel(value) ? giveUp() : (value as Value);
 }
 
-function domainMistake(typed = ""): string | undefined {
-  try {
-    return void parseDomain(typed);
-  } catch (error) {
-    return messageOf(error);
-  }
+function mistakeIn(reading: Reading<string>): string | undefined {
+  return reading instanceof Unreadable ? reading.cause : undefined;
 }
 
 /** Asks for what the flags did not give. */
 export async function askAnswers(admin: AdminClient, given: Answers): Promise<Answers> {
   intro("Walnut setup");
-  const domain = await answer<string>(text({ message: "Domain", placeholder: "example.com", validate: domainMistake }));
+  const domain = await answer<string>(
+    text({ message: "Domain", placeholder: "example.com", validate: (typed = "") => mistakeIn(readHostIn(typed)) }),
+  );
   const { tls, records, termsOfService } = await admin.call<SetupPlan>("GET", "/setup/plan", { domain });
   const rows = records.map(({ name, state, found }) => [
     name,
@@ -51,13 +48,15 @@ export async function askAnswers(admin: AdminClient, given: Answers): Promise<An
   ]);
   if (rows.length > 0) note(columns(rows).map(printable).join("\n"), "Point these names at this machine, now or later");
   const acme = tls === "acme";
+  // A mistake in the flag is asked about, so that the other answers are not lost to it.
+  const flagged = given.email && mistakeIn(readEmail(given.email)) ? undefined : given.email;
   const email =
-    given.email ??
+    flagged ??
     (await answer<string>(
       text({
+        initialValue: given.email,
         message: acme ? "Your email address" : "Your email address (optional)",
-        validate: (typed) =>
-          (!typed && !acme) || !examine(emailAddress, typed).mistake ? undefined : "write it like me@example.com",
+        validate: (typed = "") => (visible(typed) || acme ? mistakeIn(readEmail(typed)) : undefined),
       }),
     ));
   if (acme && !given.agreeTos) {

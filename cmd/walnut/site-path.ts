@@ -1,9 +1,8 @@
+import { siteNameIn } from "../../internal/sites/site-name.ts";
+
 /** A site's place in the admin API, from its name or its pasted URL. */
 export function sitePath(typed: string): string {
-  const name = typed
-    .trim()
-    .replace(/^https?:\/\/([^/]*?)(?::\d+)?(?=\/|$)/i, "$1")
-    .replace(/\/+$/, "")
-    .replaceAll("/", "#");
-  return `/sites/${encodeURIComponent(name)}`;
+  const { name, host } = siteNameIn(typed);
+  // The server tells `shop` from `shop.` and `https://shop`.
+  return `/sites/${encodeURIComponent(host.includes(".") ? name : typed)}`;
 }

@@ -20,6 +20,8 @@ export function wireSetup(
     chosenToken: process.env.WALNUT_SETUP_TOKEN?.trim() || undefined,
     owner: () => core.owner,
     certificates: () => certificates.list(),
+    serving: core.mode !== "command",
+    announced: () => certificates.announced(),
     reload: () => core.reload(),
     loginUrl,
   });

@@ -1,10 +1,11 @@
 import * as v from "valibot";
 import { canonicalHost } from "../base/hostname.ts";
+import { tidy } from "../base/typed.ts";
 import { emailAddress } from "../config/fields.ts";
 
 /** The one spelling of an address: lower case, with its domain in punycode. Codes are mailed to this spelling. */
 export function canonicalEmail(typed: string): string {
-  const [mailbox = "", domain = ""] = typed.trim().toLowerCase().normalize("NFC").split("@");
+  const [mailbox = "", domain = ""] = tidy(typed).toLowerCase().normalize("NFC").split("@");
   return `${mailbox}@${canonicalHost(domain) ?? domain}`;
 }
 

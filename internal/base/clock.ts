@@ -1,4 +1,5 @@
 import { WalnutError } from "./errors.ts";
+import { tidy } from "./typed.ts";
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
@@ -24,9 +25,18 @@ const UNITS: Record<string, number> = { "": SECOND, s: SECOND, m: MINUTE, h: HOU
 
 export const DURATION = /^(?=.*[1-9])(\d{1,9}(?:\.\d+)?) ?([smhdwy]?)$/;
 
+const UNIT_WORD = /\s*(?:(?=([smhdwy]))(?:sec(?:ond)?|min(?:ute)?|hour|hr|day|week|year)s?|([shdwy]))$/i;
+
+/** `30d` for `30 Days`. A capital M is left alone, as it may mean months. */
+export function shortDuration(typed: string): string {
+  return tidy(typed.slice(0, 100)).replace(UNIT_WORD, (_, initial?: string, letter = "") =>
+    (initial ?? letter).toLowerCase(),
+  );
+}
+
 /** Milliseconds in `15m`, `12h` or `30d`. A bare number is seconds. */
 export function parseDuration(text: string): number {
-  const [, amount, unit = ""] = DURATION.exec(text.trim().toLowerCase()) ?? [];
+  const [, amount, unit = ""] = DURATION.exec(shortDuration(text).toLowerCase()) ?? [];
   const duration = Number(amount) * (UNITS[unit] ?? 0);
   if (duration > 0) return duration;
   throw new WalnutError("E_USAGE", `"${text}" is not a duration; write it like 90s, 15m, 12h or 30d`);

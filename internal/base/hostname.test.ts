@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
-import { canonicalHost, parseDomain } from "./hostname.ts";
+import { canonicalHost } from "./hostname.ts";
+import { parseDomain } from "./typed-host.ts";
 
 const RUNS = { seed: 1035, numRuns: 1000 };
 const label = fc.stringMatching(/^[a-vüéяñ][a-z0-9]{0,8}$/);

@@ -1,5 +1,3 @@
-import { WalnutError } from "./errors.ts";
-
 const LABEL = "[a-z0-9_](?:[a-z0-9_-]{0,61}[a-z0-9_])?";
 const DNS_NAME = new RegExp(`^(?=.{1,253}$)${LABEL}(?:\\.${LABEL})*$`);
 const IP_ADDRESS = /^(?:\d{1,3}(?:\.\d{1,3}){3}|\[[0-9a-f:.]+\])$/;
@@ -32,18 +30,4 @@ export function canonicalPattern(pattern: string): string | undefined {
 /** The wildcard that covers a host: one label only, as in certificates. */
 export function wildcardFor(host: string): string {
   return host.replace(/^[^.]*/, "*");
-}
-
-/** The domain in what a person types or pastes, such as ` https://WWW.Example.com/ `. */
-export function parseDomain(typed: string): string {
-  const authority = typed
-    .trim()
-    .replace(/^https?:\/\//i, "")
-    .replace(/[/?#].*$/s, "");
-  const host = canonicalHost(authority);
-  // URL parsing would read "123" as the address 0.0.0.123.
-  if (!host || (isIpAddress(host) && !authority.toLowerCase().startsWith(host))) {
-    throw new WalnutError("E_INVALID", "domain must be a host name such as example.com");
-  }
-  return host.replace(/^www\.(?=.+\.)/, "");
 }

@@ -1,6 +1,7 @@
 import * as v from "valibot";
-import { WalnutError } from "./errors.ts";
+import { type ErrorCode, WalnutError } from "./errors.ts";
 import { suggestion } from "./text.ts";
+import { itemsIn, type Reading, Unreadable, wordAmong } from "./typed.ts";
 
 export type Path = (string | number)[];
 
@@ -28,9 +29,38 @@ export function keys<const Entries extends v.ObjectEntries>(entries: Entries) {
   );
 }
 
-/** Like `v.picklist`, and a wrong word gets a suggestion. */
+/** Takes text in other spellings than the schema's own, which stays the one that editors offer. */
+export function respelled<Schema extends v.GenericSchema>(schema: Schema, respell: (typed: string) => unknown): Schema {
+  const run: Schema["~run"] = (dataset, config) =>
+    schema["~run"](
+      typeof dataset.value === "string" ? { value: respell(dataset.value) ?? dataset.value } : dataset,
+      config,
+    );
+  return { ...schema, "~run": run };
+}
+
+/** A reader as a step of a pipe. */
+export function readBy<Value>(read: (typed: string) => Reading<Value>) {
+  return v.rawTransform<string, Value>(({ dataset, addIssue, NEVER }) => {
+    const reading = read(dataset.value);
+    if (!(reading instanceof Unreadable)) return reading;
+    addIssue({ message: reading.reason });
+    return NEVER;
+  });
+}
+
+/** What was read, or throws with the reason after the subject. */
+export function orRefuse<Value>(subject: string, reading: Reading<Value>, code: ErrorCode = "E_INVALID"): Value {
+  if (reading instanceof Unreadable) throw new WalnutError(code, `${subject} ${reading.reason}`);
+  return reading;
+}
+
+/** Like `v.picklist`, in any case, and a wrong word gets a suggestion. */
 export function oneOf<const Words extends readonly string[]>(words: Words) {
-  return v.picklist(words, ({ input }) => `has the unknown value "${input}"${suggestion(String(input), words)}`);
+  return respelled(
+    v.picklist(words, ({ input }) => `has the unknown value "${input}"${suggestion(String(input), words)}`),
+    (typed) => wordAmong(words, typed),
+  );
 }
 
 /** A list, or a single item written without the brackets. */
@@ -42,6 +72,14 @@ export function listOf<const Item extends v.GenericSchema>(item: Item) {
       v.transform((one: v.InferOutput<Item>) => [one]),
     ),
   ]);
+}
+
+/** Like `listOf`, and accepts `a, b`. For items that have no comma of their own. */
+export function commaListOf<const Item extends v.GenericSchema>(item: Item) {
+  return respelled(listOf(item), (typed) => {
+    const items = itemsIn(typed);
+    return items.length > 1 ? items : items[0];
+  });
 }
 
 function describe(issue: v.BaseIssue<unknown>, parents: Path): Mistake {

@@ -3,8 +3,9 @@ import { WalnutError } from "../base/errors.ts";
 import { printable } from "../base/log.ts";
 import { type MailAccount, type SentMail, sendMail } from "../base/mail.ts";
 import { formatBytes } from "../base/text.ts";
+import { orUndefined } from "../base/typed.ts";
+import { readEmail } from "../base/typed-email.ts";
 import { keys, listOf } from "../base/validate.ts";
-import { emailAddress } from "../config/fields.ts";
 import { type Capability, method } from "./capability.ts";
 import type { Spend } from "./daily-quota.ts";
 
@@ -18,9 +19,9 @@ const mailbox = v.pipe(
   line,
   v.transform((written) => {
     const [, name = "", address = written] = /^([^<>]*)<([^<>]*)>$/.exec(written.trim()) ?? [];
-    return { name: name.trim().replace(/^"(.*)"$/, "$1"), address };
+    return { name: name.trim().replace(/^"(.*)"$/, "$1"), address: orUndefined(readEmail(address)) ?? "" };
   }),
-  v.check(({ address }) => v.is(emailAddress, address), "must be one email address such as me@example.com"),
+  v.check(({ address }) => address !== "", "must be one email address such as me@example.com"),
 );
 
 const mailboxes = v.optional(listOf(mailbox), []);

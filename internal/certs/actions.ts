@@ -1,9 +1,11 @@
 import { AcmeProblem } from "../acme/problem.ts";
 import { MINUTE } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
-import { canonicalPattern, wildcardFor } from "../base/hostname.ts";
+import { wildcardFor } from "../base/hostname.ts";
 import { log } from "../base/log.ts";
 import { suggestion } from "../base/text.ts";
+import { Unreadable } from "../base/typed.ts";
+import { readHostIn, readPattern } from "../base/typed-host.ts";
 import { NO_ATTEMPTS, type StoredCertificate } from "../store/certificates.ts";
 import { nextStepAfter } from "./advice.ts";
 import type { Authorities } from "./authorities.ts";
@@ -144,10 +146,11 @@ export class CertificateActions {
     if (policy().options.tls === "off") {
       throw new WalnutError("E_INVALID", 'with "tls: off", the proxy in front holds the certificates');
     }
-    const name = canonicalPattern(typed.trim());
-    if (name && (certificates.wanted.has(name) || certificates.heldFor(name))) return name;
-    const hint = suggestion(typed, [...certificates.wanted.keys()].slice(0, 20));
-    throw new WalnutError("E_NOT_FOUND", `no site has the name "${typed.slice(0, 253)}"${hint}`);
+    const name = readHostIn(typed, readPattern);
+    if (name instanceof Unreadable) throw new WalnutError("E_NOT_FOUND", `the name ${name.reason}`);
+    if (certificates.wanted.has(name) || certificates.heldFor(name)) return name;
+    const hint = suggestion(name, [...certificates.wanted.keys()].slice(0, 20));
+    throw new WalnutError("E_NOT_FOUND", `no site has the name "${name}"${hint}`);
   }
 
   #heldFor(typed: string): StoredCertificate {

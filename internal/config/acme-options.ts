@@ -1,14 +1,15 @@
-import { isIP } from "node:net";
 import * as v from "valibot";
-import { keys, listOf, oneOf } from "../base/validate.ts";
-import { duration, httpUrl, port, text, toggle, urlWith } from "./fields.ts";
+import { orUndefined, tidy, visible } from "../base/typed.ts";
+import { readServer } from "../base/typed-host.ts";
+import { commaListOf, keys, oneOf, respelled } from "../base/validate.ts";
+import { duration, httpUrl, text, toggle, urlWith } from "./fields.ts";
 import type { OptionTable } from "./option-table.ts";
 
 export const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
 export const LETS_ENCRYPT_STAGING = "https://acme-staging-v02.api.letsencrypt.org/directory";
 
-const base64 = v.pipe(v.string(), v.trim(), v.regex(/^[\w+/-]+={0,2}$/, "must be in base64"));
-const token = v.pipe(v.string(), v.trim(), v.regex(/^[!-~]+$/, "must be an API token, without spaces"));
+const base64 = v.pipe(respelled(v.string(), visible), v.regex(/^[\w+/-]+={0,2}$/, "must be in base64"));
+const token = v.pipe(respelled(v.string(), visible), v.regex(/^[!-~]+$/, "must be an API token, without spaces"));
 
 const directory = urlWith("https");
 const authority = v.union([keys({ url: directory, eab: v.optional(keys({ kid: text, key: base64 })) }), directory]);
@@ -18,13 +19,17 @@ export type Authority = Exclude<v.InferOutput<typeof authority>, string>;
 
 /** The host and port in `ns1.example.com`, `192.0.2.1:5353` or `[2001:db8::1]:53`. */
 export function dnsServerIn(value: string): { host: string; port: number } | undefined {
-  if (isIP(value)) return { host: value, port: 53 };
-  const [, ipv6, host = ipv6, digits = "53"] = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d+))?$/i.exec(value) ?? [];
-  return host && v.is(port, Number(digits)) ? { host, port: Number(digits) } : undefined;
+  const server = orUndefined(readServer(value));
+  return server && { host: server.host, port: server.port ?? 53 };
 }
 
 function provider<const Name extends string, const Entries extends v.ObjectEntries>(name: Name, entries: Entries) {
-  return keys({ provider: v.literal(name), ...entries, always: v.optional(toggle), timeout: v.optional(duration) });
+  return keys({
+    provider: respelled(v.literal(name), (typed) => tidy(typed).toLowerCase()),
+    ...entries,
+    always: v.optional(toggle),
+    timeout: v.optional(duration),
+  });
 }
 
 const dns = v.variant(
@@ -60,7 +65,7 @@ export const ACME_OPTIONS = {
   "acme-directory": {
     value: "URL",
     help: "ACME directory of the CA, or several to try in order (default: Let's Encrypt)",
-    schema: v.optional(v.pipe(listOf(authority), v.nonEmpty("must name a CA")), [LETS_ENCRYPT]),
+    schema: v.optional(v.pipe(commaListOf(authority), v.nonEmpty("must name a CA")), [LETS_ENCRYPT]),
     kind: "list",
     live: true,
   },
@@ -74,7 +79,7 @@ export const ACME_OPTIONS = {
   "acme-profile": {
     value: "NAME",
     help: "certificate profile to ask the CA for, such as shortlived",
-    schema: v.optional(text),
+    schema: v.optional(respelled(text, tidy)),
     live: true,
   },
   "key-type": {

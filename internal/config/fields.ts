@@ -1,11 +1,18 @@
 // Schemas for the kinds of value that walnut.yml and site files share.
+
 import * as v from "valibot";
-import { DURATION, parseDuration } from "../base/clock.ts";
-import { keys } from "../base/validate.ts";
+import { DURATION, parseDuration, shortDuration } from "../base/clock.ts";
+import { orUndefined, readWholeNumber, tidy } from "../base/typed.ts";
+import { readEmail, readSender } from "../base/typed-email.ts";
+import { readUrl } from "../base/typed-host.ts";
+import { keys, readBy, respelled } from "../base/validate.ts";
 
 export function integer(min: number, max: number) {
   const message = `must be a whole number from ${min} to ${max}`;
-  return v.pipe(v.number(message), v.integer(message), v.minValue(min, message), v.maxValue(max, message));
+  return respelled(
+    v.pipe(v.number(message), v.integer(message), v.minValue(min, message), v.maxValue(max, message)),
+    (typed) => orUndefined(readWholeNumber(typed)),
+  );
 }
 
 export const port = integer(1, 65535);
@@ -19,7 +26,11 @@ export const toggle = v.union(
   [
     v.boolean(),
     v.pipe(
-      v.string(),
+      v.picklist([0, 1]),
+      v.transform((digit) => digit === 1),
+    ),
+    v.pipe(
+      respelled(v.string(), tidy),
       v.regex(SWITCH_WORDS, "must be true or false"),
       v.transform((word) => Boolean(SWITCH_WORDS.exec(word)?.[1])),
     ),
@@ -32,8 +43,8 @@ export const size = v.union(
   [
     integer(0, Number.MAX_SAFE_INTEGER),
     v.pipe(
-      v.string(),
-      v.regex(/^\d+(\.\d+)? ?([KMGTkmgt]i?)?[Bb]?$/, "must be a size such as 128MB"),
+      respelled(v.string(), (typed) => tidy(typed).replace(/\s+/, " ").replace("I", "i")),
+      v.regex(/^\d{1,15}((\.\d+)? ?[KMGTkmgt]i?| ?)[Bb]?$/, "must be a size such as 128MB"),
       v.transform((value) =>
         Math.round(Number.parseFloat(value) * 1024 ** " kmgt".indexOf(/[kmgt]/.exec(value.toLowerCase())?.[0] ?? " ")),
       ),
@@ -44,7 +55,7 @@ export const size = v.union(
 
 /** Milliseconds, from a number of seconds or from text such as `15m`. */
 export const duration = v.pipe(
-  v.union([v.string(), v.number()], "must be a duration such as 30s or 15m"),
+  v.union([respelled(v.string(), shortDuration), v.number()], "must be a duration such as 30s or 15m"),
   v.check((value) => DURATION.test(String(value)), "must be a duration such as 30s or 15m"),
   v.transform((value) => parseDuration(String(value))),
 );
@@ -53,23 +64,12 @@ export function urlWith(...schemes: string[]) {
   const message = `must be a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(" or ")}`;
   return v.pipe(
     v.string(message),
-    v.check(
-      (value) => schemes.includes(URL.parse(value)?.protocol.slice(0, -1) ?? "") && value.includes("://"),
-      message,
-    ),
+    readBy((typed) => readUrl(typed, schemes)),
   );
 }
 
 export const httpUrl = urlWith("https", "http");
 
-export const emailAddress = v.pipe(
-  v.string(),
-  v.trim(),
-  v.maxLength(254, "is too long for an email address"),
-  v.regex(
-    /^[^\s\p{Cc}@,;:<>()[\]"\\]+@[\p{L}\p{M}\p{N}-]+(\.[\p{L}\p{M}\p{N}-]+)+$/u,
-    "must be an email address such as me@example.com",
-  ),
-);
+export const emailAddress = v.pipe(v.string(), readBy(readEmail));
 
-export const mailAccount = keys({ url: urlWith("smtp", "smtps"), from: text });
+export const mailAccount = keys({ url: urlWith("smtp", "smtps"), from: v.pipe(text, readBy(readSender)) });

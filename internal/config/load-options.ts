@@ -2,6 +2,7 @@ import { existsSync, lstatSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import * as v from "valibot";
 import { messageOf, WalnutError } from "../base/errors.ts";
+import { wordsIn } from "../base/typed.ts";
 import { examine } from "../base/validate.ts";
 import { LastGood } from "./last-good.ts";
 import { defaultRoot, type Layout, layoutOf } from "./layout.ts";
@@ -37,8 +38,7 @@ function variableFor(name: string): string {
 }
 
 function fromText(text: string, { kind }: OptionSpec): unknown {
-  if (kind === "number") return /^\d+$/.test(text) ? Number(text) : text;
-  if (kind === "list") return text.split(/[\s,]+/).filter(Boolean);
+  if (kind === "list") return wordsIn(text);
   return kind === "path" ? resolve(text) : text;
 }
 

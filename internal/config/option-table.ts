@@ -6,7 +6,7 @@ export interface OptionSpec {
   help: string;
   schema: v.GenericSchema;
   /** How a flag's or variable's text becomes the schema's input. A path is relative to where it was written. */
-  kind?: "number" | "list" | "path" | "switch";
+  kind?: "list" | "path" | "switch";
   /** Whether a reload applies a change. Any other option needs a restart. */
   live?: true;
 }

@@ -1,18 +1,16 @@
-import { isIP } from "node:net";
 import * as v from "valibot";
-import { listOf, oneOf } from "../base/validate.ts";
+import { type Reading, tidy, Unreadable, visible, wordAmong } from "../base/typed.ts";
+import { readIpAddress, readNetwork, readServer } from "../base/typed-host.ts";
+import { commaListOf, oneOf, readBy, respelled } from "../base/validate.ts";
 import { ACME_OPTIONS } from "./acme-options.ts";
 import { integer, mailAccount, port, size, text, toggle } from "./fields.ts";
 import type { OptionTable } from "./option-table.ts";
 
-function isNetwork(value: string): boolean {
-  const [, address = "", bits] = /^([^/]+)(?:\/(\d+))?$/.exec(value) ?? [];
-  return isIP(address) !== 0 && Number(bits ?? 0) <= (isIP(address) === 4 ? 32 : 128);
-}
-
-function isResolver(value: string): boolean {
-  const [, ipv6, ipv4, portText] = /^(?:\[(.+)\]|([^:]+))(?::(\d+))?$/.exec(value) ?? [];
-  return isIP(ipv6 ?? ipv4 ?? value) !== 0 && v.is(port, Number(portText ?? 53));
+function readResolver(typed: string): Reading<string> {
+  const server = readServer(typed, readIpAddress);
+  if (server instanceof Unreadable) return new Unreadable("must be an address and port such as 9.9.9.9:53");
+  const { host, port } = server;
+  return port ? `${host.includes(":") ? `[${host}]` : host}:${port}` : host;
 }
 
 const MAX_WORKERS = 256;
@@ -20,7 +18,7 @@ const workerCount = v.union(
   [
     integer(1, MAX_WORKERS),
     v.pipe(
-      v.string(),
+      respelled(v.string(), tidy),
       v.regex(/^auto$/i, `must be auto, or a whole number from 1 to ${MAX_WORKERS}`),
       v.transform(() => navigator.hardwareConcurrency),
     ),
@@ -29,7 +27,7 @@ const workerCount = v.union(
 );
 
 export const postgresUrl = v.pipe(
-  text,
+  respelled(text, visible),
   v.check(
     (url) => /^postgres(ql)?:\/\//.test(url) && URL.canParse(url),
     "must be a URL such as postgres://user@host/db",
@@ -50,22 +48,20 @@ export const OPTIONS = {
     schema: v.optional(
       v.pipe(
         text,
-        v.check((value) => isIP(value) !== 0 || value === "localhost", "must be an IP address"),
+        readBy((typed) => wordAmong(["localhost"], typed) ?? readIpAddress(typed)),
       ),
     ),
   },
-  "http-port": { value: "PORT", help: "HTTP port (default: 80, else 8080)", schema: v.optional(port), kind: "number" },
+  "http-port": { value: "PORT", help: "HTTP port (default: 80, else 8080)", schema: v.optional(port) },
   "https-port": {
     value: "PORT",
     help: "HTTPS port (default: 443, else 8443)",
     schema: v.optional(port),
-    kind: "number",
   },
   "public-port": {
     value: "PORT",
     help: "HTTPS port in redirects and URLs, when a router forwards it",
     schema: v.optional(port),
-    kind: "number",
   },
   tls: {
     value: "MODE",
@@ -76,7 +72,7 @@ export const OPTIONS = {
   "trust-proxy": {
     value: "CIDR",
     help: "proxies whose X-Forwarded-* headers count",
-    schema: v.optional(listOf(v.pipe(text, v.check(isNetwork, "must be an address or a range such as 10.0.0.0/8")))),
+    schema: v.optional(commaListOf(v.pipe(text, readBy(readNetwork)))),
     kind: "list",
   },
   ...ACME_OPTIONS,
@@ -84,7 +80,7 @@ export const OPTIONS = {
   "dns-resolver": {
     value: "ADDRESS:PORT",
     help: "resolver for every DNS check (default: the system's)",
-    schema: v.optional(v.pipe(text, v.check(isResolver, "must be an address and port such as 9.9.9.9:53"))),
+    schema: v.optional(v.pipe(text, readBy(readResolver))),
   },
   "access-log": {
     value: "BOOL",
@@ -97,7 +93,6 @@ export const OPTIONS = {
     value: "N",
     help: "serving processes, or auto for one on each core (default: 1)",
     schema: v.optional(workerCount, 1),
-    kind: "number",
   },
   database: { value: "URL", help: "a postgres:// URL (default: SQLite in the root)", schema: v.optional(postgresUrl) },
   "deploy-limit": {
@@ -110,7 +105,6 @@ export const OPTIONS = {
     value: "COUNT",
     help: "package processes that may run at once (default: 64)",
     schema: v.optional(integer(1, 10_000), 64),
-    kind: "number",
   },
   mail: { help: "the SMTP account for mail that Walnut sends", schema: v.optional(mailAccount), live: true },
 } as const satisfies OptionTable;

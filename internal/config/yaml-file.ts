@@ -97,8 +97,7 @@ export class YamlFile {
   #errorOn(offset: number, message: string): WalnutError {
     const { line } = this.#lines.linePos(offset);
     const written = this.#text.split("\n")[line - 1] ?? "";
-    const hint = message.includes(" number") && /: *["']\d+["']/.test(written) ? ", without quotes" : "";
-    return new WalnutError("E_INVALID", `${this.name} line ${line}: ${slipIn(written) ?? message + hint}`);
+    return new WalnutError("E_INVALID", `${this.name} line ${line}: ${slipIn(written) ?? message}`);
   }
 
   /** Where the path's last key is written, or else its nearest parent. */

@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import { type AdminRoute, route } from "../admin/route.ts";
 import { WalnutError } from "../base/errors.ts";
-import { parseDomain } from "../base/hostname.ts";
 import { log } from "../base/log.ts";
+import { parseDomain } from "../base/typed-host.ts";
 import { keys } from "../base/validate.ts";
 import { emailAddress } from "../config/fields.ts";
 import type { Layout } from "../config/layout.ts";

@@ -1,10 +1,12 @@
 // certbot's folder, and Greenlock's, which has the same live/ and accounts/.
+
 import { existsSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import * as v from "valibot";
 import { messageOf } from "../base/errors.ts";
+import { orUndefined } from "../base/typed.ts";
+import { readEmail } from "../base/typed-email.ts";
 import { readImport, readPrivateKey } from "../certs/pem-import.ts";
-import { emailAddress } from "../config/fields.ts";
 import { type Findings, type FoundAccount, isFolder, readJson, readText } from "./findings.ts";
 
 const keyPair = v.object({ privateKeyPem: v.nullish(v.string()), privateKeyJwk: v.nullish(v.looseObject({})) });
@@ -48,7 +50,7 @@ function readAccount(accounts: string, path: string): FoundAccount | undefined {
   readPrivateKey(key);
   const url = relative(accounts, isCertbots ? dirname(dirname(path)) : dirname(path));
   const directory = url && !url.startsWith("..") ? `https://${url}` : undefined;
-  return { key, directory, email: v.is(emailAddress, name) ? name : undefined };
+  return { key, directory, email: orUndefined(readEmail(name)) };
 }
 
 /** One account for each CA: the subscriber's, or else the first. */

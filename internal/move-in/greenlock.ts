@@ -2,7 +2,8 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
 import { canonicalHost } from "../base/hostname.ts";
-import { emailAddress } from "../config/fields.ts";
+import { orUndefined } from "../base/typed.ts";
+import { readEmail } from "../base/typed-email.ts";
 import { isRegistrable } from "../sites/registrable.ts";
 import { type Findings, readJson, siteNameOf } from "./findings.ts";
 
@@ -32,7 +33,7 @@ export function readGreenlockConfig(found: Findings, store: string): boolean {
   if (!config) return false;
   const listed = Object.entries(config.sites ?? []).filter(([, { deletedAt }]) => !deletedAt);
   const emails = [config, config.defaults, ...listed.map(([, site]) => site)].map((part) => part.subscriberEmail);
-  found.email ??= emails.find((email) => v.is(emailAddress, email));
+  found.email ??= emails.map((email) => orUndefined(readEmail(String(email)))).find(Boolean);
 
   const altnamesBySite = new Map<string, string[]>();
   for (const [key, { subject, altnames }] of listed) {

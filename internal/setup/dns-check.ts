@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { addressesOf, ownAddresses } from "../base/dns.ts";
-import { isIpAddress, parseDomain } from "../base/hostname.ts";
+import { isIpAddress } from "../base/hostname.ts";
+import { parseDomain } from "../base/typed-host.ts";
 import { tlsModeFor } from "../certs/source.ts";
 import type { Options } from "../config/options.ts";
 import { RouteTable } from "../sites/route-table.ts";

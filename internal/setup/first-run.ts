@@ -1,14 +1,15 @@
 import { randomBytes, timingSafeEqual } from "node:crypto";
 import * as v from "valibot";
 import { termsOfService } from "../acme/terms.ts";
-import { MINUTE } from "../base/clock.ts";
+import { MINUTE, SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
-import { parseDomain } from "../base/hostname.ts";
 import { log } from "../base/log.ts";
-import { keys } from "../base/validate.ts";
+import { visible } from "../base/typed.ts";
+import { parseDomain } from "../base/typed-host.ts";
+import { keys, respelled } from "../base/validate.ts";
 import { preferredDirectory, tlsModeFor } from "../certs/source.ts";
 import type { CertificateStatus } from "../certs/status.ts";
-import { emailAddress } from "../config/fields.ts";
+import { emailAddress, toggle } from "../config/fields.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Options } from "../config/options.ts";
 import type { Addresses } from "../sites/addresses.ts";
@@ -18,13 +19,14 @@ import type { Store } from "../store/store.ts";
 import { isWelcomeSitePromised, promiseWelcomeSite, writeWelcomeSite } from "./welcome-site.ts";
 
 const WATCH_FOR = 30 * MINUTE;
+const LOCAL_CA_WAIT = 10 * SECOND;
 
 export const answersSchema = keys({
   domain: v.string(),
   // A form sends an empty field as empty text.
-  email: v.nullish(v.union([v.literal(""), emailAddress], "must be an email address such as me@example.com")),
-  agreeTos: v.nullish(v.boolean(), false),
-  staging: v.nullish(v.boolean(), false),
+  email: v.nullish(v.union([respelled(v.literal(""), visible), emailAddress])),
+  agreeTos: v.nullish(toggle, false),
+  staging: v.nullish(toggle, false),
 });
 
 export const outcomeSchema = v.object({
@@ -44,6 +46,10 @@ export interface FirstRunParts {
   chosenToken: string | undefined;
   owner(): Owner | undefined;
   certificates(): CertificateStatus[];
+  /** False for a command that runs while the server is down, which issues no certificate. */
+  serving: boolean;
+  /** Resolves once the other processes serve the certificates that this one does. */
+  announced(): Promise<void>;
   /** Makes the running parts see what is now stored. */
   reload(): Promise<void>;
   /** Null for an IP address, which has no dashboard. */
@@ -131,6 +137,18 @@ export class FirstRun {
       throw alreadyConfigured();
     }
     log.info(`set up for ${domain}`);
+    await this.#localCertificates();
     return { domain, names: sites.table.names.map(({ name }) => name), loginUrl: await loginUrl() };
+  }
+
+  /** They take a moment only, and a script's next request verifies them. Another process may be the one to issue. */
+  async #localCertificates(): Promise<void> {
+    const { serving, options, certificates, announced } = this.#parts;
+    if (!serving) return;
+    const isComing = ({ name, state }: CertificateStatus): boolean =>
+      state !== "ready" && state !== "failed" && tlsModeFor(name, options.tls) === "local";
+    const deadline = performance.now() + LOCAL_CA_WAIT;
+    while (certificates().some(isComing) && performance.now() < deadline) await Bun.sleep(20);
+    await announced();
   }
 }

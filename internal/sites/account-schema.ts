@@ -1,14 +1,15 @@
 import * as v from "valibot";
-import { keys, oneOf } from "../base/validate.ts";
+import { tidy, visible } from "../base/typed.ts";
+import { keys, oneOf, respelled } from "../base/validate.ts";
 import { httpUrl, mailAccount, text } from "../config/fields.ts";
 
 // It goes into a header, where a stray character would make an error that quotes it.
-const credential = v.pipe(text, v.trim(), v.regex(/^[!-~]+$/, "must be one word of ASCII characters"));
+const credential = v.pipe(respelled(text, visible), v.regex(/^[!-~]+$/, "must be one word of ASCII characters"));
 
 /** E.164, from a number as people write it: `+1 (555) 010-0199`. */
 export const phoneNumber = v.pipe(
   v.string(),
-  v.transform((written) => written.replace(/[\s().-]/g, "")),
+  v.transform((written) => tidy(written).replace(/[\s().\p{Pd}]/gu, "")),
   v.regex(/^\+[1-9]\d{6,14}$/, "must be a phone number with its country code, such as +15550100199"),
 );
 

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { keys, listOf, oneOf } from "../base/validate.ts";
+import { commaListOf, keys, oneOf } from "../base/validate.ts";
 import { duration, integer, size, toggle } from "../config/fields.ts";
 import { outsideGrantKeys } from "./outside-grant-schema.ts";
 import { packageId } from "./package-id.ts";
@@ -21,7 +21,7 @@ const count = (usual: number) => v.optional(integer(0, 1_000_000_000), usual);
 
 /** One entry of a site's `apis`: what that package may do there. */
 export const grantSchema = keys({
-  allow: v.nullish(listOf(oneOf(CAPABILITIES)), []),
+  allow: v.nullish(commaListOf(oneOf(CAPABILITIES)), []),
   config: v.nullish(v.record(v.string(), v.unknown()), {}),
   trusted: v.optional(toggle, false),
   memory: v.optional(v.pipe(size, v.minValue(16 * 1024 * 1024, "must be at least 16MB")), "128MB"),
@@ -29,7 +29,7 @@ export const grantSchema = keys({
   data: v.nullish(keys({ quota: v.optional(size, "1GB"), scan: count(100_000) }), {}),
   files: v.nullish(keys({ quota: v.optional(size, "5GB"), count: count(100_000) }), {}),
   events: v.nullish(keys({ quota: count(10_000) }), {}),
-  functions: v.nullish(keys({ packages: v.nullish(listOf(packageId), []), quota: count(60_000) }), {}),
+  functions: v.nullish(keys({ packages: v.nullish(commaListOf(packageId), []), quota: count(60_000) }), {}),
   keys: v.nullish(keys({ quota: count(100) }), {}),
   ...outsideGrantKeys,
 });

@@ -1,4 +1,6 @@
-import { canonicalPattern, isIpAddress } from "../base/hostname.ts";
+import { isIpAddress } from "../base/hostname.ts";
+import { orUndefined, tidy } from "../base/typed.ts";
+import { readPattern } from "../base/typed-host.ts";
 
 /** One entry of a grant's `fetch.hosts`. */
 export interface HostRule {
@@ -12,8 +14,8 @@ export interface HostRule {
 /** Reads `api.example.com`, `*.example.com`, `example.com:8443` or `http://192.168.1.5:8123`. */
 export function parseHostRule(written: string): HostRule | undefined {
   const [, protocol, pattern = "", port] =
-    /^(?:(https?:)\/\/)?(\[[^\]]+\]|[^:/]+)(?::(\d{1,5}))?\/?$/.exec(written.trim().toLowerCase()) ?? [];
-  const host = canonicalPattern(pattern);
+    /^(?:(https?:)\/\/)?(\[[^\]]+\]|[^:/]+)(?::(\d{1,5}))?\/?$/.exec(tidy(written).toLowerCase()) ?? [];
+  const host = orUndefined(readPattern(pattern));
   if (!host || Number(port) > 65535) return undefined;
   // Devices and local services seldom have a certificate.
   const usual = isIpAddress(host) || host === "localhost" ? ["https:", "http:"] : ["https:"];

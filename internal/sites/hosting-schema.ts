@@ -1,7 +1,9 @@
 import * as v from "valibot";
-import { canonicalHost } from "../base/hostname.ts";
-import { listOf } from "../base/validate.ts";
-import { duration, httpUrl, port, text, toggle } from "../config/fields.ts";
+import { isPrivateName } from "../base/hostname.ts";
+import { orUndefined, type Reading, Unreadable, visible } from "../base/typed.ts";
+import { readPlace, readUrl } from "../base/typed-host.ts";
+import { commaListOf, readBy } from "../base/validate.ts";
+import { duration, port, text, toggle } from "../config/fields.ts";
 import { isPackageId } from "./package-id.ts";
 
 /** A site has at most one of these. */
@@ -11,10 +13,6 @@ const FRAMING = /^(?:connection|content-(?:length|encoding|range)|keep-alive|te|
 
 export function isFolderPath(pages: string): boolean {
   return /^[./]/.test(pages);
-}
-
-function isUpstream(value: string): boolean {
-  return /^unix:[./]/i.test(value) || (/^https?:\/\/[^?#@\s]+$/i.test(value) && URL.canParse(value));
 }
 
 const pages = v.pipe(
@@ -27,11 +25,33 @@ const pages = v.pipe(
 
 const UPSTREAM = "must be a URL such as http://127.0.0.1:3000, with no user or query, or unix:/run/app.sock";
 
-const alias = v.pipe(
-  text,
-  v.check((value) => !/:\d*$/.test(value) && !!canonicalHost(value), "must be a host name such as example.org"),
-  v.transform((value) => canonicalHost(value) ?? value),
-);
+const WEB = ["https", "http"];
+const PAGE_NAME = /\.(?:html?|php|aspx?|jsp|pdf|txt)$/;
+
+function readUpstream(typed: string): Reading<string> {
+  if (/^unix:[./]/i.test(visible(typed))) return visible(typed);
+  // `localhost:3000` is plain HTTP, but of a public name or a TLS port that cannot be assumed.
+  const { host = "", port } = orUndefined(readPlace(typed)) ?? {};
+  const isPlain = port && !port.endsWith("443") && isPrivateName(host);
+  const url = readUrl(typed, WEB, isPlain ? "http" : undefined);
+  if (url instanceof Unreadable) return url.reason.startsWith("has") ? url : new Unreadable(UPSTREAM);
+  return /[?#@\s]/.test(url) ? new Unreadable(UPSTREAM) : url;
+}
+
+function readRedirect(typed: string): Reading<string> {
+  // `docs` and `index.html` are meant as paths.
+  const { host = "" } = orUndefined(readPlace(typed)) ?? {};
+  return readUrl(typed, WEB, host.includes(".") && !PAGE_NAME.test(host) ? "https" : undefined);
+}
+
+function readAlias(typed: string): Reading<string> {
+  const place = readPlace(typed);
+  if (place instanceof Unreadable) return place;
+  const isHostAlone = place.port === undefined && /^\/?$/.test(place.rest);
+  return isHostAlone ? place.host : new Unreadable("must be a host name such as example.org, with no port or path");
+}
+
+const alias = v.pipe(text, readBy(readAlias));
 
 const headerName = v.pipe(
   v.string(),
@@ -59,7 +79,7 @@ const headers = v.record(headerName, v.nullable(headerValue));
 export const hostingKeys = {
   pages: v.optional(v.pipe(pages, v.description("A package id, or a folder path that starts with / or ."))),
   proxy: v.optional(
-    v.pipe(v.string(UPSTREAM), v.check(isUpstream, UPSTREAM), v.description("The URL or unix:PATH to forward to")),
+    v.pipe(v.string(UPSTREAM), v.description("The URL or unix:PATH to forward to"), readBy(readUpstream)),
   ),
   app: v.optional(
     v.pipe(
@@ -68,11 +88,11 @@ export const hostingKeys = {
       v.description("The folder of a Node-style app, which is not sandboxed"),
     ),
   ),
-  redirect: v.optional(v.pipe(httpUrl, v.description("The URL to redirect to"))),
+  redirect: v.optional(v.pipe(v.string(), v.description("The URL to redirect to"), readBy(readRedirect))),
   spa: v.optional(v.pipe(toggle, v.description("Page navigations that match no file get index.html")), false),
   headers: v.optional(v.pipe(headers, v.description("Set on every reply")), {}),
   "proxy-headers": v.optional(v.pipe(headers, v.description("Set on every request to the upstream or app")), {}),
   "proxy-timeout": v.optional(v.pipe(duration, v.description("How long a forwarded request may be silent")), "5m"),
-  aliases: v.optional(v.pipe(listOf(alias), v.description("Host names that redirect here")), []),
+  aliases: v.optional(v.pipe(commaListOf(alias), v.description("Host names that redirect here")), []),
   port: v.optional(v.pipe(port, v.description("An extra HTTPS port on which this site is served"))),
 };

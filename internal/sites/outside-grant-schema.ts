@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { keys, listOf, oneOf } from "../base/validate.ts";
+import { commaListOf, keys, listOf, oneOf } from "../base/validate.ts";
 import { duration, integer, size, text } from "../config/fields.ts";
 import { parseHostRule } from "./host-rule.ts";
 
@@ -77,11 +77,11 @@ export type WebhookSigner = v.InferOutput<typeof webhookSigner>;
 /** The keys of a grant that bound what a package may send to other machines, and receive from them. */
 export const outsideGrantKeys = {
   email: v.nullish(keys({ quota: perDay(200) }), {}),
-  tel: v.nullish(keys({ quota: perDay(100), to: v.optional(listOf(countryPrefix)) }), {}),
+  tel: v.nullish(keys({ quota: perDay(100), to: v.optional(commaListOf(countryPrefix)) }), {}),
   payments: v.nullish(keys({ quota: perDay(1000) }), {}),
   fetch: v.nullish(
     keys({
-      hosts: v.nullish(listOf(reachableHost), []),
+      hosts: v.nullish(commaListOf(reachableHost), []),
       quota: perDay(10_000),
       timeout: v.optional(duration, "20s"),
       size: v.optional(size, "10MB"),

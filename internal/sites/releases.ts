@@ -78,6 +78,7 @@ export class Releases {
   async publish(typed: string, archive: AsyncIterable<Uint8Array>, unwrap: boolean): Promise<Deployed> {
     const { layout, options, siteFiles } = this.#parts;
     // What would refuse the release does so before the upload.
+    siteFiles.wanted(typed);
     siteFiles.check(typed, `pages: ${this.#read(typed).shelf.pagesOf(1)}`);
     const { unpackArchive } = await import("../base/archive.ts");
     await using staging = await stageIn(layout.releases);

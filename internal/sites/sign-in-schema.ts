@@ -1,17 +1,20 @@
 import * as v from "valibot";
 import { canonicalEmail, namesOneMailbox } from "../auth/email.ts";
 import { isSafeKeySource, issuerName } from "../auth/issuer-url.ts";
-import { canonicalHost } from "../base/hostname.ts";
-import { keys, listOf } from "../base/validate.ts";
-import { emailAddress, text } from "../config/fields.ts";
+import { orUndefined, tidy, visible } from "../base/typed.ts";
+import { readEmail } from "../base/typed-email.ts";
+import { readHost } from "../base/typed-host.ts";
+import { commaListOf, keys, listOf, respelled } from "../base/validate.ts";
+import { integer, text } from "../config/fields.ts";
 
 /** `anyone`, `nobody`, an address, or a domain with `@` in front. Anything else gives nothing. */
 function signupRule(written: string): string | undefined {
-  const entry = written.trim().toLowerCase();
+  const entry = tidy(written).toLowerCase();
   if (entry === "anyone" || entry === "nobody") return entry;
-  const domain = canonicalHost(entry.replace(/^\*?@/, ""));
+  const domain = orUndefined(readHost(entry.replace(/^\*?@/, "")));
   if (domain?.includes(".")) return `@${domain}`;
-  return v.is(emailAddress, entry) ? canonicalEmail(entry) : undefined;
+  const email = orUndefined(readEmail(entry));
+  return email && canonicalEmail(email);
 }
 
 const signup = v.pipe(
@@ -27,8 +30,7 @@ export function signupAllows(rules: readonly string[], email: string): boolean {
 }
 
 const issuerUrl = v.pipe(
-  v.string(),
-  v.trim(),
+  respelled(v.string(), visible),
   v.check(
     (url) => isSafeKeySource(url) && !/[?#@]/.test(url),
     "must be an issuer's URL such as https://accounts.example.org",
@@ -47,14 +49,14 @@ const issuer = v.union([
 const codeMail = keys({
   subject: v.optional(text),
   text: v.optional(v.pipe(text, v.includes("{code}", "must contain {code}, which stands for the code"))),
-  daily: v.optional(v.pipe(v.number(), v.integer("must be a whole number"), v.minValue(1, "must be at least 1"))),
+  daily: v.optional(integer(1, 1_000_000_000)),
 });
 
 export type CodeMail = v.InferOutput<typeof codeMail>;
 
 /** The keys of a site file that say who may sign in, and whose tokens count. */
 export const signInKeys = {
-  signup: v.optional(v.nullable(listOf(signup), []), "anyone"),
+  signup: v.optional(v.nullable(commaListOf(signup), []), "anyone"),
   "code-mail": v.optional(codeMail),
-  issuers: v.optional(listOf(issuer), []),
+  issuers: v.optional(commaListOf(issuer), []),
 };

@@ -11,7 +11,7 @@ import { configTooLarge, MAX_CONFIG_BYTES, YamlFile } from "../config/yaml-file.
 import { CONTENT_KEYS } from "./hosting-schema.ts";
 import { onlyWordOf, readSite, type SiteEntries, siteText } from "./read-site.ts";
 import { reservedNames } from "./route-table.ts";
-import { isLitter, parseSiteName, type SiteName } from "./site-name.ts";
+import { parseSiteName, refuseBareWord, type SiteName, siteNameIn } from "./site-name.ts";
 import { scanSites } from "./site-scan.ts";
 import { siteSchema } from "./site-schema.ts";
 import type { Sites } from "./sites.ts";
@@ -36,11 +36,16 @@ export class SiteFiles {
   }
 
   read(typed: string): SiteFile {
-    const name = parseSiteName(typed);
-    if (!name || isLitter(name.name))
-      throw new WalnutError("E_INVALID", `"${typed}" is not a site name such as example.com or example.com#docs`);
+    const name = siteNameIn(typed);
     const { file, folder } = scanSites(this.#layout.sites).found.get(name.name) ?? {};
     return { name, file, folder, text: siteText({ file }, this.#layout) };
+  }
+
+  /** Like `read`, for a site that is made if it is not there. */
+  wanted(typed: string): SiteFile {
+    const found = this.read(typed);
+    if (!found.file && !found.folder) refuseBareWord(typed, this.#sites.primary);
+    return found;
   }
 
   /** Like `read`, for a site that must be there. */

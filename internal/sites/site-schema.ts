@@ -1,5 +1,6 @@
 import * as v from "valibot";
-import { keys, listOf } from "../base/validate.ts";
+import { tidy } from "../base/typed.ts";
+import { commaListOf, keys, respelled } from "../base/validate.ts";
 import { httpUrl } from "../config/fields.ts";
 import { accountKeys } from "./account-schema.ts";
 import { grantSchema } from "./grant-schema.ts";
@@ -8,14 +9,15 @@ import { packageId } from "./package-id.ts";
 import { signInKeys } from "./sign-in-schema.ts";
 
 const origin = v.pipe(
-  httpUrl,
+  respelled(v.string(), tidy),
   v.regex(/^\w+:\/\/[^/?#*@]+\/?$/, "must be an origin such as https://app.example.org, with no path or wildcard"),
+  httpUrl,
   v.transform((value) => new URL(value).origin),
 );
 
 export const siteSchema = keys({
   ...hostingKeys,
-  origins: v.optional(listOf(origin), []),
+  origins: v.optional(commaListOf(origin), []),
   ...signInKeys,
   ...accountKeys,
   apis: v.optional(v.record(packageId, v.nullish(grantSchema, {}))),

@@ -26,6 +26,8 @@ export class Refusal extends Error {
 
 /** Calls the init API. With a body it is a POST. */
 export async function callInit<Reply>(token: string, path: string, body?: object): Promise<Reply> {
+  // Such a token cannot be put in a header, and fetch would fail as if the server were down.
+  if (/[^ -\xff]/.test(token)) throw new Refusal(401, "That is not this server's setup token.");
   const reply = await fetch(`/api/walnut/init${path}`, {
     method: body ? "POST" : "GET",
     headers: { authorization: `Bearer ${token}`, "content-type": "application/json" },

@@ -1,6 +1,7 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { callInit, type DnsCheck, type Progress, usePoll } from "./api.ts";
+import { tidy } from "../../internal/base/typed.ts";
+import { callInit, type DnsCheck, type Progress, Refusal, usePoll } from "./api.ts";
 import { DnsRecords } from "./dns-records.tsx";
 
 interface Props {
@@ -9,12 +10,20 @@ interface Props {
   onDone(loginUrl: string | null): void;
 }
 
+const sentence = (message: string): string =>
+  message.replace(/^agreeTos must be true, to/, "tick the box to").replace(/^./, (first) => first.toUpperCase());
+
 export function DomainForm({ token, progress, onDone }: Props): JSX.Element {
   const [domain, setDomain] = useState("");
   const [busy, setBusy] = useState(false);
   const [failure, setFailure] = useState("");
-  const path = /\.\S|localhost/.test(domain) ? `/dns?${new URLSearchParams({ domain })}` : undefined;
+  // A name with no dot is judged only once it is finished, as every name starts without one.
+  const [left, setLeft] = useState(false);
+  const path = (left ? /\S/ : /\.\S|localhost/).test(tidy(domain))
+    ? `/dns?${new URLSearchParams({ domain })}`
+    : undefined;
   const { value: dns, error } = usePoll<DnsCheck>(token, path, 3000, 400);
+  const mistake = error instanceof Refusal && error.status === 400 ? sentence(error.message) : "";
   const acme = (dns?.tls ?? "acme") === "acme";
   const terms = /^(?:https?:|data:text\/plain)/.test(progress.termsOfService ?? "") ? progress.termsOfService : null;
 
@@ -25,13 +34,14 @@ export function DomainForm({ token, progress, onDone }: Props): JSX.Element {
     try {
       onDone((await callInit<{ loginUrl: string | null }>(token, "", answers)).loginUrl);
     } catch (refusal) {
-      setFailure(refusal instanceof Error ? refusal.message : String(refusal));
+      setFailure(sentence(refusal instanceof Error ? refusal.message : String(refusal)));
       setBusy(false);
     }
   }
 
   return (
     <form
+      onInput={() => setFailure("")}
       onSubmit={(event) => {
         event.preventDefault();
         void submit(event.currentTarget);
@@ -50,12 +60,23 @@ export function DomainForm({ token, progress, onDone }: Props): JSX.Element {
             autocapitalize="off"
             spellcheck={false}
             value={domain}
+            aria-invalid={mistake !== ""}
+            onBlur={() => setLeft(true)}
             onInput={(event) => setDomain(event.currentTarget.value)}
           />
         </label>
         <label>
           Email{acme ? "" : " (optional)"}
-          <input name="email" type="email" required={acme} placeholder="me@example.com" autocomplete="email" />
+          {/* Not type="email", which refuses addresses that Walnut reads. */}
+          <input
+            name="email"
+            inputMode="email"
+            autocapitalize="off"
+            spellcheck={false}
+            required={acme}
+            placeholder="me@example.com"
+            autocomplete="email"
+          />
         </label>
         {acme && (
           <label class="choice">
@@ -78,7 +99,7 @@ export function DomainForm({ token, progress, onDone }: Props): JSX.Element {
           </p>
         )}
         <p class="bad" role="alert">
-          {failure}
+          {failure || mistake}
         </p>
         <div class="actions">
           <button type="submit" disabled={busy}>

@@ -1,12 +1,14 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
+import { tidy } from "../../internal/base/typed.ts";
 
 export function TokenForm({ refused, onToken }: { refused: boolean; onToken(token: string): void }): JSX.Element {
   const [typed, setTyped] = useState("");
   const submit = (event: Event): void => {
     event.preventDefault();
     // The whole link is as good as its token.
-    onToken(new URLSearchParams(typed.trim().split("#")[1]).get("token") ?? typed.trim());
+    const text = tidy(typed);
+    onToken(new URLSearchParams(text.split("#")[1]).get("token") ?? text);
   };
   return (
     <>

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { messageOf, WalnutError } from "../../../internal/base/errors.ts";
-import { parseDomain } from "../../../internal/base/hostname.ts";
+import { parseDomain } from "../../../internal/base/typed-host.ts";
 import type { DomainChange } from "../../../internal/maintenance/domain-routes.ts";
 import { ask } from "../local-admin.ts";
 import { inFlagWords } from "../owner-flags.ts";

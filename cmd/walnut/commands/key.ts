@@ -1,11 +1,12 @@
 import type { KeyObject } from "node:crypto";
 import { writeFileSync } from "node:fs";
-import { isIPv6 } from "node:net";
 import { type Command, Option } from "commander";
 import { codeOf, WalnutError } from "../../../internal/base/errors.ts";
-import { canonicalPattern } from "../../../internal/base/hostname.ts";
+import { Unreadable } from "../../../internal/base/typed.ts";
+import { readHostIn, readPattern } from "../../../internal/base/typed-host.ts";
 import { generatePrivateKey, keyIdOf, publicHalf } from "../../../internal/keys/algorithms.ts";
 import { KEY_FORMATS, type KeyFormat, writeKey } from "../../../internal/keys/write-key.ts";
+import { withChoices } from "../flag-values.ts";
 import { addPassphraseOption, loadKey, loadPrivateKey } from "../key-input.ts";
 import { print } from "../print.ts";
 import { defineJwt } from "./key-jwt.ts";
@@ -18,7 +19,7 @@ interface Output {
 }
 
 function addOutputOptions(command: Command, usual?: KeyFormat): Command {
-  const to = new Option("--to <FORMAT>", "the format to write").choices(KEY_FORMATS);
+  const to = withChoices(new Option("--to <FORMAT>", "the format to write"), KEY_FORMATS);
   return command
     .addOption(usual ? to.default(usual) : to.makeOptionMandatory())
     .option("--der", "write DER instead of PEM")
@@ -41,9 +42,11 @@ async function emit(key: KeyObject, { to, der, out }: Output): Promise<void> {
 }
 
 function certifiable(typed: string): string {
-  const name = canonicalPattern(isIPv6(typed) ? `[${typed}]` : typed.trim());
-  if (name) return name;
-  throw new WalnutError("E_USAGE", `"${typed}" is not a name such as example.com or *.example.com, or an IP address`);
+  // A range is not its first address.
+  const name = /^[^/]*\/\d+$/.test(typed) ? readPattern(typed) : readHostIn(typed, readPattern);
+  if (name instanceof Unreadable)
+    throw new WalnutError("E_USAGE", `"${typed}" is not a name to certify: ${name.cause}`);
+  return name;
 }
 
 export function define(command: Command): void {

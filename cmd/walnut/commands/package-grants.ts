@@ -3,8 +3,10 @@ import type { GrantReview } from "../../../internal/admin/routes/grants.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
 import type { CapabilityName } from "../../../internal/sites/grant-schema.ts";
+import { words } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print } from "../print.ts";
+import { sitePath } from "../site-path.ts";
 
 const POWERS: Record<CapabilityName, string> = {
   data: "keep documents of its own",
@@ -25,12 +27,8 @@ interface Wish {
   yes?: true;
 }
 
-function words(next: string, earlier: string[] = []): string[] {
-  return [...earlier, ...next.split(/[\s,]+/).filter(Boolean)];
-}
-
 function pathOf(site: string, id: string): string {
-  return `/sites/${encodeURIComponent(site)}/grants/${encodeURIComponent(id)}`;
+  return `${sitePath(site)}/grants/${encodeURIComponent(id)}`;
 }
 
 function wishList({ packageId, wants, allow }: GrantReview): string[] {

@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import type { RolledBack } from "../../../internal/admin/routes/releases.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
 import type { Release } from "../../../internal/sites/releases.ts";
+import { wholeNumber } from "../flag-values.ts";
 import { columns, counted, print, printJson } from "../print.ts";
 import { addServerOption, withServer } from "../remote-admin.ts";
 import { sitePath } from "../site-path.ts";
@@ -25,10 +26,10 @@ export function define(command: Command): void {
   addServerOption(command)
     .description("return a site to the release before")
     .argument("<HOST>", "the site")
-    .argument("[RELEASE]", "the number of any kept release, older or newer", Number)
+    .argument("[RELEASE]", "the number of any kept release, older or newer", wholeNumber)
     .option("--list", "list the kept releases, and change nothing")
     .option("--json", "print JSON")
-    .action((host: string, release: number | undefined, { list, json }: { list?: true; json?: true }) =>
+    .action((host: string, release: number | string | undefined, { list, json }: { list?: true; json?: true }) =>
       withServer(command, async (admin) => {
         const site = sitePath(host);
         if (list) (json ? printJson : printReleases)(await admin.call("GET", `${site}/releases`));

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { type Command, Option } from "commander";
 import type { SiteSummary } from "../../../internal/admin/routes/sites.ts";
 import { CONTENT_KEYS } from "../../../internal/sites/hosting-schema.ts";
+import { wholeNumber, words } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
 import { sitePath } from "../site-path.ts";
@@ -44,8 +45,8 @@ export function define(command: Command): void {
     .addOption(content("--app <DIR>", "run a Node-style app, NOT sandboxed").argParser((path) => resolve(path)))
     .addOption(content("--redirect <URL>", "redirect to a URL"))
     .option("--spa", "answer page navigations that match no file with index.html")
-    .option("--aliases <HOSTS>", "names that redirect here, with commas between", (hosts) => hosts.split(/[\s,]+/))
-    .option("--port <PORT>", "serve the site on an extra HTTPS port", Number)
+    .option("--aliases <HOSTS>", "names that redirect here, with commas between", words)
+    .option("--port <PORT>", "serve the site on an extra HTTPS port", wholeNumber)
     .addHelpText("after", EXAMPLES)
     .action(async (name: string, set: object) => {
       const { url, kind, target, problem } = await ask<SiteSummary>(command, "POST", sitePath(name), { set });

@@ -83,12 +83,13 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble, health, annou
       input: keys({ name: text, text: v.string(), dryRun: v.optional(v.boolean(), false) }),
       output: written,
       async handle({ name, text, dryRun }) {
+        const site = siteFiles.wanted(name).name;
         const file = siteFiles.check(name, text);
         if (!dryRun) {
           siteFiles.write(name, text);
           await announce();
         }
-        return { name: siteFiles.read(name).name.name, file, text };
+        return { name: site.name, file, text };
       },
     }),
     route({
@@ -98,7 +99,7 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble, health, annou
       input: keys({ name: text, set: v.optional(v.record(v.string(), v.unknown()), {}) }),
       output: v.optional(summary),
       async handle({ name: typed, set }) {
-        const { name, file } = siteFiles.read(typed);
+        const { name, file } = siteFiles.wanted(typed);
         const replacesContent = CONTENT_KEYS.some((key) => key in set);
         if (!file && !replacesContent) siteFiles.addFolder(typed, set);
         if (Object.keys(set).length > 0) siteFiles.set(typed, set);

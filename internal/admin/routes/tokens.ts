@@ -6,7 +6,7 @@ import { suggestion } from "../../base/text.ts";
 import { keys } from "../../base/validate.ts";
 import { duration, text } from "../../config/fields.ts";
 import type { Addresses } from "../../sites/addresses.ts";
-import { parseSiteName } from "../../sites/site-name.ts";
+import { parseSiteName, siteNameIn } from "../../sites/site-name.ts";
 import type { Sites } from "../../sites/sites.ts";
 import type { Store } from "../../store/store.ts";
 import type { AdminTokens } from "../admin-tokens.ts";
@@ -45,9 +45,7 @@ interface Parts {
 
 /** The site need not exist, since a first deploy makes it. */
 function deployScope(typed: string): Scope {
-  const site = parseSiteName(typed);
-  if (site) return `deploy:${site.name}`;
-  throw new WalnutError("E_INVALID", `"${typed}" is not a site name; write it like example.com or example.com/docs`);
+  return `deploy:${siteNameIn(typed).name}`;
 }
 
 export function tokenRoutes({ tokens, adminTokens, records, sites, addresses }: Parts): AdminRoute[] {

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { userEmail } from "../../auth/email.ts";
 import { BUILT_IN_ISSUER, userId } from "../../auth/user.ts";
 import { WalnutError } from "../../base/errors.ts";
-import { keys } from "../../base/validate.ts";
+import { keys, validate } from "../../base/validate.ts";
 import type { Store } from "../../store/store.ts";
 import type { StoredUser } from "../../store/users.ts";
 import { type AdminRoute, route } from "../route.ts";
@@ -34,10 +34,13 @@ export function userRoutes({ users, changed }: Parts): AdminRoute[] {
   function change(spec: Pick<AdminRoute, "method" | "path" | "summary">, apply: typeof users.remove): AdminRoute {
     return route({
       ...spec,
-      input: keys({ email: userEmail }),
+      input: keys({ email: v.string() }),
       output: v.object({ email: v.string() }),
-      async handle({ email }) {
-        if (!(await apply(email))) {
+      async handle(input) {
+        // As listed first: an earlier version may have stored what is now read as another address, or refused.
+        const isListed = await apply(input.email);
+        const { email } = isListed ? input : validate(keys({ email: userEmail }), input);
+        if (!isListed && !(await apply(email))) {
           throw new WalnutError("E_NOT_FOUND", `nobody has signed in as ${email}; see "walnut user list"`);
         }
         await changed();

@@ -6,7 +6,6 @@ import { readStream, tooLarge } from "../../base/request-body.ts";
 import { Slots } from "../../base/slots.ts";
 import { formatBytes } from "../../base/text.ts";
 import { keys, oneOf } from "../../base/validate.ts";
-import { httpUrl } from "../../config/fields.ts";
 import { type Body, type Caller, type Capability, method, WithBody } from "../capability.ts";
 import type { Spend } from "../daily-quota.ts";
 import { entryFor } from "./destination.ts";
@@ -22,8 +21,15 @@ const header = v.strictTuple([
   v.pipe(v.string(), v.maxLength(16_384), v.regex(/^[\t -~\x80-\xff]*$/, "must be a header value")),
 ]);
 
+// A program's URL is read as the Fetch standard reads it, and then judged by where it leads.
+const isHttpUrl = (url: string): boolean => /^https?:$/.test(URL.parse(url)?.protocol ?? "");
+
 const request = keys({
-  url: v.pipe(v.string(), v.maxLength(16_384), httpUrl),
+  url: v.pipe(
+    v.string(),
+    v.maxLength(16_384),
+    v.check(isHttpUrl, "must be a URL that starts with https:// or http://"),
+  ),
   // TRACE would echo the headers that the host adds.
   method: v.pipe(v.string(), v.regex(/^(?!TRAC[EK]$|CONNECT$)[A-Z-]{1,20}$/, "is not allowed")),
   headers: v.pipe(v.array(header), v.maxLength(100)),
