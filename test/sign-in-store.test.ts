@@ -24,7 +24,8 @@ afterEach(() => setSystemTime());
 
 for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
   const url = engine === "SQLite" ? undefined : await postgres.database();
-  const store = await openStore({ database: join(tempFolder(), "walnut.db") }, url);
+  const database = join(tempFolder(), "walnut.db");
+  const store = await openStore({ database }, url);
   atEnd(store.close);
   const tokens = new Tokens(store, () => "https://cloud.example.test");
   await tokens.load();
@@ -39,6 +40,15 @@ for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
   const winners = async (act) => (await Promise.all(Array.from({ length: 4 }, () => works(act())))).filter(Boolean);
 
   describe(engine, () => {
+    test("a person who was stored with a zero-width space keeps their subject", async () => {
+      await store.users.signIn("zoe\u200b@a.test", SITE.name, "as-before");
+      const { users, close } = await openStore({ database }, url);
+      atEnd(close);
+      expect(await users.signIn("zoe@a.test", SITE.name, "another")).toBe("as-before");
+      await users.disable("zoe\u200b@a.test");
+      expect(await users.isDisabled("zoe@a.test")).toBe(true);
+    });
+
     test("a code lasts ten minutes", async () => {
       setSystemTime(Date.now());
       const [early, late] = [await codeFor("a@a.test"), await codeFor("b@a.test")];

@@ -30,6 +30,14 @@ describe("first run", () => {
     ]);
   });
 
+  test("init names a misspelt key, also with a slash after its path", async () => {
+    const reply = await walnut.fetch("http://anything.test/api/walnut/init/", {
+      token: SETUP_TOKEN,
+      json: { domian: "a.test" },
+    });
+    expect((await reply.json()).error.message).toContain('unknown key "domian"; did you mean "domain"?');
+  });
+
   test("init answers once the local certificates serve", async () => {
     const { names } = await (await init({ domain: "Example.test\u200b", email: " " })).json();
     const sockets = await Promise.all(names.map((name) => walnut.handshake(name)));
@@ -88,6 +96,7 @@ describe("sites", () => {
   });
 
   test.each([
+    ["apis:\n  a@example.com:\n    email:\n      quota: 10.000", "quota must be a whole number"],
     ["redirect: index.html", "line 1: redirect must be a URL"],
     ["redirect: https://https://example.org", "only once"],
     ["proxy: http://192.168.001.010:3000", 'did you mean "192.168.1.10"?'],
@@ -115,6 +124,7 @@ describe("sites", () => {
 });
 
 test.each([
+  [["setup", "example.test"], "give the domain as --domain"],
   [["site", "add", "192.168.001.010"], 'did you mean "192.168.1.10"?'],
   [["site", "add", "https//new.test"], 'did you mean "new.test"?'],
   [["site", "add", "new.test", "--port", "1e3"], "port must be a whole number"],

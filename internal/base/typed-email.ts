@@ -18,7 +18,8 @@ const SLIPS: [RegExp, string][] = [
 
 /** One address and nothing else, in the case that was typed. */
 export function readEmail(typed: string): Reading<string> {
-  const address = tidy(typed).replace(/^mailto:/i, "");
+  // Strangers send these, so a huge one is not even tidied.
+  const address = typed.length > 4 * MAX_LENGTH ? typed : tidy(typed).replace(/^mailto:/i, "");
   if (address.length > MAX_LENGTH) return new Unreadable("is too long for an email address");
   const domain = ADDRESS.exec(address)?.[1];
   const host = domain === undefined ? undefined : readHost(domain);

@@ -21,12 +21,17 @@ const TYPE_NAMES: Record<string, string> = {
 
 // Stands in for valibot's own messages, which quote the input.
 const UNWORDED = "\0";
+const REQUIRED = "is required";
 
 /** Like `v.strictObject`, and an unknown key gets a suggestion. */
 export function keys<const Entries extends v.ObjectEntries>(entries: Entries) {
-  return v.strictObject(entries, ({ expected, input }) =>
-    expected === "never" ? `unknown key "${input}"${suggestion(String(input), Object.keys(entries))}` : UNWORDED,
-  );
+  const unknown = (key: unknown): string => `unknown key "${key}"${suggestion(String(key), Object.keys(entries))}`;
+  return v.strictObject(entries, ({ expected, input, path }) => {
+    if (expected === "never") return unknown(input);
+    // A key that is missing has often been misspelt.
+    const stray = Object.keys(path?.[0].input ?? {}).find((key) => !Object.hasOwn(entries, key));
+    return stray === undefined ? UNWORDED : `${REQUIRED}, and there is an ${unknown(stray.slice(0, 100))}`;
+  });
 }
 
 /** Takes text in other spellings than the schema's own, which stays the one that editors offer. */
@@ -93,7 +98,8 @@ function describe(issue: v.BaseIssue<unknown>, parents: Path): Mistake {
     return { path, message: parent ? `${parent}: ${message}` : message };
   }
   const subject = path.join(".") || "the content";
-  if (issue.input === undefined) return { path, message: `${subject} is required` };
+  if (issue.input === undefined && !issue.message.startsWith(REQUIRED))
+    return { path, message: `${subject} ${REQUIRED}` };
   if (issue.message !== UNWORDED) return { path, message: `${subject} ${issue.message}` };
   const expected = issue.expected
     ?.replace(/[()]/g, "")

@@ -78,6 +78,8 @@ function branchesOf(schema: Schema, input: unknown): Schema[] {
 
 function settleScalar({ value, text }: Typed, schemas: Schema[]): unknown {
   const branches = schemas.flatMap((schema) => branchesOf(schema, text));
+  // In much of the world 10.000 is ten thousand, so it must not pass as ten.
+  if (/^\d{1,3}\.000$/.test(text) && branches.some(({ type }) => type === "number")) return text;
   // One item may be written without its list.
   const items = branches.flatMap(({ item }) => (item ? branchesOf(item, text) : []));
   if (![...branches, ...items].some(({ type }) => type === "string" || type === "picklist")) return value;

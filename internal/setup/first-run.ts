@@ -24,7 +24,7 @@ const LOCAL_CA_WAIT = 10 * SECOND;
 export const answersSchema = keys({
   domain: v.string(),
   // A form sends an empty field as empty text.
-  email: v.nullish(v.union([respelled(v.literal(""), visible), emailAddress])),
+  email: v.nullish(v.pipe(v.string(), v.union([respelled(v.literal(""), visible), emailAddress]))),
   agreeTos: v.nullish(toggle, false),
   staging: v.nullish(toggle, false),
 });

@@ -69,7 +69,7 @@ export function setupHandlers(firstRun: FirstRun, options: Options): RouterParts
 
   return ({ path }, knownHost) => {
     if (path.startsWith("/api/")) {
-      if (INIT_PATHS.has(path)) return init;
+      if (INIT_PATHS.has(path.replace(/\/$/, ""))) return init;
       if (path === DNS_PATH) return dns;
     }
     return firstRun.domain === undefined || (!knownHost && firstRun.watchable) ? page : undefined;

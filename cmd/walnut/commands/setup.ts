@@ -16,6 +16,14 @@ export function define(command: Command): void {
     .option("--agree-tos", "accept the certificate authority's terms")
     .option("--staging", "use Let's Encrypt's staging CA, which browsers do not trust")
     .option("--link", "print the link to the setup page instead")
+    .allowExcessArguments()
+    .hook("preAction", ({ args: [word] }) => {
+      if (word === undefined) return;
+      throw new WalnutError(
+        "E_USAGE",
+        `"${word}" follows no flag that takes a value; give the domain as --domain DOMAIN`,
+      );
+    })
     .action(({ link, ...given }: Answers & { link?: true }) =>
       withAdmin(command, async (admin) => {
         const { domain, running, invitation } = await admin.call<SetupState>("GET", "/setup");

@@ -57,7 +57,7 @@ export function EmailSignIn(): JSX.Element {
             <Field key="code" autofocus label="Code" name="code" inputMode="numeric" autocomplete="one-time-code" />
           </>
         ) : (
-          <Field label="Owner's email" name="email" type="email" autocomplete="email" />
+          <Field label="Owner's email" name="email" inputMode="email" autocomplete="email" />
         )}
         <Failure>{failure}</Failure>
         <div class="actions">
