@@ -182,6 +182,20 @@ describe("restore", () => {
     expect([code, stderr, listing(parent)]).toEqual([1, expect.stringContaining(cause), []]);
   });
 
+  test.each([
+    ["tar.gz, in a folder", "walnut backup", (file) => ["tar", "-czf", file, "."]],
+    ["zip from a Mac, two folders deep", "Downloads/backup", (file) => ["zip", "-qry", file, "."]],
+  ])("takes a backup that was unpacked and packed again, as a %s", async (_, inner, pack) => {
+    const cwd = tempFolder({ [`${inner}/.DS_Store`]: "", ".DS_Store": "", "__MACOSX/._backup": "" });
+    const file = join(tempFolder(), "again.archive");
+    await run(["tar", "-xzf", archive, "-C", join(cwd, inner), "--exclude", "files"]);
+    await run(pack(file), { cwd });
+    const copy = newRoot();
+    expect(await copy.ok(["restore", file])).toContain("Restored example.test");
+    expect(readFileSync(join(copy.root, "sites/example.test/index.html"), "utf8")).toBe("home");
+    expect(readlinkSync(join(copy.root, "sites/linked.test"))).toBe(join(copy.root, "public"));
+  });
+
   test("refuses a root that serves, or holds a file", async () => {
     expect((await walnut.cli(["restore", archive])).stderr).toContain("already serving");
     const used = new Walnut({ files: { "sites/mine.test/index.html": "mine" } });
@@ -202,7 +216,7 @@ describe("restore", () => {
 
   test("takes a root that was only started, and keeps its options", async () => {
     const started = new Walnut({ files: { "walnut.yml": "http2: false\n" } });
-    await started.ok(["status"]);
+    await (await started.start()).stop();
     expect(await started.ok(["restore", archive])).toContain("walnut.yml.from-backup");
     const read = (name) => readFileSync(join(started.root, name), "utf8");
     expect([read("walnut.yml"), read("walnut.yml.from-backup")]).toEqual(["http2: false\n", "http2: true\n"]);

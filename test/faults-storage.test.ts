@@ -79,13 +79,13 @@ describe("after SIGKILL", () => {
       db.run(`WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 1000)
         INSERT INTO secrets SELECT i, hex(zeroblob(5000)), 0 FROM n`);
       db.close();
-      const child = Bun.spawn([BINARY, "status"], { env: old.env, stdout: "ignore" });
+      const child = Bun.spawn([BINARY, "issuer", "rotate"], { env: old.env, stdout: "ignore" });
       const watcher = watch(old.root, (_, name) => name === "walnut.db.v1.bak" && child.kill("SIGKILL"));
       await child.exited;
       watcher.close();
       return describe(path)[0] === 1 && old;
     });
-    await old.ok(["status"]);
+    await old.ok(["issuer", "rotate"]);
     expect(describe(join(old.root, "walnut.db"))).toEqual([MIGRATIONS.length, 1000]);
     expect(describe(join(old.root, "walnut.db.v1.bak"))).toEqual([1, 1000]);
   });
@@ -173,6 +173,6 @@ describe("with a damaged database", () => {
     expect(existsSync(`${database}.standby`)).toBe(true);
     rmSync(`${database}.standby`);
     const { code, stderr } = await walnut.cli(["serve"]);
-    expect([code, stderr]).toEqual([1, expect.stringContaining('move its root aside, and run "walnut restore"')]);
+    expect([code, stderr]).toEqual([1, expect.stringContaining('run "walnut db repair", or "walnut restore"')]);
   });
 });

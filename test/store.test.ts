@@ -1,6 +1,6 @@
 // One suite for both engines.
 import { describe, expect, test } from "bun:test";
-import { join } from "node:path";
+import { layoutOf } from "../internal/config/layout.ts";
 import { NO_ATTEMPTS } from "../internal/store/certificates.ts";
 import { openStore } from "../internal/store/open.ts";
 import { atEnd, tempFolder } from "./harness/basics.ts";
@@ -11,7 +11,7 @@ const postgres = lacksPostgres() ? undefined : await startPostgres();
 for (const engine of ["SQLite", "PostgreSQL"]) {
   /** Two stores on one new database, as two processes have. */
   async function open() {
-    const layout = { database: join(tempFolder(), "walnut.db") };
+    const layout = layoutOf(tempFolder());
     const url = engine === "SQLite" ? undefined : await postgres.database();
     const stores = await Promise.all([openStore(layout, url), openStore(layout, url)]);
     for (const store of stores) atEnd(store.close);
@@ -76,11 +76,11 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
 
     test("a snapshot opens as a SQLite store, as it was at its moment", async () => {
       await one.settings.set("kept", "yes");
-      const database = join(tempFolder(), "copy.db");
+      const layout = layoutOf(tempFolder());
       let late;
-      await other.snapshot(database, () => (late = one.settings.set("kept", "too late")));
+      await other.snapshot(layout.database, () => (late = one.settings.set("kept", "too late")));
       await late;
-      const copy = await openStore({ database });
+      const copy = await openStore(layout);
       expect(await copy.settings.get("kept")).toBe("yes");
       await copy.close();
     });

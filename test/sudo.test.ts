@@ -103,7 +103,7 @@ describe.skipIf(process.getuid() !== 0)("under sudo", () => {
     test("backup does not read walnut.yml as root", async () => {
       writeFiles(vault, { "other.yml": "database: *hunter2\n" });
       plantLink(inRoot("walnut.yml"), join(vault, "other.yml"));
-      expect((await sudo(["backup", "second.tar.gz"])).stderr).toMatch(/permission denied.*walnut\.yml/);
+      expect((await sudo(["backup", "second.tar.gz"])).stderr).toMatch(/walnut\.yml cannot be read: permission denied/);
     });
 
     test("import does not read a site's file as root", async () => {

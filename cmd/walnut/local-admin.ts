@@ -1,12 +1,14 @@
 import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import type { Command } from "commander";
 import type { AdminRoute } from "../../internal/admin/route.ts";
 import { adminSocketIn } from "../../internal/admin/socket.ts";
 import { log } from "../../internal/base/log.ts";
 import { otherOwnerOf } from "../../internal/base/ownership.ts";
-import { createLayout, type Layout } from "../../internal/config/layout.ts";
+import { defaultRoot, type Layout, requireRoot } from "../../internal/config/layout.ts";
 import { AdminClient } from "./admin-client.ts";
 import { sourcesOf } from "./option-flags.ts";
+import type { CommandMode } from "./stand-in.ts";
 import { ownersSocket } from "./sudo.ts";
 
 function clientAt({ root }: Layout, socket: string): AdminClient {
@@ -26,21 +28,20 @@ export async function isServing(layout: Layout): Promise<boolean> {
   return socket !== undefined;
 }
 
-/** Lends the admin API of the command's root: the running server's, or else one made for the occasion. */
-export async function withAdmin<Result>(
+async function lendAdmin<Result>(
   command: Command,
+  mode: CommandMode,
   use: (admin: AdminClient) => Promise<Result>,
 ): Promise<Result> {
   const sources = sourcesOf(command);
   if (await isServing(sources.layout)) return use(clientAt(sources.layout, adminSocketIn(sources.layout)));
+  if (mode === "look") refuseMistypedRoot(command);
+  const { assembleForCommand, withStandIn } = await import("./stand-in.ts");
   if (otherOwnerOf(sources.layout.root)) {
-    const { withStandIn } = await import("./stand-in.ts");
-    return withStandIn(sources, (socket) => use(clientAt(sources.layout, socket)));
+    return withStandIn(sources, mode, (socket) => use(clientAt(sources.layout, socket)));
   }
   log.errorsOnly();
-  createLayout(sources.layout);
-  const { assemble } = await import("../../internal/appliance/appliance.ts");
-  const { core } = await assemble(sources, "command");
+  const core = await assembleForCommand(sources, mode);
   try {
     return await use(
       new AdminClient((path, init) => core.admin.fetch(new Request(`http://walnut${path}`, init), null)),
@@ -50,12 +51,29 @@ export async function withAdmin<Result>(
   }
 }
 
-/** One call to the admin API. */
+/** The default root cannot be mistyped, and before the first run it does not exist. */
+export function refuseMistypedRoot(command: Command): void {
+  const { layout } = sourcesOf(command);
+  if (layout.root !== resolve(defaultRoot(process.env))) requireRoot(layout);
+}
+
+/** Lends the admin API of the command's root: the running server's, or else one made for the occasion. */
+export function withAdmin<Result>(command: Command, use: (admin: AdminClient) => Promise<Result>): Promise<Result> {
+  return lendAdmin(command, "command", use);
+}
+
+/** Like `withAdmin`, for a command that only looks. The root is not made, migrated or changed. */
+export function lookAtAdmin<Result>(command: Command, use: (admin: AdminClient) => Promise<Result>): Promise<Result> {
+  return lendAdmin(command, "look", use);
+}
+
+/** One call to the admin API. A GET only looks. */
 export function ask<Output>(
   command: Command,
   method: AdminRoute["method"],
   path: string,
   input?: object,
 ): Promise<Output> {
-  return withAdmin(command, (admin) => admin.call<Output>(method, path, input));
+  if (method === "DELETE") refuseMistypedRoot(command);
+  return (method === "GET" ? lookAtAdmin : withAdmin)(command, (admin) => admin.call<Output>(method, path, input));
 }

@@ -32,9 +32,13 @@ function tokenFromEnvironment(): string {
 }
 
 /** Lends the admin API of `--server`, or else this machine's. The former needs no root folder. */
-export function withServer<Result>(command: Command, use: (admin: AdminClient) => Promise<Result>): Promise<Result> {
+export function withServer<Result>(
+  command: Command,
+  use: (admin: AdminClient) => Promise<Result>,
+  local = withAdmin,
+): Promise<Result> {
   const { server } = command.opts<{ server?: string }>();
-  if (server === undefined) return withAdmin(command, use);
+  if (server === undefined) return local(command, use);
   const origin = adminOrigin(server);
   const authorization = `Bearer ${tokenFromEnvironment()}`;
   trustCaFile(command);

@@ -1,10 +1,12 @@
-// For a sudo command while the server is down: a child serves the admin API as the root's owner, as the server
-// would. The command itself stays root, and so can still read and write the files that it was given.
-import { mkdtempSync, rmSync } from "node:fs";
+// The admin API while the server is down. Under sudo a child serves it as the root's owner, as the server would.
+// The command itself stays root, and so can still read and write the files that it was given.
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { adminSocketIn, listenForCommands } from "../../internal/admin/socket.ts";
+import type { Core } from "../../internal/appliance/core.ts";
 import { codeOf, isErrorCode, messageOf, WalnutError } from "../../internal/base/errors.ts";
 import { log, printable } from "../../internal/base/log.ts";
 import { ownCommand } from "../../internal/base/own-binary.ts";
@@ -12,15 +14,34 @@ import { becomeOwnerOf } from "../../internal/base/ownership.ts";
 import { createLayout } from "../../internal/config/layout.ts";
 import { type Flags, OptionSources } from "../../internal/config/load-options.ts";
 
+export type CommandMode = "command" | "look";
+
 type Readiness = { socket: string } | { code: string | undefined; message: string };
+
+/** `beforeOpening` runs once the code is loaded. */
+export async function assembleForCommand(
+  sources: OptionSources,
+  mode: CommandMode,
+  beforeOpening?: () => void,
+): Promise<Core> {
+  const { assemble } = await import("../../internal/appliance/appliance.ts");
+  beforeOpening?.();
+  if (mode === "command") createLayout(sources.layout);
+  return (await assemble(sources, mode)).core;
+}
 
 export async function withStandIn<Result>(
   sources: OptionSources,
+  mode: CommandMode,
   use: (socket: string) => Promise<Result>,
 ): Promise<Result> {
   const { promise, resolve } = Promise.withResolvers<Readiness>();
   const child = Bun.spawn(ownCommand("__admin"), {
-    stdio: [Buffer.from(JSON.stringify({ ...sources.flags, root: sources.layout.root })), "ignore", "pipe"],
+    stdio: [
+      Buffer.from(JSON.stringify({ flags: { ...sources.flags, root: sources.layout.root }, mode })),
+      "ignore",
+      "pipe",
+    ],
     // It may run the service's hooks, which must not be able to write or type on root's terminal.
     detached: true,
     ipc: resolve,
@@ -37,15 +58,15 @@ export async function withStandIn<Result>(
   }
 }
 
-async function open(flags: Flags, closings: (() => unknown)[]): Promise<string> {
+async function open(
+  { flags, mode }: { flags: Flags; mode: CommandMode },
+  closings: (() => unknown)[],
+): Promise<string> {
   const sources = new OptionSources(flags, process.env);
   const { layout } = sources;
-  const { assemble } = await import("../../internal/appliance/appliance.ts");
-  becomeOwnerOf(layout.root);
-  createLayout(layout);
-  const { core } = await assemble(sources, "command");
+  const core = await assembleForCommand(sources, mode, () => becomeOwnerOf(layout.root));
   // A folder of its own, so that no other command takes this for the server.
-  const own = { ...layout, run: mkdtempSync(join(layout.run, "command-")) };
+  const own = { ...layout, run: mkdtempSync(join(existsSync(layout.run) ? layout.run : tmpdir(), "command-")) };
   closings.push(
     listenForCommands(own, core.admin),
     () => core.lifecycle.stop(),

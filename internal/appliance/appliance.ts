@@ -24,7 +24,7 @@ export interface Appliance {
 }
 
 /** Builds every part and wires them together. Nothing listens, orders or runs yet. */
-export async function assemble(sources: OptionSources, mode: Mode): Promise<Appliance> {
+export async function assemble(sources: OptionSources, mode: Mode | "look"): Promise<Appliance> {
   const core = await Core.open(sources, mode);
   await wirePublicPort(core);
   const { certificates, authorities, challenges, patient } = await wireCertificates(core);

@@ -46,6 +46,8 @@ export class Core {
     readonly sources: OptionSources,
     { options, from, text, problem }: Loaded,
     readonly store: Store,
+    /** Whether this is a command that only looks, and so must write nothing in the root. */
+    readonly onlyLooks: boolean,
   ) {
     this.layout = sources.layout;
     this.options = options;
@@ -65,14 +67,16 @@ export class Core {
     this.peers.on("sites", () => this.sites.refresh());
   }
 
-  static async open(sources: OptionSources, mode: Mode): Promise<Core> {
-    const store = await openStore(sources.layout, sources.database(), mode === "serve");
+  static async open(sources: OptionSources, purpose: Mode | "look"): Promise<Core> {
+    const mode = purpose === "look" ? "command" : purpose;
+    const access = purpose === "serve" || purpose === "look" ? purpose : "change";
+    const store = await openStore(sources.layout, sources.database(), access);
     const secrets = await store.secrets.values();
     const loaded = sources.loadWhatWorks(secrets);
     // A command may be the very one that shows the mistake, or mends it, as `secret set` does.
     if (loaded.from === "unguarded" && mode !== "command") throw new WalnutError("E_INVALID", String(loaded.problem));
     if (loaded.options["ca-file"]) trustExtraRoots(loaded.options["ca-file"]);
-    return new Core(mode, sources, loaded, store);
+    return new Core(mode, sources, loaded, store, purpose === "look");
   }
 
   /** Makes every process see what is now stored. */
@@ -82,9 +86,11 @@ export class Core {
 
   /** Reads the owner, the secrets, walnut.yml and the sites, in this process. */
   async load(): Promise<void> {
+    // First, since it refuses a database that has been emptied or swapped.
+    const owner = await this.store.owner.get();
     const secrets = await this.store.secrets.values();
     this.#reloadOptions(secrets);
-    this.owner = await this.store.owner.get();
+    this.owner = owner;
     this.addresses.primary = this.owner?.domain;
     this.sites.load(this.owner?.domain, secrets);
     await this.lifecycle.reloaded();
@@ -93,7 +99,12 @@ export class Core {
   /** The mistakes in walnut.yml and the site files, as they are now. */
   async problems(): Promise<string[]> {
     this.sites.refresh();
-    const { problem } = this.sources.loadWhatWorks(await this.store.secrets.values());
+    // A failure of either shows among the troubles, and without the secrets walnut.yml cannot be judged.
+    await this.store.ping().catch(() => {});
+    const secrets = await this.store.secrets.values().catch((error: unknown) => {
+      if (!this.store.trouble()) throw error;
+    });
+    const problem = secrets && this.sources.loadWhatWorks(secrets).problem;
     const inOptions = problem ? [problem] : this.sources.misnamed();
     return [...inOptions, ...this.sites.problems, ...this.troubles.flatMap((tell) => tell())];
   }

@@ -5,7 +5,7 @@ import { outsideCapabilities } from "./outside-capabilities.ts";
 export async function wirePackages(core: Core): Promise<Packages> {
   const { mode, options, layout, store, addresses, sites, peers, lifecycle } = core;
   const packages = new Packages({
-    layout,
+    layout: core.onlyLooks ? { ...layout, bundles: undefined } : layout,
     store,
     addresses,
     outside: outsideCapabilities(core),

@@ -1,5 +1,5 @@
-import { realpathSync } from "node:fs";
-import { relative, sep } from "node:path";
+import { existsSync, realpathSync } from "node:fs";
+import { dirname, relative, sep } from "node:path";
 
 /** Whether `path` is `folder` or lies below it. Links are not followed. */
 export function isInside(folder: string, path: string): boolean {
@@ -9,4 +9,9 @@ export function isInside(folder: string, path: string): boolean {
 /** As `isInside`, after following the links of both. Both must exist. */
 export function isReallyInside(folder: string, path: string): boolean {
   return isInside(realpathSync(folder), realpathSync(path));
+}
+
+/** The path itself, or else the nearest folder above it that exists. */
+export function nearestExisting(path: string): string {
+  return existsSync(path) || dirname(path) === path ? path : nearestExisting(dirname(path));
 }

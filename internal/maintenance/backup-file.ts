@@ -7,8 +7,15 @@ import { codeOf, isDiskFull, messageOf, WalnutError } from "../base/errors.ts";
 import { flushFolder } from "../base/flush.ts";
 import { isInside } from "../base/paths.ts";
 import type { Layout } from "../config/layout.ts";
+import { keepEarlier } from "./earlier-backup.ts";
 import { BACKUPS } from "./manifest.ts";
 import { scratchIn } from "./scratch.ts";
+
+export interface Saved {
+  bytes: number;
+  /** The new name of the backup that was there, if that may hold more than this one. */
+  earlier?: string;
+}
 
 /** Where a backup of this name would really lie. Refuses a place where it would do harm. */
 export function backupTarget(layout: Layout, file: string): string {
@@ -27,8 +34,8 @@ export function backupTarget(layout: Layout, file: string): string {
   return target;
 }
 
-/** Writes the archive and reads it back before it replaces an earlier one. Returns its size. */
-export async function saveBackup(archive: AsyncIterable<Uint8Array>, target: string): Promise<number> {
+/** Writes the archive and reads it back before it replaces an earlier one. */
+export async function saveBackup(archive: AsyncIterable<Uint8Array>, target: string): Promise<Saved> {
   const staged = scratchIn(dirname(target));
   try {
     await using file = await open(staged, "wx", 0o600);
@@ -38,12 +45,14 @@ export async function saveBackup(archive: AsyncIterable<Uint8Array>, target: str
     await pipeline(createReadStream(staged), createGunzip(), async (bytes) => {
       for await (const _ of bytes);
     });
+    const earlier = await keepEarlier(target, staged);
     await rename(staged, target);
     flushFolder(dirname(target));
-    return (await file.stat()).size;
+    return { bytes: (await file.stat()).size, earlier };
   } catch (error) {
     await rm(staged, { force: true });
     const code = codeOf(error);
+    if (code === "E_CONFLICT") throw error;
     if (isDiskFull(error)) throw new WalnutError("E_QUOTA", `no room on the disk for ${target}`);
     if (code === "EACCES" || code === "EROFS") throw new WalnutError("E_FORBIDDEN", `cannot write ${target} (${code})`);
     throw new WalnutError("E_UNAVAILABLE", `the backup broke off, so nothing was written: ${messageOf(error)}`);

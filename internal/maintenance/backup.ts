@@ -4,6 +4,7 @@ import {
   copyFileSync,
   existsSync,
   linkSync,
+  lstatSync,
   mkdirSync,
   readdirSync,
   readlinkSync,
@@ -13,14 +14,16 @@ import {
   statSync,
   symlinkSync,
 } from "node:fs";
+import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { type ArchiveItem, listFolder, packArchive } from "../base/archive.ts";
 import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { isInside } from "../base/paths.ts";
 import { isStaging } from "../base/staging.ts";
-import type { Layout } from "../config/layout.ts";
+import { type Layout, ownFolders } from "../config/layout.ts";
 import type { Store } from "../store/store.ts";
+import { Trouble } from "../store/trouble.ts";
 import { isDatabaseFile } from "../store/whole-database.ts";
 import { BACKUPS, MANIFEST, newManifest } from "./manifest.ts";
 import { scratchIn } from "./scratch.ts";
@@ -73,8 +76,15 @@ function held(item: OnDisk, copy: string): OnDisk {
   }
 }
 
+/** A folder on a disk that has gone would be left out, and the backup that has it replaced. */
+function refuseBrokenLinks(layout: Layout): void {
+  const broken = ownFolders(layout).find((path) => lstatSync(path, { throwIfNoEntry: false }) && !existsSync(path));
+  if (broken) throw new Error(`${broken} leads to ${readlinkSync(broken)}, which is not there; mount its disk`);
+}
+
 async function collect(layout: Layout, store: Store, scratch: string): Promise<ArchiveItem[]> {
-  const manifest = newManifest(layout.root, (await store.owner.get())?.domain);
+  refuseBrokenLinks(layout);
+  const manifest = await newManifest(layout.root, store);
   const snapshot = join(scratch, "walnut.db");
   let files: OnDisk[] = [];
   // In one go, so that this process changes no file between the snapshot's moment and the listing.
@@ -95,13 +105,14 @@ function* stillThere(items: ArchiveItem[]): Iterable<ArchiveItem> {
 
 /** The whole installation as of now, as a tar.gz. */
 export async function streamBackup(layout: Layout, store: Store): Promise<ReadableStream<Uint8Array>> {
-  const scratch = scratchIn(layout.run);
-  mkdirSync(scratch);
+  const scratch = scratchIn(existsSync(layout.run) ? layout.run : tmpdir());
+  mkdirSync(scratch, { mode: 0o700 });
   const clean = (): void => rmSync(scratch, { recursive: true, force: true });
   const items = await collect(layout, store, scratch).catch((error: unknown) => {
     clean();
+    const cause = error instanceof Trouble ? error.explanation : messageOf(error);
     const advice = codeOf(error) === "EACCES" ? `; give it to the owner of ${layout.root}` : "";
-    throw new WalnutError("E_UNAVAILABLE", `cannot make a backup: ${messageOf(error)}${advice}`);
+    throw new WalnutError("E_UNAVAILABLE", `cannot make a backup: ${cause}${advice}`);
   });
   const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>({ flush: clean });
   void packArchive(stillThere(items))

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { listFolder } from "../base/archive.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { LastGood } from "../config/last-good.ts";
-import { createLayout, type Layout, ownFolders } from "../config/layout.ts";
+import { createLayout, type Layout, ownFolders, requireRoot } from "../config/layout.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { secretUses } from "../sites/secret-uses.ts";
 import { openStore } from "../store/open.ts";
@@ -48,6 +48,7 @@ export async function reset(
   confirm: (domain: string | undefined) => Promise<void>,
 ): Promise<string> {
   const { layout } = sources;
+  requireRoot(layout);
   createLayout(layout);
   const unlock = lockRoot(layout);
   try {

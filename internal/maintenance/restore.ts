@@ -12,18 +12,18 @@ import {
   statSync,
 } from "node:fs";
 import { basename, join } from "node:path";
-import { listFolder } from "../base/archive.ts";
 import { codeOf, reasonOf, WalnutError } from "../base/errors.ts";
 import { LastGood } from "../config/last-good.ts";
 import { createLayout, type Layout, layoutOf, ownFolders } from "../config/layout.ts";
 import type { OptionSources } from "../config/load-options.ts";
-import { openStore } from "../store/open.ts";
 import { lockRoot } from "../store/root-lock.ts";
-import { checkSnapshot, putDatabase, refuseWhileServed } from "../store/whole-database.ts";
+import { SUFFIXES, setAside } from "../store/sqlite-file.ts";
+import { checkSnapshot, putDatabase } from "../store/whole-database.ts";
 import { keptEntries } from "./backup.ts";
-import { type Manifest, readManifest } from "./manifest.ts";
+import { BACKUPS, MANIFEST, type Manifest, readManifest } from "./manifest.ts";
 import { unpackOwnArchive } from "./own-archive.ts";
 import { relocate } from "./relocate.ts";
+import { firstFile, hasLostDatabase, notEmpty, refuseOtherBackup } from "./restore-target.ts";
 import { scratchIn } from "./scratch.ts";
 
 const ASIDE = ".from-backup";
@@ -31,28 +31,22 @@ const ASIDE = ".from-backup";
 export interface Restored extends Manifest {
   /** What came from the backup under another name, since the root had its own. */
   setAside: string[];
+  /** Where the files of a root that had lost its database have gone. */
+  displaced?: string;
+  /** The new name of what was left of that database. */
+  damaged?: string;
 }
 
-/** A root that was only started is empty too: it has folders, perhaps walnut.yml, and a database with no owner. */
-async function refuseUnlessEmpty(layout: Layout, url: string | undefined): Promise<void> {
-  const refuse = (what: string): never => {
-    throw new WalnutError("E_CONFLICT", `${layout.root} is not empty: ${what}`);
-  };
-  if (url || existsSync(layout.database)) {
-    const store = await openStore(layout, url);
-    const owner = await refuseWhileServed(store)
-      .then(store.owner.get)
-      .finally(() => store.close());
-    if (owner) refuse(`it is set up for ${owner.domain}; use another --root, or run "walnut reset" first`);
-  }
-  for (const folder of ownFolders(layout).filter((path) => existsSync(path))) {
-    const file = listFolder(folder, { as: basename(folder) }).find(({ stats }) => !stats.isDirectory());
-    if (file) refuse(`it holds ${file.name}; move that away, or use another --root`);
-  }
+/** Unpacking a backup and packing it again often puts it inside a folder or two. */
+function backupWithin(folder: string): string {
+  if (existsSync(join(folder, MANIFEST))) return folder;
+  const [only, other] = readdirSync(folder, { withFileTypes: true }).filter(
+    (entry) => entry.isDirectory() && entry.name !== "__MACOSX",
+  );
+  return only && !other ? backupWithin(join(folder, only.name)) : folder;
 }
 
-async function unpack(archive: AsyncIterable<Uint8Array>, layout: Layout, staged: string): Promise<Manifest> {
-  await unpackOwnArchive(archive, staged);
+function check(layout: Layout, staged: string): Manifest {
   const manifest = readManifest(staged);
   checkSnapshot(join(staged, "walnut.db"), "the backup's database");
   relocate(staged, manifest.root, layout.root);
@@ -84,6 +78,19 @@ function move(from: string, to: string): void {
   } catch (error) {
     if (codeOf(error) !== "EXDEV") throw error;
     cpSync(from, to, { recursive: true, verbatimSymlinks: true, preserveTimestamps: true });
+    rmSync(from, { recursive: true });
+  }
+}
+
+/** Empties Walnut's folders into `aside`, and notes each move. They themselves stay, as they may be mount points. */
+function makeWay(layout: Layout, aside: string, moves: [from: string, to: string][]): void {
+  for (const folder of ownFolders(layout).filter((path) => existsSync(path))) {
+    mkdirSync(join(aside, basename(folder)), { recursive: true, mode: 0o700 });
+    for (const name of readdirSync(folder)) {
+      const [from, to] = [join(folder, name), join(aside, basename(folder), name)];
+      move(from, to);
+      moves.push([from, to]);
+    }
   }
 }
 
@@ -97,20 +104,31 @@ function tightenFolders(layout: Layout, staged: string): void {
   }
 }
 
-/** The database goes last: until it is there, nothing is served. Returns the places that were filled. */
-async function moveIn(layout: Layout, url: string | undefined, staged: string): Promise<string[]> {
+/** The database goes last: until it is there, nothing is served. */
+async function moveIn(
+  layout: Layout,
+  url: string | undefined,
+  staged: string,
+  isLost: boolean,
+): Promise<Omit<Restored, keyof Manifest>> {
+  const name = `before-restore-${new Date().toISOString().replace(/[-:.]/g, "")}`;
+  const displaced = firstFile(layout) && join(layout.root, BACKUPS, name);
+  const moves: [from: string, to: string][] = [];
   const filled: string[] = [];
   try {
+    if (displaced) makeWay(layout, displaced, moves);
     tightenFolders(layout, staged);
     for (const [from, to] of placesFor(layout, staged)) {
       rmSync(to, { recursive: true, force: true });
       filled.push(to);
       move(from, to);
     }
+    const damaged = isLost && !url ? setAside(layout.database, SUFFIXES, "damaged") : undefined;
     await putDatabase(layout, url, join(staged, "walnut.db"));
-    return filled;
+    return { setAside: filled.filter((path) => path.endsWith(ASIDE)), displaced, damaged };
   } catch (error) {
     for (const path of filled) rmSync(path, { recursive: true, force: true });
+    for (const [from, to] of moves) move(to, from);
     throw error;
   }
 }
@@ -126,25 +144,29 @@ function makeRoot({ root }: Layout): string | undefined {
   }
 }
 
-/** Fills an empty root from a backup. All of the archive is unpacked and checked before the root changes. */
+/** Fills a root that is empty, or has lost its database. All of the archive is checked before the root changes. */
 export async function restore(sources: OptionSources, archive: AsyncIterable<Uint8Array>): Promise<Restored> {
   const { layout } = sources;
   const url = sources.database();
   const made = makeRoot(layout);
-  const staged = scratchIn(layout.root);
+  const scratch = scratchIn(layout.root);
   let unlock = existsSync(layout.run) ? lockRoot(layout) : undefined;
   try {
-    await refuseUnlessEmpty(layout, url);
-    const manifest = await unpack(archive, layout, staged);
+    const isLost = await hasLostDatabase(layout, url);
+    const file = firstFile(layout);
+    if (file && !isLost) throw notEmpty(layout, `it holds ${file}; move that away, or use another --root`);
+    await unpackOwnArchive(archive, scratch);
+    const staged = backupWithin(scratch);
+    const manifest = check(layout, staged);
+    if (file) refuseOtherBackup(layout, manifest);
     createLayout(layout);
     unlock ??= lockRoot(layout);
-    const filled = await moveIn(layout, url, staged);
-    return { ...manifest, setAside: filled.filter((path) => path.endsWith(ASIDE)) };
+    return { ...manifest, ...(await moveIn(layout, url, staged, isLost)) };
   } catch (error) {
     if (made && !existsSync(layout.database)) rmSync(made, { recursive: true, force: true });
     throw error;
   } finally {
-    rmSync(staged, { recursive: true, force: true });
+    rmSync(scratch, { recursive: true, force: true });
     unlock?.();
   }
 }

@@ -64,15 +64,14 @@ export class Bundles {
   }
 
   async #obtain(packageId: string, stamp: string): Promise<Bundle> {
-    const folder = join(this.#layout.run, "bundles");
+    const folder = this.#layout.bundles;
+    if (!folder) return this.#buildInTurn(packageId);
     const path = join(folder, `${packageId}.json`);
     const kept: { stamp: string; bundle: Bundle } | undefined = await Bun.file(path)
       .json()
       .catch(() => undefined);
     if (kept?.stamp === stamp) return kept.bundle;
-    const done = new AbortController();
-    await bundlers.take("", done.signal);
-    const bundle = await this.#build(packageId).finally(() => done.abort());
+    const bundle = await this.#buildInTurn(packageId);
     try {
       mkdirSync(folder, { recursive: true });
       await Bun.write(`${path}.${process.pid}`, JSON.stringify({ stamp, bundle }));
@@ -81,6 +80,12 @@ export class Bundles {
       // On a full disk the package still runs; it is only bundled again next time.
     }
     return bundle;
+  }
+
+  async #buildInTurn(packageId: string): Promise<Bundle> {
+    const done = new AbortController();
+    await bundlers.take("", done.signal);
+    return this.#build(packageId).finally(() => done.abort());
   }
 
   async #build(packageId: string): Promise<Bundle> {

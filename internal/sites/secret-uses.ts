@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { parseDocument, visit } from "yaml";
 import { LastGood } from "../config/last-good.ts";
@@ -34,7 +35,7 @@ export function secretUses(layout: Layout): Map<string, string[]> {
   const options = new LastGood(layout, "options").read();
   note("walnut.yml", layout.config, options.get("file") === "walnut.yml" ? options.get("text") : undefined);
   const sites = new LastGood(layout, "sites").read();
-  for (const [name, { file }] of scanSites(layout.sites).found) {
+  for (const [name, { file }] of existsSync(layout.sites) ? scanSites(layout.sites).found : []) {
     if (file) note(`sites/${file}`, join(layout.sites, file), sites.get(name));
   }
   return uses;

@@ -1,4 +1,4 @@
-import { type FSWatcher, watch } from "node:fs";
+import { existsSync, type FSWatcher, watch } from "node:fs";
 import { SECOND } from "../base/clock.ts";
 import { reasonOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
@@ -78,6 +78,8 @@ export class Sites {
     try {
       scan = scanSites(this.#layout.sites);
     } catch (error) {
+      // A command may look at a root whose folders have yet to be made.
+      if (this.#readings.size === 0 && ![this.#layout.sites, this.#layout.run].some((path) => existsSync(path))) return;
       this.#report([`${this.#layout.sites} cannot be read: ${reasonOf(error)}; the sites stay as they were`]);
       return;
     }

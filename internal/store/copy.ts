@@ -1,12 +1,15 @@
-import { existsSync, renameSync, rmSync } from "node:fs";
+import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { WalnutError } from "../base/errors.ts";
-import type { Layout } from "../config/layout.ts";
-import { openStore } from "./open.ts";
+import { createLayout, type Layout } from "../config/layout.ts";
+import { openDatabase, openStore } from "./open.ts";
 import { labelOf } from "./postgres/connection.ts";
 import { lockRoot } from "./root-lock.ts";
-import { SUFFIXES } from "./sqlite-file.ts";
-import { putDatabase, refuseWhileServed } from "./whole-database.ts";
+import { setAside } from "./sqlite-file.ts";
+import { createStore } from "./store.ts";
+import { fillPostgres, putDatabase, refuseWhileServed } from "./whole-database.ts";
+
+const SNAPSHOT = ".walnut.db.copy";
 
 export interface Copied {
   from: string;
@@ -16,7 +19,10 @@ export interface Copied {
 }
 
 async function snapshotOf(layout: Layout, url: string | undefined, label: string, path: string): Promise<void> {
-  const store = await openStore(layout, url);
+  // A URL is meant as it is given, whatever the root had before.
+  const store = url
+    ? createStore(await openDatabase(layout, url, { access: "look" }))
+    : await openStore(layout, url, "look");
   try {
     await refuseWhileServed(store);
     if (!(await store.owner.get()))
@@ -27,28 +33,23 @@ async function snapshotOf(layout: Layout, url: string | undefined, label: string
   }
 }
 
-function setAside(database: string): string | undefined {
-  if (!existsSync(database)) return undefined;
-  const aside = `${database}.${new Date().toISOString().replace(/[-:]|\..*/g, "")}.bak`;
-  for (const suffix of SUFFIXES) if (existsSync(database + suffix)) renameSync(database + suffix, aside + suffix);
-  return aside;
-}
-
 /** Copies the whole database while nothing serves it. Each end is a PostgreSQL URL, or else the root's SQLite file. */
 export async function copyDatabase(layout: Layout, from: string | undefined, to: string | undefined): Promise<Copied> {
   const label = (url: string | undefined): string => (url ? labelOf(url) : layout.database);
   const copied = { from: label(from), to: label(to) };
   if (from === to)
     throw new WalnutError("E_USAGE", `${copied.to} is the database in use; name the source with --database`);
+  createLayout(layout);
   const unlock = lockRoot(layout);
-  const snapshot = join(layout.root, ".walnut.db.copy");
+  const snapshot = join(layout.root, SNAPSHOT);
   try {
     await snapshotOf(layout, from, copied.from, snapshot);
     const aside = to ? undefined : setAside(layout.database);
-    await putDatabase(layout, to, snapshot);
+    // The root moves to PostgreSQL only when that is first used.
+    await (to ? fillPostgres(to, snapshot) : putDatabase(layout, to, snapshot));
     return { ...copied, setAside: aside };
   } finally {
-    for (const suffix of SUFFIXES) rmSync(snapshot + suffix, { force: true });
+    for (const name of readdirSync(layout.root)) if (name.startsWith(SNAPSHOT)) rmSync(join(layout.root, name));
     unlock();
   }
 }

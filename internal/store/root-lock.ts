@@ -1,5 +1,5 @@
 import { Database } from "bun:sqlite";
-import { accessSync, constants } from "node:fs";
+import { accessSync, constants, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { codeOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
@@ -10,6 +10,7 @@ import { createLayout, type Layout } from "../config/layout.ts";
  * SQLite's file lock is the kernel's, so a crash never leaves a stale one.
  */
 export function lockRoot(layout: Layout): () => void {
+  mkdirSync(layout.run, { recursive: true, mode: 0o700 });
   const lock = new Database(join(layout.run, "lock"));
   try {
     // With its journal in memory the lock writes nothing, so it works on a full disk.

@@ -1,4 +1,27 @@
 import type { Cluster } from "./cluster.ts";
+import type { Owner } from "./owner.ts";
+
+/** A server bears with a failing database, a command gives up, and one that only looks changes nothing. */
+export type Access = "serve" | "change" | "look";
+
+/** The setting that lists the `configuredAt` of each installation that was reset, for the other machines to follow. */
+export const RESETS = "resets";
+/** The setting that holds the time of the last repair that may have lost something. */
+export const REPAIRED_AT = "repaired-at";
+
+/** What a database holds, as far as that says whose it is. */
+export interface Contents {
+  /** 0 where there is no database, or it has no tables. */
+  version: number;
+  owner?: Owner;
+  resets?: number[];
+}
+
+export interface Opening {
+  access?: Access;
+  /** Throws to refuse the database, before it is made or changed. */
+  admit?(contents: Contents): void;
+}
 
 export type SqlValue = string | number | null;
 export type Statement = readonly [text: string, ...values: SqlValue[]];

@@ -4,26 +4,33 @@ import { MINUTE, SECOND } from "../base/clock.ts";
 import { type Row, writeSnapshot } from "./snapshot.ts";
 import { STANDBY, versionOf } from "./sqlite-file.ts";
 
-/** The rows that a server reads in order to start, by table. */
+/** The rows that a server reads in order to start, and a few that a repair should not do without, by table. */
 const KEPT: Record<string, string> = {
   settings: "TRUE",
   secrets: "TRUE",
   certificates: "TRUE",
   certificate_attempts: "TRUE",
+  acme_accounts: "TRUE",
   signing_keys: "TRUE",
+  users: "disabled = 1",
   sessions: "ended = 1",
 };
 const CHANGE = new RegExp(`^(?:INSERT INTO|UPDATE|DELETE FROM) (?:${Object.keys(KEPT).join("|")})\\b`);
+
+export const isWholeInStandby = (table: string): boolean => KEPT[table] === "TRUE";
 
 /** A small copy beside the database, from which a server can start and serve its sites when that one cannot be read. */
 export class Standby {
   readonly path: string;
   readonly #database: string;
+  readonly #isInPlace: () => boolean;
   #timer: Timer | undefined;
   #saving = Promise.resolve();
   #savedAt = -Infinity;
 
-  constructor(database: string) {
+  /** `isInPlace` says whether the file at that path is still the one that was opened. */
+  constructor(database: string, isInPlace: () => boolean) {
+    this.#isInPlace = isInPlace;
     this.#database = database;
     this.path = database + STANDBY;
   }
@@ -48,6 +55,7 @@ export class Standby {
   }
 
   async #save(): Promise<void> {
+    if (!this.#isInPlace()) return;
     this.#savedAt = performance.now();
     const staged = `${this.path}.${process.pid}`;
     using db = new Database(this.#database, { readonly: true });

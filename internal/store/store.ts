@@ -24,8 +24,11 @@ export function createStore(sql: Sql) {
     ...adminStores(sql),
     cluster: sql.cluster,
     trouble: (): string | undefined => sql.trouble,
-    /** Rejects unless the database itself answers. */
-    ping: async (): Promise<void> => void (await sql.one("SELECT name FROM counters LIMIT 1")),
+    /** Rejects unless the database itself answers, and is in no trouble. */
+    async ping(): Promise<void> {
+      await sql.one("SELECT name FROM counters LIMIT 1");
+      if (sql.trouble) throw new Error(sql.trouble);
+    },
     snapshot: (path: string, atItsMoment?: () => void): Promise<void> => sql.snapshot(path, atItsMoment),
     close: (): Promise<void> => sql.close(),
   };

@@ -9,7 +9,7 @@ import { byCause } from "../../../internal/base/same-cause.ts";
 import { decodeText } from "../../../internal/base/text.ts";
 import type { ImportOutcome } from "../../../internal/certs/actions.ts";
 import type { CertificateStatus } from "../../../internal/certs/status.ts";
-import { ask } from "../local-admin.ts";
+import { ask, refuseMistypedRoot, withAdmin } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
 
 const LARGEST_FILE = 256 * 1024;
@@ -124,7 +124,9 @@ export function define(command: Command): void {
     .command("root")
     .description("print the local CA's root certificate, to trust on your devices")
     .action(async () => {
-      const { pem } = await ask<{ pem: string }>(command, "GET", "/local-ca");
+      refuseMistypedRoot(command);
+      // The CA is made when it is first asked for, and must then be kept.
+      const { pem } = await withAdmin(command, (admin) => admin.call<{ pem: string }>("GET", "/local-ca"));
       print(...pem.trimEnd().split("\n"));
     });
 }

@@ -17,7 +17,7 @@ async function bytesOf(file: string): Promise<AsyncIterable<Uint8Array>> {
 
 export function define(command: Command): void {
   command
-    .description("fill an empty root from a backup")
+    .description("fill a root from a backup, if it is empty or has lost its database")
     .argument("<FILE>", 'what "walnut backup" wrote, or - for standard input')
     .action(async (file: string) => {
       const sources = sourcesOf(command);
@@ -25,9 +25,17 @@ export function define(command: Command): void {
       // Opened first, since outside the root only root may be able to read it.
       const archive = await bytesOf(file);
       becomeOwnerOf(root);
-      const { domain = "a Walnut with no domain", createdAt, setAside } = await restore(sources, archive);
+      const {
+        domain = "a Walnut with no domain",
+        createdAt,
+        setAside,
+        displaced,
+        damaged,
+      } = await restore(sources, archive);
       print(`Restored ${domain} into ${root}, as it was at ${createdAt.replace(/T(.{5}).*/, " $1")} UTC.`);
       for (const path of setAside) print(`What was there under the same name stays, so the backup's is ${path}`);
+      if (displaced) print(`The sites, packages and files that the root had are now in ${displaced}`);
+      if (damaged) print(`What was left of its database is kept as ${damaged}*`);
       print('Start it with "walnut serve", or "sudo walnut service install".');
     });
 }

@@ -3,6 +3,7 @@ import type { RolledBack } from "../../../internal/admin/routes/releases.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
 import type { Release } from "../../../internal/sites/releases.ts";
 import { wholeNumber } from "../flag-values.ts";
+import { lookAtAdmin } from "../local-admin.ts";
 import { columns, counted, print, printJson } from "../print.ts";
 import { addServerOption, withServer } from "../remote-admin.ts";
 import { sitePath } from "../site-path.ts";
@@ -30,10 +31,14 @@ export function define(command: Command): void {
     .option("--list", "list the kept releases, and change nothing")
     .option("--json", "print JSON")
     .action((host: string, release: number | string | undefined, { list, json }: { list?: true; json?: true }) =>
-      withServer(command, async (admin) => {
-        const site = sitePath(host);
-        if (list) (json ? printJson : printReleases)(await admin.call("GET", `${site}/releases`));
-        else (json ? printJson : printServed)(await admin.call("POST", `${site}/rollback`, { release }));
-      }),
+      withServer(
+        command,
+        async (admin) => {
+          const site = sitePath(host);
+          if (list) (json ? printJson : printReleases)(await admin.call("GET", `${site}/releases`));
+          else (json ? printJson : printServed)(await admin.call("POST", `${site}/rollback`, { release }));
+        },
+        list && lookAtAdmin,
+      ),
     );
 }

@@ -3,7 +3,7 @@ import { WalnutError } from "../../../internal/base/errors.ts";
 import type { Outcome } from "../../../internal/setup/first-run.ts";
 import type { SetupState } from "../../../internal/setup/routes.ts";
 import { printInvitation } from "../invitation.ts";
-import { withAdmin } from "../local-admin.ts";
+import { lookAtAdmin, withAdmin } from "../local-admin.ts";
 import { inFlagWords } from "../owner-flags.ts";
 import { print } from "../print.ts";
 import type { Answers } from "../setup-prompts.ts";
@@ -25,7 +25,7 @@ export function define(command: Command): void {
       );
     })
     .action(({ link, ...given }: Answers & { link?: true }) =>
-      withAdmin(command, async (admin) => {
+      (link ? lookAtAdmin : withAdmin)(command, async (admin) => {
         const { domain, running, invitation } = await admin.call<SetupState>("GET", "/setup");
         if (domain) throw new WalnutError("E_ALREADY_CONFIGURED", `this Walnut is already set up for ${domain}`);
         const interactive = process.stdin.isTTY && process.stdout.isTTY;

@@ -1,6 +1,7 @@
 import { statfsSync } from "node:fs";
 import * as v from "valibot";
 import { VERSION } from "../../base/own-binary.ts";
+import { nearestExisting } from "../../base/paths.ts";
 import { keys } from "../../base/validate.ts";
 import { type CertificateStatus, certificateStatus } from "../../certs/status.ts";
 import type { Layout } from "../../config/layout.ts";
@@ -54,7 +55,7 @@ export interface StatusParts {
 /** A `thorough` reading probes every upstream and package anew, however long that takes. */
 export async function readStatus(parts: StatusParts, thorough = false): Promise<Status> {
   const { running, layout, addresses, sites, store } = parts;
-  const { bavail, bsize } = statfsSync(layout.root);
+  const { bavail, bsize } = statfsSync(nearestExisting(layout.root));
   const facts = {
     problems: await parts.problems(),
     certificates: parts.certificates.list(),

@@ -2,6 +2,7 @@ import { statfsSync } from "node:fs";
 import { formatTime, MINUTE, SECOND } from "../../base/clock.ts";
 import { codeOf, messageOf } from "../../base/errors.ts";
 import { ownCommand } from "../../base/own-binary.ts";
+import { nearestExisting } from "../../base/paths.ts";
 import { formatBytes } from "../../base/text.ts";
 import type { Options } from "../../config/options.ts";
 import { type Finding, fail, ok, warn } from "./finding.ts";
@@ -49,7 +50,7 @@ export function checkPorts(options: Options, httpPort: number | undefined, usesC
 }
 
 export function checkDisk(root: string): Finding {
-  const { bavail, bsize } = statfsSync(root);
+  const { bavail, bsize } = statfsSync(nearestExisting(root));
   const free = bavail * bsize;
   const detail = `${formatBytes(free)} free in ${root}`;
   if (free >= 500 * MEGABYTE) return ok("disk", detail);

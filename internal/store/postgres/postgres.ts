@@ -1,14 +1,17 @@
 import type { SQL } from "bun";
 import { messageOf, WalnutError } from "../../base/errors.ts";
-import type { Sql, SqlValue } from "../sql.ts";
+import { refuseNewer } from "../migrations.ts";
+import { type Opening, RESETS, type Sql, type SqlValue } from "../sql.ts";
+import { Trouble } from "../trouble.ts";
 import { PostgresCluster } from "./cluster.ts";
 import { answered, connect, labelOf, sqlStateOf } from "./connection.ts";
 import { numberParameters, plainRows, type Result } from "./dialect.ts";
-import { migrate } from "./schema.ts";
+import { contentsOf, migrate } from "./schema.ts";
 import { exportTo, importFrom, ownTables } from "./transfer.ts";
 
 const CONNECTIONS = 4;
 const RACES = ["40001", "40P01"]; // serialization_failure, deadlock_detected
+const GONE = ["42P01", "3D000"]; // undefined_table, invalid_catalog_name
 const MAX_ATTEMPTS = 30;
 
 function send(db: SQL, text: string, values: SqlValue[]): Promise<Result> {
@@ -30,10 +33,13 @@ async function alone<Outcome>(attempt: () => Promise<Outcome>): Promise<Outcome>
 }
 
 /** A copy from before a migration goes to `<localPath>.v<N>.bak`. */
-async function openMigrated(url: string, localPath: string): Promise<SQL> {
+async function openMigrated(url: string, localPath: string, { access, admit }: Opening = {}): Promise<SQL> {
   const db = connect(url, CONNECTIONS);
   try {
-    await migrate(db, labelOf(url), (version) => exportTo(db, `${localPath}.v${version}.bak`));
+    const contents = await contentsOf(db);
+    refuseNewer(contents.version, labelOf(url));
+    admit?.(contents);
+    if (access !== "look") await migrate(db, labelOf(url), (version) => exportTo(db, `${localPath}.v${version}.bak`));
     return db;
   } catch (error) {
     await db.close({ timeout: 0 });
@@ -42,18 +48,49 @@ async function openMigrated(url: string, localPath: string): Promise<SQL> {
   }
 }
 
-export async function openPostgres(url: string, localPath: string): Promise<Sql> {
-  const db = await openMigrated(url, localPath);
+/** What a failed statement says about the database as a whole, if anything. */
+function troubleOf(error: unknown, label: string): Trouble | undefined {
+  if (GONE.includes(sqlStateOf(error) ?? "")) {
+    const advice = 'stop Walnut, and run "walnut restore" with a backup';
+    return new Trouble(
+      "has lost its tables",
+      `${label} has lost Walnut's tables (${messageOf(error)}); ${advice}`,
+      true,
+    );
+  }
+  if (!(error instanceof WalnutError) || typeof error.cause !== "string") return undefined;
+  return new Trouble(
+    "is unreachable",
+    `${label} is unreachable (${error.cause}); check that server, and the way to it`,
+  );
+}
+
+export async function openPostgres(url: string, localPath: string, opening?: Opening): Promise<Sql> {
+  const db = await openMigrated(url, localPath, opening);
   const cluster = new PostgresCluster(db, labelOf(url));
+  let trouble: Trouble | undefined;
+  async function watched<Outcome>(attempt: () => Promise<Outcome>): Promise<Outcome> {
+    try {
+      const outcome = await alone(attempt);
+      trouble = undefined;
+      return outcome;
+    } catch (error) {
+      trouble = troubleOf(error, labelOf(url));
+      throw trouble?.isLoss ? trouble : error;
+    }
+  }
   const all = async <Row>(text: string, ...values: SqlValue[]): Promise<Row[]> =>
-    plainRows(await alone(() => send(db, text, values))) as Row[];
+    plainRows(await watched(() => send(db, text, values))) as Row[];
   return {
     cluster,
+    get trouble() {
+      return trouble?.explanation;
+    },
     all,
     one: async <Row>(text: string, ...values: SqlValue[]) => (await all<Row>(text, ...values))[0],
-    run: async (text, ...values) => (await alone(() => send(db, text, values))).count,
+    run: async (text, ...values) => (await watched(() => send(db, text, values))).count,
     batch: (statements) =>
-      alone(() =>
+      watched(() =>
         db.begin(async (tx) => {
           const counts: number[] = [];
           for (const [text, ...values] of statements) counts.push((await send(tx, text, values)).count);
@@ -76,5 +113,10 @@ export async function loadPostgres(url: string, path: string): Promise<void> {
 
 export async function clearPostgres(url: string, localPath: string): Promise<void> {
   await using db = await openMigrated(url, localPath);
-  await db.unsafe(`TRUNCATE ${ownTables()}`);
+  const { owner, resets = [] } = await contentsOf(db);
+  const record = JSON.stringify(owner ? [...resets, owner.configuredAt] : resets);
+  await db.begin(async (tx) => {
+    await tx.unsafe(`TRUNCATE ${ownTables()}`);
+    await tx`INSERT INTO settings (name, value) VALUES (${RESETS}, ${record})`;
+  });
 }

@@ -1,5 +1,6 @@
 import type { SQL, TransactionSQL } from "bun";
 import { MIGRATIONS, refuseNewer } from "../migrations.ts";
+import { type Contents, RESETS } from "../sql.ts";
 import { LOCKS } from "./connection.ts";
 import { withByteOrder } from "./dialect.ts";
 
@@ -7,6 +8,16 @@ export async function versionOf(db: SQL): Promise<number> {
   // Not to_regclass, whose cache misses a table that was made during the wait for the lock.
   const [known] = await db`SELECT 1 FROM pg_tables WHERE tablename = 'walnut_format' AND schemaname = current_schema()`;
   return known ? (await db`SELECT version FROM walnut_format`)[0].version : 0;
+}
+
+export async function contentsOf(db: SQL): Promise<Contents> {
+  const version = await versionOf(db);
+  if (version === 0 || version > MIGRATIONS.length) return { version };
+  const setting = async <Value>(name: string): Promise<Value | undefined> => {
+    const [row] = await db`SELECT value FROM settings WHERE name = ${name}`;
+    return row && JSON.parse(row.value);
+  };
+  return { version, owner: await setting("owner"), resets: await setting(RESETS) };
 }
 
 /** Runs `work` in one transaction, while no other machine changes the schema. */
