@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { atEnd, freePort, lacks, run, until } from "./harness/basics.ts";
 import { CHROMIUM } from "./harness/browser.ts";
 import { goTo, inspect, openDashboard } from "./harness/dashboard.ts";
+import { lacksPostgres, startPostgres } from "./harness/postgres.ts";
 import { selfSigned } from "./harness/self-signed.ts";
 import { readyWalnut, Walnut } from "./harness/walnut.ts";
 
@@ -136,3 +137,20 @@ test("a CA that is down fails seven names, and is told once, in Walnut's words",
   }
   expect(walnut.output).not.toMatch(RUNTIME_WORDS);
 });
+
+test.skipIf(lacksPostgres())(
+  "doctor warns of a stopped Walnut, and fails once for a database that is down",
+  async () => {
+    const postgres = await startPostgres();
+    const walnut = new Walnut({ env: { WALNUT_DATABASE: await postgres.database() } });
+    const findings = async () => JSON.parse((await walnut.cli(["doctor", "--json"])).stdout);
+    await walnut.ok(["setup", "--domain", "example.test"]);
+    expect((await findings()).slice(0, 2)).toMatchObject([
+      { check: "server", status: "warn" },
+      { check: "database", status: "ok" },
+    ]);
+    await (await walnut.start()).certified();
+    await postgres.stop();
+    expect((await findings()).filter(({ status }) => status === "fail")).toMatchObject([{ check: "database" }]);
+  },
+);

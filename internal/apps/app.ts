@@ -1,6 +1,6 @@
 import { realpathSync, rmSync, writeFileSync } from "node:fs";
 import { SECOND } from "../base/clock.ts";
-import { messageOf } from "../base/errors.ts";
+import { reasonOf } from "../base/errors.ts";
 import { folderStamp } from "../base/folder-stamp.ts";
 import { log } from "../base/log.ts";
 import { ownCommand } from "../base/own-binary.ts";
@@ -65,9 +65,7 @@ export class App {
     let failures = 0;
     while (!this.#stopped) {
       const startedAt = performance.now();
-      const failure = await this.#run().catch(
-        (error: unknown) => `cannot start in ${this.folder}: ${messageOf(error)}`,
-      );
+      const failure = await this.#run().catch((error: unknown) => `cannot start in ${this.folder}: ${reasonOf(error)}`);
       failures = failure && performance.now() - startedAt < STEADY_AFTER ? failures + 1 : 0;
       if (!failure || this.#stopped) continue;
       const pause = failures <= 1 ? 0 : Math.min(MAX_BACKOFF, SECOND * 2 ** (failures - 3));

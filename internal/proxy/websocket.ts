@@ -1,5 +1,6 @@
 import { WalnutError } from "../base/errors.ts";
 import { socketPathInUrl } from "../base/socket-path.ts";
+import { describeWebSocketFailure } from "../base/system-errors.ts";
 import type { SocketHandlers, Visit } from "../base/visit.ts";
 import { headersForClient, headersForUpstream, itemsOf, upstreamPath } from "./forwarded-headers.ts";
 import { addressOf, type Target, upstreamError } from "./target.ts";
@@ -114,8 +115,7 @@ export async function forwardWebSocket(
     reject(new WalnutError("E_BAD_REQUEST", "the WebSocket handshake is incomplete"));
   };
   upstream.onerror = ({ message }) => {
-    // Bun's message starts with the URL, whose query may hold a token.
-    const failure = upstreamError(target, message.replace(/^.* failed: /s, ""));
+    const failure = upstreamError(target, describeWebSocketFailure(message));
     void Promise.resolve(!headers && target.retry?.(since)).then((again) =>
       again ? resolve(forwardWebSocket(visit, target, since)) : reject(failure),
     );

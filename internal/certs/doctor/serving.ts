@@ -13,7 +13,12 @@ async function checkDatabase({ ping, trouble }: Serving["store"]): Promise<Findi
 
 /** The server, its database, and what each site needs. */
 export async function checkServing({ running, store, concerns }: Serving): Promise<Finding[]> {
-  const [database, found] = [await checkDatabase(store), await concerns()];
+  const database = await checkDatabase(store);
+  const found = await concerns().catch((error: unknown) => {
+    if (database.status === "ok") throw error;
+  });
+  // Without the database there may be no status to read, and the other checks still matter.
+  if (!found) return [database];
   const about = (check: "sites" | "packages"): Finding[] => {
     const own = found.filter(({ area }) => area === check);
     if (own.length === 0) return [ok(check, "nothing is wrong")];
