@@ -30,6 +30,12 @@ describe("admin tokens", () => {
     expect(await refusal(call(`/status?access_token=${token}`))).toBe("400 E_TOKEN_IN_QUERY");
   });
 
+  test("are not site tokens, whatever the site", async () => {
+    const forSite = await walnut.token("example.test");
+    const { error } = await (await call("/status", { token: forSite })).json();
+    expect(error).toEqual({ code: "E_BAD_TOKEN", message: expect.not.stringContaining("revoked") });
+  });
+
   test("are listed without the token itself, and stop working when revoked", async () => {
     const laptop = await walnut.ok(["token", "--admin", "--sub", "laptop", "--ttl", "30d"]);
     expect((await read("/status", { token: laptop })).domain).toBe("example.test");

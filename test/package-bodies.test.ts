@@ -34,7 +34,7 @@ test.each(
   [
     ["api", "empty objects"],
     ["api", "far indexes", 100_000],
-    ["webhooks", "short strings"],
+    ["webhooks", "short strings", 8_000_000],
     ["webhooks", "new keys"],
     ["webhooks", "form fields"],
     ["webhooks", "XML elements"],
@@ -44,9 +44,16 @@ test.each(
   for (const name of ["hono", "old"]) {
     const before = await get(name, "/pid");
     const { error } = await (await post(url(door, name, "/public/parse"), body)).json();
-    expect(error).toEqual({ code: "E_TOO_LARGE", message: expect.stringContaining("32 MB, a quarter") });
+    expect(error).toEqual({ code: "E_TOO_LARGE", message: expect.stringContaining("64 MB, which grows") });
     expect(await get(name, "/pid")).toBe(before);
   }
+});
+
+test.each([
+  ["a dictionary", () => Object.fromEntries(Array.from({ length: 140_000 }, (_, n) => [`key.num${n}`, `value${n}`]))],
+  ["coordinates", () => Array(320_000).fill([12.3, 45.6])],
+])("%s of nearly 4 MB is admitted", async (_, make) => {
+  expect(await (await walnut.fetch(url("api", "hono", "/public/parse"), { json: make() })).json()).toBe("object");
 });
 
 test("more memory admits such a body", async () => {

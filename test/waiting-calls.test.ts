@@ -61,6 +61,7 @@ beforeAll(async () => {
   walnut = await readyWalnut({
     files: {
       "walnut.yml": smtp.yaml,
+      "packages/rest/late@example.com/index.js": `console.log("starting slowly"); await Bun.sleep(1500); ${PACKAGE}`,
       "packages/rest/slow@example.com/index.js": PACKAGE,
       "sites/example.test.yml": grant("fetch"),
     },
@@ -101,6 +102,18 @@ test("a body that waited its turn does not reach the package once its session ha
   expect(walnut.output.slice(from)).not.toContain("the note arrived");
 });
 
+test("nor does a request that waited for the package to start", async () => {
+  await rewrite("apis:\n  late@example.com:\n");
+  const { access_token: token, refresh_token } = await issuer.signIn("early@a.test");
+  const from = walnut.output.length;
+  const waiting = refusal(walnut.fetch("https://api.example.test/api/late@example.com/note", { token }));
+  await walnut.logged("starting slowly");
+  await issuer.signOut(refresh_token);
+  expect(await waiting).toBe("401 E_BAD_TOKEN");
+  await Bun.sleep(100);
+  expect(walnut.output.slice(from)).not.toContain("the note arrived");
+});
+
 /** ECDSA's (r, n - s) verifies wherever (r, s) does. */
 function twinOf(token) {
   const order = 0xffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2fc632551n;
@@ -111,6 +124,7 @@ function twinOf(token) {
 }
 
 test("a token's twin signature evades no revocation", async () => {
+  await rewrite(grant("fetch"));
   const admin = await walnut.admin("/tokens", {
     method: "POST",
     body: '{"admin":true}',

@@ -33,6 +33,17 @@ export function collectOften(): () => void {
   };
 }
 
+/** Returns a function to call with what each parse will take. Left to itself, the collector lets large values pile up. */
+export function collectBeforeParsing(every: number): (cost: number) => void {
+  let uncollected = 0;
+  return (cost) => {
+    uncollected += cost;
+    if (uncollected < every) return;
+    Bun.gc(true);
+    uncollected = cost;
+  };
+}
+
 /** The variables for a process that is held to `bytes` of memory. */
 export function collectorSettings(bytes: number): Record<string, string> {
   return {

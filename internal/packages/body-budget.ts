@@ -12,6 +12,8 @@ import type { Grant } from "../sites/grant-schema.ts";
 const SHARE = 1 / 4;
 // A package holds a body as a message, as a request's bytes, as text, and as the strings parsed from that.
 const COPIES = 4;
+// For the runtime, the package and those copies.
+const RESERVED = 64 * 1024 * 1024;
 const NEGLIGIBLE = 128 * 1024;
 const MAX_WAITING_BYTES = 64 * 1024 * 1024;
 
@@ -19,6 +21,11 @@ interface Waiter {
   cost: number;
   size: number;
   start(): void;
+}
+
+/** A body that is served alone may take half, if that leaves enough. A 4 MB dictionary needs more than a quarter. */
+function mostForOneBody(memory: number): number {
+  return Math.max(memory * SHARE, Math.min(memory / 2, memory - RESERVED));
 }
 
 function overloaded(): WalnutError {
@@ -47,8 +54,9 @@ export class BodyBudget {
     const { inflated, headers } = request;
     if (!(body instanceof Uint8Array) || (!inflated && body.length <= SMALL_JSON_BYTES)) return send(request);
     const parsed = inflated?.parsingCost ?? parsingCost(body, headers.find(([name]) => name === "content-type")?.[1]);
-    if (parsed > this.#limit) {
-      return Promise.reject(tooManyValues(`${formatBytes(this.#limit)}, a quarter of the package's memory`));
+    const most = mostForOneBody(this.#grant().memory);
+    if (parsed > most) {
+      return Promise.reject(tooManyValues(`${formatBytes(most)}, which grows with the package's memory`));
     }
     const bodyCost = parsed + COPIES * Math.max(body.length, inflated?.size ?? 0);
     if (bodyCost <= NEGLIGIBLE) return send(request);

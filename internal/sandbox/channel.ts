@@ -1,4 +1,5 @@
 import { isErrorCode, WalnutError } from "../base/errors.ts";
+import { collectBeforeParsing } from "../base/runtime-tuning.ts";
 import { formatBytes } from "../base/text.ts";
 import { BorrowedStreams } from "./borrowed-streams.ts";
 import { encodeFrame, frameReader, headCost } from "./frames.ts";
@@ -45,6 +46,7 @@ const CALL_OVERHEAD = 1024;
 const MAX_SERVED_COST = 96 * 1024 * 1024;
 const MAX_STREAM_HEAD = 100;
 const [COMMA, QUOTE] = [0x2c, 0x22];
+const collectBefore = collectBeforeParsing(MAX_SERVED_COST);
 
 /** A call as it arrived. It is parsed only when its turn comes, since that can multiply its size. */
 interface Incoming {
@@ -231,6 +233,7 @@ export class Channel {
   }
 
   #begin(call: Incoming): void {
+    if (call.cost > 0) collectBefore(call.cost);
     try {
       void this.#serve(call, this.#parse(call.head, call.bytes));
     } catch {

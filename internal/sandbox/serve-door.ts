@@ -1,4 +1,5 @@
 import { isJsonType, mediaType } from "../base/request-body.ts";
+import { collectBeforeParsing } from "../base/runtime-tuning.ts";
 import type { Body, Parcel } from "./channel.ts";
 import { CompressedRequest } from "./compressed-request.ts";
 import { FILE_HEADER } from "./env/files.ts";
@@ -13,15 +14,8 @@ const CONTEXT = {
 };
 
 const COLLECT_AFTER = 8 * 1024 * 1024;
-let uncollected = 0;
-
-/** The host counts an answered body as gone. Left to itself, the collector may let several pile up. */
-function collectBefore(bodyCost: number): void {
-  uncollected += bodyCost;
-  if (uncollected < COLLECT_AFTER) return;
-  Bun.gc(true);
-  uncollected = bodyCost;
-}
+// The host counts an answered body as gone.
+const collectBefore = collectBeforeParsing(COLLECT_AFTER);
 
 /** Runs the package's `api`, `assets` or `webhooks` export. The value is null if there is none. */
 export async function serveDoor(
