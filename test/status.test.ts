@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from "bun:test";
-import { chmodSync } from "node:fs";
+import { chmodSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { atEnd, freePort, lacks, run, until } from "./harness/basics.ts";
 import { CHROMIUM } from "./harness/browser.ts";
@@ -154,3 +154,11 @@ test.skipIf(lacksPostgres())(
     expect((await findings()).filter(({ status }) => status === "fail")).toMatchObject([{ check: "database" }]);
   },
 );
+
+test("a database that is deleted while serving is told once, by status and by doctor", async () => {
+  const walnut = await readyWalnut();
+  rmSync(join(walnut.root, "walnut.db"));
+  await until(async () => (await attention(walnut)).length > 0);
+  expect(await attention(walnut)).toMatchObject([{ area: "database", level: "error" }]);
+  expect(linesWith((await walnut.cli(["doctor"])).stdout, "FAIL")).toEqual([expect.stringContaining("walnut.db")]);
+});

@@ -14,8 +14,8 @@ test.each([
   ["a valid certificate that fails to renew", certificate("ready", "the CA is down"), ["warn certificates"]],
   ["a failing package", { packages: [{ site: "a.test", packageId: "p", problem: "crashed" }] }, ["error packages"]],
   [
-    "a database in trouble, and a read that failed for it",
-    { database: "walnut.db is damaged", problems: ["the database is damaged", "walnut.db is damaged"] },
+    "a database in trouble, which is among the problems too",
+    { database: "walnut.db is damaged", problems: ["walnut.db is damaged"] },
     ["error database"],
   ],
   [

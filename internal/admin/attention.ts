@@ -66,8 +66,7 @@ function aboutProblems({ problems, database }: Facts): Concern[] {
   const found: Concern[] = database ? [{ level: "error", area: "database", message: database }] : [];
   const entries: Entry[] = [];
   for (const message of new Set(problems)) {
-    // What could not be read for want of the database is no cause of its own.
-    if (database && (message === database || message.startsWith("the database "))) continue;
+    if (message === database) continue;
     const [, name, text] = /^(sites\/\S+): (.+)$/s.exec(message) ?? [];
     if (name && text) entries.push({ name, text, level: "error", area: "sites" });
     else found.push({ level: "error", area: "sites", message });
