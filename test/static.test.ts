@@ -269,10 +269,10 @@ test.each([
   ["users/ann.lee", PAGE, "200 shell"],
   ["users/7", { accept: "*/*" }, "200 shell"],
   ["logo.png", { accept: "image/*,*/*;q=0.8" }, "404 Not found"],
-  ["logo.png", PAGE, "404 Not found"],
+  ["logo.png", PAGE, expect.stringMatching(/^404 .*Page not found/s)],
   ["app.js", { accept: "*/*" }, "404 Not found"],
   ["data", { accept: "*/*", "sec-fetch-dest": "empty" }, "404 Not found"],
-  [".env", PAGE, "404 Not found"],
+  [".env", PAGE, expect.stringMatching(/^404 .*Page not found/s)],
   [".well-known/webfinger", { accept: "*/*" }, "404 Not found"],
   ["signin;next=%2Forders", PAGE, "200 shell"],
   ["signin;next=%2Forders;v=1.2", { accept: "*/*" }, "200 shell"],
@@ -280,10 +280,10 @@ test.each([
   ["packages/chart.js", { accept: "*/*", "sec-fetch-dest": "script" }, "404 Not found"],
   ["photos/cat.png", { ...PAGE, "sec-fetch-dest": "document" }, "200 shell"],
   ["tags/.net", { ...PAGE, "sec-fetch-dest": "document" }, "200 shell"],
-  ["app/.git/config", PAGE, "404 Not found"],
+  ["app/.git/config", PAGE, expect.stringMatching(/^404 .*Page not found/s)],
   ["search/100%", PAGE, "200 shell"],
-])("an SPA answers /%s with %j by %s", async (path, headers, expected) => {
-  expect(await seen(`spa.example.test/${path}`, headers)).toBe(expected);
+])("an SPA answers /%s with %j", async (path, headers, expected) => {
+  expect(await seen(`spa.example.test/${path}`, headers)).toEqual(expected);
 });
 
 test("a site's headers are set on files and errors, and an empty one is removed", async () => {
