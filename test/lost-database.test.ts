@@ -242,7 +242,15 @@ describe("a command that only looks", () => {
     expect([await contentsOf(old), await contentsOf(bare)]).toEqual(before);
   });
 
-  test.each([["status"], ["cert root"], ["secret remove x"], ["reset --yes"], ["db repair"]])(
+  test("is not cert root, which may come before the first start, and says that the root is new", async () => {
+    const words = ["cert", "root", "--root", join(tempFolder({}), "new")];
+    const first = await original.cli(words);
+    expect(first.stdout).toContain("BEGIN CERTIFICATE");
+    expect(first.stderr).toContain("Made a new root");
+    expect(await original.cli(words)).toMatchObject({ stdout: first.stdout, stderr: "" });
+  });
+
+  test.each([["status"], ["secret remove x"], ["reset --yes"], ["db repair"]])(
     "or has no use for a new root, as %s, makes none of a typo",
     async (words) => {
       const parent = tempFolder({ "unrelated.txt": "" });

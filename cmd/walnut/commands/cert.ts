@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, statSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { Command } from "commander";
 import { writeAtomically } from "../../../internal/base/atomic-write.ts";
@@ -9,7 +9,8 @@ import { byCause } from "../../../internal/base/same-cause.ts";
 import { decodeText } from "../../../internal/base/text.ts";
 import type { ImportOutcome } from "../../../internal/certs/actions.ts";
 import type { CertificateStatus } from "../../../internal/certs/status.ts";
-import { ask, refuseMistypedRoot, withAdmin } from "../local-admin.ts";
+import { ask, withAdmin } from "../local-admin.ts";
+import { sourcesOf } from "../option-flags.ts";
 import { columns, print, printJson } from "../print.ts";
 
 const LARGEST_FILE = 256 * 1024;
@@ -124,9 +125,12 @@ export function define(command: Command): void {
     .command("root")
     .description("print the local CA's root certificate, to trust on your devices")
     .action(async () => {
-      refuseMistypedRoot(command);
+      const { root } = sourcesOf(command).layout;
+      const isNew = !existsSync(root);
       // The CA is made when it is first asked for, and must then be kept.
       const { pem } = await withAdmin(command, (admin) => admin.call<{ pem: string }>("GET", "/local-ca"));
       print(...pem.trimEnd().split("\n"));
+      if (isNew)
+        console.error(`Made a new root at ${printable(root)}, with a new CA. If you meant another, check --root.`);
     });
 }
