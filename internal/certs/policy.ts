@@ -3,7 +3,7 @@ import type { Authority } from "../config/acme-options.ts";
 import type { Options } from "../config/options.ts";
 import type { Attempts, StoredCertificate } from "../store/certificates.ts";
 import type { Owner } from "../store/owner.ts";
-import { authoritiesOf, IMPORTED, isStaging, tlsModeFor } from "./source.ts";
+import { authoritiesOf, IMPORTED, isStaging, tlsModeUnder } from "./source.ts";
 
 /** How certificates are to be obtained, by the options and the answers to setup as they are now. */
 export class Policy {
@@ -22,7 +22,7 @@ export class Policy {
   }
 
   isLocal(name: string): boolean {
-    return tlsModeFor(name, this.options.tls) === "local";
+    return tlsModeUnder(this.owner?.domain, name, this.options) === "local";
   }
 
   challengeFor(name: string, { httpFailed }: Attempts): ChallengeType {

@@ -20,6 +20,21 @@ export function tlsModeFor(name: string, tls: Options["tls"]): "acme" | "local" 
   return isPrivateName(name) ? "local" : "acme";
 }
 
+/** As `tlsModeFor`, but the names beneath a one-word primary domain, such as `cloud.raspberry`, are private too. */
+export function tlsModeUnder(
+  primary: string | undefined,
+  name: string,
+  options: Options,
+): ReturnType<typeof tlsModeFor> {
+  const mode = tlsModeFor(name, options.tls);
+  if (options.tls !== "auto" || mode === "local" || name.split(".").at(-1) !== primary) return mode;
+  // The owner's own CA may certify any name.
+  if (![LETS_ENCRYPT, LETS_ENCRYPT_STAGING].includes(preferredDirectory(options, false))) return mode;
+  // The word may be a real top-level domain. The list of those is large, so it loads only here.
+  const { parse }: typeof import("tldts") = require("tldts");
+  return parse(`host.${primary}`).isIcann ? mode : "local";
+}
+
 /** The CAs to ask, in order. `staging` is the answer given at setup. */
 export function authoritiesOf(options: Options, staging: boolean): Authority[] {
   const listed = options["acme-directory"].map((each) => (typeof each === "string" ? { url: each } : each));

@@ -7,7 +7,7 @@ import { log } from "../base/log.ts";
 import { visible } from "../base/typed.ts";
 import { parseDomain } from "../base/typed-host.ts";
 import { keys, respelled } from "../base/validate.ts";
-import { preferredDirectory, tlsModeFor } from "../certs/source.ts";
+import { preferredDirectory, tlsModeFor, tlsModeUnder } from "../certs/source.ts";
 import type { CertificateStatus } from "../certs/status.ts";
 import { emailAddress, toggle } from "../config/fields.ts";
 import type { Layout } from "../config/layout.ts";
@@ -146,7 +146,7 @@ export class FirstRun {
     const { serving, options, certificates, announced } = this.#parts;
     if (!serving) return;
     const isComing = ({ name, state }: CertificateStatus): boolean =>
-      state !== "ready" && state !== "failed" && tlsModeFor(name, options.tls) === "local";
+      state !== "ready" && state !== "failed" && tlsModeUnder(this.domain, name, options) === "local";
     const deadline = performance.now() + LOCAL_CA_WAIT;
     while (certificates().some(isComing) && performance.now() < deadline) await Bun.sleep(20);
     await announced();

@@ -3,7 +3,7 @@ import { SECOND } from "../../base/clock.ts";
 import { messageOf } from "../../base/errors.ts";
 import { firstFew } from "../../base/publishable.ts";
 import { byCause } from "../../base/same-cause.ts";
-import { tlsModeFor } from "../source.ts";
+import { tlsModeUnder } from "../source.ts";
 import type { CertificateStatus } from "../status.ts";
 import { type Finding, fail, ok, type Patient, type Serving, warn } from "./finding.ts";
 import { checkClock, checkDisk, checkPorts, checkSandbox } from "./machine.ts";
@@ -54,7 +54,7 @@ function checkCertificates(list: CertificateStatus[], earlier: Finding[]): Findi
 export async function examine(patient: Patient, serving: Serving): Promise<Finding[]> {
   const { certificates, selfCheck, layout } = patient;
   const { options, authorities, owner } = patient.policy();
-  const needsCa = (name: string): boolean => tlsModeFor(name, options.tls) === "acme";
+  const needsCa = (name: string): boolean => tlsModeUnder(owner?.domain, name, options) === "acme";
   const names = [...certificates.wanted.values()].filter(({ name }) => needsCa(name));
   const usesCa = owner ? names.length > 0 : needsCa("example.com");
   const [served, sandbox, ...cas] = await Promise.all([
