@@ -20,6 +20,13 @@ const WORDING: Partial<Record<ErrorCode, string>> = {
   MULTIPLE_DOCS: "a second document starts here; remove the line with ---",
 };
 
+function wordingOf({ code, message }: { code: ErrorCode; message: string }): string {
+  // The parser has no code of its own for an unclosed bracket.
+  if (message.endsWith("end with a ]")) return "a list that starts with [ is not closed; add ], or indent its lines";
+  if (message.endsWith("end with a }")) return "a map that starts with { is not closed; add }, or indent its lines";
+  return WORDING[code] ?? message;
+}
+
 export function configTooLarge(name: string): WalnutError {
   return new WalnutError("E_TOO_LARGE", `${name} is larger than the limit of ${formatBytes(MAX_CONFIG_BYTES)}`);
 }
@@ -55,7 +62,7 @@ export class YamlFile {
     // The parser would drop the first word of a value that starts with "!".
     const [error = warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED")] = errors;
     if (error?.code === "RESOURCE_EXHAUSTION") throw this.#errorOn(error.pos[0], TOO_DEEP);
-    if (error) throw this.#syntaxErrorOn(error.pos[0], WORDING[error.code] ?? error.message);
+    if (error) throw this.#syntaxErrorOn(error.pos[0], wordingOf(error));
     checkBounds(contents, (node, message) => {
       const offset = node.range?.[0] ?? 0;
       throw message === NO_ANCHOR ? this.#syntaxErrorOn(offset, message) : this.#errorOn(offset, message);

@@ -31,6 +31,8 @@ test.each([
   [Buffer.from("# \xca\xee\xe4\ncode-mail: { subject: \xca\xee\xe4 }", "latin1"), "line 2: this is not UTF-8"],
   ["spa: true\nport: 1\nspa: false", 'line 3: the key "spa" is written twice'],
   ["spa: true\naliases: *.example.org", 'line 2: YAML needs quotes here; write aliases: "*.example.org"'],
+  ["aliases: [a.example.org\nspa: true", "a list that starts with [ is not closed"],
+  ["headers: { X-A: b\nspa: true", "a map that starts with { is not closed"],
   ["spa: true\napis: &loop {a: *loop}", "line 2: values nest deeper than the limit of 64"],
 ])("%j is refused with its cause", (content, message) => {
   expect(() => read(content)).toThrow(message);
