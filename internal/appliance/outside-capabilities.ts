@@ -1,9 +1,9 @@
 import type { Capabilities } from "../capabilities/capability.ts";
 import { dailyQuota } from "../capabilities/daily-quota.ts";
-import { emailCapability } from "../capabilities/email.ts";
-import { fetchCapability } from "../capabilities/fetch/fetch.ts";
-import { paymentsCapability } from "../capabilities/payments.ts";
-import { telCapability } from "../capabilities/tel.ts";
+import { emailCapability } from "../capabilities/email/host.ts";
+import { fetchCapability } from "../capabilities/fetch/host.ts";
+import { paymentsCapability } from "../capabilities/payments/host.ts";
+import { telCapability } from "../capabilities/tel/host.ts";
 import type { Core } from "./core.ts";
 
 /** The capabilities that reach other machines. */

@@ -2,8 +2,8 @@ import type * as v from "valibot";
 import type { User } from "../auth/user.ts";
 import { WalnutError } from "../base/errors.ts";
 import { validate } from "../base/validate.ts";
-import type { CapabilityName, Grant } from "../sites/grant-schema.ts";
 import type { Site } from "../sites/site.ts";
+import type { CapabilityName, Grant } from "./grant.ts";
 import type { Manifest } from "./manifest.ts";
 
 export type Body = Uint8Array | ReadableStream<Uint8Array>;

@@ -5,7 +5,7 @@ import { messageOf, WalnutError } from "../base/errors.ts";
 import { isReallyInside } from "../base/paths.ts";
 import { examine, keys, listOf, oneOf } from "../base/validate.ts";
 import { readConfigText } from "../config/yaml-file.ts";
-import { CAPABILITIES } from "../sites/grant-schema.ts";
+import { CAPABILITIES } from "./grant.ts";
 import { name } from "./scope.ts";
 
 const indexedFields = v.pipe(

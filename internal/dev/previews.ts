@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { plainReply } from "../base/plain-reply.ts";
 import type { Handler } from "../base/visit.ts";
-import { isPackageId } from "../sites/package-id.ts";
+import { isPackageId } from "../config/package-id.ts";
 import { StaticSite } from "../static/static-site.ts";
 
 export const PREVIEW_HOST = "apps.localhost";

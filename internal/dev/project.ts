@@ -14,8 +14,8 @@ import { stringify } from "yaml";
 import { WalnutError } from "../base/errors.ts";
 import { readManifest } from "../capabilities/manifest.ts";
 import { createLayout, type Layout, layoutOf } from "../config/layout.ts";
+import { isPackageId } from "../config/package-id.ts";
 import { appEntryIn, appFileIn } from "../sites/content.ts";
-import { isPackageId } from "../sites/package-id.ts";
 import { PACKAGE_DOORS } from "../sites/route-table.ts";
 
 export interface DevWish {

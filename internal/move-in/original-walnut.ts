@@ -5,7 +5,7 @@ import * as v from "valibot";
 import { listFolder } from "../base/archive.ts";
 import { WalnutError } from "../base/errors.ts";
 import type { Path } from "../base/validate.ts";
-import { isPackageId } from "../sites/package-id.ts";
+import { isPackageId } from "../config/package-id.ts";
 import { type Findings, type FoundSite, isFolder, readJson, readText, siteNameOf } from "./findings.ts";
 import { splitSecrets } from "./split-secrets.ts";
 

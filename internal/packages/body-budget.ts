@@ -4,9 +4,9 @@ import { SMALL_JSON_BYTES } from "../base/json-scan.ts";
 import { parsingCost } from "../base/parsed-body.ts";
 import { tooManyValues } from "../base/request-body.ts";
 import { formatBytes } from "../base/text.ts";
+import type { Grant } from "../capabilities/grant.ts";
 import type { Parcel } from "../sandbox/channel.ts";
 import type { DoorRequest } from "../sandbox/protocol.ts";
-import type { Grant } from "../sites/grant-schema.ts";
 
 /** The part of a package's memory that the bodies of requests may take. */
 const SHARE = 1 / 4;

@@ -7,8 +7,8 @@ import { messageOf, WalnutError } from "../base/errors.ts";
 import { ownCommand } from "../base/own-binary.ts";
 import { collectorSettings } from "../base/runtime-tuning.ts";
 import { validate } from "../base/validate.ts";
+import type { Grant } from "../capabilities/grant.ts";
 import { Channel, discardBody, type Parcel } from "../sandbox/channel.ts";
-import type { Grant } from "../sites/grant-schema.ts";
 import { MemoryLimit, raiseOomScore, usageOf } from "./guest-memory.ts";
 
 const CHECK_EVERY = 100;

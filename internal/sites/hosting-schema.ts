@@ -4,7 +4,7 @@ import { orUndefined, type Reading, Unreadable, visible } from "../base/typed.ts
 import { readPlace, readUrl } from "../base/typed-host.ts";
 import { commaListOf, readBy } from "../base/validate.ts";
 import { duration, port, text, toggle } from "../config/fields.ts";
-import { isPackageId } from "./package-id.ts";
+import { isPackageId } from "../config/package-id.ts";
 
 /** A site has at most one of these. */
 export const CONTENT_KEYS = ["pages", "proxy", "app", "redirect"] as const;

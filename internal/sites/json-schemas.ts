@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { keys } from "../base/validate.ts";
 import type { OptionSpec } from "../config/option-table.ts";
 import { OPTIONS } from "../config/options.ts";
-import { packageId } from "./package-id.ts";
+import { packageId } from "../config/package-id.ts";
 import { siteSchema } from "./site-schema.ts";
 
 const options = keys(

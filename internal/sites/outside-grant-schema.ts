@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { commaListOf, keys, listOf, oneOf } from "../base/validate.ts";
+import { parseHostRule } from "../capabilities/fetch/host-rule.ts";
 import { duration, integer, size, text } from "../config/fields.ts";
-import { parseHostRule } from "./host-rule.ts";
 
 function perDay(usual: number) {
   return v.optional(integer(0, 1_000_000_000), usual);

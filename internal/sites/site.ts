@@ -1,5 +1,5 @@
+import type { Grant } from "../capabilities/grant.ts";
 import type { Content } from "./content.ts";
-import type { Grant } from "./grant-schema.ts";
 import type { SiteName } from "./site-name.ts";
 import type { SiteSettings } from "./site-schema.ts";
 

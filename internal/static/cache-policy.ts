@@ -1,4 +1,4 @@
-import { isMedia, mediaTypeOf } from "./media-types.ts";
+import { isMedia, mediaTypeOf } from "../base/http/media-types.ts";
 
 const CODE = /\/(?:javascript|css|wasm)\b/;
 

@@ -1,6 +1,6 @@
 import { stat } from "node:fs/promises";
+import { mediaTypeOf } from "../base/http/media-types.ts";
 import { validatorHeaders, validatorsOf } from "./disk-file.ts";
-import { mediaTypeOf } from "./media-types.ts";
 import { Representation } from "./representation.ts";
 
 /** Answers a GET or HEAD with a file on disk, in constant memory. `headers` may set its type and caching. */

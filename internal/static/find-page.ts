@@ -1,7 +1,7 @@
+import { isMedia } from "../base/http/media-types.ts";
 import { isHidden } from "../base/publishable.ts";
 import { type Source, sourceAt } from "./asset.ts";
 import { inside } from "./disk-file.ts";
-import { isMedia } from "./media-types.ts";
 
 // No disk holds a longer name or path, and normalising a long run of accents takes quadratic time.
 const MAX_SEGMENT = 255;

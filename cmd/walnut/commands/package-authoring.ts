@@ -4,7 +4,7 @@ import type { Command } from "commander";
 import { reasonOf, WalnutError } from "../../../internal/base/errors.ts";
 import { become, becomeOwnerOf, controllerOf } from "../../../internal/base/ownership.ts";
 import { createLayout } from "../../../internal/config/layout.ts";
-import { isPackageId } from "../../../internal/sites/package-id.ts";
+import { isPackageId } from "../../../internal/config/package-id.ts";
 import { sourcesOf } from "../option-flags.ts";
 import { TYPES_FOLDER, writePackage, writeTypes } from "../package-template.ts";
 import { print } from "../print.ts";

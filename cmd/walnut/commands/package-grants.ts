@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import type { GrantReview } from "../../../internal/admin/routes/grants.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
-import type { CapabilityName } from "../../../internal/sites/grant-schema.ts";
+import type { CapabilityName } from "../../../internal/capabilities/grant.ts";
 import { words } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print } from "../print.ts";

@@ -2,10 +2,10 @@ import * as v from "valibot";
 import { log } from "../../base/log.ts";
 import { keys } from "../../base/validate.ts";
 import { text, toggle, urlWith } from "../../config/fields.ts";
+import { packageId } from "../../config/package-id.ts";
 import { type Catalogue, PARTS } from "../../packages/install/catalogue.ts";
 import type { Installer, Outcome } from "../../packages/install/installer.ts";
 import { digestSchema } from "../../packages/install/source.ts";
-import { packageId } from "../../sites/package-id.ts";
 import { type AdminRoute, route } from "../route.ts";
 import { uploadOf } from "./releases.ts";
 

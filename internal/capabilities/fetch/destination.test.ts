@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
-import { parseHostRule } from "../../sites/host-rule.ts";
 import { entryFor, isPublicAddress, permittedTargets } from "./destination.ts";
+import { parseHostRule } from "./host-rule.ts";
 
 const grant = (...hosts) => hosts.map((host) => ({ host: parseHostRule(host), headers: {} }));
 const words = (text) => text.trim().split(/\s+/);

@@ -1,8 +1,8 @@
 // Where a package's request may go. Nothing here touches the network.
 import { BlockList, isIPv4, isIPv6 } from "node:net";
 import { WalnutError } from "../../base/errors.ts";
-import { matchesRule } from "../../sites/host-rule.ts";
 import type { ReachableHost } from "../../sites/outside-grant-schema.ts";
+import { matchesRule } from "./host-rule.ts";
 
 function ranges(...cidrs: string[]): BlockList {
   const list = new BlockList();

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { messageOf } from "../../base/errors.ts";
 import { readManifest } from "../../capabilities/manifest.ts";
 import type { Layout } from "../../config/layout.ts";
-import { isPackageId } from "../../sites/package-id.ts";
+import { isPackageId } from "../../config/package-id.ts";
 import type { Sites } from "../../sites/sites.ts";
 import type { InstallStore } from "../../store/installs.ts";
 import { shownUrl } from "./source.ts";

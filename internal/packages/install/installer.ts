@@ -5,7 +5,7 @@ import { type Staging, stageIn } from "../../base/staging.ts";
 import { Turns } from "../../base/turns.ts";
 import type { Layout } from "../../config/layout.ts";
 import type { Options } from "../../config/options.ts";
-import { isPackageId } from "../../sites/package-id.ts";
+import { isPackageId } from "../../config/package-id.ts";
 import type { Install, InstallStore } from "../../store/installs.ts";
 import type { Catalogue, ListedPackage } from "./catalogue.ts";
 import { fetchOffer, findOffer, type Offer, pingBack, refuseUnvouched, type Terms } from "./offer.ts";

@@ -7,9 +7,9 @@ import { WalnutError } from "../../base/errors.ts";
 import { isHiddenInPackage, MAX_ENTRIES } from "../../base/publishable.ts";
 import { validate } from "../../base/validate.ts";
 import { readManifest } from "../../capabilities/manifest.ts";
+import { isPackageId } from "../../config/package-id.ts";
 import { readConfigText } from "../../config/yaml-file.ts";
 import { appEntryIn } from "../../sites/content.ts";
-import { isPackageId } from "../../sites/package-id.ts";
 import { PARTS, type Part } from "./catalogue.ts";
 
 export interface PackageFolder {

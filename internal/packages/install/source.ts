@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { WalnutError } from "../../base/errors.ts";
 import { canonicalHost } from "../../base/hostname.ts";
-import { isPackageId } from "../../sites/package-id.ts";
+import { isPackageId } from "../../config/package-id.ts";
 
 export interface PackageName {
   kind: "name";

@@ -1,11 +1,11 @@
 import * as v from "valibot";
-import { MINUTE } from "../base/clock.ts";
-import { WalnutError } from "../base/errors.ts";
-import { MAX_JSON_BYTES } from "../base/request-body.ts";
-import { keys } from "../base/validate.ts";
-import { packageId } from "../sites/package-id.ts";
-import { type Caller, type Capability, method } from "./capability.ts";
-import { boundedJson, name, overQuota, scopeOf } from "./scope.ts";
+import { MINUTE } from "../../base/clock.ts";
+import { WalnutError } from "../../base/errors.ts";
+import { MAX_JSON_BYTES } from "../../base/request-body.ts";
+import { keys } from "../../base/validate.ts";
+import { packageId } from "../../config/package-id.ts";
+import { type Caller, type Capability, method } from "../capability.ts";
+import { boundedJson, name, overQuota, scopeOf } from "../scope.ts";
 
 const MAX_DEPTH = 8;
 

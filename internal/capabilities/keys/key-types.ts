@@ -1,7 +1,7 @@
 // The kinds of key that a package can have, as WebCrypto names them. Each key has one purpose.
 import { createPublicKey, type webcrypto } from "node:crypto";
-import { WalnutError } from "../base/errors.ts";
-import type { StoredKey } from "../store/package-data/keys.ts";
+import { WalnutError } from "../../base/errors.ts";
+import type { StoredKey } from "../../store/package-data/keys.ts";
 
 export const KEY_TYPES = ["ecdsa", "rsa", "rsa-oaep", "aes-gcm"] as const;
 export type KeyType = (typeof KEY_TYPES)[number];

@@ -1,13 +1,13 @@
 import * as v from "valibot";
-import { WalnutError } from "../base/errors.ts";
-import { printable } from "../base/log.ts";
-import { type MailAccount, type SentMail, sendMail } from "../base/mail.ts";
-import { formatBytes } from "../base/text.ts";
-import { orUndefined } from "../base/typed.ts";
-import { readEmail } from "../base/typed-email.ts";
-import { keys, listOf } from "../base/validate.ts";
-import { type Capability, method } from "./capability.ts";
-import type { Spend } from "./daily-quota.ts";
+import { WalnutError } from "../../base/errors.ts";
+import { printable } from "../../base/log.ts";
+import { type MailAccount, type SentMail, sendMail } from "../../base/mail.ts";
+import { formatBytes } from "../../base/text.ts";
+import { orUndefined } from "../../base/typed.ts";
+import { readEmail } from "../../base/typed-email.ts";
+import { keys, listOf } from "../../base/validate.ts";
+import { type Capability, method } from "../capability.ts";
+import type { Spend } from "../daily-quota.ts";
 
 const MAX_RECIPIENTS = 50;
 const MAX_MESSAGE_BYTES = 10 * 1024 * 1024;

@@ -1,11 +1,11 @@
 import * as v from "valibot";
-import { WalnutError } from "../base/errors.ts";
-import { keys } from "../base/validate.ts";
-import { httpUrl, text } from "../config/fields.ts";
-import { phoneNumber } from "../sites/account-schema.ts";
-import { type Caller, type Capability, method } from "./capability.ts";
-import type { Spend } from "./daily-quota.ts";
-import { callProvider } from "./provider-call.ts";
+import { WalnutError } from "../../base/errors.ts";
+import { keys } from "../../base/validate.ts";
+import { httpUrl, text } from "../../config/fields.ts";
+import { phoneNumber } from "../../sites/account-schema.ts";
+import { type Caller, type Capability, method } from "../capability.ts";
+import type { Spend } from "../daily-quota.ts";
+import { callProvider } from "../provider-call.ts";
 
 // Twilio's own limits.
 const MAX_SMS_LENGTH = 1600;

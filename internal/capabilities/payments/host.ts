@@ -1,10 +1,10 @@
 import * as v from "valibot";
-import { WalnutError } from "../base/errors.ts";
-import { keys, oneOf } from "../base/validate.ts";
-import { emailAddress, httpUrl, integer, text } from "../config/fields.ts";
-import { type Caller, type Capability, method } from "./capability.ts";
-import type { Spend } from "./daily-quota.ts";
-import { callProvider } from "./provider-call.ts";
+import { WalnutError } from "../../base/errors.ts";
+import { keys, oneOf } from "../../base/validate.ts";
+import { emailAddress, httpUrl, integer, text } from "../../config/fields.ts";
+import { type Caller, type Capability, method } from "../capability.ts";
+import type { Spend } from "../daily-quota.ts";
+import { callProvider } from "../provider-call.ts";
 
 // Pinned, so that the shape of an answer does not depend on the account's settings.
 const STRIPE_VERSION = "2026-12-16.endive";

@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import { commaListOf, keys, oneOf } from "../base/validate.ts";
 import { duration, integer, size, toggle } from "../config/fields.ts";
-import { outsideGrantKeys } from "./outside-grant-schema.ts";
-import { packageId } from "./package-id.ts";
+import { packageId } from "../config/package-id.ts";
+import { outsideGrantKeys } from "../sites/outside-grant-schema.ts";
 
 export const CAPABILITIES = [
   "data",

@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import { WalnutError } from "../../base/errors.ts";
+import { mediaTypeOf } from "../../base/http/media-types.ts";
 import { keys } from "../../base/validate.ts";
 import { integer } from "../../config/fields.ts";
-import { mediaTypeOf } from "../../static/media-types.ts";
 import type { StoredFile } from "../../store/package-data/files.ts";
 import type { Store } from "../../store/store.ts";
 import { type Capability, method, WithBody } from "../capability.ts";

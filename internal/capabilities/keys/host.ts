@@ -1,12 +1,12 @@
 import * as v from "valibot";
-import { WalnutError } from "../base/errors.ts";
-import { keys, oneOf } from "../base/validate.ts";
-import type { StoredKey } from "../store/package-data/keys.ts";
-import type { Store } from "../store/store.ts";
-import { type Body, type Caller, type Capability, method, WithBody } from "./capability.ts";
+import { WalnutError } from "../../base/errors.ts";
+import { keys, oneOf } from "../../base/validate.ts";
+import type { StoredKey } from "../../store/package-data/keys.ts";
+import type { Store } from "../../store/store.ts";
+import { type Body, type Caller, type Capability, method, WithBody } from "../capability.ts";
+import { Pacer } from "../pacer.ts";
+import { name, overQuota, scopeOf } from "../scope.ts";
 import { generateJwk, KEY_TYPES, keyFor, publicHalf } from "./key-types.ts";
-import { Pacer } from "./pacer.ts";
-import { name, overQuota, scopeOf } from "./scope.ts";
 
 const NONCE_BYTES = 12;
 // What OAEP with SHA-256 leaves of a 2048-bit key.
