@@ -4,7 +4,7 @@ import { dirname, join, relative } from "node:path";
 
 const INTERNAL = join(import.meta.dir, "../internal");
 const ORDER =
-  "appliance dev service move-in maintenance setup admin edge router issuer apps packages sandbox capabilities static proxy certs acme sites auth keys store config base".split(
+  "appliance dev service move-in maintenance setup admin edge router issuer apps packages static proxy certs acme sites capabilities auth keys store config sandbox base".split(
     " ",
   );
 

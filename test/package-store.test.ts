@@ -3,13 +3,13 @@ import { describe, expect, test } from "bun:test";
 import { join } from "node:path";
 import * as fc from "fast-check";
 import { parse } from "valibot";
-import { dataCapability } from "../internal/capabilities/data/host.ts";
-import { eventsCapability } from "../internal/capabilities/events/host.ts";
+import { dataMethods } from "../internal/capabilities/data/host.ts";
+import { eventsMethods } from "../internal/capabilities/events/host.ts";
 import { JobRunner } from "../internal/capabilities/events/job-runner.ts";
 import { Blobs } from "../internal/capabilities/files/blobs.ts";
-import { filesCapability } from "../internal/capabilities/files/host.ts";
+import { filesMethods } from "../internal/capabilities/files/host.ts";
 import { grantSchema } from "../internal/capabilities/grant.ts";
-import { keysCapability } from "../internal/capabilities/keys/host.ts";
+import { keysMethods } from "../internal/capabilities/keys/host.ts";
 import { Packages } from "../internal/packages/packages.ts";
 import { openStore } from "../internal/store/open.ts";
 import { atEnd, tempFolder, until } from "./harness/basics.ts";
@@ -65,10 +65,10 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
     const stores = [await openStore(layout, url), await openStore(layout, url)];
     for (const store of stores) atEnd(store.close);
     const [one, other] = stores.map((store) => ({
-      data: dataCapability(store),
-      files: filesCapability(store.files, new Blobs(layout.files, store.looseBlobs)),
-      events: eventsCapability(store.jobs, () => {}),
-      keys: keysCapability(store.packageKeys),
+      data: dataMethods(store),
+      files: filesMethods(store.files, new Blobs(layout.files, store.looseBlobs)),
+      events: eventsMethods(store.jobs, () => {}),
+      keys: keysMethods(store.packageKeys),
     }));
     const create = ({ data }, caller, document) => data.create(caller, { collection: "c", document });
     const race = async (act) => {
@@ -224,7 +224,7 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
         await one.events.schedule(caller, { name: "j", options: { in: "1d" } });
         await one.keys.create(caller, { name: "k", type: "aes-gcm" });
       }
-      const packages = new Packages({ layout, store: stores[1] });
+      const packages = new Packages({ layout, store: stores[1], options: {} });
       await Promise.all([packages.forget("gone@x"), packages.forget("long@x")]);
       const things = async (caller) => [
         await one.data.count(caller, { collection: "c" }),

@@ -1,6 +1,5 @@
 import { Packages } from "../packages/packages.ts";
 import type { Core } from "./core.ts";
-import { outsideCapabilities } from "./outside-capabilities.ts";
 
 export async function wirePackages(core: Core): Promise<Packages> {
   const { mode, options, layout, store, addresses, sites, peers, lifecycle } = core;
@@ -8,9 +7,8 @@ export async function wirePackages(core: Core): Promise<Packages> {
     layout: core.onlyLooks ? { ...layout, bundles: undefined } : layout,
     store,
     addresses,
-    outside: outsideCapabilities(core),
-    trustAll: mode === "dev",
-    maxRunning: options["max-packages"],
+    options,
+    dev: mode === "dev",
     announceJob: () => void peers.announce("jobs"),
   });
   peers.on("jobs", () => packages.background.lookForJobs());

@@ -1,16 +1,20 @@
-import type * as v from "valibot";
+import * as v from "valibot";
 import type { User } from "../auth/user.ts";
 import { WalnutError } from "../base/errors.ts";
 import { validate } from "../base/validate.ts";
-import type { Site } from "../sites/site.ts";
-import type { CapabilityName, Grant } from "./grant.ts";
+import { integer } from "../config/fields.ts";
+import type { Options } from "../config/options.ts";
+import type { Store } from "../store/store.ts";
+import type { Blobs } from "./files/blobs.ts";
+import type { Accounts, Grant } from "./grant.ts";
 import type { Manifest } from "./manifest.ts";
+import type { CapabilityName } from "./registry.ts";
 
 export type Body = Uint8Array | ReadableStream<Uint8Array>;
 
 /** Who is calling. All of it is the host's own knowledge of the calling process. */
 export interface Caller {
-  site: Site;
+  site: { name: string; source: string; settings: Accounts };
   packageId: string;
   /** The present one, which may change while a call waits. */
   readonly grant: Grant;
@@ -38,8 +42,44 @@ export class WithBody {
 }
 
 export type Method = (caller: Caller, input: unknown, body: Body | undefined) => Promise<unknown>;
-export type Capability = Record<string, Method>;
-export type Capabilities = Partial<Record<CapabilityName, Capability>>;
+export type Methods = Record<string, Method>;
+
+/** What the host side of a capability may use. */
+export interface HostParts {
+  store: Store;
+  options: Options;
+  /** Whether this is `walnut dev`. */
+  dev: boolean;
+  blobs: Blobs;
+  /** Told of each new job, which may be due already. */
+  jobScheduled(): void;
+  /** Runs a function of a package on the caller's own site, for the caller's user. */
+  runFunction(caller: Caller, packageId: string, name: string, input: unknown): Promise<unknown>;
+}
+
+/** The descriptor of something that a site can allow a package. registry.ts lists them. */
+export interface Capability<GrantKeys extends v.ObjectEntries, SiteKeys extends v.ObjectEntries> {
+  /** Continues "the package may", for the owner who decides. */
+  summary: string;
+  /** The keys below the capability's name in a grant. */
+  grant: GrantKeys;
+  /** Top-level keys of the site file, such as an account with a provider. */
+  siteKeys?: SiteKeys;
+  /** Called at the first use, so that a server loads only what its packages call. */
+  host(parts: HostParts): Promise<Methods>;
+}
+
+export function capability<
+  const GrantKeys extends v.ObjectEntries,
+  const SiteKeys extends v.ObjectEntries = Record<never, never>,
+>(descriptor: Capability<GrantKeys, SiteKeys>): Capability<GrantKeys, SiteKeys> {
+  return descriptor;
+}
+
+/** A grant's limit on a number of things. */
+export function count(usual: number) {
+  return v.optional(integer(0, 1_000_000_000), usual);
+}
 
 /** A method whose input, which comes from a guest, is validated before it runs. */
 export function method<Schema extends v.GenericSchema>(

@@ -2,14 +2,13 @@ import { DAY } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import type { Store } from "../store/store.ts";
 import type { Caller } from "./capability.ts";
-
-const UNITS = { email: "recipients", tel: "messages and calls", payments: "requests", fetch: "requests" };
+import type { CapabilityName } from "./registry.ts";
 
 /** Takes from a caller's quota, or throws E_QUOTA and takes nothing. */
-export type Spend = (caller: Caller, amount?: number) => Promise<void>;
+type Spend = (caller: Caller, amount?: number) => Promise<void>;
 
 /** The quota of a capability that is counted by the day, for each site and package. */
-export function dailyQuota(counters: Store["counters"], capability: keyof typeof UNITS): Spend {
+export function dailyQuota(counters: Store["counters"], capability: CapabilityName, unit: string): Spend {
   return async ({ site, packageId, grant }, amount = 1) => {
     const name = `${capability} ${site.name} ${packageId}`;
     const { quota } = grant[capability];
@@ -18,7 +17,7 @@ export function dailyQuota(counters: Store["counters"], capability: keyof typeof
     await counters.add(name, DAY, -amount);
     throw new WalnutError(
       "E_QUOTA",
-      `${packageId} would pass its ${capability} quota of ${quota} ${UNITS[capability]} a day; ` +
+      `${packageId} would pass its ${capability} quota of ${quota} ${unit} a day; ` +
         `wait until ${new Date(resetsAt).toISOString()}, or raise ${capability}.quota in ${site.source}`,
     );
   };

@@ -5,7 +5,7 @@ import { messageOf, WalnutError } from "../base/errors.ts";
 import { isReallyInside } from "../base/paths.ts";
 import { examine, keys, listOf, oneOf } from "../base/validate.ts";
 import { readConfigText } from "../config/yaml-file.ts";
-import { CAPABILITIES } from "./grant.ts";
+import { CAPABILITY_NAMES } from "./registry.ts";
 import { name } from "./scope.ts";
 
 const indexedFields = v.pipe(
@@ -34,7 +34,7 @@ export interface IndexDefinition {
 }
 
 const walnutKey = keys({
-  capabilities: v.optional(listOf(oneOf(CAPABILITIES)), []),
+  capabilities: v.optional(listOf(oneOf(CAPABILITY_NAMES)), []),
   config: v.optional(v.record(v.string(), v.unknown()), {}),
   indexes: v.optional(v.record(name, collectionIndexes), {}),
 });

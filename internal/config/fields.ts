@@ -2,7 +2,7 @@
 
 import * as v from "valibot";
 import { DURATION, parseDuration, shortDuration } from "../base/clock.ts";
-import { orUndefined, readWholeNumber, tidy } from "../base/typed.ts";
+import { orUndefined, readWholeNumber, tidy, visible } from "../base/typed.ts";
 import { readEmail, readSender } from "../base/typed-email.ts";
 import { readUrl } from "../base/typed-host.ts";
 import { keys, readBy, respelled } from "../base/validate.ts";
@@ -73,3 +73,13 @@ export const httpUrl = urlWith("https", "http");
 export const emailAddress = v.pipe(v.string(), readBy(readEmail));
 
 export const mailAccount = keys({ url: urlWith("smtp", "smtps"), from: v.pipe(text, readBy(readSender)) });
+
+// It goes into a header, where a stray character would make an error that quotes it.
+export const credential = v.pipe(respelled(text, visible), v.regex(/^[!-~]+$/, "must be one word of ASCII characters"));
+
+/** E.164, from a number as people write it: `+1 (555) 010-0199`. */
+export const phoneNumber = v.pipe(
+  v.string(),
+  v.transform((written) => tidy(written).replace(/[\s().\p{Pd}]/gu, "")),
+  v.regex(/^\+[1-9]\d{6,14}$/, "must be a phone number with its country code, such as +15550100199"),
+);

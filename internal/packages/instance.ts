@@ -1,7 +1,7 @@
 import { SECOND } from "../base/clock.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import type { Caller, Capabilities } from "../capabilities/capability.ts";
+import type { Caller } from "../capabilities/capability.ts";
 import { overlay } from "../capabilities/config-layers.ts";
 import type { Grant } from "../capabilities/grant.ts";
 import { discardBody, type Parcel, RemoteError } from "../sandbox/channel.ts";
@@ -13,7 +13,7 @@ import { BodyBudget } from "./body-budget.ts";
 import type { Bundle, Bundles } from "./bundles.ts";
 import { GuestOutput } from "./guest-output.ts";
 import { type Errand, GuestProcess, NO_ERRAND } from "./guest-process.ts";
-import { serveCapability } from "./serve-capability.ts";
+import type { ServeCapability } from "./serve-capability.ts";
 
 const RESTAMP_AFTER = 500;
 // A process that lived this long was not part of a crash loop.
@@ -21,7 +21,7 @@ const HEALTHY_AFTER = 30 * SECOND;
 
 export interface InstanceParts {
   bundles: Bundles;
-  capabilities: Capabilities;
+  capabilities: ServeCapability;
   addresses: Addresses;
   /** Whether every package may run where the kernel cannot confine it, as in `walnut dev`. */
   trustAll: boolean;
@@ -196,13 +196,11 @@ export class Instance {
     const guest = new GuestProcess({
       grant: this.#grant,
       serve: (method, input, body, { user, depth, onOutage }) =>
-        serveCapability(capabilities, this.#caller(manifest, user, depth), method, input, body).catch(
-          (error: unknown) => {
-            if (error instanceof WalnutError && !(error instanceof RemoteError) && error.code === "E_UNAVAILABLE")
-              onOutage?.(error);
-            throw error;
-          },
-        ),
+        capabilities(this.#caller(manifest, user, depth), method, input, body).catch((error: unknown) => {
+          if (error instanceof WalnutError && !(error instanceof RemoteError) && error.code === "E_UNAVAILABLE")
+            onOutage?.(error);
+          throw error;
+        }),
       output: (stream) => void output.copy(stream).catch(() => {}),
       ended: (fault) => {
         const byStranger = this.process === guest && this.#anonymousRequests > 0;

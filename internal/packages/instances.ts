@@ -1,5 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
-import type { CapabilityName } from "../capabilities/grant.ts";
+import type { CapabilityName } from "../capabilities/registry.ts";
 import type { RouteTable } from "../sites/route-table.ts";
 import type { Site } from "../sites/site.ts";
 import { Instance, type InstanceParts } from "./instance.ts";

@@ -2,14 +2,11 @@ import { setImmediate } from "node:timers/promises";
 import type { Authority } from "../auth/authority.ts";
 import type { User } from "../auth/user.ts";
 import { codeOf, WalnutError } from "../base/errors.ts";
-import type { Caller, Capabilities } from "../capabilities/capability.ts";
-import { dataCapability } from "../capabilities/data/host.ts";
-import { describeJob, eventsCapability } from "../capabilities/events/host.ts";
+import type { Caller } from "../capabilities/capability.ts";
+import { describeJob } from "../capabilities/events/timing.ts";
 import { Blobs } from "../capabilities/files/blobs.ts";
-import { filesCapability } from "../capabilities/files/host.ts";
-import { functionsCapability } from "../capabilities/functions/host.ts";
-import { keysCapability } from "../capabilities/keys/host.ts";
 import type { Layout } from "../config/layout.ts";
+import type { Options } from "../config/options.ts";
 import { type Body, discardBody, RemoteError } from "../sandbox/channel.ts";
 import type { DoorRequest, HandlerCall } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
@@ -22,16 +19,15 @@ import { Bundles } from "./bundles.ts";
 import type { Errand } from "./guest-process.ts";
 import { type InstanceStatus, Instances } from "./instances.ts";
 import { checked, doorReply, handlerReply } from "./replies.ts";
+import { capabilityServer } from "./serve-capability.ts";
 
 export interface PackagesParts {
   layout: Layout;
   store: Store;
   addresses: Addresses;
-  /** The capabilities that reach other machines. */
-  outside: Capabilities;
-  /** Whether every package may run where the kernel cannot confine it, as in `walnut dev`. */
-  trustAll: boolean;
-  maxRunning: number;
+  options: Options;
+  /** Whether this is `walnut dev`, where every package may run even if the kernel cannot confine it. */
+  dev: boolean;
   /** Tells the other processes, one of which may be the one that runs jobs. */
   announceJob(): void;
 }
@@ -53,7 +49,7 @@ export class Packages {
   readonly #blobs: Blobs;
   readonly #instances: Instances;
 
-  constructor({ layout, store, addresses, outside, trustAll, maxRunning, announceJob }: PackagesParts) {
+  constructor({ layout, store, addresses, options, dev, announceJob }: PackagesParts) {
     this.bundles = new Bundles(layout);
     this.#store = store;
     this.#blobs = new Blobs(layout.files, store.looseBlobs);
@@ -61,18 +57,19 @@ export class Packages {
       mayRun: (scope) => this.#mayRunJobs(scope),
       run: (scope, job) => this.#runJob(scope, job),
     });
-    const capabilities: Capabilities = {
-      data: dataCapability(store),
-      files: filesCapability(store.files, this.#blobs),
-      events: eventsCapability(store.jobs, () => {
+    const capabilities = capabilityServer({
+      store,
+      options,
+      dev,
+      blobs: this.#blobs,
+      jobScheduled: () => {
         this.background.lookForJobs();
         announceJob();
-      }),
-      functions: functionsCapability((...call) => this.#runFunction(...call)),
-      keys: keysCapability(store.packageKeys),
-      ...outside,
-    };
-    this.#instances = new Instances({ bundles: this.bundles, capabilities, addresses, trustAll }, maxRunning);
+      },
+      runFunction: (...call) => this.#runFunction(...call),
+    });
+    const parts = { bundles: this.bundles, capabilities, addresses, trustAll: dev };
+    this.#instances = new Instances(parts, options["max-packages"]);
   }
 
   /** Passes a request that has met its door's rules. */

@@ -2,7 +2,7 @@
 import * as v from "valibot";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { filePath } from "../capabilities/files/host.ts";
+import { filePath } from "../capabilities/files/descriptor.ts";
 import { discardBody, type Parcel } from "../sandbox/channel.ts";
 
 /** Null says that the package does not export what was asked for. */

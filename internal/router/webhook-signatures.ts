@@ -4,7 +4,7 @@ import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { FORM_TYPE } from "../base/parsed-body.ts";
 import { mediaType } from "../base/request-body.ts";
-import type { WebhookSigner } from "../sites/outside-grant-schema.ts";
+import type { WebhookSigner } from "../capabilities/grant.ts";
 
 // The most that is sorted or rewritten before its sender is known.
 const MAX_REWRITTEN_BYTES = 256 * 1024;

@@ -5,7 +5,7 @@ import { readBody } from "../base/request-body.ts";
 import { signedPathsOver } from "../base/signed-paths.ts";
 import { Turns } from "../base/turns.ts";
 import { bearerToken, type Visit } from "../base/visit.ts";
-import type { WebhookSigner } from "../sites/outside-grant-schema.ts";
+import type { WebhookSigner } from "../capabilities/grant.ts";
 import type { Site } from "../sites/site.ts";
 import { admit, type DoorParts, type Knock, knockAt, type Overrides, passOn, replyWith } from "./door.ts";
 import { readmit } from "./door-authority.ts";

@@ -1,10 +1,9 @@
 import * as v from "valibot";
 import { tidy } from "../base/typed.ts";
 import { commaListOf, keys, respelled } from "../base/validate.ts";
-import { grantSchema } from "../capabilities/grant.ts";
+import { accountKeys, grantSchema } from "../capabilities/grant.ts";
 import { httpUrl } from "../config/fields.ts";
 import { packageId } from "../config/package-id.ts";
-import { accountKeys } from "./account-schema.ts";
 import { hostingKeys } from "./hosting-schema.ts";
 import { signInKeys } from "./sign-in-schema.ts";
 

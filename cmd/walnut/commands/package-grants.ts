@@ -2,23 +2,11 @@ import type { Command } from "commander";
 import type { GrantReview } from "../../../internal/admin/routes/grants.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
-import type { CapabilityName } from "../../../internal/capabilities/grant.ts";
+import { CAPABILITIES } from "../../../internal/capabilities/registry.ts";
 import { words } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print } from "../print.ts";
 import { sitePath } from "../site-path.ts";
-
-const POWERS: Record<CapabilityName, string> = {
-  data: "keep documents of its own",
-  files: "keep files of its own",
-  events: "run scheduled jobs",
-  email: "send mail as the site",
-  tel: "send texts and make calls on the site's Twilio account",
-  payments: "take and refund payments on the site's Stripe account",
-  fetch: "call the hosts that the grant lists",
-  functions: "call the packages that the grant lists",
-  keys: "sign and encrypt with keys of its own",
-};
 
 interface Wish {
   site: string;
@@ -33,7 +21,11 @@ function pathOf(site: string, id: string): string {
 
 function wishList({ packageId, wants, allow }: GrantReview): string[] {
   if (wants.length === 0) return [`${packageId} asks for no capability.`];
-  const rows = wants.map((name) => [`  ${name}`, POWERS[name], allow.includes(name) ? "(allowed already)" : ""]);
+  const rows = wants.map((name) => [
+    `  ${name}`,
+    CAPABILITIES[name].summary,
+    allow.includes(name) ? "(allowed already)" : "",
+  ]);
   return [`${packageId} asks for:`, ...columns(rows)];
 }
 

@@ -4,8 +4,8 @@ import * as v from "valibot";
 import { WalnutError } from "../../base/errors.ts";
 import { suggestion } from "../../base/text.ts";
 import { keys, oneOf } from "../../base/validate.ts";
-import { CAPABILITIES, type CapabilityName } from "../../capabilities/grant.ts";
 import { readManifest } from "../../capabilities/manifest.ts";
+import { CAPABILITY_NAMES, type CapabilityName } from "../../capabilities/registry.ts";
 import { text } from "../../config/fields.ts";
 import type { Layout } from "../../config/layout.ts";
 import { packageId } from "../../config/package-id.ts";
@@ -16,7 +16,7 @@ import type { SiteName } from "../../sites/site-name.ts";
 import type { Sites } from "../../sites/sites.ts";
 import { type AdminRoute, route } from "../route.ts";
 
-const capabilities = v.array(oneOf(CAPABILITIES));
+const capabilities = v.array(oneOf(CAPABILITY_NAMES));
 const target = { name: text, id: packageId };
 const grant = v.object({ site: v.string(), packageId: v.string(), allow: capabilities, wants: capabilities });
 const review = v.object({ ...grant.entries, granted: v.boolean(), url: v.string() });

@@ -4,7 +4,7 @@ import { formatBytes } from "../../base/text.ts";
 import { keys, listOf, validate } from "../../base/validate.ts";
 import { integer } from "../../config/fields.ts";
 import type { Position } from "../../store/package-data/documents.ts";
-import { type Capability, method } from "../capability.ts";
+import { type Methods, method } from "../capability.ts";
 import { boundedJson, type Fields, fields, name } from "../scope.ts";
 import { Collections, type DataStores } from "./collections.ts";
 import { parseWhere } from "./conditions.ts";
@@ -46,7 +46,7 @@ function queryOf({ where, options: { orderBy, descending, after } }: v.InferOutp
 const identified = v.object({ document: v.object({ id: name }) });
 const idOf = (document: Fields): string => validate(identified, { document }).document.id;
 
-export function dataCapability(store: DataStores): Capability {
+export function dataMethods(store: DataStores): Methods {
   const collections = new Collections(store);
   return {
     create: method(keys({ collection: name, document: fields }), async (caller, { collection, document }) => {

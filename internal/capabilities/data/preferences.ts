@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { codeOf, WalnutError } from "../../base/errors.ts";
 import { keys } from "../../base/validate.ts";
-import { type Caller, type Capability, method } from "../capability.ts";
+import { type Caller, type Methods, method } from "../capability.ts";
 import { overlay } from "../config-layers.ts";
 import { Pacer } from "../pacer.ts";
 import { boundedJson, type Fields, fields, scopeOf } from "../scope.ts";
@@ -12,7 +12,7 @@ const PREFERENCES = "";
 const MAX_BYTES = 64 * 1024;
 
 /** The third layer of config. Whose preferences they are is the host's knowledge of the request. */
-export function preferenceMethods(collections: Collections): Capability {
+export function preferenceMethods(collections: Collections): Methods {
   const pacer = new Pacer();
   const read = async (caller: Caller): Promise<Fields | null> =>
     caller.user && collections.get(caller, PREFERENCES, caller.user.id);

@@ -1,13 +1,13 @@
 import * as v from "valibot";
 import { WalnutError } from "../../base/errors.ts";
 import { printable } from "../../base/log.ts";
-import { type MailAccount, type SentMail, sendMail } from "../../base/mail.ts";
+import { type SentMail, sendMail } from "../../base/mail.ts";
 import { formatBytes } from "../../base/text.ts";
 import { orUndefined } from "../../base/typed.ts";
 import { readEmail } from "../../base/typed-email.ts";
 import { keys, listOf } from "../../base/validate.ts";
-import { type Capability, method } from "../capability.ts";
-import type { Spend } from "../daily-quota.ts";
+import { type HostParts, type Methods, method } from "../capability.ts";
+import { dailyQuota } from "../daily-quota.ts";
 
 const MAX_RECIPIENTS = 50;
 const MAX_MESSAGE_BYTES = 10 * 1024 * 1024;
@@ -55,11 +55,12 @@ function printMail({ to, cc, bcc, subject, text, html }: v.InferOutput<typeof me
   return { id: `<${crypto.randomUUID()}@localhost>`, rejected: [] };
 }
 
-/** `fallback` is the account of walnut.yml, for sites that name none. With neither, `walnut dev` prints the mail. */
-export function emailCapability(spend: Spend, fallback: () => MailAccount | undefined, dev: boolean): Capability {
+/** A site with no account uses that of walnut.yml. With neither, `walnut dev` prints the mail. */
+export function emailMethods({ store, options, dev }: HostParts): Methods {
+  const spend = dailyQuota(store.counters, "email", "recipients");
   return {
     send: method(message, async (caller, mail) => {
-      const account = caller.site.settings.mail ?? fallback();
+      const account = caller.site.settings.mail ?? options.mail;
       if (!account && !dev) {
         const advice = `add "mail" to ${caller.site.source} or walnut.yml`;
         throw new WalnutError("E_NOT_CONFIGURED", `there is no mail account; ${advice}`);

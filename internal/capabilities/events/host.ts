@@ -2,12 +2,12 @@ import * as v from "valibot";
 import { messageOf, WalnutError } from "../../base/errors.ts";
 import { keys } from "../../base/validate.ts";
 import { duration, integer } from "../../config/fields.ts";
-import type { NewJob, StoredJob } from "../../store/package-data/jobs.ts";
+import type { NewJob } from "../../store/package-data/jobs.ts";
 import type { Store } from "../../store/store.ts";
-import { type Capability, method } from "../capability.ts";
+import { type Methods, method } from "../capability.ts";
 import { Pacer } from "../pacer.ts";
 import { boundedJson, name, overQuota, scopeOf } from "../scope.ts";
-import { nextOccurrence } from "./timing.ts";
+import { describeJob, nextOccurrence } from "./timing.ts";
 
 const MAX_DATA_BYTES = 64 * 1024;
 const MAX_LISTED = 200;
@@ -57,16 +57,7 @@ function timesOf(options: v.InferOutput<typeof scheduleOptions>): Pick<NewJob, "
   return { cron, timeZone, dueAt };
 }
 
-/** A job as packages see it. */
-export function describeJob(job: StoredJob): object {
-  const { id, name, data, cron, timeZone, dueAt, runAt, attempt, claim, error } = job;
-  const waiting = runAt === null ? "failed" : "waiting";
-  const state = claim ? "running" : waiting;
-  return { id, name, data: JSON.parse(data), cron, timeZone, dueAt: new Date(dueAt).toJSON(), attempt, state, error };
-}
-
-/** `scheduled` is told of each new job, which may be due already. */
-export function eventsCapability(jobs: Store["jobs"], scheduled: () => void): Capability {
+export function eventsMethods(jobs: Store["jobs"], scheduled: () => void): Methods {
   const writes = new Pacer();
   return {
     schedule: method(keys({ name, options: v.nullish(scheduleOptions, {}) }), (caller, { name, options }) => {

@@ -18,3 +18,11 @@ export function afterAttempt(job: StoredJob, error: string | null, now: number):
   if (next !== undefined) return { dueAt: next, runAt: next, attempt: 0, error };
   return error === null ? undefined : { dueAt, runAt: null, attempt, error };
 }
+
+/** A job as packages see it. */
+export function describeJob(job: StoredJob): object {
+  const { id, name, data, cron, timeZone, dueAt, runAt, attempt, claim, error } = job;
+  const waiting = runAt === null ? "failed" : "waiting";
+  const state = claim ? "running" : waiting;
+  return { id, name, data: JSON.parse(data), cron, timeZone, dueAt: new Date(dueAt).toJSON(), attempt, state, error };
+}

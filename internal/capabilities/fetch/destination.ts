@@ -1,8 +1,10 @@
 // Where a package's request may go. Nothing here touches the network.
 import { BlockList, isIPv4, isIPv6 } from "node:net";
 import { WalnutError } from "../../base/errors.ts";
-import type { ReachableHost } from "../../sites/outside-grant-schema.ts";
+import type { Grant } from "../grant.ts";
 import { matchesRule } from "./host-rule.ts";
+
+type ReachableHost = Grant["fetch"]["hosts"][number];
 
 function ranges(...cidrs: string[]): BlockList {
   const list = new BlockList();

@@ -6,8 +6,8 @@ import { readStream, tooLarge } from "../../base/request-body.ts";
 import { Slots } from "../../base/slots.ts";
 import { formatBytes } from "../../base/text.ts";
 import { keys, oneOf } from "../../base/validate.ts";
-import { type Body, type Caller, type Capability, method, WithBody } from "../capability.ts";
-import type { Spend } from "../daily-quota.ts";
+import { type Body, type Caller, type HostParts, type Methods, method, WithBody } from "../capability.ts";
+import { dailyQuota } from "../daily-quota.ts";
 import { entryFor } from "./destination.ts";
 import { exchange, type Outgoing, presentEntry } from "./exchange.ts";
 
@@ -85,8 +85,8 @@ function replyHeaders({ headers }: Response): [string, string][] {
   return [...headers].filter(([name]) => !decoded || !/^content-(?:encoding|length)$/.test(name));
 }
 
-/** `resolver` is the dns-resolver option. */
-export function fetchCapability(spend: Spend, resolver: string | undefined): Capability {
+export function fetchMethods({ store, options }: HostParts): Methods {
+  const spend = dailyQuota(store.counters, "fetch", "requests");
   const slots = new Slots(OPEN_AT_ONCE);
 
   async function follow(caller: Caller, first: Outgoing, mode: string, life: AbortController): Promise<WithBody> {
@@ -95,7 +95,7 @@ export function fetchCapability(spend: Spend, resolver: string | undefined): Cap
       if (outgoing.url.username || outgoing.url.password) {
         throw new WalnutError("E_INVALID", "a URL may not hold credentials; send an Authorization header");
       }
-      const reply = await exchange(caller, outgoing, resolver, life.signal);
+      const reply = await exchange(caller, outgoing, options["dns-resolver"], life.signal);
       const { status, statusText, body } = reply;
       const location = REDIRECTS.includes(status) && mode !== "manual" ? reply.headers.get("location") : null;
       if (location === null) {

@@ -5,22 +5,14 @@ import { keys } from "../../base/validate.ts";
 import { integer } from "../../config/fields.ts";
 import type { StoredFile } from "../../store/package-data/files.ts";
 import type { Store } from "../../store/store.ts";
-import { type Capability, method, WithBody } from "../capability.ts";
-import { scopeOf, storableText } from "../scope.ts";
+import { type Methods, method, WithBody } from "../capability.ts";
+import { scopeOf } from "../scope.ts";
 import type { Blobs } from "./blobs.ts";
+import { filePath, pathText } from "./descriptor.ts";
 import { Uploads } from "./uploads.ts";
 
 const PART_BYTES = 1024 * 1024;
 const MAX_LISTED = 1000;
-
-// Macs write accents apart from their letters, and other systems together.
-const pathText = v.pipe(
-  storableText,
-  v.maxLength(4096, "must be at most 1024 bytes long"),
-  v.normalize("NFC"),
-  v.maxBytes(1024, "must be at most 1024 bytes long"),
-);
-export const filePath = v.pipe(pathText, v.nonEmpty("must not be empty"));
 
 const mediaType = v.pipe(
   v.string(),
@@ -34,7 +26,7 @@ function describe({ path, size, type, updatedAt, blob }: StoredFile): object {
   return { path, size, type, updatedAt: new Date(updatedAt).toISOString(), version: blob };
 }
 
-export function filesCapability(files: Store["files"], blobs: Blobs): Capability {
+export function filesMethods(files: Store["files"], blobs: Blobs): Methods {
   const uploads = new Uploads(files, blobs);
   return {
     put: method(keys({ path: filePath, options: putOptions }), async (caller, { path, options }, body) => {

@@ -4,15 +4,12 @@ import { WalnutError } from "../../base/errors.ts";
 import { MAX_JSON_BYTES } from "../../base/request-body.ts";
 import { keys } from "../../base/validate.ts";
 import { packageId } from "../../config/package-id.ts";
-import { type Caller, type Capability, method } from "../capability.ts";
+import { type Caller, type HostParts, type Methods, method } from "../capability.ts";
 import { boundedJson, name, overQuota, scopeOf } from "../scope.ts";
 
 const MAX_DEPTH = 8;
 
-/** Runs a function of a package on the caller's own site, for the caller's user. */
-export type RunFunction = (caller: Caller, packageId: string, name: string, input: unknown) => Promise<unknown>;
-
-export function functionsCapability(run: RunFunction): Capability {
+export function functionsMethods(run: HostParts["runFunction"]): Methods {
   // In memory, as a stored count would cost each call a write to the disk.
   const calls = new Map<string, number>();
   let minute = 0;

@@ -3,7 +3,7 @@ import { WalnutError } from "../../base/errors.ts";
 import { keys, oneOf } from "../../base/validate.ts";
 import type { StoredKey } from "../../store/package-data/keys.ts";
 import type { Store } from "../../store/store.ts";
-import { type Body, type Caller, type Capability, method, WithBody } from "../capability.ts";
+import { type Body, type Caller, type Methods, method, WithBody } from "../capability.ts";
 import { Pacer } from "../pacer.ts";
 import { name, overQuota, scopeOf } from "../scope.ts";
 import { generateJwk, KEY_TYPES, keyFor, publicHalf } from "./key-types.ts";
@@ -33,7 +33,7 @@ function describe(key: StoredKey): object {
 }
 
 /** Private and secret keys never leave this side. */
-export function keysCapability(store: Store["packageKeys"]): Capability {
+export function keysMethods(store: Store["packageKeys"]): Methods {
   const pacer = new Pacer();
 
   async function find(caller: Caller, name: string): Promise<StoredKey> {

@@ -2,8 +2,8 @@ import * as v from "valibot";
 import { WalnutError } from "../../base/errors.ts";
 import { keys, oneOf } from "../../base/validate.ts";
 import { emailAddress, httpUrl, integer, text } from "../../config/fields.ts";
-import { type Caller, type Capability, method } from "../capability.ts";
-import type { Spend } from "../daily-quota.ts";
+import { type Caller, type HostParts, type Methods, method } from "../capability.ts";
+import { dailyQuota } from "../daily-quota.ts";
 import { callProvider } from "../provider-call.ts";
 
 // Pinned, so that the shape of an answer does not depend on the account's settings.
@@ -64,7 +64,9 @@ function checkoutOf(session: StripeSession): object {
   return { id, url, status, paid: session.payment_status === "paid", amount, currency, reference, metadata };
 }
 
-export function paymentsCapability(spend: Spend): Capability {
+export function paymentsMethods({ store }: HostParts): Methods {
+  const spend = dailyQuota(store.counters, "payments", "requests");
+
   async function callStripe<Schema extends v.GenericSchema>(
     caller: Caller,
     path: string,

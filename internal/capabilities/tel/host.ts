@@ -1,10 +1,9 @@
 import * as v from "valibot";
 import { WalnutError } from "../../base/errors.ts";
 import { keys } from "../../base/validate.ts";
-import { httpUrl, text } from "../../config/fields.ts";
-import { phoneNumber } from "../../sites/account-schema.ts";
-import { type Caller, type Capability, method } from "../capability.ts";
-import type { Spend } from "../daily-quota.ts";
+import { httpUrl, phoneNumber, text } from "../../config/fields.ts";
+import { type Caller, type HostParts, type Methods, method } from "../capability.ts";
+import { dailyQuota } from "../daily-quota.ts";
 import { callProvider } from "../provider-call.ts";
 
 // Twilio's own limits.
@@ -26,7 +25,9 @@ function speech(words: string): string {
   return `<Response><Say>${Bun.escapeHTML(words.replace(/\p{Cc}/gu, " "))}</Say></Response>`;
 }
 
-export function telCapability(spend: Spend): Capability {
+export function telMethods({ store }: HostParts): Methods {
+  const spend = dailyQuota(store.counters, "tel", "messages and calls");
+
   async function create(caller: Caller, resource: string, to: string, fields: object): Promise<object> {
     const { site, grant } = caller;
     if (!site.settings.tel) {

@@ -1,7 +1,7 @@
 import { errorReply } from "../../base/error-reply.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { parseBody } from "../../base/parsed-body.ts";
-import type { Attachment, Outside } from "../types/outside.ts";
+import type { Attachment, Outside } from "../types/index.ts";
 import { fetchThrough } from "./fetch.ts";
 import type { HostCall } from "./host-call.ts";
 

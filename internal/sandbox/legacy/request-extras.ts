@@ -1,9 +1,11 @@
 import { WalnutError } from "../../base/errors.ts";
-import type { Env } from "../types/index.ts";
+import type { Capabilities, Env } from "../types/index.ts";
 import { mailerOver } from "./mailer.ts";
 import { modelsOver, type Table } from "./models.ts";
 
-const CAPABILITIES = ["data", "files", "events", "email", "tel", "payments", "fetch", "functions", "keys"];
+const CAPABILITIES = Object.keys({
+  ...{ data: 0, files: 0, events: 0, email: 0, tel: 0, payments: 0, fetch: 0, functions: 0, keys: 0 },
+} satisfies Record<keyof Capabilities, 0>);
 
 /** `email` for `email@oauth3.org`, and for the older `org.oauth3.email`. */
 function capabilityOf(env: Env, name: string): unknown {

@@ -4,7 +4,7 @@ import type { Events, Job } from "./events.ts";
 import type { Files } from "./files.ts";
 import type { FunctionCaller, Functions } from "./functions.ts";
 import type { Keys } from "./keys.ts";
-import type { Outside } from "./outside.ts";
+import type { Email, Payments, Tel } from "./outside.ts";
 
 export type * from "./data.ts";
 export type * from "./events.ts";
@@ -20,7 +20,20 @@ export interface User {
 }
 
 /** A capability that the grant does not allow rejects with an error whose `code` is `E_NOT_GRANTED`. */
-export interface Env extends Outside {
+export interface Capabilities {
+  data: Data;
+  files: Files;
+  events: Events;
+  email: Email;
+  tel: Tel;
+  payments: Payments;
+  /** Reaches the hosts that the grant lists. The global `fetch` does the same. */
+  fetch(input: string | URL | Request, init?: RequestInit): Promise<Response>;
+  functions: Functions;
+  keys: Keys;
+}
+
+export interface Env extends Capabilities {
   /** The site's name, such as `example.com`. */
   site: string;
   packageId: string;
@@ -30,12 +43,12 @@ export interface Env extends Outside {
   config: Record<string, unknown>;
   /** Null under /public/ when no token was sent, and in a job. */
   user: User | null;
-  data: Data;
-  files: Files;
-  events: Events;
-  functions: Functions;
-  keys: Keys;
+  /** Reads any body that the webhooks door admits, in any charset and compressed or not. It needs no grant. */
+  parseBody<Parsed = Record<string, unknown>>(request: Request): Promise<Parsed>;
 }
+
+/** The part of `env` that deals with other machines. */
+export type Outside = Pick<Env, "email" | "tel" | "payments" | "fetch" | "parseBody">;
 
 /** A function of the `jobs` export. If it throws, it is tried again. */
 export type JobHandler<Data = unknown> = (job: Job<Data>, env: Env) => unknown;

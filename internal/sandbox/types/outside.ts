@@ -77,14 +77,3 @@ export interface Payments {
   get(id: string): Promise<Checkout>;
   refund(refund: Refund): Promise<{ id: string; status: string; amount: number }>;
 }
-
-/** The part of `env` that deals with other machines. */
-export interface Outside {
-  email: Email;
-  tel: Tel;
-  payments: Payments;
-  /** Reaches the hosts that the grant lists. The global `fetch` does the same. */
-  fetch(input: string | URL | Request, init?: RequestInit): Promise<Response>;
-  /** Reads any body that the webhooks door admits, in any charset and compressed or not. It needs no grant. */
-  parseBody<Parsed = Record<string, unknown>>(request: Request): Promise<Parsed>;
-}

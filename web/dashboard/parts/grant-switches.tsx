@@ -1,5 +1,6 @@
 import type { JSX } from "preact";
 import { useEffect, useState } from "preact/hooks";
+import { capabilitySummaries } from "../../../internal/capabilities/registry.ts" with { type: "macro" };
 import { call, path } from "../api.ts";
 import { siteLabel, size } from "../format.ts";
 import { useAction } from "../hooks.ts";
@@ -8,17 +9,7 @@ import type { Grant, PackageProcess } from "../shapes.ts";
 import { DialogButton } from "./dialog.tsx";
 import { announce, Badge, Failure } from "./feedback.tsx";
 
-const CAPABILITIES = {
-  data: "Keep records",
-  files: "Store files",
-  events: "Run jobs on a schedule",
-  email: "Send email",
-  tel: "Send texts and make calls",
-  payments: "Take payments and refund",
-  fetch: "Call the listed hosts",
-  functions: "Call the listed packages",
-  keys: "Sign and encrypt",
-};
+const CAPABILITIES = capabilitySummaries();
 
 export function GrantSwitches({ grant, process }: { grant: Grant; process?: PackageProcess }): JSX.Element {
   const { site, packageId, wants } = grant;
@@ -57,7 +48,7 @@ export function GrantSwitches({ grant, process }: { grant: Grant; process?: Pack
       </div>
       <Failure>{failure || process?.problem}</Failure>
       <fieldset class="switches" aria-label={`What ${packageId} may do on ${siteLabel(site)}`}>
-        {Object.entries(CAPABILITIES).map(([name, words]) => (
+        {CAPABILITIES.map(({ name, summary }) => (
           <label key={name}>
             <input
               type="checkbox"
@@ -68,7 +59,7 @@ export function GrantSwitches({ grant, process }: { grant: Grant; process?: Pack
             />
             <span>
               {name} {wants.includes(name) && <Badge tone={allow.includes(name) ? "quiet" : "warn"}>asked for</Badge>}
-              <span class="detail quiet">{words}</span>
+              <span class="detail quiet">May {summary}</span>
             </span>
           </label>
         ))}
