@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { isPublished, nameServersOf } from "../internal/acme/dns/propagation.ts";
+import { isPublished, nameServersOf } from "../internal/dns/propagation.ts";
 import { freePort, lacks, PROJECT, until } from "./harness/basics.ts";
 import { CertifiedWalnut } from "./harness/certified.ts";
 import { API_TOKEN, startDnsApis } from "./harness/dns-apis.ts";

@@ -3,7 +3,7 @@ import { generateKeyPairSync } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "yaml";
-import { folderStamp } from "../internal/base/folder-stamp.ts";
+import { folderStamp } from "../internal/base/disk/folder-stamp.ts";
 import { lacks, run, tempFolder, until, writeFiles } from "./harness/basics.ts";
 import { withPebble } from "./harness/pebble.ts";
 import { readyWalnut, Walnut } from "./harness/walnut.ts";

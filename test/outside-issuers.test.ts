@@ -1,7 +1,7 @@
 import { afterEach, beforeAll, describe, expect, setSystemTime, test } from "bun:test";
 import { exportJWK, generateKeyPair, jwtVerify, SignJWT } from "jose";
-import { IssuerKeys } from "../internal/auth/issuer-keys.ts";
 import { MINUTE, SECOND } from "../internal/base/clock.ts";
+import { IssuerKeys } from "../internal/tokens/issuer-keys.ts";
 import { atEnd, until } from "./harness/basics.ts";
 import { readyWalnut, refusal } from "./harness/walnut.ts";
 

@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from "bun:test";
 import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
-import { listFolder, packArchive } from "../internal/base/archive.ts";
+import { listFolder, packArchive } from "../internal/base/archive/archive.ts";
 import { atEnd, freePort, run, tempFolder, until, writeFiles } from "./harness/basics.ts";
 import { counterPackage, INDEX } from "./harness/publisher.ts";
 import { readyWalnut } from "./harness/walnut.ts";

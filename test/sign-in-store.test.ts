@@ -1,12 +1,12 @@
 // What depends on the clock or on racing processes, on both engines.
 import { afterEach, describe, expect, setSystemTime, spyOn, test } from "bun:test";
 import { join } from "node:path";
-import { Tokens } from "../internal/auth/tokens.ts";
 import { DAY, HOUR, MINUTE } from "../internal/base/clock.ts";
-import { CodeLimits } from "../internal/issuer/code-limits.ts";
-import { EmailedCodes } from "../internal/issuer/emailed-codes.ts";
-import { Sessions } from "../internal/issuer/sessions.ts";
+import { CodeLimits } from "../internal/sign-in/code-limits.ts";
+import { EmailedCodes } from "../internal/sign-in/emailed-codes.ts";
+import { Sessions } from "../internal/sign-in/sessions.ts";
 import { openStore } from "../internal/store/open.ts";
+import { Tokens } from "../internal/tokens/tokens.ts";
 import { atEnd, tempFolder } from "./harness/basics.ts";
 import { lacksPostgres, startPostgres } from "./harness/postgres.ts";
 

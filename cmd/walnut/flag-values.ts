@@ -1,7 +1,7 @@
 // Parsers for commander, from the readers that files and the admin API use.
 import { type Argument, InvalidArgumentError, type Option } from "commander";
+import { orUndefined, readWholeNumber, wordAmong, wordsIn } from "../../internal/base/readers/value.ts";
 import { suggestion } from "../../internal/base/text.ts";
-import { orUndefined, readWholeNumber, wordAmong, wordsIn } from "../../internal/base/typed.ts";
 
 /** What is no number goes on as text, for the API to refuse with the range that it allows. */
 export function wholeNumber(typed: string): number | string {

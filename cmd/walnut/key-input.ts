@@ -1,7 +1,7 @@
 import type { KeyObject } from "node:crypto";
 import type { Command } from "commander";
 import { codeOf, WalnutError } from "../../internal/base/errors.ts";
-import { readStream } from "../../internal/base/request-body.ts";
+import { readStream } from "../../internal/base/http/request-body.ts";
 import { decodeText, formatBytes } from "../../internal/base/text.ts";
 import { givenFile } from "./sudo.ts";
 

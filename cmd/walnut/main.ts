@@ -1,4 +1,4 @@
-import { holdBackJit } from "../../internal/base/runtime-tuning.ts";
+import { holdBackJit } from "../../internal/base/process/runtime-tuning.ts";
 
 // Beside the command line, the executable has roles in which Walnut starts it. Each loads only its own code.
 const [role, argument = ""] = process.argv.slice(2);

@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { embeddedPath } from "../../internal/base/embedded.ts";
+import { embeddedPath } from "../../internal/base/process/embedded.ts";
 import { dependencies, devDependencies } from "../../package.json";
 
 export const TYPES_FOLDER = "types/walnut";

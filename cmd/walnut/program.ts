@@ -1,7 +1,7 @@
 import { Command, CommanderError } from "commander";
 import { codeOf, messageOf } from "../../internal/base/errors.ts";
 import { printable } from "../../internal/base/log.ts";
-import { VERSION } from "../../internal/base/own-binary.ts";
+import { VERSION } from "../../internal/base/process/own-binary.ts";
 import { COMMANDS, GROUPS } from "./commands.ts";
 import { withHint } from "./guesses.ts";
 import { addOptionFlags } from "./option-flags.ts";

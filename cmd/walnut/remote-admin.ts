@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { messageOf, WalnutError } from "../../internal/base/errors.ts";
-import { isIpAddress } from "../../internal/base/hostname.ts";
-import { Unreadable } from "../../internal/base/typed.ts";
-import { readPlace, readUrl } from "../../internal/base/typed-host.ts";
+import { isIpAddress } from "../../internal/base/net/hostname.ts";
+import { readPlace, readUrl } from "../../internal/base/readers/host.ts";
+import { Unreadable } from "../../internal/base/readers/value.ts";
 import { orRefuse } from "../../internal/base/validate.ts";
 import { AdminClient } from "./admin-client.ts";
 import { withAdmin } from "./local-admin.ts";

@@ -1,8 +1,8 @@
 import { cancel, confirm, intro, isCancel, note, outro, text } from "@clack/prompts";
 import { printable } from "../../internal/base/log.ts";
-import { type Reading, Unreadable, visible } from "../../internal/base/typed.ts";
-import { readEmail } from "../../internal/base/typed-email.ts";
-import { readHostIn } from "../../internal/base/typed-host.ts";
+import { readEmail } from "../../internal/base/readers/email.ts";
+import { readHostIn } from "../../internal/base/readers/host.ts";
+import { type Reading, Unreadable, visible } from "../../internal/base/readers/value.ts";
 import type { SetupPlan } from "../../internal/setup/routes.ts";
 import type { AdminClient } from "./admin-client.ts";
 import { columns } from "./print.ts";

@@ -1,4 +1,4 @@
-import { siteNameIn } from "../../internal/sites/site-name.ts";
+import { siteNameIn } from "../../internal/config/site-name.ts";
 
 /** A site's place in the admin API, from its name or its pasted URL. */
 export function sitePath(typed: string): string {

@@ -7,10 +7,10 @@ import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { adminSocketIn, listenForCommands } from "../../internal/admin/socket.ts";
 import type { Core } from "../../internal/appliance/core.ts";
+import { becomeOwnerOf } from "../../internal/base/disk/ownership.ts";
 import { codeOf, isErrorCode, messageOf, WalnutError } from "../../internal/base/errors.ts";
 import { log, printable } from "../../internal/base/log.ts";
-import { ownCommand } from "../../internal/base/own-binary.ts";
-import { becomeOwnerOf } from "../../internal/base/ownership.ts";
+import { ownCommand } from "../../internal/base/process/own-binary.ts";
 import { createLayout } from "../../internal/config/layout.ts";
 import { type Flags, OptionSources } from "../../internal/config/load-options.ts";
 

@@ -2,9 +2,9 @@
 import { closeSync, fstatSync, openSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Command } from "commander";
+import { type Account, become, controllersOf, isSuperuser, otherOwnerOf } from "../../internal/base/disk/ownership.ts";
 import { WalnutError } from "../../internal/base/errors.ts";
-import { type Account, become, controllersOf, isSuperuser, otherOwnerOf } from "../../internal/base/ownership.ts";
-import { socketPath } from "../../internal/base/socket-path.ts";
+import { socketPath } from "../../internal/base/net/socket-path.ts";
 import { flagsOf, sourcesOf } from "./option-flags.ts";
 
 /** How --help names an argument, or an option's value, that is a path. */

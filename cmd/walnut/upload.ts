@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import type { ListOptions } from "../../internal/base/archive-pack.ts";
+import type { ListOptions } from "../../internal/base/archive/pack.ts";
 import { WalnutError } from "../../internal/base/errors.ts";
 import { formatBytes } from "../../internal/base/text.ts";
 import type { AdminClient } from "./admin-client.ts";
@@ -42,7 +42,7 @@ export async function prepareUpload(path: string, options: ListOptions): Promise
       open: (onBytes) => Bun.file(path).stream().pipeThrough(counter(onBytes)),
     };
   }
-  const { listFolder, packArchive } = await import("../../internal/base/archive.ts");
+  const { listFolder, packArchive } = await import("../../internal/base/archive/archive.ts");
   const items = listFolder(path, options);
   const bytes = items.reduce((sum, item) => sum + (item.stats.isFile() ? item.stats.size : 0), 0);
   return { isFolder: true, bytes, open: (onBytes) => packArchive(items, { reproducible: true, onBytes }) };

@@ -1,8 +1,8 @@
 import { createPrivateKey } from "node:crypto";
 import * as v from "valibot";
 import { WalnutError } from "../base/errors.ts";
+import { Turns } from "../base/locks.ts";
 import { log } from "../base/log.ts";
-import { Turns } from "../base/turns.ts";
 import { generateKey } from "../keys/key-pair.ts";
 import type { Store } from "../store/store.ts";
 import { type Ca, Connection } from "./connection.ts";

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import * as v from "valibot";
 import { MINUTE, SECOND } from "../base/clock.ts";
-import { isIpAddress } from "../base/hostname.ts";
 import { log } from "../base/log.ts";
+import { isIpAddress } from "../base/net/hostname.ts";
 import { generateKey, type KeyType } from "../keys/key-pair.ts";
 import type { Connection } from "./connection.ts";
 import { AcmeProblem, isRefusal, retryAfterIn } from "./problem.ts";

@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { messageOf } from "../base/errors.ts";
-import { SideProcess } from "../base/side-process.ts";
+import { SideProcess } from "../base/process/side-process.ts";
 import { AcmeProblem, retryAfterIn } from "./problem.ts";
 
 export interface Reply {

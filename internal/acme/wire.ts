@@ -1,8 +1,8 @@
 // Every exchange with a CA, and all that needs acme-client or an X.509 parser. A server runs these in a side process.
 import { X509Certificate } from "node:crypto";
 import { SECOND } from "../base/clock.ts";
-import { VERSION } from "../base/own-binary.ts";
-import { readStream } from "../base/request-body.ts";
+import { readStream } from "../base/http/request-body.ts";
+import { VERSION } from "../base/process/own-binary.ts";
 import type { Authority } from "../config/acme-options.ts";
 import type { Directory, Reply } from "./request.ts";
 

@@ -1,5 +1,5 @@
-import type { User } from "../auth/user.ts";
 import type { WalnutError } from "../base/errors.ts";
+import type { User } from "../tokens/user.ts";
 import type { AdminApp } from "./app.ts";
 import type { AdminRoute } from "./route.ts";
 

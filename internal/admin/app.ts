@@ -1,9 +1,9 @@
 import { Hono } from "hono";
-import type { User } from "../auth/user.ts";
-import { errorReply } from "../base/error-reply.ts";
 import { WalnutError } from "../base/errors.ts";
+import { errorReply } from "../base/http/error-reply.ts";
+import { bodyLengthOf, readJson } from "../base/http/request-body.ts";
 import { log } from "../base/log.ts";
-import { bodyLengthOf, readJson } from "../base/request-body.ts";
+import type { User } from "../tokens/user.ts";
 import { STRANGER } from "./admin.ts";
 import { ADMIN_PREFIX, type AdminCall, type AdminRoute, takesJson } from "./route.ts";
 import { describeScope, opens } from "./scopes.ts";

@@ -1,6 +1,6 @@
 import { type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
 import * as v from "valibot";
-import { VERSION } from "../base/own-binary.ts";
+import { VERSION } from "../base/process/own-binary.ts";
 import { ADMIN_PREFIX, type AdminRoute, takesJson } from "./route.ts";
 import { narrowScopeOf } from "./scopes.ts";
 

@@ -1,6 +1,6 @@
 import type * as v from "valibot";
-import type { User } from "../auth/user.ts";
 import { validate } from "../base/validate.ts";
+import type { User } from "../tokens/user.ts";
 
 export const ADMIN_PREFIX = "/api/walnut";
 

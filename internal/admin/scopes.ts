@@ -1,4 +1,4 @@
-import { parseSiteName } from "../sites/site-name.ts";
+import { parseSiteName } from "../config/site-name.ts";
 import type { AdminRoute } from "./route.ts";
 
 /** What an admin token opens. It is the token's `scope` claim. */

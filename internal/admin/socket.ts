@@ -1,7 +1,7 @@
 import { chmodSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { errorReply } from "../base/error-reply.ts";
-import { socketPath } from "../base/socket-path.ts";
+import { errorReply } from "../base/http/error-reply.ts";
+import { socketPath } from "../base/net/socket-path.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Admin } from "./admin.ts";
 

@@ -1,20 +1,20 @@
-import { SiteHealth } from "../admin/site-health.ts";
-import type { Handler } from "../base/visit.ts";
+import type { Handler } from "../base/http/visit.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { OptionSources } from "../config/load-options.ts";
+import { SiteHealth } from "../monitoring/site-health.ts";
 import { createRouter } from "../router/router.ts";
-import { wireCertificates } from "./certificates.ts";
+import { wireManagement } from "./admin.ts";
+import { wireMaintenance } from "./backup.ts";
+import { wireCertificates } from "./certs.ts";
 import { wireCluster } from "./cluster.ts";
 import { Core, type Mode } from "./core.ts";
-import { wireDistribution } from "./distribution.ts";
+import { wireDistribution } from "./deploy.ts";
+import { wirePublicPort } from "./edge.ts";
 import { wireGrants } from "./grants.ts";
-import { wireHosting } from "./hosting.ts";
-import { wireMaintenance } from "./maintenance.ts";
-import { wireManagement } from "./management.ts";
 import { wirePackages } from "./packages.ts";
-import { wirePublicPort } from "./public-port.ts";
 import { wireSetup } from "./setup.ts";
 import { wireSignIn } from "./sign-in.ts";
+import { wireHosting } from "./sites.ts";
 
 export interface Appliance {
   core: Core;

@@ -1,6 +1,6 @@
 import { log } from "../base/log.ts";
+import type { Link, Topic } from "../cluster/peers.ts";
 import type { Core } from "./core.ts";
-import type { Link, Topic } from "./peers.ts";
 
 /**
  * Joins the machines that share the database, and competes with them for the lead. With SQLite there are none.

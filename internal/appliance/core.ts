@@ -1,8 +1,8 @@
 import { Admin } from "../admin/admin.ts";
-import { Tokens } from "../auth/tokens.ts";
 import { WalnutError } from "../base/errors.ts";
+import type { Observer } from "../base/http/visit.ts";
 import { log } from "../base/log.ts";
-import type { Observer } from "../base/visit.ts";
+import { Peers } from "../cluster/peers.ts";
 import { trustExtraRoots } from "../config/extra-roots.ts";
 import type { Layout } from "../config/layout.ts";
 import { applyLiveOptions, type Loaded, type OptionSources } from "../config/load-options.ts";
@@ -14,8 +14,8 @@ import { Sites } from "../sites/sites.ts";
 import { openStore } from "../store/open.ts";
 import type { Owner } from "../store/owner.ts";
 import type { Store } from "../store/store.ts";
+import { Tokens } from "../tokens/tokens.ts";
 import { Lifecycle } from "./lifecycle.ts";
-import { Peers } from "./peers.ts";
 
 /** `command` is a one-off command while the server is down. `dev` is `walnut dev`. */
 export type Mode = "serve" | "command" | "dev";

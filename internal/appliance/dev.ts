@@ -1,8 +1,8 @@
 import { DAY } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
-import { isIpAddress } from "../base/hostname.ts";
-import { plainReply } from "../base/plain-reply.ts";
-import type { Handler } from "../base/visit.ts";
+import { plainReply } from "../base/http/plain-reply.ts";
+import type { Handler } from "../base/http/visit.ts";
+import { isIpAddress } from "../base/net/hostname.ts";
 import { type Flags, OptionSources } from "../config/load-options.ts";
 import { asDeployed, primaryOf } from "../dev/localhost.ts";
 import { linksPage, PREVIEW_HOST, pagesPackagesIn, previewsOf } from "../dev/previews.ts";

@@ -1,5 +1,5 @@
-import { grantRoutes } from "../admin/routes/grants.ts";
-import { secretRoutes } from "../admin/routes/secrets.ts";
+import { grantRoutes } from "../packages/grant-routes.ts";
+import { secretRoutes } from "../sites/secret-routes.ts";
 import { secretUses } from "../sites/secret-uses.ts";
 import type { Core } from "./core.ts";
 

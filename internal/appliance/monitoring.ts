@@ -1,9 +1,9 @@
-import { RecentLog } from "../admin/recent-log.ts";
-import { monitoringRoutes } from "../admin/routes/monitoring.ts";
-import type { Status } from "../admin/routes/status.ts";
-import { Traffic } from "../admin/traffic.ts";
-import { TrafficCounter, type TrafficReport } from "../admin/traffic-counter.ts";
 import { log } from "../base/log.ts";
+import { RecentLog } from "../monitoring/recent-log.ts";
+import { monitoringRoutes } from "../monitoring/routes.ts";
+import type { Status } from "../monitoring/status.ts";
+import { Traffic } from "../monitoring/traffic.ts";
+import { TrafficCounter, type TrafficReport } from "../monitoring/traffic-counter.ts";
 import type { Core } from "./core.ts";
 
 /** Counts this process's requests, and hands the counts to `deliver` every few seconds. */

@@ -1,15 +1,15 @@
-import { listenForWorkers } from "../admin/relay.ts";
 import { listenForCommands } from "../admin/socket.ts";
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { VERSION } from "../base/own-binary.ts";
-import { collectOften, jitWhenBusy } from "../base/runtime-tuning.ts";
+import { VERSION } from "../base/process/own-binary.ts";
+import { collectOften, jitWhenBusy } from "../base/process/runtime-tuning.ts";
+import { listenForWorkers } from "../cluster/admin-forwarding.ts";
+import type { Workers } from "../cluster/workers.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { Edge } from "../edge/edge.ts";
 import { claimRoot } from "../store/root-lock.ts";
 import { type Appliance, assemble } from "./appliance.ts";
 import type { Core } from "./core.ts";
-import type { Workers } from "./workers.ts";
 
 export function logFailure(error: unknown): void {
   log.error(messageOf(error), { stack: error instanceof Error ? error.stack : undefined });
@@ -32,7 +32,7 @@ async function startWorkers(
   edge: Edge,
 ): Promise<Workers | undefined> {
   if (options.workers === 1) return undefined;
-  const { Workers } = await import("./workers.ts");
+  const { Workers } = await import("../cluster/workers.ts");
   lifecycle.onStop(listenForWorkers(layout, admin));
   // A worker that is started later must agree with this process, whatever walnut.yml says by then.
   const { listen, tls, database } = options;

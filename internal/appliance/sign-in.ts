@@ -1,20 +1,20 @@
-import { issuerRoutes } from "../admin/routes/issuer.ts";
-import { userRoutes } from "../admin/routes/users.ts";
-import { ADMIN_AUDIENCE } from "../auth/audience.ts";
-import { canonicalEmail, userEmail } from "../auth/email.ts";
-import { IdTokens } from "../auth/id-tokens.ts";
-import type { MailAccount } from "../base/mail.ts";
+import type { Handler } from "../base/http/visit.ts";
+import { webAsset } from "../base/http/web-page.ts";
+import type { MailAccount } from "../base/net/mail.ts";
 import { validate } from "../base/validate.ts";
-import type { Handler } from "../base/visit.ts";
-import { webAsset } from "../base/web-page.ts";
-import { type CodeSender, mailSender, terminalSender } from "../issuer/code-mail.ts";
-import { EmailedCodes, type Realm } from "../issuer/emailed-codes.ts";
-import { serveIssuerPackage } from "../issuer/issuer-package.ts";
-import { Sessions } from "../issuer/sessions.ts";
 import type { BuiltIn } from "../router/door.ts";
+import { type CodeSender, mailSender, terminalSender } from "../sign-in/code-mail.ts";
+import { EmailedCodes, type Realm } from "../sign-in/emailed-codes.ts";
+import { serveIssuerPackage } from "../sign-in/issuer-package.ts";
+import { issuerRoutes } from "../sign-in/issuer-routes.ts";
+import { userRoutes } from "../sign-in/routes.ts";
+import { Sessions } from "../sign-in/sessions.ts";
 import { type CodeMail, signupAllows } from "../sites/sign-in-schema.ts";
 import type { Site } from "../sites/site.ts";
 import { dashboardEmailOf } from "../store/owner.ts";
+import { ADMIN_AUDIENCE } from "../tokens/audience.ts";
+import { canonicalEmail, userEmail } from "../tokens/email.ts";
+import { IdTokens } from "../tokens/id-tokens.ts";
 import type { Core } from "./core.ts";
 
 const PROVIDER_PATH = /^\/(?:oauth\/|walnut\.js$|\.well-known\/(?:openid-configuration|jwks\.json)$)/;
@@ -80,7 +80,7 @@ export async function wireSignIn(core: Core): Promise<SignIn> {
     builtIns: new Map([["issuer", (knock, user, body) => serveIssuerPackage(issuer, knock, user, body)]]),
     cloud: (otherwise) => (visit) =>
       PROVIDER_PATH.test(visit.path)
-        ? import("../issuer/oidc/provider.ts").then(({ serveProvider }) => serveProvider(provider, visit))
+        ? import("../sign-in/oidc/provider.ts").then(({ serveProvider }) => serveProvider(provider, visit))
         : (webAsset(visit.path) ?? otherwise(visit)),
     ownerCodes: ownerCodes(core, codes),
   };

@@ -1,9 +1,9 @@
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
+import { type Message, WorkerLine } from "../cluster/worker-channel.ts";
 import { OptionSources } from "../config/load-options.ts";
 import { assemble } from "./appliance.ts";
 import { logFailure, openEdge } from "./serve.ts";
-import { type Message, WorkerLine } from "./worker-line.ts";
 
 async function serveBesideMain(): Promise<void> {
   const sources = new OptionSources(JSON.parse(process.env.WALNUT_WORKER_FLAGS ?? "{}"), process.env);

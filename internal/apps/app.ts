@@ -1,9 +1,9 @@
 import { realpathSync, rmSync, writeFileSync } from "node:fs";
 import { SECOND } from "../base/clock.ts";
+import { folderStamp } from "../base/disk/folder-stamp.ts";
 import { reasonOf } from "../base/errors.ts";
-import { folderStamp } from "../base/folder-stamp.ts";
 import { log } from "../base/log.ts";
-import { ownCommand } from "../base/own-binary.ts";
+import { ownCommand } from "../base/process/own-binary.ts";
 import { downMarkerOf, READY, START_WITHIN } from "./app-socket.ts";
 
 const STOP_WITHIN = 5 * SECOND;

@@ -1,7 +1,7 @@
 // The process of one app. It has the rights of the user that runs Walnut.
 import { createServer, type IncomingMessage, type RequestListener } from "node:http";
 import { resolve } from "node:path";
-import { socketPath } from "../base/socket-path.ts";
+import { socketPath } from "../base/net/socket-path.ts";
 import { APP_FILES, appEntryIn } from "../sites/content.ts";
 import { READY } from "./app-socket.ts";
 

@@ -1,5 +1,5 @@
 import { WalnutError } from "./errors.ts";
-import { tidy } from "./typed.ts";
+import { tidy } from "./readers/value.ts";
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;

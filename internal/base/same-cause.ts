@@ -1,5 +1,5 @@
 // One cause often fails many names, and is told once.
-import { firstFew } from "./publishable.ts";
+import { firstFew } from "./disk/publishable.ts";
 
 export interface Failure {
   /** A host name, or a site's file. */

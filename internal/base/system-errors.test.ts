@@ -3,9 +3,9 @@ import { afterAll, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { connect } from "node:tls";
 import { freePort } from "../../test/harness/basics.ts";
-import { resolverAt } from "./dns.ts";
 import { messageOf, WalnutError } from "./errors.ts";
-import { sendMail } from "./mail.ts";
+import { resolverAt } from "./net/dns.ts";
+import { sendMail } from "./net/mail.ts";
 import { describeWebSocketFailure } from "./system-errors.ts";
 
 function portThat(data) {

@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { type ErrorCode, WalnutError } from "./errors.ts";
+import { itemsIn, type Reading, Unreadable, wordAmong } from "./readers/value.ts";
 import { suggestion } from "./text.ts";
-import { itemsIn, type Reading, Unreadable, wordAmong } from "./typed.ts";
 
 export type Path = (string | number)[];
 

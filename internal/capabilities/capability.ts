@@ -1,10 +1,10 @@
 import * as v from "valibot";
-import type { User } from "../auth/user.ts";
 import { WalnutError } from "../base/errors.ts";
 import { validate } from "../base/validate.ts";
 import { integer } from "../config/fields.ts";
 import type { Options } from "../config/options.ts";
 import type { Store } from "../store/store.ts";
+import type { User } from "../tokens/user.ts";
 import type { Blobs } from "./files/blobs.ts";
 import type { Accounts, Grant } from "./grant.ts";
 import type { Manifest } from "./manifest.ts";

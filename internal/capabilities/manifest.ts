@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
+import { isReallyInside } from "../base/disk/paths.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
-import { isReallyInside } from "../base/paths.ts";
 import { examine, keys, listOf, oneOf } from "../base/validate.ts";
 import { readConfigText } from "../config/yaml-file.ts";
 import { CAPABILITY_NAMES } from "./registry.ts";

@@ -1,7 +1,7 @@
 import type * as v from "valibot";
 import { SECOND } from "../base/clock.ts";
 import { type ErrorCode, reasonOf, WalnutError } from "../base/errors.ts";
-import { FORM_TYPE } from "../base/parsed-body.ts";
+import { FORM_TYPE } from "../base/http/parsed-body.ts";
 import { examine } from "../base/validate.ts";
 
 const TIMEOUT = 20 * SECOND;

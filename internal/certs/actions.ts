@@ -1,11 +1,11 @@
 import { AcmeProblem } from "../acme/problem.ts";
 import { MINUTE } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
-import { wildcardFor } from "../base/hostname.ts";
 import { log } from "../base/log.ts";
+import { wildcardFor } from "../base/net/hostname.ts";
+import { readHostIn, readPattern } from "../base/readers/host.ts";
+import { Unreadable } from "../base/readers/value.ts";
 import { suggestion } from "../base/text.ts";
-import { Unreadable } from "../base/typed.ts";
-import { readHostIn, readPattern } from "../base/typed-host.ts";
 import { NO_ATTEMPTS, type StoredCertificate } from "../store/certificates.ts";
 import { nextStepAfter } from "./advice.ts";
 import type { Authorities } from "./authorities.ts";

@@ -1,7 +1,7 @@
 import { type Clock, DAY, HOUR, SECOND } from "../base/clock.ts";
 import { messageOf, reasonOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { sendMail } from "../base/mail.ts";
+import { sendMail } from "../base/net/mail.ts";
 import { byCause, toldOnce } from "../base/same-cause.ts";
 import type { Store } from "../store/store.ts";
 import type { Certificates } from "./certificates.ts";

@@ -1,14 +1,14 @@
 import type { Accounts } from "../acme/accounts.ts";
 import type { Ca } from "../acme/connection.ts";
-import type { DnsChallenges } from "../acme/dns/dns-challenges.ts";
+import type { DnsChallenges } from "../acme/dns-challenges.ts";
 import { HttpChallenges } from "../acme/http-challenges.ts";
 import type { OrderRequest } from "../acme/order.ts";
 import { AcmeProblem } from "../acme/problem.ts";
 import type { RenewalWindow } from "../acme/renewal-info.ts";
 import type { ChallengeType } from "../acme/solver.ts";
 import { DAY, formatTime } from "../base/clock.ts";
-import { SideProcess } from "../base/side-process.ts";
-import { Turns } from "../base/turns.ts";
+import { Turns } from "../base/locks.ts";
+import { SideProcess } from "../base/process/side-process.ts";
 import type { Authority } from "../config/acme-options.ts";
 import type { Options } from "../config/options.ts";
 import type { StoredCertificate } from "../store/certificates.ts";
@@ -96,7 +96,7 @@ export class Authorities {
   async #dnsChallenges(): Promise<DnsChallenges | undefined> {
     const { dns, "dns-resolver": resolver } = this.#options;
     if (!dns) return undefined;
-    const { DnsChallenges } = await import("../acme/dns/dns-challenges.ts");
+    const { DnsChallenges } = await import("../acme/dns-challenges.ts");
     return new DnsChallenges({ dns, resolver, root: this.#root, store: this.#store.acmeChallenges });
   }
 }

@@ -1,8 +1,8 @@
 import { type Clock, DAY, formatTime } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
-import { isPrivateName, wildcardFor } from "../base/hostname.ts";
+import { Turns } from "../base/locks.ts";
 import { log } from "../base/log.ts";
-import { Turns } from "../base/turns.ts";
+import { isPrivateName, wildcardFor } from "../base/net/hostname.ts";
 import type { Options } from "../config/options.ts";
 import type { ServedName } from "../sites/route-table.ts";
 import { type Attempts, NO_ATTEMPTS, type StoredCertificate } from "../store/certificates.ts";

@@ -2,7 +2,7 @@ import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
 import { getCACertificates } from "node:tls";
 import { formatTime } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
-import { canonicalPattern } from "../base/hostname.ts";
+import { canonicalPattern } from "../base/net/hostname.ts";
 import type { StoredCertificate } from "../store/certificates.ts";
 
 const MOST_BLOCKS = 50;

@@ -1,8 +1,8 @@
 import { isIPv6 } from "node:net";
 import { CHALLENGE_PATH, type HttpChallenges } from "../acme/http-challenges.ts";
 import { SECOND } from "../base/clock.ts";
-import { addressesOf, ownAddresses } from "../base/dns.ts";
-import { isIpAddress } from "../base/hostname.ts";
+import { addressesOf, ownAddresses } from "../base/net/dns.ts";
+import { isIpAddress } from "../base/net/hostname.ts";
 import type { Options } from "../config/options.ts";
 import { faultIn, isLoopback, isUnroutable, openPort80, type Sighting } from "./advice.ts";
 

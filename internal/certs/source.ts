@@ -1,4 +1,4 @@
-import { isPrivateName } from "../base/hostname.ts";
+import { isPrivateName } from "../base/net/hostname.ts";
 import { type Authority, LETS_ENCRYPT, LETS_ENCRYPT_STAGING } from "../config/acme-options.ts";
 import type { Options } from "../config/options.ts";
 

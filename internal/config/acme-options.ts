@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { orUndefined, tidy, visible } from "../base/typed.ts";
-import { readServer } from "../base/typed-host.ts";
+import { readServer } from "../base/readers/host.ts";
+import { orUndefined, tidy, visible } from "../base/readers/value.ts";
 import { commaListOf, keys, oneOf, respelled } from "../base/validate.ts";
 import { duration, httpUrl, text, toggle, urlWith } from "./fields.ts";
 import type { OptionTable } from "./option-table.ts";

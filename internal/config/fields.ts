@@ -2,9 +2,9 @@
 
 import * as v from "valibot";
 import { DURATION, parseDuration, shortDuration } from "../base/clock.ts";
-import { orUndefined, readWholeNumber, tidy, visible } from "../base/typed.ts";
-import { readEmail, readSender } from "../base/typed-email.ts";
-import { readUrl } from "../base/typed-host.ts";
+import { readEmail, readSender } from "../base/readers/email.ts";
+import { readUrl } from "../base/readers/host.ts";
+import { orUndefined, readWholeNumber, tidy, visible } from "../base/readers/value.ts";
 import { keys, readBy, respelled } from "../base/validate.ts";
 
 export function integer(min: number, max: number) {

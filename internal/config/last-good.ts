@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import * as v from "valibot";
-import { writeAtomically } from "../base/atomic-write.ts";
+import { writeAtomically } from "../base/disk/atomic-write.ts";
 import { reasonOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Layout } from "./layout.ts";

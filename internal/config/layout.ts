@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync, mkdirSync, readdirSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join, resolve } from "node:path";
-import { writeAtomically } from "../base/atomic-write.ts";
+import { writeAtomically } from "../base/disk/atomic-write.ts";
 import { codeOf, WalnutError } from "../base/errors.ts";
 
 /** Where things live under the root. All paths are absolute. */

@@ -2,7 +2,7 @@ import { existsSync, lstatSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import * as v from "valibot";
 import { messageOf, WalnutError } from "../base/errors.ts";
-import { wordsIn } from "../base/typed.ts";
+import { wordsIn } from "../base/readers/value.ts";
 import { examine } from "../base/validate.ts";
 import { LastGood } from "./last-good.ts";
 import { defaultRoot, type Layout, layoutOf } from "./layout.ts";

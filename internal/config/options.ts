@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { type Reading, tidy, Unreadable, visible, wordAmong } from "../base/typed.ts";
-import { readIpAddress, readNetwork, readServer } from "../base/typed-host.ts";
+import { readIpAddress, readNetwork, readServer } from "../base/readers/host.ts";
+import { type Reading, tidy, Unreadable, visible, wordAmong } from "../base/readers/value.ts";
 import { commaListOf, oneOf, readBy, respelled } from "../base/validate.ts";
 import { ACME_OPTIONS } from "./acme-options.ts";
 import { integer, mailAccount, port, size, text, toggle } from "./fields.ts";

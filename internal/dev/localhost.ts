@@ -1,5 +1,5 @@
-import { isIpAddress } from "../base/hostname.ts";
-import { revised, type Visit } from "../base/visit.ts";
+import { revised, type Visit } from "../base/http/visit.ts";
+import { isIpAddress } from "../base/net/hostname.ts";
 import type { RouteTable } from "../sites/route-table.ts";
 
 const SUFFIX = ".localhost";

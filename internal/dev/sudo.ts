@@ -1,8 +1,8 @@
 import { lchownSync, lstatSync, mkdirSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { type Account, controllerOf, restartAs } from "../base/disk/ownership.ts";
 import { WalnutError } from "../base/errors.ts";
-import { type Account, controllerOf, restartAs } from "../base/ownership.ts";
 
 /** Root's cache is closed to the user, and the service's user has no home but the root. */
 function cacheFor({ uid, gid }: Account): string {

@@ -1,8 +1,8 @@
 import { write } from "node:fs";
 import { isatty } from "node:tty";
 import { codeOf } from "../base/errors.ts";
+import type { Observer } from "../base/http/visit.ts";
 import { log, printable } from "../base/log.ts";
-import type { Observer } from "../base/visit.ts";
 
 const STDOUT = 1;
 const FLUSH_AFTER = 100;

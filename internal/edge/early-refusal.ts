@@ -1,5 +1,5 @@
 import { SECOND } from "../base/clock.ts";
-import type { Answer } from "../base/visit.ts";
+import type { Answer } from "../base/http/visit.ts";
 
 const LINGER = 3 * SECOND;
 

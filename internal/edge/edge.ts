@@ -1,12 +1,12 @@
 import { SECOND } from "../base/clock.ts";
-import { errorReply } from "../base/error-reply.ts";
-import type { Answer, Handler, Observer, SocketHandlers, Visit } from "../base/visit.ts";
+import { errorReply } from "../base/http/error-reply.ts";
+import type { Answer, Handler, Observer, SocketHandlers, Visit } from "../base/http/visit.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { Options } from "../config/options.ts";
-import { Arrival, IDLE_SECONDS, type Server } from "./arrival.ts";
 import { afterUpload } from "./early-refusal.ts";
 import { ExtraPorts } from "./extra-ports.ts";
 import { listen, type Sharing, type Wish } from "./listen.ts";
+import { Arrival, IDLE_SECONDS, type Server } from "./socket-visit.ts";
 import { TlsNames, tlsOptions } from "./tls-names.ts";
 import { TrustedProxies } from "./trusted-proxies.ts";
 

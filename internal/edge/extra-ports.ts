@@ -1,6 +1,6 @@
 import { messageOf } from "../base/errors.ts";
-import { wildcardFor } from "../base/hostname.ts";
 import { log } from "../base/log.ts";
+import { wildcardFor } from "../base/net/hostname.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { TlsNames } from "./tls-names.ts";
 

@@ -1,6 +1,6 @@
 import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import type { Server } from "./arrival.ts";
+import type { Server } from "./socket-visit.ts";
 
 /** With workers, the main process is the first on a port and the others join it. */
 export type Sharing = "first" | "join";

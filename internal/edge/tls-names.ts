@@ -1,5 +1,5 @@
 import { createServer, type Server } from "node:https";
-import { isIpAddress } from "../base/hostname.ts";
+import { isIpAddress } from "../base/net/hostname.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
 
 // TLS 1.2 suites with forward secrecy and AEAD. Those of TLS 1.3 all qualify.

@@ -1,6 +1,6 @@
 import canonicalize from "canonicalize";
 import { messageOf, WalnutError } from "../base/errors.ts";
-import { MAX_JSON_DEPTH, nestsDeeperThan } from "../base/request-body.ts";
+import { MAX_JSON_DEPTH, nestsDeeperThan } from "../base/http/request-body.ts";
 
 /** A JSON value's bytes by RFC 8785. */
 export function canonicalJson(value: unknown): Buffer {

@@ -1,7 +1,7 @@
 // The library is heavy: import this file, and those that use it, lazily.
 import "@abraham/reflection";
 import { type JsonGeneralName, SubjectAlternativeNameExtension } from "@peculiar/x509";
-import { isIpAddress } from "../base/hostname.ts";
+import { isIpAddress } from "../base/net/hostname.ts";
 
 export * from "@peculiar/x509";
 

@@ -1,12 +1,12 @@
-import type { Authority } from "../auth/authority.ts";
 import { WalnutError } from "../base/errors.ts";
-import { SMALL_JSON_BYTES } from "../base/json-scan.ts";
-import { parsingCost } from "../base/parsed-body.ts";
-import { tooManyValues } from "../base/request-body.ts";
+import { SMALL_JSON_BYTES } from "../base/http/json-scan.ts";
+import { parsingCost } from "../base/http/parsed-body.ts";
+import { tooManyValues } from "../base/http/request-body.ts";
 import { formatBytes } from "../base/text.ts";
 import type { Grant } from "../capabilities/grant.ts";
 import type { Parcel } from "../sandbox/channel.ts";
 import type { DoorRequest } from "../sandbox/protocol.ts";
+import type { Authority } from "../tokens/authority.ts";
 
 /** The part of a package's memory that the bodies of requests may take. */
 const SHARE = 1 / 4;

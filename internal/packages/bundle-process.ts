@@ -1,7 +1,7 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
+import { isInside } from "../base/disk/paths.ts";
 import { messageOf } from "../base/errors.ts";
-import { isInside } from "../base/paths.ts";
 import { formatBytes } from "../base/text.ts";
 import { readManifest } from "../capabilities/manifest.ts";
 import { SUPPLIED_MODULES } from "../sandbox/supplied-modules.ts";

@@ -2,7 +2,7 @@
 // It has no switch for that, so these undo the effects.
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { isInside } from "../base/paths.ts";
+import { isInside } from "../base/disk/paths.ts";
 
 const MAX_BUILDS = 8;
 

@@ -3,8 +3,8 @@ import { mkdtempSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { devNull, tmpdir } from "node:os";
 import { dirname, join, relative, resolve } from "node:path";
 import * as v from "valibot";
+import { isInside, isReallyInside } from "../base/disk/paths.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
-import { isInside, isReallyInside } from "../base/paths.ts";
 import { validate } from "../base/validate.ts";
 import { readConfigText } from "../config/yaml-file.ts";
 

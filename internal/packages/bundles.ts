@@ -1,9 +1,9 @@
 import { existsSync, mkdirSync, realpathSync, renameSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { MINUTE } from "../base/clock.ts";
+import { folderStamp } from "../base/disk/folder-stamp.ts";
 import { isOutOfFiles, WalnutError } from "../base/errors.ts";
-import { folderStamp } from "../base/folder-stamp.ts";
-import { ownCommand } from "../base/own-binary.ts";
+import { ownCommand } from "../base/process/own-binary.ts";
 import { Slots } from "../base/slots.ts";
 import { formatBytes } from "../base/text.ts";
 import type { Manifest } from "../capabilities/manifest.ts";

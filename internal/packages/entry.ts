@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
+import { isInside } from "../base/disk/paths.ts";
 import { WalnutError } from "../base/errors.ts";
-import { isInside } from "../base/paths.ts";
 import type { Manifest } from "../capabilities/manifest.ts";
 
 const INDEX_FILES = ["index.ts", "index.js", "index.mjs", "index.cjs", "index.mts", "index.cts", "rest.js"];

@@ -1,14 +1,14 @@
 import * as v from "valibot";
-import type { Authority } from "../auth/authority.ts";
-import type { User } from "../auth/user.ts";
 import { MINUTE, SECOND } from "../base/clock.ts";
-import { publicError } from "../base/error-reply.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
-import { ownCommand } from "../base/own-binary.ts";
-import { collectorSettings } from "../base/runtime-tuning.ts";
+import { publicError } from "../base/http/error-reply.ts";
+import { ownCommand } from "../base/process/own-binary.ts";
+import { collectorSettings } from "../base/process/runtime-tuning.ts";
 import { validate } from "../base/validate.ts";
 import type { Grant } from "../capabilities/grant.ts";
 import { Channel, discardBody, type Parcel } from "../sandbox/channel.ts";
+import type { Authority } from "../tokens/authority.ts";
+import type { User } from "../tokens/user.ts";
 import { MemoryLimit, raiseOomScore, usageOf } from "./guest-memory.ts";
 
 const CHECK_EVERY = 100;

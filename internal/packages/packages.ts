@@ -1,6 +1,4 @@
 import { setImmediate } from "node:timers/promises";
-import type { Authority } from "../auth/authority.ts";
-import type { User } from "../auth/user.ts";
 import { codeOf, WalnutError } from "../base/errors.ts";
 import type { Caller } from "../capabilities/capability.ts";
 import { describeJob } from "../capabilities/events/timing.ts";
@@ -14,6 +12,8 @@ import type { RouteTable } from "../sites/route-table.ts";
 import type { StoredJob } from "../store/package-data/jobs.ts";
 import type { Scope } from "../store/package-data/scope.ts";
 import type { Store } from "../store/store.ts";
+import type { Authority } from "../tokens/authority.ts";
+import type { User } from "../tokens/user.ts";
 import { Background } from "./background.ts";
 import { Bundles } from "./bundles.ts";
 import type { Errand } from "./guest-process.ts";

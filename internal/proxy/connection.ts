@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
 import { SECOND } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
-import { socketPath } from "../base/socket-path.ts";
+import { socketPath } from "../base/net/socket-path.ts";
 import type { Upstream } from "../sites/content.ts";
 import { type ReplyListener, ReplyParser } from "./reply-parser.ts";
 

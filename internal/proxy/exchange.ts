@@ -1,9 +1,9 @@
 import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
-import { isEventStream, needsOpener, OPENER } from "../base/event-stream.ts";
+import { isEventStream, needsOpener, OPENER } from "../base/http/event-stream.ts";
+import { cutShort, gathered } from "../base/http/request-body.ts";
+import type { Visit } from "../base/http/visit.ts";
 import { log } from "../base/log.ts";
-import { cutShort, gathered } from "../base/request-body.ts";
-import type { Visit } from "../base/visit.ts";
 import type { Connection, ConnectionUser } from "./connection.ts";
 import { headersForClient } from "./forwarded-headers.ts";
 import type { Pool } from "./pool.ts";

@@ -1,4 +1,4 @@
-import type { Visit } from "../base/visit.ts";
+import type { Visit } from "../base/http/visit.ts";
 import { Exchange } from "./exchange.ts";
 import { headersForUpstream, upstreamPath } from "./forwarded-headers.ts";
 import { Pool } from "./pool.ts";

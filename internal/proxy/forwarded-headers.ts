@@ -1,5 +1,5 @@
-import { refuseClimbing } from "../base/path-readings.ts";
-import type { Visit } from "../base/visit.ts";
+import { refuseClimbing } from "../base/http/path-readings.ts";
+import type { Visit } from "../base/http/visit.ts";
 import type { Target } from "./target.ts";
 
 // RFC 9110, section 7.6.1. The edge has already answered an Expect.

@@ -1,5 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
-import type { HeaderRules } from "../base/header-rules.ts";
+import type { HeaderRules } from "../base/http/header-rules.ts";
 import type { Upstream } from "../sites/content.ts";
 
 /** Where and how one site forwards. */

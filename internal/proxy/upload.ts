@@ -1,5 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
-import type { FramedRequest } from "../base/request-body.ts";
+import type { FramedRequest } from "../base/http/request-body.ts";
 
 /** A request's body as the upstream is to get it. */
 export interface Upload {

@@ -1,7 +1,7 @@
 import { WalnutError } from "../base/errors.ts";
-import { socketPathInUrl } from "../base/socket-path.ts";
+import type { SocketHandlers, Visit } from "../base/http/visit.ts";
+import { socketPathInUrl } from "../base/net/socket-path.ts";
 import { describeWebSocketFailure } from "../base/system-errors.ts";
-import type { SocketHandlers, Visit } from "../base/visit.ts";
 import { headersForClient, headersForUpstream, itemsOf, upstreamPath } from "./forwarded-headers.ts";
 import { addressOf, type Target, upstreamError } from "./target.ts";
 

@@ -1,5 +1,5 @@
-import { checkJson, parseJson, readJsonBytes } from "../base/request-body.ts";
-import { bearerToken, type Visit } from "../base/visit.ts";
+import { checkJson, parseJson, readJsonBytes } from "../base/http/request-body.ts";
+import { bearerToken, type Visit } from "../base/http/visit.ts";
 import type { Site } from "../sites/site.ts";
 import { apiReply } from "./api-reply.ts";
 import { withCors } from "./cors.ts";

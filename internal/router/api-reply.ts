@@ -1,10 +1,10 @@
 import { isUtf8 } from "node:buffer";
 import { STATUS_CODES } from "node:http";
 import { type ErrorCode, WalnutError } from "../base/errors.ts";
-import { STREAM_TYPES } from "../base/event-stream.ts";
-import { SMALL_JSON_BYTES, scanJson } from "../base/json-scan.ts";
+import { STREAM_TYPES } from "../base/http/event-stream.ts";
+import { SMALL_JSON_BYTES, scanJson } from "../base/http/json-scan.ts";
+import { isJsonType, mediaType } from "../base/http/request-body.ts";
 import { log } from "../base/log.ts";
-import { isJsonType, mediaType } from "../base/request-body.ts";
 import type { PackageReply } from "../packages/packages.ts";
 import { type DoorParts, type Knock, replyWith } from "./door.ts";
 import { headersForClient } from "./door-headers.ts";

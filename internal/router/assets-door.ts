@@ -1,4 +1,4 @@
-import { bearerToken, type Visit } from "../base/visit.ts";
+import { bearerToken, type Visit } from "../base/http/visit.ts";
 import type { Site } from "../sites/site.ts";
 import { fileReply } from "../static/file-reply.ts";
 import { serveSession, sessionCookie } from "./assets-session.ts";

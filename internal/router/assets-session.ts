@@ -1,8 +1,8 @@
-import type { Tokens } from "../auth/tokens.ts";
 import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
-import { bearerToken } from "../base/visit.ts";
+import { bearerToken } from "../base/http/visit.ts";
 import type { Site } from "../sites/site.ts";
+import type { Tokens } from "../tokens/tokens.ts";
 
 /** A `__Host-` cookie covers every path, so sites mounted on one host need a name each. */
 function cookieName({ mount }: Site): string {

@@ -1,5 +1,5 @@
-import { errorReply } from "../base/error-reply.ts";
 import { WalnutError } from "../base/errors.ts";
+import { errorReply } from "../base/http/error-reply.ts";
 
 export interface CorsPolicy {
   allows(origin: string): boolean;

@@ -1,13 +1,14 @@
 // A request can last far longer than the check at its start. These read its site, grant and token again.
-import type { Authority } from "../auth/authority.ts";
-import { refusal } from "../auth/refusal.ts";
-import type { User } from "../auth/user.ts";
+
 import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
-import { STREAM_TYPES } from "../base/event-stream.ts";
-import { mediaType } from "../base/request-body.ts";
+import { STREAM_TYPES } from "../base/http/event-stream.ts";
+import { mediaType } from "../base/http/request-body.ts";
 import type { Body } from "../sandbox/channel.ts";
 import type { Site } from "../sites/site.ts";
+import type { Authority } from "../tokens/authority.ts";
+import { refusal } from "../tokens/refusal.ts";
+import type { User } from "../tokens/user.ts";
 import type { DoorParts, Knock } from "./door.ts";
 
 // The last is how cameras send video.

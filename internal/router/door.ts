@@ -1,16 +1,17 @@
 // What the api, assets and webhooks doors share.
-import { type Authority, replyWhileAuthorised, whileAuthorised } from "../auth/authority.ts";
-import type { Tokens } from "../auth/tokens.ts";
-import type { User } from "../auth/user.ts";
+
 import { WalnutError } from "../base/errors.ts";
-import { needsOpener, OPENER } from "../base/event-stream.ts";
-import type { Visit } from "../base/visit.ts";
+import { needsOpener, OPENER } from "../base/http/event-stream.ts";
+import type { Visit } from "../base/http/visit.ts";
 import type { PackageReply, Packages } from "../packages/packages.ts";
 import { type Body, discardBody } from "../sandbox/channel.ts";
 import type { DoorRequest } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { PackageDoor, RouteTable } from "../sites/route-table.ts";
 import type { Site } from "../sites/site.ts";
+import { type Authority, replyWhileAuthorised, whileAuthorised } from "../tokens/authority.ts";
+import type { Tokens } from "../tokens/tokens.ts";
+import type { User } from "../tokens/user.ts";
 import type { CorsPolicy } from "./cors.ts";
 import {
   type Credential,

@@ -1,8 +1,8 @@
 import { CHALLENGE_PATH } from "../acme/http-challenges.ts";
-import { errorReply } from "../base/error-reply.ts";
 import { WalnutError } from "../base/errors.ts";
-import { refuseClimbing } from "../base/path-readings.ts";
-import { type Answer, type Handler, revised, type Visit } from "../base/visit.ts";
+import { errorReply } from "../base/http/error-reply.ts";
+import { refuseClimbing } from "../base/http/path-readings.ts";
+import { type Answer, type Handler, revised, type Visit } from "../base/http/visit.ts";
 import { respelt } from "../sites/mounts.ts";
 import { siteAt } from "../sites/route-table.ts";
 import { apiDoor } from "./api-door.ts";

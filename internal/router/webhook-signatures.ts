@@ -2,8 +2,8 @@ import { isUtf8 } from "node:buffer";
 import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
-import { FORM_TYPE } from "../base/parsed-body.ts";
-import { mediaType } from "../base/request-body.ts";
+import { FORM_TYPE } from "../base/http/parsed-body.ts";
+import { mediaType } from "../base/http/request-body.ts";
 import type { WebhookSigner } from "../capabilities/grant.ts";
 
 // The most that is sorted or rewritten before its sender is known.

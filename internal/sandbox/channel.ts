@@ -1,5 +1,5 @@
 import { isErrorCode, WalnutError } from "../base/errors.ts";
-import { collectBeforeParsing } from "../base/runtime-tuning.ts";
+import { collectBeforeParsing } from "../base/process/runtime-tuning.ts";
 import { formatBytes } from "../base/text.ts";
 import { BorrowedStreams } from "./borrowed-streams.ts";
 import { encodeFrame, frameReader, headCost } from "./frames.ts";

@@ -1,4 +1,4 @@
-import { contentOf } from "../base/content-coding.ts";
+import { contentOf } from "../base/http/content-coding.ts";
 
 /** A webhook that came compressed. Its bytes stay as they were sent, and what is read as text is inflated first. */
 export class CompressedRequest extends Request {

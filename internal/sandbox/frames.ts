@@ -1,5 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
-import { SMALL_JSON_BYTES, scanJson } from "../base/json-scan.ts";
+import { SMALL_JSON_BYTES, scanJson } from "../base/http/json-scan.ts";
 import { formatBytes } from "../base/text.ts";
 
 const MAX_FRAME_BYTES = 16 * 1024 * 1024;

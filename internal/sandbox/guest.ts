@@ -1,5 +1,5 @@
 import { messageOf, WalnutError } from "../base/errors.ts";
-import { collectOften } from "../base/runtime-tuning.ts";
+import { collectOften } from "../base/process/runtime-tuning.ts";
 import { Channel, type Parcel } from "./channel.ts";
 import { captureConsole } from "./console.ts";
 import { createEnv } from "./env/env.ts";

@@ -1,4 +1,4 @@
-import { cutShort } from "../base/request-body.ts";
+import { cutShort } from "../base/http/request-body.ts";
 
 const MAX_CHUNK = 1024 * 1024;
 

@@ -1,5 +1,5 @@
-import { isJsonType, mediaType } from "../base/request-body.ts";
-import { collectBeforeParsing } from "../base/runtime-tuning.ts";
+import { isJsonType, mediaType } from "../base/http/request-body.ts";
+import { collectBeforeParsing } from "../base/process/runtime-tuning.ts";
 import type { Body, Parcel } from "./channel.ts";
 import { CompressedRequest } from "./compressed-request.ts";
 import { FILE_HEADER } from "./env/files.ts";

@@ -1,9 +1,9 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { dirname } from "node:path";
-import { writeAtomically } from "../base/atomic-write.ts";
+import { writeAtomically } from "../base/disk/atomic-write.ts";
+import { asOwnerOf, otherOwnerOf } from "../base/disk/ownership.ts";
+import { isInside } from "../base/disk/paths.ts";
 import { codeOf, WalnutError } from "../base/errors.ts";
-import { asOwnerOf, otherOwnerOf } from "../base/ownership.ts";
-import { isInside } from "../base/paths.ts";
 import { createLayout, type Layout, layoutOf } from "../config/layout.ts";
 import { lockRoot } from "../store/root-lock.ts";
 import { launchd } from "./launchd.ts";

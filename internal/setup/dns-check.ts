@@ -1,7 +1,7 @@
 import * as v from "valibot";
-import { addressesOf, ownAddresses } from "../base/dns.ts";
-import { isIpAddress } from "../base/hostname.ts";
-import { parseDomain } from "../base/typed-host.ts";
+import { addressesOf, ownAddresses } from "../base/net/dns.ts";
+import { isIpAddress } from "../base/net/hostname.ts";
+import { parseDomain } from "../base/readers/host.ts";
 import { tlsModeFor } from "../certs/source.ts";
 import type { Options } from "../config/options.ts";
 import { RouteTable } from "../sites/route-table.ts";

@@ -1,10 +1,10 @@
 import { hostname } from "node:os";
-import { ownAddresses } from "../base/dns.ts";
 import { WalnutError } from "../base/errors.ts";
-import { readJson } from "../base/request-body.ts";
+import { readJson } from "../base/http/request-body.ts";
+import { bearerToken, type Handler, type Visit } from "../base/http/visit.ts";
+import { webAsset, webFile } from "../base/http/web-page.ts";
+import { ownAddresses } from "../base/net/dns.ts";
 import { validate } from "../base/validate.ts";
-import { bearerToken, type Handler, type Visit } from "../base/visit.ts";
-import { webAsset, webFile } from "../base/web-page.ts";
 import type { Options } from "../config/options.ts";
 import type { RouterParts } from "../router/router.ts";
 import { checkDns } from "./dns-check.ts";

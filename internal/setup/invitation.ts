@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { ownAddresses } from "../base/dns.ts";
+import { ownAddresses } from "../base/net/dns.ts";
 
 export const invitationSchema = v.object({ links: v.array(v.string()), curl: v.string() });
 export type Invitation = v.InferOutput<typeof invitationSchema>;

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Layout } from "../config/layout.ts";
-import { parseSiteName } from "../sites/site-name.ts";
+import { parseSiteName } from "../config/site-name.ts";
 
 function welcomePage(domain: string): string {
   const name = Bun.escapeHTML(domain);

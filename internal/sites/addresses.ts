@@ -1,6 +1,6 @@
+import type { SiteName } from "../config/site-name.ts";
 import type { PackageDoor } from "./route-table.ts";
 import type { Site } from "./site.ts";
-import type { SiteName } from "./site-name.ts";
 
 /** The URLs at which the outside world reaches this Walnut. */
 export class Addresses {

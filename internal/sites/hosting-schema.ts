@@ -1,7 +1,7 @@
 import * as v from "valibot";
-import { isPrivateName } from "../base/hostname.ts";
-import { orUndefined, type Reading, Unreadable, visible } from "../base/typed.ts";
-import { readPlace, readUrl } from "../base/typed-host.ts";
+import { isPrivateName } from "../base/net/hostname.ts";
+import { readPlace, readUrl } from "../base/readers/host.ts";
+import { orUndefined, type Reading, Unreadable, visible } from "../base/readers/value.ts";
 import { commaListOf, readBy } from "../base/validate.ts";
 import { duration, port, text, toggle } from "../config/fields.ts";
 import { isPackageId } from "../config/package-id.ts";

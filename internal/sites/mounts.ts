@@ -1,5 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
-import { folded, isBelow, normalisedPath } from "../base/path-readings.ts";
+import { folded, isBelow, normalisedPath } from "../base/http/path-readings.ts";
 import type { Site } from "./site.ts";
 
 /** The pages sites that share a host. */

@@ -1,16 +1,16 @@
 import { join } from "node:path";
 import * as v from "valibot";
-import { isIpAddress } from "../base/hostname.ts";
-import { isBelow } from "../base/path-readings.ts";
+import { isBelow } from "../base/http/path-readings.ts";
+import { isIpAddress } from "../base/net/hostname.ts";
 import type { Mistake, Path } from "../base/validate.ts";
 import type { Layout } from "../config/layout.ts";
 import { isPackageId } from "../config/package-id.ts";
 import { type Secrets, withSecrets } from "../config/secret-refs.ts";
+import type { SiteName } from "../config/site-name.ts";
 import { readConfigText, YamlFile } from "../config/yaml-file.ts";
 import { contentOf, holdsWalnutsOwn } from "./content.ts";
 import { CONTENT_KEYS } from "./hosting-schema.ts";
 import type { Site } from "./site.ts";
-import type { SiteName } from "./site-name.ts";
 import { type SiteSettings, siteSchema } from "./site-schema.ts";
 
 /** What stands in sites/ for one site: a file, a folder, or both. */

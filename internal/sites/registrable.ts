@@ -1,4 +1,4 @@
-import { isPrivateName } from "../base/hostname.ts";
+import { isPrivateName } from "../base/net/hostname.ts";
 
 /** True for `example.com` and `example.co.uk`, and false for `blog.example.com`. */
 export function isRegistrable(host: string): boolean {

@@ -1,5 +1,5 @@
-import { isIpAddress, wildcardFor } from "../base/hostname.ts";
-import { isBelow } from "../base/path-readings.ts";
+import { isBelow } from "../base/http/path-readings.ts";
+import { isIpAddress, wildcardFor } from "../base/net/hostname.ts";
 import { Mounts } from "./mounts.ts";
 import { isRegistrable } from "./registrable.ts";
 import type { Site } from "./site.ts";

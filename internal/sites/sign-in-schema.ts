@@ -1,11 +1,11 @@
 import * as v from "valibot";
-import { canonicalEmail, namesOneMailbox } from "../auth/email.ts";
-import { isSafeKeySource, issuerName } from "../auth/issuer-url.ts";
-import { orUndefined, tidy, visible } from "../base/typed.ts";
-import { readEmail } from "../base/typed-email.ts";
-import { readHost } from "../base/typed-host.ts";
+import { readEmail } from "../base/readers/email.ts";
+import { readHost } from "../base/readers/host.ts";
+import { orUndefined, tidy, visible } from "../base/readers/value.ts";
 import { commaListOf, keys, listOf, respelled } from "../base/validate.ts";
 import { integer, text } from "../config/fields.ts";
+import { canonicalEmail, namesOneMailbox } from "../tokens/email.ts";
+import { isSafeKeySource, issuerName } from "../tokens/issuer-url.ts";
 
 /** `anyone`, `nobody`, an address, or a domain with `@` in front. Anything else gives nothing. */
 function signupRule(written: string): string | undefined {

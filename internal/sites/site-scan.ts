@@ -1,9 +1,9 @@
 import { lstatSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { isLitter, parseSiteName, type SiteName } from "../config/site-name.ts";
 import { cannotRead } from "../config/yaml-file.ts";
 import { appFileIn } from "./content.ts";
 import type { SiteEntries } from "./read-site.ts";
-import { isLitter, parseSiteName, type SiteName } from "./site-name.ts";
 
 export interface Found extends SiteEntries {
   name: SiteName;

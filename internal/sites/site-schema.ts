@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { tidy } from "../base/typed.ts";
+import { tidy } from "../base/readers/value.ts";
 import { commaListOf, keys, respelled } from "../base/validate.ts";
 import { accountKeys, grantSchema } from "../capabilities/grant.ts";
 import { httpUrl } from "../config/fields.ts";

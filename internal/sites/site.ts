@@ -1,6 +1,6 @@
 import type { Grant } from "../capabilities/grant.ts";
+import type { SiteName } from "../config/site-name.ts";
 import type { Content } from "./content.ts";
-import type { SiteName } from "./site-name.ts";
 import type { SiteSettings } from "./site-schema.ts";
 
 /** One site, as last read without a mistake. A change makes a new object. */

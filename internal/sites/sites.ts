@@ -5,11 +5,11 @@ import { log } from "../base/log.ts";
 import { LastGood } from "../config/last-good.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Secrets } from "../config/secret-refs.ts";
+import type { SiteName } from "../config/site-name.ts";
 import { cannotRead } from "../config/yaml-file.ts";
 import { readSite, siteText } from "./read-site.ts";
 import { RouteTable } from "./route-table.ts";
 import type { Site } from "./site.ts";
-import type { SiteName } from "./site-name.ts";
 import { type Found, scanSites } from "./site-scan.ts";
 
 // Editors save in several steps; reading between them would see a missing or empty file.

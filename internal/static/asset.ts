@@ -1,9 +1,9 @@
 import { isUtf8 } from "node:buffer";
 import { access, constants } from "node:fs/promises";
 import { SECOND } from "../base/clock.ts";
-import { applyHeaderRules, type HeaderRules } from "../base/header-rules.ts";
+import { applyHeaderRules, type HeaderRules } from "../base/http/header-rules.ts";
 import { isCompressible, mediaTypeOf } from "../base/http/media-types.ts";
-import { Turns } from "../base/turns.ts";
+import { Turns } from "../base/locks.ts";
 import { cacheControlFor } from "./cache-policy.ts";
 import { type DiskFile, inside, stampOf, validatorHeaders, validatorsOf } from "./disk-file.ts";
 import { acceptedEncodings, compress, ENCODINGS, ENDINGS, type Encoding } from "./encodings.ts";

@@ -1,9 +1,9 @@
 import { realpathSync, type Stats, statSync } from "node:fs";
 import { join, sep } from "node:path";
 import { SECOND } from "../base/clock.ts";
+import { isHidden } from "../base/disk/publishable.ts";
 import { codeOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { isHidden } from "../base/publishable.ts";
 import type { Validators } from "./preconditions.ts";
 
 export interface DiskFile {

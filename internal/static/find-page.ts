@@ -1,5 +1,5 @@
+import { isHidden } from "../base/disk/publishable.ts";
 import { isMedia } from "../base/http/media-types.ts";
-import { isHidden } from "../base/publishable.ts";
 import { type Source, sourceAt } from "./asset.ts";
 import { inside } from "./disk-file.ts";
 

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { codeOf, isOutOfFiles, messageOf } from "../base/errors.ts";
-import { applyHeaderRules, type HeaderRules } from "../base/header-rules.ts";
+import { applyHeaderRules, type HeaderRules } from "../base/http/header-rules.ts";
+import { plainReply } from "../base/http/plain-reply.ts";
+import type { Visit } from "../base/http/visit.ts";
 import { log } from "../base/log.ts";
-import { plainReply } from "../base/plain-reply.ts";
-import type { Visit } from "../base/visit.ts";
 import { Asset, isStreamed, type Source } from "./asset.ts";
 import { findPage, isNavigation, nameOf, type Redirect } from "./find-page.ts";
 import { MemoryBudget, type Tenant } from "./memory-budget.ts";

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
-import { writeAtomically } from "../base/atomic-write.ts";
+import { writeAtomically } from "../base/disk/atomic-write.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Contents } from "./sql.ts";
 import { STANDBY, tryPeek } from "./sqlite-file.ts";

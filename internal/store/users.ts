@@ -1,4 +1,4 @@
-import { tidy } from "../base/typed.ts";
+import { tidy } from "../base/readers/value.ts";
 import { endSessionsOf } from "./sessions.ts";
 import type { Sql } from "./sql.ts";
 

@@ -2,8 +2,8 @@
 import { Database } from "bun:sqlite";
 import { chmodSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
+import { flush, flushFolder } from "../base/disk/flush.ts";
 import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
-import { flush, flushFolder } from "../base/flush.ts";
 import type { Layout } from "../config/layout.ts";
 import { refuseNewer } from "./migrations.ts";
 import { openDatabase, postgresLabel } from "./open.ts";

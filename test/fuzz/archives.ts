@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSy
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import * as fc from "fast-check";
-import { listFolder, unpackArchive } from "../../internal/base/archive.ts";
+import { listFolder, unpackArchive } from "../../internal/base/archive/archive.ts";
 import { tarOf, zipOf } from "./archive-writers.ts";
 import { attempt } from "./checks.ts";
 import { bytesOf, chunked, chunkSizes, edits, latin1, mutate, oneByte } from "./mutation.ts";

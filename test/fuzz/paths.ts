@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { posix } from "node:path";
 import * as fc from "fast-check";
-import { folded, readingsOf, refuseClimbing } from "../../internal/base/path-readings.ts";
+import { folded, readingsOf, refuseClimbing } from "../../internal/base/http/path-readings.ts";
 import { isPublicPath, normalisePath, packagePath } from "../../internal/router/door-path.ts";
 import { nameOf } from "../../internal/static/find-page.ts";
 import { attempt, linearTime } from "./checks.ts";

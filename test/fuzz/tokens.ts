@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { DAY } from "../../internal/base/clock.ts";
-import { bearerToken } from "../../internal/base/visit.ts";
+import { bearerToken } from "../../internal/base/http/visit.ts";
 import { attempt, linearTime } from "./checks.ts";
 import { tokens } from "./issuer.ts";
 import { edits, mutate } from "./mutation.ts";

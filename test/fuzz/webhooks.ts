@@ -7,7 +7,7 @@ import { Webhook } from "standardwebhooks";
 import Stripe from "stripe";
 import { getExpectedBodyHash, getExpectedTwilioSignature } from "twilio/lib/webhooks/webhooks.js";
 import { MINUTE, SECOND } from "../../internal/base/clock.ts";
-import { parseBody } from "../../internal/base/parsed-body.ts";
+import { parseBody } from "../../internal/base/http/parsed-body.ts";
 import { verifySignature } from "../../internal/router/webhook-signatures.ts";
 import { attempt, linearTime } from "./checks.ts";
 import { bytesOf, edits, headerValue, latin1, mutate } from "./mutation.ts";

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { recordsIn, resolverAt } from "../../internal/base/dns.ts";
+import { recordsIn, resolverAt } from "../../internal/base/net/dns.ts";
 import { atEnd, freePort, tempFolder, until, which, writeFiles } from "./basics.ts";
 
 /** A real authoritative server for `example.com`, which takes updates signed with the TSIG key `walnut`. */

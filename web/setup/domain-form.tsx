@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { tidy } from "../../internal/base/typed.ts";
+import { tidy } from "../../internal/base/readers/value.ts";
 import { callInit, type DnsCheck, type Progress, Refusal, usePoll } from "./api.ts";
 import { DnsRecords } from "./dns-records.tsx";
 

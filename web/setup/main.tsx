@@ -1,7 +1,7 @@
 import { type JSX, render } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { type Progress, Refusal, usePoll } from "./api.ts";
-import { Arrivals } from "./arrivals.tsx";
+import { Arrivals } from "./certificate-progress.tsx";
 import { DomainForm } from "./domain-form.tsx";
 import { TokenForm } from "./token-form.tsx";
 

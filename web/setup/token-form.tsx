@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { tidy } from "../../internal/base/typed.ts";
+import { tidy } from "../../internal/base/readers/value.ts";
 
 export function TokenForm({ refused, onToken }: { refused: boolean; onToken(token: string): void }): JSX.Element {
   const [typed, setTyped] = useState("");

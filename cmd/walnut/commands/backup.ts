@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import type { Command } from "commander";
+import { backupTarget, type Saved, saveBackup } from "../../../internal/backup/backup-file.ts";
+import { asOwnerOf } from "../../../internal/base/disk/ownership.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
-import { asOwnerOf } from "../../../internal/base/ownership.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
 import { requireRoot } from "../../../internal/config/layout.ts";
-import { backupTarget, type Saved, saveBackup } from "../../../internal/maintenance/backup-file.ts";
 import { pastOf } from "../../../internal/store/root-marker.ts";
 import { lookAtAdmin } from "../local-admin.ts";
 import { sourcesOf } from "../option-flags.ts";

@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { Command } from "commander";
-import { writeAtomically } from "../../../internal/base/atomic-write.ts";
 import { formatTime } from "../../../internal/base/clock.ts";
+import { writeAtomically } from "../../../internal/base/disk/atomic-write.ts";
 import { reasonOf, WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
 import { byCause } from "../../../internal/base/same-cause.ts";

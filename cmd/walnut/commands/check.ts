@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { Findings } from "../../../internal/admin/routes/check.ts";
+import type { Findings } from "../../../internal/doctor/check-routes.ts";
 import { ask } from "../local-admin.ts";
 import { counted, print, printJson } from "../print.ts";
 

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import * as v from "valibot";
+import { becomeOwnerOf } from "../../../internal/base/disk/ownership.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
-import { becomeOwnerOf } from "../../../internal/base/ownership.ts";
 import { createLayout, requireRoot } from "../../../internal/config/layout.ts";
 import { postgresUrl } from "../../../internal/config/options.ts";
 import { sourcesOf } from "../option-flags.ts";

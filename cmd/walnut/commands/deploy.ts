@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import type { Published } from "../../../internal/admin/routes/releases.ts";
+import { LeftOut } from "../../../internal/base/disk/publishable.ts";
 import { printable } from "../../../internal/base/log.ts";
-import { LeftOut } from "../../../internal/base/publishable.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
+import type { Published } from "../../../internal/deploy/routes.ts";
 import { counted, print, printJson } from "../print.ts";
 import { addServerOption, withServer } from "../remote-admin.ts";
 import { sitePath } from "../site-path.ts";

@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import { ADMIN_PREFIX } from "../../../internal/admin/route.ts";
-import type { Findings } from "../../../internal/admin/routes/check.ts";
 import { develop, tourOf } from "../../../internal/appliance/dev.ts";
 import { log } from "../../../internal/base/log.ts";
 import { type DevWish, projectAt } from "../../../internal/dev/project.ts";
 import { leaveRootFor } from "../../../internal/dev/sudo.ts";
+import type { Findings } from "../../../internal/doctor/check-routes.ts";
 import { flagsOf } from "../option-flags.ts";
 import { columns, print } from "../print.ts";
 

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { Finding } from "../../../internal/certs/doctor/finding.ts";
+import type { Finding } from "../../../internal/doctor/finding.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
 

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { messageOf, WalnutError } from "../../../internal/base/errors.ts";
-import { parseDomain } from "../../../internal/base/typed-host.ts";
-import type { DomainChange } from "../../../internal/maintenance/domain-routes.ts";
+import { parseDomain } from "../../../internal/base/readers/host.ts";
+import type { DomainChange } from "../../../internal/setup/domain-routes.ts";
 import { ask } from "../local-admin.ts";
 import { inFlagWords } from "../owner-flags.ts";
 import { print } from "../print.ts";

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { messageOf } from "../../../internal/base/errors.ts";
-import type { Findings } from "../../../internal/move-in/findings.ts";
-import { type Destination, type Step, stepsFor } from "../../../internal/move-in/steps.ts";
-import { survey } from "../../../internal/move-in/survey.ts";
+import type { Findings } from "../../../internal/importer/findings.ts";
+import { type Destination, type Step, stepsFor } from "../../../internal/importer/steps.ts";
+import { survey } from "../../../internal/importer/survey.ts";
 import type { SetupState } from "../../../internal/setup/routes.ts";
 import { withAdmin } from "../local-admin.ts";
 import { sourcesOf } from "../option-flags.ts";

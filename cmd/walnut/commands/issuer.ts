@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { Rotation } from "../../../internal/admin/routes/issuer.ts";
+import type { Rotation } from "../../../internal/sign-in/issuer-routes.ts";
 import { ask } from "../local-admin.ts";
 import { counted, print } from "../print.ts";
 

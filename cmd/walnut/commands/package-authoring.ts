@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
+import { become, becomeOwnerOf, controllerOf } from "../../../internal/base/disk/ownership.ts";
 import { reasonOf, WalnutError } from "../../../internal/base/errors.ts";
-import { become, becomeOwnerOf, controllerOf } from "../../../internal/base/ownership.ts";
 import { createLayout } from "../../../internal/config/layout.ts";
 import { isPackageId } from "../../../internal/config/package-id.ts";
 import { sourcesOf } from "../option-flags.ts";

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import type { GrantReview } from "../../../internal/admin/routes/grants.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
 import { CAPABILITIES } from "../../../internal/capabilities/registry.ts";
+import type { GrantReview } from "../../../internal/packages/grant-routes.ts";
 import { words } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print } from "../print.ts";

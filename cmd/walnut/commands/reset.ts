@@ -1,8 +1,8 @@
 import type { Command } from "commander";
+import { reset } from "../../../internal/backup/reset.ts";
+import { becomeOwnerOf } from "../../../internal/base/disk/ownership.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
-import { becomeOwnerOf } from "../../../internal/base/ownership.ts";
-import { reset } from "../../../internal/maintenance/reset.ts";
 import { sourcesOf } from "../option-flags.ts";
 import { print } from "../print.ts";
 

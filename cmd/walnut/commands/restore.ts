@@ -1,8 +1,8 @@
 import { open } from "node:fs/promises";
 import type { Command } from "commander";
+import { restore } from "../../../internal/backup/restore.ts";
+import { becomeOwnerOf } from "../../../internal/base/disk/ownership.ts";
 import { reasonOf, WalnutError } from "../../../internal/base/errors.ts";
-import { becomeOwnerOf } from "../../../internal/base/ownership.ts";
-import { restore } from "../../../internal/maintenance/restore.ts";
 import { sourcesOf } from "../option-flags.ts";
 import { print } from "../print.ts";
 

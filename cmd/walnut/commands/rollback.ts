@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import type { RolledBack } from "../../../internal/admin/routes/releases.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
-import type { Release } from "../../../internal/sites/releases.ts";
+import type { Release } from "../../../internal/deploy/releases.ts";
+import type { RolledBack } from "../../../internal/deploy/routes.ts";
 import { wholeNumber } from "../flag-values.ts";
 import { lookAtAdmin } from "../local-admin.ts";
 import { columns, counted, print, printJson } from "../print.ts";

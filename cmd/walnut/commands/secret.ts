@@ -1,9 +1,9 @@
 import type { Command } from "commander";
-import { type ListedSecret, MAX_SECRET_LENGTH, secretName } from "../../../internal/admin/routes/secrets.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
-import { readStream } from "../../../internal/base/request-body.ts";
+import { readStream } from "../../../internal/base/http/request-body.ts";
 import { decodeText } from "../../../internal/base/text.ts";
 import { examine } from "../../../internal/base/validate.ts";
+import { type ListedSecret, MAX_SECRET_LENGTH, secretName } from "../../../internal/sites/secret-routes.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
 

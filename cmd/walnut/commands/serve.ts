@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { serve } from "../../../internal/appliance/serve.ts";
+import { restartAsOwnerOf } from "../../../internal/base/disk/ownership.ts";
 import { log } from "../../../internal/base/log.ts";
-import { restartAsOwnerOf } from "../../../internal/base/ownership.ts";
 import type { SetupState } from "../../../internal/setup/routes.ts";
 import { printInvitation } from "../invitation.ts";
 import { ask } from "../local-admin.ts";

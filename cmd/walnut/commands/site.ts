@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
-import type { SiteSummary } from "../../../internal/admin/routes/sites.ts";
 import { CONTENT_KEYS } from "../../../internal/sites/hosting-schema.ts";
+import type { SiteSummary } from "../../../internal/sites/routes.ts";
 import { wholeNumber, words } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { Status } from "../../../internal/admin/routes/status.ts";
+import type { Status } from "../../../internal/monitoring/status.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
 

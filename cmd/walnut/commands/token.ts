@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import type { Eviction } from "../../../internal/admin/routes/issuer.ts";
-import type { TokenRecord } from "../../../internal/admin/routes/tokens.ts";
 import { formatTime, parseDuration } from "../../../internal/base/clock.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
+import type { Eviction } from "../../../internal/sign-in/issuer-routes.ts";
+import type { TokenRecord } from "../../../internal/sign-in/token-routes.ts";
 import { ask } from "../local-admin.ts";
 import { columns, counted, print, printJson } from "../print.ts";
 

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { UserSummary } from "../../../internal/admin/routes/users.ts";
+import type { UserSummary } from "../../../internal/sign-in/routes.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
 

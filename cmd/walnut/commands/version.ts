@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { VERSION } from "../../../internal/base/own-binary.ts";
+import { VERSION } from "../../../internal/base/process/own-binary.ts";
 import { print } from "../print.ts";
 
 export function define(command: Command): void {

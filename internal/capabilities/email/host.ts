@@ -1,10 +1,10 @@
 import * as v from "valibot";
 import { WalnutError } from "../../base/errors.ts";
 import { printable } from "../../base/log.ts";
-import { type SentMail, sendMail } from "../../base/mail.ts";
+import { type SentMail, sendMail } from "../../base/net/mail.ts";
+import { readEmail } from "../../base/readers/email.ts";
+import { orUndefined } from "../../base/readers/value.ts";
 import { formatBytes } from "../../base/text.ts";
-import { orUndefined } from "../../base/typed.ts";
-import { readEmail } from "../../base/typed-email.ts";
 import { keys, listOf } from "../../base/validate.ts";
 import { type HostParts, type Methods, method } from "../capability.ts";
 import { dailyQuota } from "../daily-quota.ts";

@@ -1,7 +1,7 @@
 import { lookup } from "node:dns/promises";
-import { addressesOf } from "../../base/dns.ts";
 import { codeOf, WalnutError } from "../../base/errors.ts";
-import { isIpAddress } from "../../base/hostname.ts";
+import { addressesOf } from "../../base/net/dns.ts";
+import { isIpAddress } from "../../base/net/hostname.ts";
 import { type Caller, requireCapability } from "../capability.ts";
 import { entryFor, permittedTargets } from "./destination.ts";
 

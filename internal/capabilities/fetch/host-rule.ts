@@ -1,6 +1,6 @@
-import { isIpAddress } from "../../base/hostname.ts";
-import { orUndefined, tidy } from "../../base/typed.ts";
-import { readPattern } from "../../base/typed-host.ts";
+import { isIpAddress } from "../../base/net/hostname.ts";
+import { readPattern } from "../../base/readers/host.ts";
+import { orUndefined, tidy } from "../../base/readers/value.ts";
 
 /** One entry of a grant's `fetch.hosts`. */
 export interface HostRule {

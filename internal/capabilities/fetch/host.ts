@@ -1,11 +1,11 @@
 import * as v from "valibot";
-import { whileAuthorised } from "../../auth/authority.ts";
 import { SECOND } from "../../base/clock.ts";
 import { WalnutError } from "../../base/errors.ts";
-import { readStream, tooLarge } from "../../base/request-body.ts";
+import { readStream, tooLarge } from "../../base/http/request-body.ts";
 import { Slots } from "../../base/slots.ts";
 import { formatBytes } from "../../base/text.ts";
 import { keys, oneOf } from "../../base/validate.ts";
+import { whileAuthorised } from "../../tokens/authority.ts";
 import { type Body, type Caller, type HostParts, type Methods, method, WithBody } from "../capability.ts";
 import { dailyQuota } from "../daily-quota.ts";
 import { entryFor } from "./destination.ts";

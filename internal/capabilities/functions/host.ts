@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { MINUTE } from "../../base/clock.ts";
 import { WalnutError } from "../../base/errors.ts";
-import { MAX_JSON_BYTES } from "../../base/request-body.ts";
+import { MAX_JSON_BYTES } from "../../base/http/request-body.ts";
 import { keys } from "../../base/validate.ts";
 import { packageId } from "../../config/package-id.ts";
 import { type Caller, type HostParts, type Methods, method } from "../capability.ts";

@@ -1,7 +1,7 @@
 import { open } from "node:fs/promises";
 import { MINUTE, SECOND } from "../../base/clock.ts";
 import { codeOf, messageOf, WalnutError } from "../../base/errors.ts";
-import { readStream } from "../../base/request-body.ts";
+import { readStream } from "../../base/http/request-body.ts";
 import { decodeText, formatBytes } from "../../base/text.ts";
 import { shownUrl } from "./source.ts";
 

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { getCACertificates } from "node:tls";
-import { listFolder } from "../../base/archive.ts";
+import { listFolder } from "../../base/archive/archive.ts";
 import { SECOND } from "../../base/clock.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { formatBytes } from "../../base/text.ts";

@@ -1,8 +1,8 @@
 // Import this file lazily: it brings the archive libraries.
 import { basename, dirname, join } from "node:path";
+import { type Staging, stageIn } from "../../base/disk/staging.ts";
 import { WalnutError } from "../../base/errors.ts";
-import { type Staging, stageIn } from "../../base/staging.ts";
-import { Turns } from "../../base/turns.ts";
+import { Turns } from "../../base/locks.ts";
 import type { Layout } from "../../config/layout.ts";
 import type { Options } from "../../config/options.ts";
 import { isPackageId } from "../../config/package-id.ts";

@@ -1,10 +1,10 @@
 import { existsSync, lstatSync, readlinkSync, realpathSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import * as v from "valibot";
-import { listFolder, unpackArchive } from "../../base/archive.ts";
-import { linkProblem } from "../../base/archive-links.ts";
+import { listFolder, unpackArchive } from "../../base/archive/archive.ts";
+import { linkProblem } from "../../base/archive/links.ts";
+import { isHiddenInPackage, MAX_ENTRIES } from "../../base/disk/publishable.ts";
 import { WalnutError } from "../../base/errors.ts";
-import { isHiddenInPackage, MAX_ENTRIES } from "../../base/publishable.ts";
 import { validate } from "../../base/validate.ts";
 import { readManifest } from "../../capabilities/manifest.ts";
 import { isPackageId } from "../../config/package-id.ts";

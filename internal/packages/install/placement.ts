@@ -1,7 +1,7 @@
 import { mkdirSync, renameSync } from "node:fs";
 import { join } from "node:path";
+import { exchange } from "../../base/disk/exchange.ts";
 import { messageOf, WalnutError } from "../../base/errors.ts";
-import { exchange } from "../../base/exchange.ts";
 import { type Layout, layoutOf } from "../../config/layout.ts";
 import { Bundles } from "../bundles.ts";
 import { PARTS } from "./catalogue.ts";

@@ -4,10 +4,10 @@ import { createWriteStream, existsSync, readFileSync, realpathSync, renameSync, 
 import { basename, dirname, join, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import * as v from "valibot";
-import { type ArchiveItem, listFolder, packArchive } from "../../base/archive.ts";
-import { writeAtomically } from "../../base/atomic-write.ts";
+import { type ArchiveItem, listFolder, packArchive } from "../../base/archive/archive.ts";
+import { writeAtomically } from "../../base/disk/atomic-write.ts";
+import { stageIn } from "../../base/disk/staging.ts";
 import { messageOf, WalnutError } from "../../base/errors.ts";
-import { stageIn } from "../../base/staging.ts";
 import { decodeText } from "../../base/text.ts";
 import { validate } from "../../base/validate.ts";
 import { isPackageId } from "../../config/package-id.ts";

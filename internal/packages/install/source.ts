@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { WalnutError } from "../../base/errors.ts";
-import { canonicalHost } from "../../base/hostname.ts";
+import { canonicalHost } from "../../base/net/hostname.ts";
 import { isPackageId } from "../../config/package-id.ts";
 
 export interface PackageName {

@@ -1,6 +1,6 @@
-import { errorReply } from "../../base/error-reply.ts";
 import { WalnutError } from "../../base/errors.ts";
-import { parseBody } from "../../base/parsed-body.ts";
+import { errorReply } from "../../base/http/error-reply.ts";
+import { parseBody } from "../../base/http/parsed-body.ts";
 import type { Attachment, Outside } from "../types/index.ts";
 import { fetchThrough } from "./fetch.ts";
 import type { HostCall } from "./host-call.ts";

@@ -1,9 +1,9 @@
 // Runs a package of the original Walnut, whose rest.js exports `create(conf, deps, app)`, on top of `env`.
 import express, { type Express, type Request as ExpressRequest, type Response as ExpressResponse } from "express";
-import { errorReply } from "../../base/error-reply.ts";
 import { codeOf, WalnutError } from "../../base/errors.ts";
-import { parseBody } from "../../base/parsed-body.ts";
-import { signedPathsOver } from "../../base/signed-paths.ts";
+import { errorReply } from "../../base/http/error-reply.ts";
+import { parseBody } from "../../base/http/parsed-body.ts";
+import { signedPathsOver } from "../../base/http/signed-paths.ts";
 import type { Env } from "../types/index.ts";
 import { tablesOf } from "./models.ts";
 import { callNodeHandler, type NodeHandler } from "./node-bridge.ts";

@@ -8,7 +8,7 @@ import { Failure } from "../parts/feedback.tsx";
 import { Field } from "../parts/field.tsx";
 import { Icon } from "../parts/icon.tsx";
 import type { Published } from "../shapes.ts";
-import { archiveOf, type Parcel, pickedParcel, zipOf } from "./parcel.ts";
+import { archiveOf, type Parcel, pickedParcel, zipOf } from "./picked-files.ts";
 
 function Summary({ parcel }: { parcel: Parcel | undefined }): JSX.Element {
   if (!parcel) return <p>Drop a folder, a zip or a tar.gz here.</p>;

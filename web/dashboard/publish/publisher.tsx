@@ -3,7 +3,7 @@ import { useLayoutEffect, useState } from "preact/hooks";
 import { Icon } from "../parts/icon.tsx";
 import type { Status } from "../shapes.ts";
 import { Signal, useSignal } from "../signal.ts";
-import { droppedParcel, type Parcel } from "./parcel.ts";
+import { droppedParcel, type Parcel } from "./picked-files.ts";
 import { PublishDialog } from "./publish-dialog.tsx";
 
 /** Set while the dialog is open. A big folder takes a while to list. */

@@ -1,0 +1,109 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { MINUTE, SECOND } from "../base/clock.ts";
+import { messageOf } from "../base/errors.ts";
+import { Turns } from "../base/locks.ts";
+import { log } from "../base/log.ts";
+import type { DnsOptions } from "../config/acme-options.ts";
+import { instructionFor } from "../dns/manual.ts";
+import { followCnames, hasPropagated } from "../dns/propagation.ts";
+import { type DnsProvider, providerFor } from "../dns/provider.ts";
+import type { StoredChallenge } from "../store/acme.ts";
+import type { Store } from "../store/store.ts";
+import type { Solver, Task } from "./solver.ts";
+
+const slots = new Turns();
+
+interface Parts {
+  dns: DnsOptions;
+  resolver: string | undefined;
+  root: string;
+  store: Store["acmeChallenges"];
+}
+
+/** The values among a provider's options that may be credentials, at any depth. */
+function secretsIn(value: unknown): string[] {
+  if (value instanceof Object) return Object.values(value).flatMap(secretsIn);
+  return typeof value === "string" && value.length >= 6 ? [value] : [];
+}
+
+/** Answers dns-01 through the provider of the `dns` option. */
+export class DnsChallenges implements Solver {
+  readonly type = "dns-01";
+  readonly #parts: Parts;
+  #provider: Promise<DnsProvider> | undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  async solve(task: Task, validate: () => Promise<void>): Promise<void> {
+    const { resolver, store } = this.#parts;
+    const place = await followCnames(`_acme-challenge.${task.name.replace(/^\*\./, "")}`, resolver);
+    const challenge: StoredChallenge = { type: this.type, place, value: task.answer, name: task.name };
+    await this.#inTurn(challenge, async () => {
+      task.signal.throwIfAborted();
+      // Stored first, so that the record is removed even if this process dies.
+      await store.add(challenge);
+      try {
+        await this.#ask((provider) => provider.present(place, task.answer));
+        await this.#awaitRecord(place, task);
+        await validate();
+      } finally {
+        // The order goes on after a restart, and the owner should not be told to undo their work.
+        const stillNeeded = task.signal.aborted && this.#parts.dns.provider === "manual";
+        await (stillNeeded ? store.remove(challenge) : this.#cleanUp(challenge));
+      }
+    });
+  }
+
+  /** Removes a record that an earlier order left. */
+  sweep(challenge: StoredChallenge): Promise<void> {
+    return this.#inTurn(challenge, () => this.#cleanUp(challenge));
+  }
+
+  /** Where a provider has one record for several names, setting or clearing it would undo another order's work. */
+  async #inTurn({ place, value }: StoredChallenge, work: () => Promise<void>): Promise<void> {
+    const slot = await this.#ask(async (provider) => provider.slotOf?.(place));
+    await slots.take(slot ?? value, work);
+  }
+
+  /** A failure leaves the challenge stored, for the next sweep. */
+  async #cleanUp(challenge: StoredChallenge): Promise<void> {
+    try {
+      await this.#ask((provider) => provider.cleanUp(challenge.place, challenge.value));
+      await this.#parts.store.remove(challenge);
+    } catch (error) {
+      log.warn(`cannot remove the TXT record ${challenge.place}`, { cause: messageOf(error) });
+    }
+  }
+
+  async #awaitRecord(fqdn: string, { answer, signal, report }: Task): Promise<void> {
+    const { dns, resolver } = this.#parts;
+    const byHand = dns.provider === "manual";
+    const patience = dns.timeout ?? (await this.#provider)?.patience ?? 5 * MINUTE;
+    report(byHand ? instructionFor(fqdn, answer) : `waiting for the TXT record ${fqdn} to appear`, byHand);
+    const started = performance.now();
+    while (!(await hasPropagated(fqdn, answer, resolver))) {
+      const waited = performance.now() - started;
+      if (waited > patience) {
+        if (byHand) throw new Error(`the TXT record ${fqdn} did not appear in time; "walnut cert renew" waits again`);
+        // This machine's view of DNS may not be the CA's.
+        return log.warn(`the TXT record ${fqdn} cannot be seen from here; asking the CA all the same`);
+      }
+      await sleep(Math.min(250 + waited / 5, 30 * SECOND), undefined, { signal });
+    }
+  }
+
+  async #ask<Result>(use: (provider: DnsProvider) => Promise<Result>): Promise<Result> {
+    const { dns, root } = this.#parts;
+    try {
+      this.#provider ??= providerFor(dns, root);
+      return await use(await this.#provider);
+    } catch (error) {
+      const credentials = Object.entries(dns).filter(([key]) => ["token", "key", "env", "options"].includes(key));
+      const secrets = secretsIn(credentials.map(([, value]) => value));
+      const cause = secrets.reduce((text, secret) => text.replaceAll(secret, "[secret]"), messageOf(error));
+      throw new Error(`the DNS provider ${dns.provider} failed: ${cause.slice(0, 400)}; check "dns" in walnut.yml`);
+    }
+  }
+}

@@ -1,0 +1,68 @@
+import type { HttpChallenges } from "../acme/http-challenges.ts";
+import { wire } from "../acme/request.ts";
+import { systemClock as clock } from "../base/clock.ts";
+import { accountRoutes } from "../certs/account-routes.ts";
+import { CertificateActions } from "../certs/actions.ts";
+import { Alerts } from "../certs/alerts.ts";
+import { Authorities, localCa } from "../certs/authorities.ts";
+import { Certificates } from "../certs/certificates.ts";
+import { OwnerAccount } from "../certs/owner-account.ts";
+import { Policy } from "../certs/policy.ts";
+import { Renewals } from "../certs/renewals.ts";
+import { certificateRoutes } from "../certs/routes.ts";
+import { SelfCheck } from "../certs/self-check.ts";
+import type { Patient } from "../doctor/finding.ts";
+import type { Core } from "./core.ts";
+
+export interface CertificateParts {
+  certificates: Certificates;
+  authorities: Authorities;
+  challenges: HttpChallenges;
+  /** What `walnut doctor` looks at. */
+  patient: Patient;
+}
+
+export async function wireCertificates(core: Core): Promise<CertificateParts> {
+  const { store, options, layout, sites, lifecycle, peers, admin } = core;
+  const policy = (): Policy => new Policy(options, core.owner);
+  const reload = (): Promise<void> => core.reload();
+  const authorities = new Authorities(store, options, layout.root);
+  const certificates = new Certificates(store.certificates, options, clock, () => peers.announce("certificates"));
+  const selfCheck = new SelfCheck(options, authorities.challenges);
+  const alerts = new Alerts({ certificates, settings: store.settings, clock, policy });
+  const renewals = new Renewals({
+    certificates,
+    authorities,
+    selfCheck,
+    clock,
+    policy,
+    alert: () => void alerts.check(),
+  });
+  const serving = core.mode !== "command";
+  if (serving) {
+    wire.detach("__acme", options["ca-file"] ?? "");
+    localCa.detach("__local-ca");
+  }
+  const actions = new CertificateActions({ certificates, authorities, renewals, policy, serving });
+
+  sites.onChange((table) => {
+    certificates.want(core.owner ? table.names : []);
+    renewals.review();
+  });
+  async function load(): Promise<void> {
+    await certificates.load();
+    renewals.review();
+  }
+  lifecycle.onReload(load);
+  peers.on("certificates", load);
+  lifecycle.onStart((edge) => {
+    selfCheck.httpPort = edge.httpPort;
+    if (options.tls !== "off") certificates.serve((name, certificate) => edge.setCertificate(name, certificate));
+  });
+  lifecycle.onLead((leads) => (leads && options.tls !== "off" ? renewals.start() : renewals.stop()));
+  lifecycle.onStop(() => renewals.stop().then(() => certificates.announced()));
+  admin.add(certificateRoutes(certificates, actions, authorities));
+  admin.add(accountRoutes(new OwnerAccount({ store, authorities, policy, reload })));
+  const patient = { certificates, selfCheck, policy, layout };
+  return { certificates, authorities, challenges: authorities.challenges, patient };
+}

@@ -1,0 +1,68 @@
+import { Apps } from "../apps/apps.ts";
+import { AccessLog } from "../edge/access-log.ts";
+import type { ExtraPorts } from "../edge/extra-ports.ts";
+import type { SiteHealth } from "../monitoring/site-health.ts";
+import { type PagesDoor, pagesDoor } from "../router/pages-door.ts";
+import { contentFault } from "../sites/content.ts";
+import { siteRoutes } from "../sites/routes.ts";
+import type { Site } from "../sites/site.ts";
+import type { Core } from "./core.ts";
+
+function wireAccessLog({ options, observers, lifecycle }: Core): void {
+  const accessLog = new AccessLog();
+  lifecycle.onReload(() => {
+    const at = observers.indexOf(accessLog.observe);
+    if (at >= 0) observers.splice(at, 1);
+    if (options["access-log"]) observers.push(accessLog.observe);
+  });
+  // A reader that has stalled must not keep Walnut from stopping.
+  lifecycle.onStop(() => Promise.race([accessLog.flush(), new Promise((done) => setTimeout(done, 1000).unref())]));
+}
+
+function hostsByExtraPort({ sites, addresses }: Core): Map<number, string[]> {
+  const hosts = new Map<number, string[]>();
+  for (const site of sites.table.sites.values()) {
+    const port = addresses.extraPort(site);
+    if (port) hosts.set(port, [...(hosts.get(port) ?? []), site.host]);
+  }
+  return hosts;
+}
+
+export function wireHosting(core: Core, health: SiteHealth): PagesDoor {
+  const { mode, layout, sites, siteFiles, addresses, admin, lifecycle, peers } = core;
+  const apps = new Apps(layout, mode === "dev" ? "development" : "production");
+  let ports: ExtraPorts | undefined;
+
+  function follow(): void {
+    // Until the start there are no ports, and nothing may run.
+    if (!ports) return;
+    ports.set(hostsByExtraPort(core));
+    if (!core.isWorker) apps.sync(sites.table);
+  }
+
+  function trouble({ name, source, content, settings: { port } }: Site): string | undefined {
+    const closed = port && ports?.problemOf(port);
+    if (closed) return `${source}: ${closed}`;
+    const failure = apps.problemOf(name);
+    // An app that is not there is told as that.
+    if (!failure || contentFault(content)) return undefined;
+    return `${failure}; see its output in the log, and mend it: Walnut then starts it again`;
+  }
+
+  sites.onChange(follow);
+  lifecycle.onReload(follow);
+  lifecycle.onStart((edge) => {
+    ports = edge.extraPorts;
+    follow();
+    sites.watch();
+  });
+  lifecycle.onStop(() => {
+    ports = undefined;
+    sites.stop();
+    return apps.stop();
+  });
+  if (mode !== "command") wireAccessLog(core);
+  core.troubles.push(() => [...sites.table.sites.values()].flatMap((site) => trouble(site) ?? []));
+  admin.add(siteRoutes({ sites, siteFiles, addresses, trouble, health, announce: () => peers.announce("sites") }));
+  return pagesDoor(layout, addresses, health.noteRequest);
+}

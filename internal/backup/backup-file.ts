@@ -1,0 +1,60 @@
+import { createReadStream, existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
+import { open, rename, rm } from "node:fs/promises";
+import { basename, dirname, join, resolve } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { createGunzip } from "node:zlib";
+import { flushFolder } from "../base/disk/flush.ts";
+import { isInside } from "../base/disk/paths.ts";
+import { codeOf, isDiskFull, messageOf, WalnutError } from "../base/errors.ts";
+import type { Layout } from "../config/layout.ts";
+import { keepEarlier } from "./earlier-backup.ts";
+import { BACKUPS } from "./manifest.ts";
+import { scratchIn } from "./scratch.ts";
+
+export interface Saved {
+  bytes: number;
+  /** The new name of the backup that was there, if that may hold more than this one. */
+  earlier?: string;
+}
+
+/** Where a backup of this name would really lie. Refuses a place where it would do harm. */
+export function backupTarget(layout: Layout, file: string): string {
+  const folder = dirname(resolve(file));
+  if (folder === join(layout.root, BACKUPS)) mkdirSync(folder, { recursive: true, mode: 0o700 });
+  if (!existsSync(folder)) throw new WalnutError("E_NOT_FOUND", `the folder ${folder} does not exist`);
+  const target = existsSync(file) ? realpathSync(file) : join(realpathSync(folder), basename(file));
+  if (statSync(target, { throwIfNoEntry: false })?.isFile() === false) {
+    throw new WalnutError("E_USAGE", `${file} is not a regular file; name one, such as walnut.tar.gz`);
+  }
+  const root = realpathSync(layout.root);
+  if (isInside(root, target) && !isInside(join(root, BACKUPS), target)) {
+    const advice = `write it elsewhere, or into ${join(layout.root, BACKUPS)}`;
+    throw new WalnutError("E_USAGE", `a backup holds private keys, and in the root it could be served; ${advice}`);
+  }
+  return target;
+}
+
+/** Writes the archive and reads it back before it replaces an earlier one. */
+export async function saveBackup(archive: AsyncIterable<Uint8Array>, target: string): Promise<Saved> {
+  const staged = scratchIn(dirname(target));
+  try {
+    await using file = await open(staged, "wx", 0o600);
+    for await (const chunk of archive) await file.appendFile(chunk);
+    await file.sync();
+    // gzip ends with a checksum, which a stream that broke off lacks.
+    await pipeline(createReadStream(staged), createGunzip(), async (bytes) => {
+      for await (const _ of bytes);
+    });
+    const earlier = await keepEarlier(target, staged);
+    await rename(staged, target);
+    flushFolder(dirname(target));
+    return { bytes: (await file.stat()).size, earlier };
+  } catch (error) {
+    await rm(staged, { force: true });
+    const code = codeOf(error);
+    if (code === "E_CONFLICT") throw error;
+    if (isDiskFull(error)) throw new WalnutError("E_QUOTA", `no room on the disk for ${target}`);
+    if (code === "EACCES" || code === "EROFS") throw new WalnutError("E_FORBIDDEN", `cannot write ${target} (${code})`);
+    throw new WalnutError("E_UNAVAILABLE", `the backup broke off, so nothing was written: ${messageOf(error)}`);
+  }
+}

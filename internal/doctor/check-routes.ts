@@ -1,0 +1,62 @@
+import * as v from "valibot";
+import { type AdminRoute, route } from "../admin/route.ts";
+import { messageOf } from "../base/errors.ts";
+import { keys } from "../base/validate.ts";
+import { folderWarnings } from "../deploy/folder-warnings.ts";
+import type { Bundles } from "../packages/bundles.ts";
+import { missingContent } from "../sites/content.ts";
+import type { Site } from "../sites/site.ts";
+import type { Sites } from "../sites/sites.ts";
+
+const findings = v.object({
+  sites: v.array(v.string()),
+  problems: v.array(v.string()),
+  /** What works, but is probably not meant. */
+  warnings: v.array(v.string()),
+});
+
+export type Findings = v.InferOutput<typeof findings>;
+
+interface Parts {
+  sites: Sites;
+  bundles: Bundles;
+  problems(): Promise<string[]>;
+}
+
+/** What a valid site file names, but is not there or does not build. */
+async function unmetNeeds(site: Site, bundles: Bundles): Promise<string[]> {
+  const { source, grants } = site;
+  const missing = missingContent(site);
+  const unmet = missing ? [missing] : [];
+  for (const id of grants.keys()) {
+    await bundles.get(id).catch((error: unknown) => unmet.push(`${source}: package ${id}: ${messageOf(error)}`));
+  }
+  return unmet;
+}
+
+/** A feature that has something to warn of adds it here. */
+async function warningsOf({ source, content }: Site): Promise<string[]> {
+  const warnings = content.kind === "folder" ? await folderWarnings(content.path) : [];
+  return warnings.map((warning) => `${source}: ${warning}`);
+}
+
+export function checkRoutes({ sites, bundles, problems }: Parts): AdminRoute[] {
+  return [
+    route({
+      method: "GET",
+      path: "/check",
+      summary: "Check walnut.yml, the site files and the packages that they grant",
+      input: keys({}),
+      output: findings,
+      async handle() {
+        const found = await problems();
+        const warnings: string[] = [];
+        for (const site of sites.table.sites.values()) {
+          found.push(...(await unmetNeeds(site, bundles)));
+          warnings.push(...(await warningsOf(site)));
+        }
+        return { sites: [...sites.table.sites.keys()], problems: found, warnings };
+      },
+    }),
+  ];
+}

@@ -1,0 +1,50 @@
+import { ancestryOf, recordsIn, resolverAt } from "../base/net/dns.ts";
+import { isIpAddress } from "../base/net/hostname.ts";
+import { faultIn } from "../certs/advice.ts";
+import type { ServedName } from "../sites/route-table.ts";
+import { type Finding, fail, ok, type Patient, warn } from "./finding.ts";
+
+const CHECK_RESOLVER = 'check this machine\'s DNS, or set "dns-resolver"';
+
+export async function checkAddresses({ name, derived }: ServedName, patient: Patient): Promise<Finding> {
+  const { certificates, selfCheck } = patient;
+  const policy = patient.policy();
+  if (name.startsWith("*.")) {
+    if (policy.options.dns || certificates.heldFor(name))
+      return ok("dns", `${name} needs no address for its certificate`);
+    return fail("dns", `${name} is a wildcard, which needs dns-01`, 'set "dns" in walnut.yml');
+  }
+  const addresses = await selfCheck.addressesOf(name).catch(() => undefined);
+  if (!addresses) return warn("dns", `the resolver gave no answer for ${name}`, CHECK_RESOLVER);
+  if (addresses.length === 0) {
+    const next = `add an A or AAAA record for this machine${derived ? ", unless you do not need the name" : ""}`;
+    return (derived ? warn : fail)("dns", `${name} has no DNS record`, next);
+  }
+  const found = `${name} is at ${addresses.join(", ")}`;
+  const overHttp = policy.challengeFor(name, certificates.attemptsOf(name)) === "http-01";
+  if (!overHttp) return ok("dns", found);
+  if (selfCheck.httpPort === undefined) return ok("dns", `${found}; not tried, since Walnut is stopped`);
+  const fault = faultIn(name, await selfCheck.visit(name, addresses), selfCheck.httpPort);
+  return fault ? warn("dns", `${name}: ${fault.cause}`, fault.next) : ok("dns", `${found}, where Walnut answers`);
+}
+
+/** RFC 8659: the nearest CAA records above a name say who may certify it. Undefined if there are none. */
+export async function checkCaa(
+  name: string,
+  identities: string[],
+  resolver: string | undefined,
+): Promise<Finding | undefined> {
+  for (const zone of isIpAddress(name) ? [] : ancestryOf(name.replace(/^\*\./, ""))) {
+    const records = await recordsIn(resolverAt(resolver).resolveCaa(zone)).catch(() => undefined);
+    if (!records) return warn("caa", "the resolver gave no answer about CAA records", CHECK_RESOLVER);
+    if (records.length === 0) continue;
+    const tag = name.startsWith("*.") && records.some((record) => "issuewild" in record) ? "issuewild" : "issue";
+    const allowed = records.flatMap((record) => record[tag]?.replace(/;.*/, "").trim().toLowerCase() ?? []);
+    if (allowed.length === 0) return undefined;
+    const detail = `the CAA record of ${zone} allows ${allowed.filter(Boolean).join(", ") || "no CA"}`;
+    if (identities.some((identity) => allowed.includes(identity.toLowerCase()))) return ok("caa", detail);
+    if (identities.length === 0) return warn("caa", detail, "make sure that your CA is among them");
+    return fail("caa", detail, `add the record: ${zone}. CAA 0 ${tag} "${identities[0]}"`);
+  }
+  return undefined;
+}

@@ -1,0 +1,17 @@
+import * as v from "valibot";
+import { type AdminRoute, route } from "../admin/route.ts";
+import { keys } from "../base/validate.ts";
+import { findingSchema, type Patient, type Serving } from "./finding.ts";
+
+export function doctorRoutes(patient: Patient, serving: Serving): AdminRoute[] {
+  return [
+    route({
+      method: "GET",
+      path: "/doctor",
+      summary: "Check the database, sites, packages, clock, ports, DNS, CA, disk and sandbox",
+      input: keys({}),
+      output: v.array(findingSchema),
+      handle: async () => (await import("./doctor.ts")).examine(patient, serving),
+    }),
+  ];
+}

@@ -1,0 +1,143 @@
+import { existsSync, readdirSync, readlinkSync, realpathSync } from "node:fs";
+import { dirname, isAbsolute, join } from "node:path";
+import { parse, stringify } from "yaml";
+import { listFolder, packArchive } from "../base/archive/archive.ts";
+import { formatTime } from "../base/clock.ts";
+import { asOwnerOf } from "../base/disk/ownership.ts";
+import { isInside } from "../base/disk/paths.ts";
+import { WalnutError } from "../base/errors.ts";
+import { wildcardFor } from "../base/net/hostname.ts";
+import type { Layout } from "../config/layout.ts";
+import { isWelcomeSite } from "../setup/welcome-site.ts";
+import type { SiteEntries } from "../sites/read-site.ts";
+import { scanSites } from "../sites/site-scan.ts";
+import { type Copy, type Findings, type FoundSite, readText } from "./findings.ts";
+
+/** The admin API. Every change goes through it, so the server's user owns what arrives. */
+export interface Destination {
+  call(method: "POST" | "PUT" | "DELETE", path: string, input?: object): Promise<unknown>;
+  request(path: string, init: RequestInit): Promise<Response>;
+}
+
+export interface Step {
+  kind: "certificate" | "account" | "package" | "folder" | "site";
+  name: string;
+  detail: string;
+  /** Absent where Walnut has this already. */
+  apply?(admin: Destination): Promise<unknown>;
+}
+
+const PRESENT = "Walnut has one of this name, which stays";
+
+/** Lists the folder now, so that a dry run meets the same obstacles. */
+function copier(found: Findings, { from, to }: Copy): (admin: Destination) => Promise<unknown> {
+  // With the folder itself, so that an empty one is an archive too.
+  const items = listFolder(from, { as: "." });
+  for (const { name, stats } of items) {
+    const path = join(from, name);
+    const target = stats.isSymbolicLink() ? readlinkSync(path) : undefined;
+    if (target && (isAbsolute(target) || !isInside(from, join(dirname(path), target)))) {
+      found.note(path, `this link leads out of its folder, to ${target}; check it in ${to}`);
+    }
+  }
+  const path = `/import/folder?${new URLSearchParams({ to })}`;
+  return (admin) => admin.request(path, { method: "POST", body: packArchive(items) });
+}
+
+function folderStep(found: Findings, layout: Layout, copy: Copy): Step {
+  const step = { kind: copy.to.startsWith("packages/") ? "package" : "folder", name: copy.to } as const;
+  if (existsSync(join(layout.root, copy.to))) return { ...step, detail: PRESENT };
+  return { ...step, detail: `from ${found.label(copy.from)}`, apply: copier(found, copy) };
+}
+
+function describe({ settings: { pages, app, aliases, apis = {} }, folder }: FoundSite): string {
+  const grants = Object.entries(apis).map(([id, { allow }]) => `${id} (${allow.join(", ")})`);
+  const content = pages ? `pages of ${pages}` : folder && `${app ? "an app" : "static files"} in ${folder.to}`;
+  const parts = [content, grants.length > 0 && `APIs ${grants.join(", ")}`].filter(Boolean);
+  return [...(parts.length > 0 ? parts : ["no content yet"]), ...(aliases ? [`also ${aliases.join(", ")}`] : [])].join(
+    "; ",
+  );
+}
+
+/** The keys of a site that only holds a name's place, as one from setup or from Greenlock's list does. */
+function placeholderKeys(layout: Layout, name: string, { file, folder }: SiteEntries): object | undefined {
+  const path = folder && join(layout.sites, folder);
+  if (!path || !(readdirSync(path).length === 0 || isWelcomeSite(path, name))) return undefined;
+  const keys = file ? Object(parse(readText(join(layout.sites, file)))) : {};
+  return Object.keys(keys).every((key) => key === "aliases") ? keys : undefined;
+}
+
+function siteStep(found: Findings, layout: Layout, name: string, present: SiteEntries | undefined): Step {
+  const site = found.site(name);
+  const hasContent = Boolean(site.folder ?? site.settings.pages ?? site.settings.apis);
+  const earlier = present ? asOwnerOf(layout.root, () => placeholderKeys(layout, name, present)) : {};
+  if (!earlier || (present && !hasContent && (present.file || !site.settings.aliases))) {
+    return { kind: "site", name, detail: PRESENT };
+  }
+  const settings = { ...earlier, ...site.settings };
+  const copy = site.folder && copier(found, site.folder);
+  const path = `/sites/${encodeURIComponent(name)}`;
+  async function apply(admin: Destination): Promise<void> {
+    for (const [secret, value] of site.secrets) await admin.call("PUT", `/secrets/${secret}`, { value });
+    if (!hasContent) return void (await admin.call("POST", path, { set: settings }));
+    if (present) await admin.call("DELETE", path);
+    await copy?.(admin);
+    if (Object.keys(settings).length > 0)
+      await admin.call("PUT", path, { text: stringify(settings, { lineWidth: 0 }) });
+  }
+  return { kind: "site", name, detail: describe(site), apply };
+}
+
+function noteIdleCertificates(found: Findings, siteNames: string[]): void {
+  const aliases = [...found.sites.values()].flatMap(({ settings }) => settings.aliases ?? []);
+  const hosts = [...siteNames.map((name) => name.split("#")[0] ?? name), ...aliases];
+  const served = new Set([...hosts, ...hosts.map(wildcardFor)]);
+  for (const { names } of found.certificates) {
+    if (names.some((name) => served.has(name))) continue;
+    found.notes.push(`No site uses the certificate of ${names[0]} yet; it serves once you run "walnut site add".`);
+  }
+}
+
+/** Importing must not write into what it reads, and the original Walnut lived at the default root. */
+function refuseOverlap({ source, folders, sites }: Findings, layout: Layout): void {
+  const root = existsSync(layout.root) ? realpathSync(layout.root) : layout.root;
+  const copies = [...folders, ...[...sites.values()].flatMap(({ folder }) => folder ?? [])];
+  if (root !== source && !copies.some(({ from }) => isInside(realpathSync(from), root))) return;
+  const advice = "rename the old folder and import it from there, or choose another --root";
+  throw new WalnutError("E_USAGE", `the root ${layout.root} is among the folders to import; ${advice}`);
+}
+
+/** What importing would do, in order. Certificates come before sites, so that none is ordered needlessly. */
+export function stepsFor(found: Findings, layout: Layout): Step[] {
+  refuseOverlap(found, layout);
+  const present: ReadonlyMap<string, SiteEntries> = existsSync(layout.sites)
+    ? asOwnerOf(layout.root, () => scanSites(layout.sites).found)
+    : new Map();
+  noteIdleCertificates(found, [...present.keys(), ...found.sites.keys()]);
+  return [
+    ...found.accounts.map(
+      (account): Step => ({
+        kind: "account",
+        name: account.email ?? "ACME",
+        detail: `at ${account.directory ?? "the first CA"}`,
+        apply: (admin) => admin.call("POST", "/account/import", account),
+      }),
+    ),
+    ...found.certificates.map(
+      ({ key, chain, names, notAfter }): Step => ({
+        kind: "certificate",
+        name: names[0] ?? "",
+        detail: [
+          `valid until ${formatTime(notAfter)}`,
+          ...(names[1] ? [`also ${names.slice(1).join(", ")}`] : []),
+        ].join("; "),
+        apply: (admin) => admin.call("POST", "/certificates/import", { key, chain, renew: true }),
+      }),
+    ),
+    ...found.folders.flatMap((copy) => found.attempt(copy.from, () => folderStep(found, layout, copy)) ?? []),
+    ...[...found.sites].flatMap(
+      ([name, { folder }]) =>
+        found.attempt(folder?.from ?? found.source, () => siteStep(found, layout, name, present.get(name))) ?? [],
+    ),
+  ];
+}

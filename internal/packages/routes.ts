@@ -1,0 +1,105 @@
+import * as v from "valibot";
+import { type AdminRoute, route } from "../admin/route.ts";
+import { log } from "../base/log.ts";
+import { keys } from "../base/validate.ts";
+import { text, toggle, urlWith } from "../config/fields.ts";
+import { packageId } from "../config/package-id.ts";
+import { uploadOf } from "../deploy/routes.ts";
+import { type Catalogue, PARTS } from "./install/catalogue.ts";
+import type { Installer, Outcome } from "./install/installer.ts";
+import { digestSchema } from "./install/source.ts";
+
+const listed = v.object({
+  id: v.string(),
+  parts: v.array(v.picklist(PARTS)),
+  version: v.optional(v.string()),
+  description: v.optional(v.string()),
+  wants: v.array(v.string()),
+  sites: v.array(v.string()),
+  source: v.optional(v.string()),
+  keyId: v.optional(v.string()),
+  problem: v.optional(v.string()),
+});
+
+const outcome = v.object({
+  ...v.pick(listed, ["id", "version", "wants", "keyId"]).entries,
+  change: v.picklist(["installed", "replaced", "none"]),
+  previousVersion: v.optional(v.string()),
+  parts: v.array(v.string()),
+  newlyWants: v.array(v.string()),
+  license: v.optional(v.string()),
+  isNewKey: v.optional(v.boolean()),
+  warning: v.optional(v.string()),
+});
+
+const flag = v.optional(toggle);
+const placing = { as: v.optional(packageId), force: flag, dryRun: flag };
+const terms = {
+  from: v.optional(urlWith("https")),
+  paymentToken: v.optional(text),
+  allowUnsigned: flag,
+  trustKey: v.optional(text),
+  digest: v.optional(digestSchema),
+  pingback: flag,
+};
+
+interface Parts {
+  catalogue: Catalogue;
+  installer(): Promise<Installer>;
+}
+
+function logged(result: Outcome, { dryRun }: { dryRun?: boolean }): Outcome {
+  const { id, change, version, keyId } = result;
+  if (change !== "none" && !dryRun) log.info(`${change} a package`, { package: id, version, key: keyId });
+  return result;
+}
+
+export function packageRoutes({ catalogue, installer }: Parts): AdminRoute[] {
+  return [
+    route({
+      method: "GET",
+      path: "/packages",
+      summary: "List the installed packages",
+      input: keys({}),
+      output: v.array(listed),
+      handle: () => catalogue.list(),
+    }),
+    route({
+      method: "POST",
+      path: "/packages",
+      summary: "Install a package by name, URL or git URL",
+      input: keys({ source: text, ...placing, ...terms }),
+      output: outcome,
+      handle: async ({ source, ...wish }) => logged(await (await installer()).install(source, wish), wish),
+    }),
+    route({
+      method: "POST",
+      path: "/packages/upload",
+      summary: "Install a package from a tar, tar.gz or zip",
+      upload: "application/octet-stream",
+      input: keys({ ...placing, folder: v.optional(text), file: v.optional(text) }),
+      output: outcome,
+      handle: async (wish, { request }) => logged(await (await installer()).upload(uploadOf(request), wish), wish),
+    }),
+    route({
+      method: "POST",
+      path: "/packages/:id/update",
+      summary: "Install a package's newest version from where it came",
+      input: keys({ id: packageId, dryRun: flag, ...terms }),
+      output: outcome,
+      handle: async ({ id, ...wish }) => logged(await (await installer()).update(id, wish), wish),
+    }),
+    route({
+      method: "DELETE",
+      path: "/packages/:id",
+      summary: "Remove a package, and with purge its data",
+      input: keys({ id: packageId, purge: flag, force: flag }),
+      output: listed,
+      async handle({ id, ...wish }) {
+        const removed = await (await installer()).remove(id, wish);
+        log.info("removed a package", { package: id, purge: wish.purge });
+        return removed;
+      },
+    }),
+  ];
+}

@@ -1,0 +1,75 @@
+import * as v from "valibot";
+import { type AdminRoute, route } from "../../admin/route.ts";
+import { DAY } from "../../base/clock.ts";
+import { log } from "../../base/log.ts";
+import { keys } from "../../base/validate.ts";
+import { emailAddress, text } from "../../config/fields.ts";
+import { type AdminTokens, type IssuedToken, issuedToken } from "../../tokens/admin-tokens.ts";
+import type { LoginLinks } from "./login-links.ts";
+
+const SESSION = 7 * DAY;
+
+interface Parts {
+  adminTokens: AdminTokens;
+  links: LoginLinks;
+  codes: {
+    send(email: string, clientIp: string): Promise<void>;
+    redeem(email: string, code: string, clientIp: string): Promise<void>;
+  };
+}
+
+/** How the owner gets into the dashboard. A session is an admin token like any other. */
+export function loginRoutes({ adminTokens, links, codes }: Parts): AdminRoute[] {
+  async function startSession(by: string, ip: string): Promise<IssuedToken> {
+    const session = await adminTokens.issue("dashboard", "admin", SESSION);
+    log.info(`signed in to the dashboard by ${by}`, { session: session.id, ip });
+    return session;
+  }
+
+  return [
+    route({
+      method: "POST",
+      path: "/login/links",
+      summary: "Make a one-time link that signs in to the dashboard",
+      input: keys({}),
+      output: v.object({ url: v.string(), expiresAt: v.number() }),
+      handle: () => links.create(),
+    }),
+    route({
+      method: "POST",
+      path: "/login/links/redeem",
+      summary: "Trade a one-time link's secret for a session",
+      open: true,
+      input: keys({ secret: text }),
+      output: issuedToken,
+      async handle({ secret }, { clientIp }) {
+        await links.redeem(secret);
+        return startSession("link", clientIp);
+      },
+    }),
+    route({
+      method: "POST",
+      path: "/login/codes",
+      summary: "Email a sign-in code, if the address is the owner's",
+      open: true,
+      input: keys({ email: emailAddress }),
+      output: v.object({}),
+      async handle({ email }, { clientIp }) {
+        await codes.send(email, clientIp);
+        return {};
+      },
+    }),
+    route({
+      method: "POST",
+      path: "/login/codes/redeem",
+      summary: "Trade an emailed code for a session",
+      open: true,
+      input: keys({ email: emailAddress, code: text }),
+      output: issuedToken,
+      async handle({ email, code }, { clientIp }) {
+        await codes.redeem(email, code, clientIp);
+        return startSession("emailed code", clientIp);
+      },
+    }),
+  ];
+}

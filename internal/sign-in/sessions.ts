@@ -1,0 +1,104 @@
+import { DAY, MINUTE, SECOND } from "../base/clock.ts";
+import { WalnutError } from "../base/errors.ts";
+import { log } from "../base/log.ts";
+import { signupAllows } from "../sites/sign-in-schema.ts";
+import type { Site } from "../sites/site.ts";
+import type { LiveSession } from "../store/sessions.ts";
+import type { Store } from "../store/store.ts";
+import type { Tokens } from "../tokens/tokens.ts";
+import { digest, randomSecret } from "./secrets.ts";
+
+export const ACCESS_LIFETIME = 15 * MINUTE;
+const IDLE_LIFETIME = 30 * DAY;
+
+/** RFC 6749, section 5.1. */
+export interface TokenSet {
+  access_token: string;
+  token_type: "Bearer";
+  expires_in: number;
+  refresh_token: string;
+}
+
+export interface Issued {
+  session: LiveSession;
+  tokens: TokenSet;
+}
+
+export function emailClaims({ scope, email }: LiveSession): { email?: string; email_verified?: true } {
+  return scope.split(" ").includes("email") ? { email, email_verified: true } : {};
+}
+
+/**
+ * A refresh token is `family.secret`, and only the secret rotates. So an old token is known for what it is without a
+ * record of each. The session's id is a digest, because packages see it and must not be able to end the session.
+ */
+function parseRefreshToken(token: string): { family: string; id: string } {
+  const [family = ""] = token.split(".", 1);
+  return { family, id: digest(family) };
+}
+
+function ended(): WalnutError {
+  return new WalnutError("E_BAD_TOKEN", "the session has ended; sign in again");
+}
+
+/** Starts, renews and ends people's sessions on sites. */
+export class Sessions {
+  readonly #store: Pick<Store, "users" | "sessions">;
+  readonly #tokens: Tokens;
+  readonly #announceEnd: () => Promise<void>;
+
+  /** `announceEnd` makes every process read the ended sessions again. */
+  constructor(store: Pick<Store, "users" | "sessions">, tokens: Tokens, announceEnd: () => Promise<void>) {
+    this.#store = store;
+    this.#tokens = tokens;
+    this.#announceEnd = announceEnd;
+  }
+
+  /** The caller has established that this is the person's address. */
+  async start(site: Site, email: string, scope: string): Promise<Issued> {
+    const subject = await this.#store.users.signIn(email, site.name, randomSecret());
+    const token = `${randomSecret()}.${randomSecret()}`;
+    const { id } = parseRefreshToken(token);
+    const expiresAt = Date.now() + IDLE_LIFETIME;
+    await this.#store.sessions.add({ id, subject, scope, refreshHash: digest(token), expiresAt });
+    // Read back after the write, so that a user who was disabled meanwhile gets nothing.
+    return this.#issue(await this.#live(site, id), token);
+  }
+
+  async refresh(site: Site, token: string): Promise<Issued> {
+    const { family, id } = parseRefreshToken(token);
+    const session = await this.#live(site, id);
+    const next = `${family}.${randomSecret()}`;
+    if (await this.#store.sessions.rotate(id, digest(token), digest(next), Date.now() + IDLE_LIFETIME)) {
+      return this.#issue(session, next);
+    }
+    // Two parties hold this family, and there is no telling which is the thief (RFC 9700, section 4.14.2).
+    log.warn("a refresh token was used twice, so its session is ended", { site: site.name });
+    await this.end(id);
+    throw ended();
+  }
+
+  signOut(refreshToken: string): Promise<void> {
+    return this.end(parseRefreshToken(refreshToken).id);
+  }
+
+  /** Its access tokens and its assets cookie stop working too. */
+  async end(id: string): Promise<void> {
+    if (await this.#store.sessions.end(id)) await this.#announceEnd();
+  }
+
+  async #live(site: Site, id: string): Promise<LiveSession> {
+    const session = await this.#store.sessions.live(id);
+    if (session?.site !== site.name || !signupAllows(site.settings.signup, session.email)) throw ended();
+    return session;
+  }
+
+  async #issue(session: LiveSession, refresh_token: string): Promise<Issued> {
+    const claims = { sid: session.id, client_id: session.site, ...emailClaims(session) };
+    const access_token = await this.#tokens.sign(session.site, session.subject, ACCESS_LIFETIME, claims);
+    return {
+      session,
+      tokens: { access_token, token_type: "Bearer", expires_in: ACCESS_LIFETIME / SECOND, refresh_token },
+    };
+  }
+}
