@@ -43,7 +43,7 @@ await Bun.build({
     ...(values.target && { target: values.target as Bun.Build.CompileTarget }),
     ...(values.runtime && { executablePath: values.runtime }),
     bytecodeOrder: existsSync(START_RECORD) && START_RECORD,
-    // Drops Bun's own command line, which is 70 MB. test/apps.test.ts holds it to keeping every API.
+    // Drops Bun's own command line, which is 70 MB. test/hosting/apps.test.ts holds it to keeping every API.
     ...{ trim: true },
     // The working folder must not be able to run code or set variables...
     autoloadDotenv: false,

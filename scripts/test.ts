@@ -2,7 +2,7 @@
 import { availableParallelism } from "node:os";
 
 // These wait on real timers, so they go first.
-const WAITS = /certs-|faults-/;
+const WAITS = /test\/(certs|faults)\//;
 
 const filters = process.argv.slice(2);
 const files = [...new Bun.Glob("{test,internal,cmd}/**/*.test.ts").scanSync()]

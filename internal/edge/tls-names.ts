@@ -14,7 +14,7 @@ export function tlsOptions({ key, chain }: KeyAndChain): { key: string; cert: st
 /**
  * Changes the certificates of a running Bun.serve without dropping a connection.
  * Bun offers that only to node:https, so this lends the server to an https.Server that never listens.
- * The symbol is private to Bun: it is safe only because Bun is pinned, and test/edge.test.ts holds it to its word.
+ * The symbol is private to Bun: it is safe only because Bun is pinned, and test/edge/edge.test.ts holds it to its word.
  */
 export class TlsNames {
   readonly #names: Server;

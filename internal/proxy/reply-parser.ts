@@ -27,7 +27,7 @@ const { HTTPParser } = (process as unknown as Binding).binding("http_parser");
 
 /**
  * Reads HTTP/1.1 replies with llhttp, the parser under node:http, whose client takes twice the time of fetch.
- * The binding is not public: it is safe only because Bun is pinned, and test/proxy.test.ts holds it to its word.
+ * The binding is not public: it is safe only because Bun is pinned, and test/hosting/proxy.test.ts holds it to its word.
  */
 export class ReplyParser {
   readonly #parser = new HTTPParser();

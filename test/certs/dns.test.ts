@@ -1,0 +1,138 @@
+import { beforeAll, describe, expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { isPublished, nameServersOf } from "../../internal/dns/propagation.ts";
+import { freePort, lacks, PROJECT, until } from "../harness/basics.ts";
+import { CertifiedWalnut } from "../harness/certified.ts";
+import { API_TOKEN, startDnsApis } from "../harness/dns-apis.ts";
+import { startKnot } from "../harness/knot.ts";
+
+const WILDCARD = "*.example.com";
+const RECORD = "_acme-challenge.example.com";
+
+/** Now and then pebble reuses an account's earlier proof, whatever it is told, and then no record is needed. */
+const forgetProofs = (walnut) => walnut.change("/account/deactivate");
+
+describe.skipIf(lacks("pebble", "knotd"))("dns-01 by RFC 2136, at a real name server", () => {
+  let walnut, knot, dns;
+
+  beforeAll(async () => {
+    const zone = [
+      "open A 127.0.0.1",
+      "closed A 127.0.0.9",
+      "_acme-challenge.closed CNAME delegated",
+      '_acme-challenge TXT "kept"',
+    ];
+    knot = await startKnot(zone);
+    dns = { provider: "rfc2136", server: knot.address, "key-name": "walnut", key: knot.key };
+    walnut = await CertifiedWalnut.create({ pebble: { resolver: knot.address } });
+    walnut.addSites(WILDCARD);
+    await walnut.start();
+  });
+
+  test("a wildcard says what it lacks, and is issued as soon as that is mended", async () => {
+    expect((await walnut.reaches(WILDCARD, "failed")).detail).toContain('a wildcard needs dns-01; set "dns"');
+    await walnut.configure({ dns: { ...dns, key: btoa("wrong key") } });
+    await walnut.reaches(WILDCARD, ({ detail }) => detail.includes("the TSIG key is wrong"));
+    await walnut.configure({ dns });
+    await walnut.reaches(WILDCARD, "ready");
+    expect((await walnut.served("any.example.com")).subjectAltName).toBe(`DNS:${WILDCARD}`);
+    expect(await knot.txt(RECORD)).toEqual(["kept"]);
+  });
+
+  test("other names use http-01, and dns-01 by way of their CNAME once that has failed", async () => {
+    walnut.addSites("open.example.com", "closed.example.com");
+    await walnut.reaches("open.example.com", "ready");
+    await walnut.logged("no new certificate for closed.example.com");
+    expect((await walnut.renew("closed.example.com")).state).toBe("ready");
+    expect(walnut.output).toMatch(/"host":"open.example.com","path":"\/.well-known\/acme-challenge/);
+    expect(walnut.output).toMatch(/no new certificate for closed.example.com.*port 80.*carrier NAT/);
+    expect(await knot.txt("delegated.example.com")).toEqual([]);
+  });
+
+  test("a record that a crash left behind is removed at the next start", async () => {
+    await forgetProofs(walnut);
+    walnut.proxy.intercept = async ({ step }) => {
+      if (step !== "chalZ") return undefined;
+      await walnut.stop("SIGKILL");
+      return new Response("", { status: 503 });
+    };
+    await walnut.cli(["cert", "renew", WILDCARD]);
+    expect(await knot.txt(RECORD)).toHaveLength(2);
+    walnut.proxy.intercept = () => new Response("", { status: 503 });
+    await walnut.start();
+    await until(async () => (await knot.txt(RECORD)).length === 1);
+  });
+
+  test("a record counts as published only when every name server that answers has it", async () => {
+    const [lagging, silent] = [(await startKnot()).address, `127.0.0.1:${freePort()}`];
+    expect(await nameServersOf(RECORD, knot.address)).toEqual([["127.0.0.1"]]);
+    expect(await isPublished(RECORD, "kept", [[silent, knot.address], [silent]])).toBe(true);
+    expect(await isPublished(RECORD, "kept", [[knot.address], [lagging]])).toBe(false);
+    expect(await isPublished(RECORD, "kept", [[silent]])).toBeUndefined();
+  });
+});
+
+describe.skipIf(lacks("pebble"))("dns-01 through the other providers", () => {
+  const PLUGIN = join(PROJECT, "node_modules/acme-dns-01-digitalocean");
+  let walnut, apis;
+
+  const optionsFor = (provider, token) =>
+    provider === "module"
+      ? { provider, module: PLUGIN, options: { token, baseUrl: `${apis.origin}/digitalocean` } }
+      : { provider, token, url: `${apis.origin}/${provider}` };
+
+  beforeAll(async () => {
+    walnut = await CertifiedWalnut.create();
+    apis = startDnsApis(walnut.pebble);
+    await walnut.pebble.setDns("set-cname", { host: "_acme-challenge.duck.example.com", target: "mine.duckdns.org" });
+    walnut.addSites(WILDCARD, "duck.example.com");
+    await walnut.start();
+    await walnut.reaches("duck.example.com", "ready");
+  });
+
+  test("manual shows the record, and goes on once it is there", async () => {
+    await walnut.configure({ dns: { provider: "manual" } });
+    const [, host, value] = /: (\S+) TXT "(.+)"/.exec(await walnut.ok(["cert", "renew", WILDCARD]));
+    expect([host, (await walnut.statusOf(WILDCARD)).state]).toEqual([`${RECORD}.`, "waiting"]);
+    await walnut.pebble.setDns("set-txt", { host, value });
+    await walnut.reaches(WILDCARD, "ready");
+    await walnut.logged("this DNS record is no longer needed");
+  });
+
+  test.each([
+    ["cloudflare", WILDCARD, "Invalid access token [9109]"],
+    ["linode", WILDCARD, "Invalid Token"],
+    ["module", WILDCARD, "Check token"],
+    ["duckdns", "duck.example.com", "the token is wrong"],
+  ])(
+    "%s explains a refusal, keeps its token out of the log, and removes only its own record",
+    async (provider, name, why) => {
+      const host = name.replace("*", "any");
+      const [before, old] = [apis.added(), await walnut.served(host)];
+      await forgetProofs(walnut);
+      await walnut.configure({ dns: { ...optionsFor(provider, "a-wrong-token"), always: true } });
+      expect((await walnut.cli(["cert", "renew", name])).stderr).toContain(why);
+      await walnut.configure({ dns: { ...optionsFor(provider, API_TOKEN), always: true } });
+      await walnut.replaced(host, old);
+      expect(apis.added()).toBe(before + 1);
+      expect(apis.records).toMatchObject([{ value: "another client's" }]);
+      expect(walnut.output).not.toMatch(new RegExp(`a-wrong-token|${API_TOKEN}`));
+    },
+  );
+
+  test("exec runs the owner's command, waits for a record that is slow to appear, and cleans up", async () => {
+    await forgetProofs(walnut);
+    walnut.write({ "dns hook.sh": 'echo "$@" >> calls' });
+    await walnut.configure({ dns: { provider: "exec", command: "sh 'dns hook.sh'" } });
+    const calls = () => readFileSync(join(walnut.root, "calls"), "utf8").trim().split("\n");
+    const renewal = walnut.ok(["cert", "renew", WILDCARD]);
+    const [, host, value] = (await until(calls))[0].split(" ");
+    await walnut.pebble.setDns("set-txt", { host, value });
+    await renewal;
+    expect(calls()).toEqual([`present ${RECORD}. ${value}`, `cleanup ${RECORD}. ${value}`]);
+    await forgetProofs(walnut);
+    await walnut.configure({ dns: { provider: "exec", command: "echo no such zone >&2; false" } });
+    expect((await walnut.cli(["cert", "renew", WILDCARD])).stderr).toContain("exited with 1: no such zone");
+  });
+});

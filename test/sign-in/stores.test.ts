@@ -1,0 +1,151 @@
+// What depends on the clock or on racing processes, on both engines.
+import { afterEach, describe, expect, setSystemTime, spyOn, test } from "bun:test";
+import { join } from "node:path";
+import { DAY, HOUR, MINUTE } from "../../internal/base/clock.ts";
+import { CodeLimits } from "../../internal/sign-in/code-limits.ts";
+import { EmailedCodes } from "../../internal/sign-in/emailed-codes.ts";
+import { Sessions } from "../../internal/sign-in/sessions.ts";
+import { openStore } from "../../internal/store/open.ts";
+import { Tokens } from "../../internal/tokens/tokens.ts";
+import { atEnd, tempFolder } from "../harness/basics.ts";
+import { lacksPostgres, startPostgres } from "../harness/postgres.ts";
+
+const SITE = { name: "example.test", settings: { signup: ["anyone"], issuers: [] } };
+const HOME = "192.0.2.1";
+const postgres = lacksPostgres() ? undefined : await startPostgres();
+const wait = (milliseconds) => setSystemTime(Date.now() + milliseconds);
+const works = (pending) =>
+  pending.then(
+    () => true,
+    (error) => (error.status === 401 ? false : Promise.reject(error)),
+  );
+
+afterEach(() => setSystemTime());
+
+for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
+  const url = engine === "SQLite" ? undefined : await postgres.database();
+  const database = join(tempFolder(), "walnut.db");
+  const store = await openStore({ database }, url);
+  atEnd(store.close);
+  const tokens = new Tokens(store, () => "https://cloud.example.test");
+  await tokens.load();
+  const codes = new EmailedCodes(store);
+  const sessions = new Sessions(store, tokens, () => tokens.load());
+  const realm = { audience: SITE.name, admits: () => true };
+  const codeFor = (email, ip = HOME) =>
+    new Promise((resolve, reject) => {
+      codes.send({ ...realm, sender: () => ({ send: (_, code) => resolve(code) }) }, email, ip).catch(reject);
+    });
+  const redeem = (email, code, ip = HOME) => codes.redeem(realm, email, code, ip);
+  const winners = async (act) => (await Promise.all(Array.from({ length: 4 }, () => works(act())))).filter(Boolean);
+
+  describe(engine, () => {
+    test("a person who was stored with a zero-width space keeps their subject", async () => {
+      await store.users.signIn("zoe\u200b@a.test", SITE.name, "as-before");
+      const { users, close } = await openStore({ database }, url);
+      atEnd(close);
+      expect(await users.signIn("zoe@a.test", SITE.name, "another")).toBe("as-before");
+      await users.disable("zoe\u200b@a.test");
+      expect(await users.isDisabled("zoe@a.test")).toBe(true);
+    });
+
+    test("a code lasts ten minutes", async () => {
+      setSystemTime(Date.now());
+      const [early, late] = [await codeFor("a@a.test"), await codeFor("b@a.test")];
+      wait(10 * MINUTE - 1);
+      expect(await works(redeem("a@a.test", early))).toBe(true);
+      wait(1);
+      expect(await works(redeem("b@a.test", late))).toBe(false);
+    });
+
+    test("the limit on sending lifts after an hour", async () => {
+      for (let n = 0; n < 10; n++) await codeFor("c@a.test");
+      await expect(codeFor("c@a.test")).rejects.toThrow("too many codes were requested for this address");
+      wait(HOUR);
+      expect(await codeFor("c@a.test")).toMatch(/^\d{8}$/);
+    });
+
+    test("a code can be typed on another network than asked for it", async () => {
+      expect(await works(redeem("h@a.test", await codeFor("h@a.test"), "192.0.2.2"))).toBe(true);
+    });
+
+    test("many clients together get 120 codes a day for one mailbox, and its owner still signs in from home", async () => {
+      await redeem("i@a.test", await codeFor("i@a.test"));
+      for (let n = 1; n < 120; n++) await codeFor(`i+${n}@a.test`, `198.51.100.${n}`);
+      await expect(codeFor("i@a.test", "198.51.100.200")).rejects.toThrow("for this address");
+      expect(await works(redeem("i@a.test", await codeFor("i@a.test")))).toBe(true);
+    });
+
+    test("a client gets 100 wrong guesses an hour, and a refusal writes nothing", async () => {
+      const stranger = "203.0.113.1";
+      for (let n = 0; n < 10; n++) await codeFor("j@a.test", stranger);
+      for (let n = 0; n < 100; n++) expect(await works(redeem(`${n}@b.test`, "0", stranger))).toBe(false);
+      const { counters, emailedCodes } = store;
+      const writes = [spyOn(counters, "add"), spyOn(emailedCodes, "add"), spyOn(emailedCodes, "redeem")];
+      await expect(redeem("j@a.test", "0", stranger)).rejects.toThrow("too many wrong codes");
+      await expect(codeFor("j@a.test", stranger)).rejects.toThrow("too many codes");
+      expect(writes.flatMap(({ mock }) => mock.calls)).toEqual([]);
+      for (const spy of writes) spy.mockRestore();
+    });
+
+    test("one client cannot spend the daily cap on mail, and newcomers cannot spend the users'", async () => {
+      const limits = new CodeLimits(store.counters);
+      const attempt = (email, network) => ({ audience: SITE.name, email, network });
+      const mails = (...who) => limits.countMail(attempt(...who), { account: "smtp://a.test", daily: 5 });
+      await limits.rememberSignIn(attempt("k@a.test", "home"));
+      const sent = [];
+      for (const network of "aabcdef") sent.push(await mails("new@a.test", network));
+      expect(sent).toEqual([true, false, true, true, true, true, false]);
+      for (const network of "ghijk") expect(await mails("k@a.test", network)).toBe(true);
+      expect([await mails("k@a.test", "l"), await mails("k@a.test", "home")]).toEqual([false, true]);
+    });
+
+    test("of racing uses of a code or of a refresh token, one wins", async () => {
+      const code = await codeFor("d@a.test");
+      expect(await winners(() => redeem("d@a.test", code))).toHaveLength(1);
+      const { refresh_token } = (await sessions.start(SITE, "d@a.test", "")).tokens;
+      expect(await winners(() => sessions.refresh(SITE, refresh_token))).toHaveLength(1);
+    });
+
+    test("a session ends after 30 days without use", async () => {
+      let issued = await sessions.start(SITE, "e@a.test", "");
+      for (const days of [29, 29]) {
+        wait(days * DAY);
+        issued = await sessions.refresh(SITE, issued.tokens.refresh_token);
+      }
+      wait(30 * DAY);
+      expect(await works(sessions.refresh(SITE, issued.tokens.refresh_token))).toBe(false);
+    });
+
+    test("an ended session is remembered until its tokens have expired, and then forgotten", async () => {
+      const { session, tokens: set } = await sessions.start(SITE, "f@a.test", "");
+      await sessions.signOut(set.refresh_token);
+      wait(15 * MINUTE + 50_000);
+      await tokens.load();
+      await expect(tokens.verify(set.access_token, SITE)).rejects.toThrow("session that has ended");
+      wait(HOUR);
+      expect(await store.sessions.recentlyEnded()).not.toContain(session.id);
+    });
+
+    test("an authorization code expires, and belongs to the first session that claims it", async () => {
+      await store.authorizations.add("hash", { site: SITE.name }, Date.now() + MINUTE);
+      expect(await store.authorizations.get("hash")).toEqual({ site: SITE.name });
+      const claims = [await store.authorizations.claim("hash", "one"), await store.authorizations.claim("hash", "two")];
+      expect(claims).toEqual(["one", "one"]);
+      wait(MINUTE);
+      expect(await store.authorizations.get("hash")).toBeUndefined();
+    });
+
+    test("a user is listed, disabled, enabled and removed", async () => {
+      const listed = async () => (await store.users.list()).find(({ email }) => email === "g@a.test");
+      const { id, subject } = (await sessions.start(SITE, "g@a.test", "")).session;
+      expect(await store.users.disable("g@a.test")).toBe(true);
+      expect(await listed()).toMatchObject({ disabled: true, subjects: { [SITE.name]: subject } });
+      expect(await store.sessions.recentlyEnded()).toContain(id);
+      expect(await works(sessions.start(SITE, "g@a.test", ""))).toBe(false);
+      await store.users.enable("g@a.test");
+      expect((await sessions.start(SITE, "g@a.test", "")).session.subject).toBe(subject);
+      expect([await store.users.remove("g@a.test"), await listed()]).toEqual([true, undefined]);
+    });
+  });
+}
