@@ -1,7 +1,7 @@
 import { createPrivateKey } from "node:crypto";
 import * as v from "valibot";
 import { WalnutError } from "../base/errors.ts";
-import { Turns } from "../base/locks.ts";
+import { KeyedMutex } from "../base/locks.ts";
 import { log } from "../base/log.ts";
 import { generateKey } from "../keys/key-pair.ts";
 import type { Store } from "../store/store.ts";
@@ -43,7 +43,7 @@ async function lookUp(ca: Ca, key: string): Promise<string | undefined> {
 export class Accounts {
   readonly #store: Store["acmeAccounts"];
   readonly #email: () => Promise<string | undefined>;
-  readonly #turns = new Turns();
+  readonly #mutex = new KeyedMutex();
 
   constructor(store: Store["acmeAccounts"], email: () => Promise<string | undefined>) {
     this.#store = store;
@@ -52,12 +52,12 @@ export class Accounts {
 
   /** Lends the account, which is made if there is none, and made again if the CA has forgotten it. */
   async use<Result>(ca: Ca, work: (account: Connection) => Promise<Result>): Promise<Result> {
-    const account = await this.#turns.take(ca.url, () => this.#open(ca));
+    const account = await this.#mutex.run(ca.url, () => this.#open(ca));
     try {
       return await work(account);
     } catch (error) {
       if (!mayBeForgotten(error)) throw error;
-      const mended = await this.#turns.take(ca.url, async () => (await this.#find(ca)) ?? this.#replace(ca));
+      const mended = await this.#mutex.run(ca.url, async () => (await this.#find(ca)) ?? this.#replace(ca));
       if (mended.key === account.key && mended.accountUrl === account.accountUrl) throw error;
       return work(mended);
     }
@@ -65,7 +65,7 @@ export class Accounts {
 
   /** The stored account as the CA knows it. Never makes one. */
   find(ca: Ca): Promise<Connection | undefined> {
-    return this.#turns.take(ca.url, () => this.#find(ca));
+    return this.#mutex.run(ca.url, () => this.#find(ca));
   }
 
   async state(account: Connection, change: object | null = null): Promise<AccountState> {
@@ -73,7 +73,7 @@ export class Accounts {
   }
 
   rollOver(ca: Ca): Promise<void> {
-    return this.#turns.take(ca.url, async () => {
+    return this.#mutex.run(ca.url, async () => {
       const account = await this.#require(ca);
       const [nextKey, url] = [await generateKey(), account.accountUrl ?? null];
       // Both keys are stored first: if the answer is lost, `#find` learns which one the CA holds.
@@ -84,7 +84,7 @@ export class Accounts {
   }
 
   deactivate(ca: Ca): Promise<void> {
-    return this.#turns.take(ca.url, async () => {
+    return this.#mutex.run(ca.url, async () => {
       await this.state(await this.#require(ca), { status: "deactivated" });
       await this.#store.remove(ca.url);
     });

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { MINUTE, SECOND } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
-import { Turns } from "../base/locks.ts";
+import { KeyedMutex } from "../base/locks.ts";
 import { log } from "../base/log.ts";
 import type { DnsOptions } from "../config/acme-options.ts";
 import { instructionFor } from "../dns/manual.ts";
@@ -11,7 +11,7 @@ import type { StoredChallenge } from "../store/acme.ts";
 import type { Store } from "../store/store.ts";
 import type { Solver, Task } from "./solver.ts";
 
-const slots = new Turns();
+const slots = new KeyedMutex();
 
 interface Parts {
   dns: DnsOptions;
@@ -64,7 +64,7 @@ export class DnsChallenges implements Solver {
   /** Where a provider has one record for several names, setting or clearing it would undo another order's work. */
   async #inTurn({ place, value }: StoredChallenge, work: () => Promise<void>): Promise<void> {
     const slot = await this.#ask(async (provider) => provider.slotOf?.(place));
-    await slots.take(slot ?? value, work);
+    await slots.run(slot ?? value, work);
   }
 
   /** A failure leaves the challenge stored, for the next sweep. */

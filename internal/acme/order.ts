@@ -86,12 +86,12 @@ function offeredProfile({ ca }: Connection, profile: string | undefined): string
 async function create(account: Connection, request: OrderRequest): Promise<[OpenOrder, Order]> {
   const { name, keyType, profile, remember } = request;
   const identifier = { type: isIpAddress(name) ? "ip" : "dns", value: name.replace(/[[\]]/g, "") };
-  const wish = { identifiers: [identifier], profile: offeredProfile(account, profile) };
+  const wanted = { identifiers: [identifier], profile: offeredProfile(account, profile) };
   const earlier = account.ca.directory.renewalInfo && request.replaces;
   const replaces = earlier && (await wire.run("certificateId", earlier));
-  const reply = await account.call("newOrder", replaces ? { ...wish, replaces } : wish).catch((error: unknown) => {
+  const reply = await account.call("newOrder", replaces ? { ...wanted, replaces } : wanted).catch((error: unknown) => {
     // The old certificate may be another account's, or an abandoned order may have claimed it.
-    if (replaces && isRefusal(error)) return account.call("newOrder", wish);
+    if (replaces && isRefusal(error)) return account.call("newOrder", wanted);
     throw error;
   });
   const open = { url: reply.headers.location ?? "", key: await generateKey(keyType) };

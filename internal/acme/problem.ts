@@ -8,7 +8,7 @@ const document = v.object({
   subproblems: v.optional(v.array(v.object({ detail: v.optional(v.string()) })), []),
 });
 
-export interface Circumstances {
+export interface ProblemContext {
   /** The HTTP status, if the CA answered a request with this. */
   status?: number;
   /** Milliseconds. */
@@ -23,13 +23,13 @@ export class AcmeProblem extends Error {
     /** The last part of an error type of RFC 8555, section 6.7, or one of Walnut's own, such as `unreachable`. */
     readonly type: string,
     message: string,
-    readonly circumstances: Circumstances = {},
+    readonly circumstances: ProblemContext = {},
   ) {
     super(message);
   }
 
   /** From a problem document, keeping the CA's own words. */
-  static from(preface: string, body: unknown, circumstances: Circumstances): AcmeProblem {
+  static from(preface: string, body: unknown, circumstances: ProblemContext): AcmeProblem {
     const { type, detail, instance, subproblems } = v.parse(v.fallback(document, { type: "", subproblems: [] }), body);
     const details = [detail, ...subproblems.map((each) => each.detail).filter((each) => !detail?.includes(each ?? ""))];
     const silence = circumstances.status ? `status ${circumstances.status}` : "it gave no reason";

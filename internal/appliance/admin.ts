@@ -1,8 +1,8 @@
 import { openApiRoutes } from "../admin/openapi-route.ts";
 import type { Handler } from "../base/http/visit.ts";
-import { relayToMain } from "../cluster/admin-forwarding.ts";
+import { forwardToMain } from "../cluster/admin-forwarding.ts";
 import { checkRoutes } from "../doctor/check-routes.ts";
-import type { Patient } from "../doctor/finding.ts";
+import type { DoctorParts } from "../doctor/finding.ts";
 import { doctorRoutes } from "../doctor/routes.ts";
 import type { SiteHealth } from "../monitoring/site-health.ts";
 import { readStatus, type Status, statusRoutes } from "../monitoring/status.ts";
@@ -28,7 +28,7 @@ export interface Management {
 
 export async function wireManagement(
   core: Core,
-  patient: Patient,
+  parts: DoctorParts,
   packages: Packages,
   health: SiteHealth,
   codes: OwnerCodes,
@@ -36,7 +36,7 @@ export async function wireManagement(
   const { admin, layout, addresses, sites, store, tokens } = core;
   const problems = (): Promise<string[]> => core.problems();
   const running = core.mode !== "command";
-  const { certificates } = patient;
+  const { certificates } = parts;
   const status = (thorough?: boolean): Promise<Status> =>
     readStatus({ running, layout, addresses, sites, certificates, packages, health, problems, store }, thorough);
   const apiOrigin = (): string => addresses.origin(`api.cloud.${addresses.primary}`);
@@ -44,14 +44,14 @@ export async function wireManagement(
   const links = new LoginLinks(store.loginLinks, addresses);
 
   admin.add(statusRoutes(status));
-  admin.add(doctorRoutes(patient, { running, store, concerns: async () => (await status(true)).attention }));
+  admin.add(doctorRoutes(parts, { running, store, concerns: async () => (await status(true)).attention }));
   admin.add(checkRoutes({ sites, bundles: packages.bundles, problems }));
   admin.add(tokenRoutes({ tokens, adminTokens, records: store.adminTokens, sites, addresses }));
   admin.add(loginRoutes({ adminTokens, links, codes }));
   admin.add(openApiRoutes(admin.routes, apiOrigin));
   wireMonitoring(core, status);
   return {
-    api: remoteAdmin(core.isWorker ? relayToMain(layout) : admin, adminTokens, addresses),
+    api: remoteAdmin(core.isWorker ? forwardToMain(layout) : admin, adminTokens, addresses),
     dashboard: dashboardPage(apiOrigin),
     loginUrl: async () => (links.possible ? (await links.create()).url : null),
   };

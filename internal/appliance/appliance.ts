@@ -27,14 +27,14 @@ export interface Appliance {
 export async function assemble(sources: OptionSources, mode: Mode | "look"): Promise<Appliance> {
   const core = await Core.open(sources, mode);
   await wirePublicPort(core);
-  const { certificates, authorities, challenges, patient } = await wireCertificates(core);
+  const { certificates, authorities, challenges, parts } = await wireCertificates(core);
   const packages = await wirePackages(core);
   wireGrants(core);
   wireDistribution(core, packages);
   wireMaintenance(core);
   const signIn = await wireSignIn(core);
   const health = new SiteHealth(packages.bundles);
-  const management = await wireManagement(core, patient, packages, health, signIn.ownerCodes);
+  const management = await wireManagement(core, parts, packages, health, signIn.ownerCodes);
   const router = createRouter({
     sites: core.sites,
     tokens: core.tokens,

@@ -11,7 +11,7 @@ import { Policy } from "../certs/policy.ts";
 import { Renewals } from "../certs/renewals.ts";
 import { certificateRoutes } from "../certs/routes.ts";
 import { SelfCheck } from "../certs/self-check.ts";
-import type { Patient } from "../doctor/finding.ts";
+import type { DoctorParts } from "../doctor/finding.ts";
 import type { Core } from "./core.ts";
 
 export interface CertificateParts {
@@ -19,7 +19,7 @@ export interface CertificateParts {
   authorities: Authorities;
   challenges: HttpChallenges;
   /** What `walnut doctor` looks at. */
-  patient: Patient;
+  parts: DoctorParts;
 }
 
 export async function wireCertificates(core: Core): Promise<CertificateParts> {
@@ -63,6 +63,6 @@ export async function wireCertificates(core: Core): Promise<CertificateParts> {
   lifecycle.onStop(() => renewals.stop().then(() => certificates.announced()));
   admin.add(certificateRoutes(certificates, actions, authorities));
   admin.add(accountRoutes(new OwnerAccount({ store, authorities, policy, reload })));
-  const patient = { certificates, selfCheck, policy, layout };
-  return { certificates, authorities, challenges: authorities.challenges, patient };
+  const parts = { certificates, selfCheck, policy, layout };
+  return { certificates, authorities, challenges: authorities.challenges, parts };
 }

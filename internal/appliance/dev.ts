@@ -15,7 +15,7 @@ const LOOPBACK = "127.0.0.1";
 const [FIRST_PORT, LAST_PORT] = [8080, 8099];
 
 /** What to try in a browser or with curl. */
-export interface Tour {
+export interface DevSummary {
   sites: { url: string | undefined; apis: string[]; token: string | undefined }[];
   previews: string[];
 }
@@ -68,7 +68,7 @@ export function develop(project: Project, flags: Flags): Promise<Core> {
   });
 }
 
-export async function tourOf(core: Core): Promise<Tour> {
+export async function summaryOf(core: Core): Promise<DevSummary> {
   const { sites, addresses, tokens } = core;
   const stops = [...sites.table.sites.values()].map(async (site) => ({
     url: site.content.kind === "nothing" ? undefined : addresses.site(site),

@@ -77,7 +77,7 @@ export async function wireSignIn(core: Core): Promise<SignIn> {
   const { authorizations, users } = store;
   const provider = { ...issuer, tokens, idTokens, addresses, sites, authorizations, users };
   return {
-    builtIns: new Map([["issuer", (knock, user, body) => serveIssuerPackage(issuer, knock, user, body)]]),
+    builtIns: new Map([["issuer", (call, user, body) => serveIssuerPackage(issuer, call, user, body)]]),
     cloud: (otherwise) => (visit) =>
       PROVIDER_PATH.test(visit.path)
         ? import("../sign-in/oidc/provider.ts").then(({ serveProvider }) => serveProvider(provider, visit))

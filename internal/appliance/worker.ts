@@ -1,6 +1,6 @@
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { type Message, WorkerLine } from "../cluster/worker-channel.ts";
+import { type Message, WorkerChannel } from "../cluster/worker-channel.ts";
 import { OptionSources } from "../config/load-options.ts";
 import { assemble } from "./appliance.ts";
 import { logFailure, openEdge } from "./serve.ts";
@@ -9,9 +9,9 @@ async function serveBesideMain(): Promise<void> {
   const sources = new OptionSources(JSON.parse(process.env.WALNUT_WORKER_FLAGS ?? "{}"), process.env);
   const appliance = await assemble(sources, "serve");
   const { peers, lifecycle } = appliance.core;
-  const line = new WorkerLine(peers, (message) => process.send?.(message));
-  peers.report = (kind, body) => line.report(kind, body);
-  process.on("message", (message: Message) => void line.receive(message)).send?.("listening");
+  const channel = new WorkerChannel(peers, (message) => process.send?.(message));
+  peers.report = (kind, body) => channel.report(kind, body);
+  process.on("message", (message: Message) => void channel.receive(message)).send?.("listening");
   // What changed while this process was starting.
   await peers.catchUp();
   const edge = await openEdge(appliance);

@@ -75,7 +75,7 @@ export class App {
     }
   }
 
-  /** Resolves when the process has ended: with the cause, unless that was our wish. */
+  /** Resolves when the process has ended: with the cause, unless we stopped it. */
   async #run(): Promise<string | undefined> {
     for (const path of [this.#socket, downMarkerOf(this.#socket)]) rmSync(path, { force: true });
     let [wanted, late] = [false, false];

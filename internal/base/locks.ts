@@ -1,8 +1,8 @@
 /** Runs the tasks that share a key one after another. */
-export class Turns {
+export class KeyedMutex {
   readonly #last = new Map<string, Promise<unknown>>();
 
-  take<Result>(key: string, task: () => Promise<Result>): Promise<Result> {
+  run<Result>(key: string, task: () => Promise<Result>): Promise<Result> {
     const turn = (this.#last.get(key) ?? Promise.resolve()).then(task, task);
     const forget = (): boolean => this.#last.get(key) === turn && this.#last.delete(key);
     this.#last.set(key, turn);

@@ -1,5 +1,5 @@
 /** Lets a few holders of each name go at once, and the rest in order. */
-export class Slots {
+export class KeyedSemaphore {
   readonly #atOnce: number;
   /** The first `atOnce` of each line are going. */
   readonly #lines = new Map<string, (() => void)[]>();

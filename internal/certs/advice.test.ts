@@ -10,8 +10,8 @@ test.each([
   ["a stale AAAA record", [seen("192.0.2.1", "walnut"), seen("2001:db8::1", "none")], /AAAA record 2001:db8::1/],
   ["the same with no hairpin", [seen("192.0.2.1", "none"), seen("2001:db8::1", "none")], /AAAA record 2001:db8::1/],
   ["a parked domain", [seen("192.0.2.1", "another")], /A record 192.0.2.1 leads to another server/],
-])("%s is named, with its remedy", (_, sightings, advice) => {
-  const { cause, next } = faultIn("example.com", sightings, 8080);
+])("%s is named, with its remedy", (_, probes, advice) => {
+  const { cause, next } = faultIn("example.com", probes, 8080);
   expect(`${cause}: ${next}`).toMatch(advice);
 });
 

@@ -46,7 +46,7 @@ export function isUnroutable(address: string): boolean {
 }
 
 /** One address of a name, and who answers HTTP there when this machine asks. */
-export interface Sighting {
+export interface AddressProbe {
   address: string;
   /** Whether one of this machine's interfaces has it. */
   own: boolean;
@@ -58,25 +58,25 @@ export interface Fault {
   next: string;
 }
 
-function recordOf({ address }: Sighting): string {
+function recordOf({ address }: AddressProbe): string {
   return `${isIPv6(address) ? "AAAA" : "A"} record ${address}`;
 }
 
 /** What stands between a CA and a name's http-01 answer, as far as this machine can see. */
-export function faultIn(name: string, sightings: readonly Sighting[], httpPort: number): Fault | undefined {
-  if (sightings.length === 0) {
+export function faultIn(name: string, probes: readonly AddressProbe[], httpPort: number): Fault | undefined {
+  if (probes.length === 0) {
     return { cause: `${name} has no DNS record`, next: "add an A or AAAA record for this machine" };
   }
-  const hidden = sightings.find(({ address }) => isUnroutable(address));
+  const hidden = probes.find(({ address }) => isUnroutable(address));
   if (hidden) {
     const place = isCarrierNat(hidden.address) ? "behind carrier NAT" : "a private address";
     const cause = `the ${recordOf(hidden)} is ${place}, which a public CA cannot reach`;
     return { cause, next: `point it at a public address, or ${USE_DNS}` };
   }
-  const astray = sightings.filter(({ answer }) => answer !== "walnut");
+  const astray = probes.filter(({ answer }) => answer !== "walnut");
   // IPv6 has no NAT, so an address that is not this machine's is wrong even if no address answers.
   const stale = astray.find(({ address, own, answer }) => answer === "another" || (isIPv6(address) && !own));
-  const wrong = stale ?? (astray.length < sightings.length ? astray[0] : undefined);
+  const wrong = stale ?? (astray.length < probes.length ? astray[0] : undefined);
   if (wrong) {
     const end = wrong.answer === "another" ? "leads to another server" : "does not lead to this Walnut";
     return { cause: `the ${recordOf(wrong)} ${end}`, next: "correct or remove that record" };

@@ -7,7 +7,7 @@ import { AcmeProblem } from "../acme/problem.ts";
 import type { RenewalWindow } from "../acme/renewal-info.ts";
 import type { ChallengeType } from "../acme/solver.ts";
 import { DAY, formatTime } from "../base/clock.ts";
-import { Turns } from "../base/locks.ts";
+import { KeyedMutex } from "../base/locks.ts";
 import { SideProcess } from "../base/process/side-process.ts";
 import type { Authority } from "../config/acme-options.ts";
 import type { Options } from "../config/options.ts";
@@ -15,7 +15,7 @@ import type { StoredCertificate } from "../store/certificates.ts";
 import type { Store } from "../store/store.ts";
 import type { KeyAndChain } from "./local-ca.ts";
 
-export type Wish = Omit<OrderRequest, "solver" | "keyType" | "profile"> & { challenge: ChallengeType };
+export type OrderOptions = Omit<OrderRequest, "solver" | "keyType" | "profile"> & { challenge: ChallengeType };
 
 export const localCa = new SideProcess(async () => (await import("./local-ca.ts")).tasks);
 
@@ -26,7 +26,7 @@ export class Authorities {
   readonly #options: Options;
   readonly #root: string;
   // By name, so that a sweep never takes down the answer of an order that is under way.
-  readonly #turns = new Turns();
+  readonly #mutex = new KeyedMutex();
   #accounts: Promise<Accounts> | undefined;
 
   constructor(store: Store, options: Options, root: string) {
@@ -60,16 +60,16 @@ export class Authorities {
     return (await import("../acme/connection.ts")).reachCa(authority, signal);
   }
 
-  order(authority: Authority, { challenge, ...wish }: Wish): Promise<KeyAndChain> {
-    return this.#turns.take(wish.name, async () => {
+  order(authority: Authority, { challenge, ...wanted }: OrderOptions): Promise<KeyAndChain> {
+    return this.#mutex.run(wanted.name, async () => {
       const solver = challenge === "http-01" ? this.challenges : await this.#dnsChallenges();
       if (!solver) throw new Error('a wildcard needs dns-01; set "dns" in walnut.yml, or use "walnut cert import"');
-      const ca = await this.reach(authority, wish.signal);
+      const ca = await this.reach(authority, wanted.signal);
       if (ca.directory.date - Date.now() > DAY) {
         throw new AcmeProblem("clock", `this machine's clock is behind: it is ${formatTime(ca.directory.date)}`);
       }
       const { orderCertificate } = await import("../acme/order.ts");
-      const request = { ...wish, solver, keyType: this.#options["key-type"], profile: this.#options["acme-profile"] };
+      const request = { ...wanted, solver, keyType: this.#options["key-type"], profile: this.#options["acme-profile"] };
       return (await this.accounts()).use(ca, (account) => orderCertificate(account, request));
     });
   }
@@ -89,7 +89,7 @@ export class Authorities {
     if (left.length > 0) await store.forgetBefore(Date.now() - 7 * DAY);
     const removals = left
       .filter(({ type }) => type === "dns-01")
-      .map((record) => this.#turns.take(record.name, async () => (await this.#dnsChallenges())?.sweep(record)));
+      .map((record) => this.#mutex.run(record.name, async () => (await this.#dnsChallenges())?.sweep(record)));
     await Promise.all(removals);
   }
 

@@ -1,6 +1,6 @@
 import { type Clock, DAY, formatTime } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
-import { Turns } from "../base/locks.ts";
+import { KeyedMutex } from "../base/locks.ts";
 import { log } from "../base/log.ts";
 import { isPrivateName, wildcardFor } from "../base/net/hostname.ts";
 import type { Options } from "../config/options.ts";
@@ -24,7 +24,7 @@ export class Certificates {
   readonly #clock: Clock;
   readonly #announce: () => Promise<void>;
   // A load that overlapped a write would bring back what the write replaced.
-  readonly #turns = new Turns();
+  readonly #mutex = new KeyedMutex();
   readonly #installed = new Map<string, string>();
   readonly #attempts = new Map<string, Attempts>();
   /** The names whose attempts the store would not take, as when the disk is full. */
@@ -50,7 +50,7 @@ export class Certificates {
 
   /** Reads the store, and puts into service what another process has saved there. */
   load(): Promise<void> {
-    this.#nextLoad ??= this.#turns.take("store", async () => {
+    this.#nextLoad ??= this.#mutex.run("store", async () => {
       this.#nextLoad = undefined;
       const [certificates, attempts] = await Promise.all([this.#store.list(), this.#store.attempts()]);
       this.#held = new Map();
@@ -113,7 +113,7 @@ export class Certificates {
 
   /** Resolves once the other processes have heard of every write so far. */
   announced(): Promise<void> {
-    return this.#turns.take("news", async () => {});
+    return this.#mutex.run("news", async () => {});
   }
 
   /** Set while the clock shows a time that is known to have passed, as on a Pi that has just booted. */
@@ -142,9 +142,9 @@ export class Certificates {
   }
 
   async #write(change: () => Promise<void>): Promise<void> {
-    await this.#turns.take("store", change);
+    await this.#mutex.run("store", change);
     // Each announcement makes the others read every certificate, so the writes that come during one share the next.
-    this.#nextNews ??= this.#turns.take("news", () => {
+    this.#nextNews ??= this.#mutex.run("news", () => {
       this.#nextNews = undefined;
       return this.#announce();
     });

@@ -42,8 +42,8 @@ function createFallback(): Promise<KeyAndChain> {
   return selfSigned("walnut.invalid", async () => [x509.alternativeNames(["walnut.invalid"])]);
 }
 
-async function issue(wish: { root: KeyAndChain; name: string; keyType: KeyType; now: number }): Promise<KeyAndChain> {
-  const { root, name, keyType, now } = wish;
+async function issue(wanted: { root: KeyAndChain; name: string; keyType: KeyType; now: number }): Promise<KeyAndChain> {
+  const { root, name, keyType, now } = wanted;
   const key = await generateKey(keyType);
   const [rootKeys, { publicKey }] = await Promise.all([cryptoKeysOf(root.key), cryptoKeysOf(key)]);
   const certificate = await x509.X509CertificateGenerator.create({

@@ -4,7 +4,7 @@ import { SECOND } from "../base/clock.ts";
 import { addressesOf, ownAddresses } from "../base/net/dns.ts";
 import { isIpAddress } from "../base/net/hostname.ts";
 import type { Options } from "../config/options.ts";
-import { faultIn, isLoopback, isUnroutable, openPort80, type Sighting } from "./advice.ts";
+import { type AddressProbe, faultIn, isLoopback, isUnroutable, openPort80 } from "./advice.ts";
 
 /** Looks at a name as a CA would. A router may not let this machine reach its own address, so it only advises. */
 export class SelfCheck {
@@ -32,9 +32,9 @@ export class SelfCheck {
   }
 
   /** Asks each address for an answer that only this Walnut has. */
-  async visit(name: string, addresses: readonly string[]): Promise<Sighting[]> {
+  async visit(name: string, addresses: readonly string[]): Promise<AddressProbe[]> {
     const [token, secret, ours] = [crypto.randomUUID(), crypto.randomUUID(), ownAddresses()];
-    const sight = async (address: string): Promise<Sighting> => {
+    const sight = async (address: string): Promise<AddressProbe> => {
       const own = ours.includes(address) || isLoopback(address);
       if (isUnroutable(address)) return { address, own, answer: "none" };
       const origin = `http://${isIPv6(address) ? `[${address}]` : address}:${own ? this.httpPort : 80}`;
@@ -52,10 +52,10 @@ export class SelfCheck {
   /** The likely cause of a failed http-01 validation, and the next step. */
   async advise(name: string): Promise<string> {
     const port = this.httpPort ?? 80;
-    const sightings = await this.addressesOf(name)
+    const probes = await this.addressesOf(name)
       .then((addresses) => this.visit(name, addresses))
       .catch(() => undefined);
-    const fault = sightings && faultIn(name, sightings, port);
+    const fault = probes && faultIn(name, probes, port);
     return fault ? `${fault.cause}: ${fault.next}` : openPort80(port);
   }
 }

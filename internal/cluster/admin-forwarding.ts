@@ -15,25 +15,25 @@ const callerSchema = v.object({
 });
 
 // Not the socket for commands, where a call that names nobody is the owner's.
-function relaySocketIn(layout: Layout): string {
+function workersSocketIn(layout: Layout): string {
   return join(layout.run, "workers.sock");
 }
 
 export function listenForWorkers(layout: Layout, admin: Admin): () => void {
-  return listenPrivately(relaySocketIn(layout), (request) => {
+  return listenPrivately(workersSocketIn(layout), (request) => {
     const { user, clientIp } = v.parse(callerSchema, JSON.parse(decodeURIComponent(request.headers.get(CALLER) ?? "")));
     return admin.fetch(request, user.id === STRANGER.id ? STRANGER : user, clientIp);
   });
 }
 
-export function relayToMain(layout: Layout): Pick<Admin, "fetch"> {
+export function forwardToMain(layout: Layout): Pick<Admin, "fetch"> {
   return {
     async fetch(request, user, clientIp) {
       const { method, body, signal } = request;
       const { pathname, search } = new URL(request.url);
       const headers = new Headers(request.headers);
       headers.set(CALLER, encodeURIComponent(JSON.stringify({ user, clientIp })));
-      const unix = socketPath(relaySocketIn(layout));
+      const unix = socketPath(workersSocketIn(layout));
       const init = { method, headers, body, signal, unix, redirect: "manual", timeout: false } as const;
       const reply = await fetch(`http://walnut${pathname}${search}`, init).catch((cause: unknown) => {
         if (cause instanceof WalnutError) throw cause;

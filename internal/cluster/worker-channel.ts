@@ -7,7 +7,7 @@ const WAIT_FOR_RECEIPT = 10 * SECOND;
 export type Message = { news: Topic; id: number } | { receipt: number } | { report: string; body: unknown };
 
 /** One end of the channel between the main process and a worker. */
-export class WorkerLine {
+export class WorkerChannel {
   readonly #peers: Peers;
   readonly #send: (message: Message) => void;
   readonly #waiting = new Map<number, () => void>();

@@ -4,7 +4,7 @@ import { log } from "../base/log.ts";
 import { ownCommand } from "../base/process/own-binary.ts";
 import type { Flags } from "../config/load-options.ts";
 import type { Peers } from "./peers.ts";
-import { type Message, WorkerLine } from "./worker-channel.ts";
+import { type Message, WorkerChannel } from "./worker-channel.ts";
 
 const [FIRST_DELAY, LONGEST_DELAY] = [100, 30 * SECOND];
 const HEALTHY_AFTER = 10 * SECOND;
@@ -52,21 +52,21 @@ export class Workers {
 
   /** Resolves with how the worker ended. */
   async #run(ready: () => void): Promise<string> {
-    let line: WorkerLine | undefined;
+    let channel: WorkerChannel | undefined;
     const child = Bun.spawn(ownCommand("__worker"), {
       // Not arguments, which every user of the machine can read.
       env: { ...process.env, WALNUT_WORKER_FLAGS: JSON.stringify(this.#flags) },
       stdio: ["ignore", "inherit", "inherit"],
       ipc: (message: Message | "listening" | "serving") => {
-        if (message === "listening") line = new WorkerLine(this.#peers, (news) => child.send(news));
+        if (message === "listening") channel = new WorkerChannel(this.#peers, (news) => child.send(news));
         else if (message === "serving") ready();
-        else void line?.receive(message);
+        else void channel?.receive(message);
       },
     });
     this.#children.add(child);
     await child.exited;
     this.#children.delete(child);
-    line?.close();
+    channel?.close();
     return String(child.signalCode ?? `exit code ${child.exitCode}`);
   }
 }

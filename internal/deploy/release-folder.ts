@@ -16,7 +16,7 @@ const noteSchema = v.object({
 export type ReleaseNote = v.InferOutput<typeof noteSchema>;
 
 /** One site's releases on disk: `releases/<site>/<number>/`, never changed once there, and `<number>.json`. */
-export class ReleaseShelf {
+export class ReleaseFolder {
   readonly #folder: string;
   readonly #sites: string;
 

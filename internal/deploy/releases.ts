@@ -12,7 +12,7 @@ import { parseSiteFile } from "../sites/read-site.ts";
 import type { SiteFile, SiteFiles } from "../sites/site-files.ts";
 import type { Sites } from "../sites/sites.ts";
 import { HOME_PAGES, releaseWarnings } from "./folder-warnings.ts";
-import { ReleaseShelf } from "./release-folder.ts";
+import { ReleaseFolder } from "./release-folder.ts";
 
 const KEPT = 5;
 
@@ -27,7 +27,7 @@ interface Parts {
 
 interface StaticSite extends SiteFile {
   pages: string | undefined;
-  shelf: ReleaseShelf;
+  releaseFolder: ReleaseFolder;
 }
 
 export interface Release {
@@ -67,10 +67,10 @@ export class Releases {
   }
 
   list(typed: string): Release[] {
-    const { shelf, pages } = this.#read(typed);
-    return shelf.numbers().map((release) => {
-      const { time, files, bytes } = shelf.note(release) ?? {};
-      return { release, live: release === shelf.numberIn(pages), time, files, bytes };
+    const { releaseFolder, pages } = this.#read(typed);
+    return releaseFolder.numbers().map((release) => {
+      const { time, files, bytes } = releaseFolder.note(release) ?? {};
+      return { release, live: release === releaseFolder.numberIn(pages), time, files, bytes };
     });
   }
 
@@ -79,7 +79,7 @@ export class Releases {
     const { layout, options, siteFiles } = this.#parts;
     // What would refuse the release does so before the upload.
     siteFiles.wanted(typed);
-    siteFiles.check(typed, `pages: ${this.#read(typed).shelf.pagesOf(1)}`);
+    siteFiles.check(typed, `pages: ${this.#read(typed).releaseFolder.pagesOf(1)}`);
     const { unpackArchive } = await import("../base/archive/archive.ts");
     await using staging = await stageIn(layout.releases);
     const folder = join(staging.path, "new");
@@ -96,28 +96,29 @@ export class Releases {
 
     // Nothing waits from here on, so deploys that overlap take turns.
     const site = this.#read(typed);
-    const { shelf, pages: replaced } = site;
-    const release = shelf.add(folder, { time: new Date().toISOString(), files, bytes, replaced });
+    const { releaseFolder, pages: replaced } = site;
+    const release = releaseFolder.add(folder, { time: new Date().toISOString(), files, bytes, replaced });
     try {
-      this.#serve(site, shelf.pagesOf(release));
+      this.#serve(site, releaseFolder.pagesOf(release));
     } catch (error) {
-      shelf.discard(release, staging.path);
+      releaseFolder.discard(release, staging.path);
       throw error;
     }
     // The replaced release stays whatever its age: requests may still be reading it.
-    const old = shelf.numbers().slice(KEPT);
-    for (const number of old) if (number !== shelf.numberIn(replaced)) shelf.discard(number, staging.path);
+    const old = releaseFolder.numbers().slice(KEPT);
+    for (const number of old)
+      if (number !== releaseFolder.numberIn(replaced)) releaseFolder.discard(number, staging.path);
     return { site: site.name, release, files, bytes, displaced: this.#displaced(site), warnings };
   }
 
   /** Returns to what was live before the present release, or to the release with this number. */
   rollback(typed: string, wanted?: number): Served {
     const site = this.#read(typed);
-    const { name, shelf, folder } = site;
-    const kept = shelf.numbers();
+    const { name, releaseFolder, folder } = site;
+    const kept = releaseFolder.numbers();
     if (kept.length === 0) throw new WalnutError("E_NOT_FOUND", `${name.name} has no releases`);
-    const pages = wanted === undefined ? previousPages(site) : shelf.pagesOf(wanted);
-    const release = shelf.numberIn(pages) ?? null;
+    const pages = wanted === undefined ? previousPages(site) : releaseFolder.pagesOf(wanted);
+    const release = releaseFolder.numberIn(pages) ?? null;
     if (release !== null && !kept.includes(release)) {
       throw new WalnutError("E_NOT_FOUND", `${name.name} has no release ${release}; it keeps ${kept.join(", ")}`);
     }
@@ -137,11 +138,11 @@ export class Releases {
         `${source} has "${kind}:", and releases are for static sites; remove it first`,
       );
     }
-    return { ...site, pages: settings.pages, shelf: new ReleaseShelf(layout, site.name.name) };
+    return { ...site, pages: settings.pages, releaseFolder: new ReleaseFolder(layout, site.name.name) };
   }
 
-  #displaced({ name, shelf, pages, folder }: StaticSite): string | undefined {
-    if (pages) return shelf.numberIn(pages) ? undefined : pages;
+  #displaced({ name, releaseFolder, pages, folder }: StaticSite): string | undefined {
+    if (pages) return releaseFolder.numberIn(pages) ? undefined : pages;
     const { layout, isWelcomeSite } = this.#parts;
     try {
       if (!folder || isWelcomeSite(join(layout.sites, folder), name.name)) return undefined;
@@ -167,10 +168,13 @@ function refuseUnservable(folder: string, files: number): void {
 }
 
 /** Undefined stands for the site's own folder in sites/. */
-function previousPages({ name, shelf, pages, folder }: StaticSite): string | undefined {
-  const live = shelf.numberIn(pages);
-  const note = live === undefined ? undefined : shelf.note(live);
+function previousPages({ name, releaseFolder, pages, folder }: StaticSite): string | undefined {
+  const live = releaseFolder.numberIn(pages);
+  const note = live === undefined ? undefined : releaseFolder.note(live);
   if (note && (note.replaced || folder)) return note.replaced;
   const cause = live === undefined ? "is not serving a release" : `has nothing before release ${live}`;
-  throw new WalnutError("E_CONFLICT", `${name.name} ${cause}; name one of the releases ${shelf.numbers().join(", ")}`);
+  throw new WalnutError(
+    "E_CONFLICT",
+    `${name.name} ${cause}; name one of the releases ${releaseFolder.numbers().join(", ")}`,
+  );
 }

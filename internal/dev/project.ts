@@ -18,7 +18,7 @@ import { isPackageId } from "../config/package-id.ts";
 import { appEntryIn, appFileIn } from "../sites/content.ts";
 import { PACKAGE_DOORS } from "../sites/route-table.ts";
 
-export interface DevWish {
+export interface DevOptions {
   spa?: boolean;
   app?: boolean;
 }
@@ -67,7 +67,7 @@ function isPackage(folder: string): boolean {
   return basename(folder).includes("@") || door.test(read(entry));
 }
 
-function siteFileFor(folder: string, label: string, { rest }: Layout, { spa, app }: DevWish): object {
+function siteFileFor(folder: string, label: string, { rest }: Layout, { spa, app }: DevOptions): object {
   if (app) {
     if (appEntryIn(folder)) return { app: folder };
     throw new WalnutError("E_USAGE", `${folder} has no index.js to run as an app`);
@@ -82,13 +82,13 @@ function siteFileFor(folder: string, label: string, { rest }: Layout, { spa, app
   throw new WalnutError("E_USAGE", `${folder} has ${appFile} but no index.html; to run it, NOT sandboxed, add --app`);
 }
 
-export function projectAt(typed: string, wish: DevWish, env: NodeJS.ProcessEnv): Project {
+export function projectAt(typed: string, wanted: DevOptions, env: NodeJS.ProcessEnv): Project {
   if (!existsSync(typed) || !statSync(typed).isDirectory())
     throw new WalnutError("E_USAGE", `there is no folder ${typed}`);
   const folder = realpathSync(typed);
   const label = labelOf(folder);
   const layout = layoutOf(stateFolderFor(folder, label, env));
-  if (!wish.app && isRoot(folder)) {
+  if (!wanted.app && isRoot(folder)) {
     const { sites, pages, rest } = layoutOf(folder);
     const own = Object.entries({ sites, pages, rest }).filter(([, path]) => existsSync(path));
     return { folder, root: layout.root, own: Object.fromEntries(own) };
@@ -96,6 +96,6 @@ export function projectAt(typed: string, wish: DevWish, env: NodeJS.ProcessEnv):
   mkdirSync(layout.root, { recursive: true, mode: 0o700 });
   for (const made of [layout.sites, layout.rest]) rmSync(made, { recursive: true, force: true });
   createLayout(layout);
-  writeFileSync(join(layout.sites, `${label}.localhost.yml`), stringify(siteFileFor(folder, label, layout, wish)));
+  writeFileSync(join(layout.sites, `${label}.localhost.yml`), stringify(siteFileFor(folder, label, layout, wanted)));
   return { folder, root: layout.root, own: {} };
 }

@@ -52,15 +52,15 @@ function encode({ body, json, form }: PluginRequest, headers: Headers): string |
 }
 
 /** The HTTP client that Greenlock lends to its plugins. */
-async function request(wish: PluginRequest): Promise<{ statusCode: number; headers: object; body: unknown }> {
-  const { url, uri = "", auth, json } = wish;
-  const headers = new Headers(wish.headers);
+async function request(wanted: PluginRequest): Promise<{ statusCode: number; headers: object; body: unknown }> {
+  const { url, uri = "", auth, json } = wanted;
+  const headers = new Headers(wanted.headers);
   if (auth) {
     const pair = Buffer.from(`${auth.user ?? auth.username}:${auth.pass ?? auth.password ?? ""}`);
     headers.set("authorization", auth.bearer ? `Bearer ${auth.bearer}` : `Basic ${pair.toString("base64")}`);
   }
-  const body = encode(wish, headers);
-  const reply = await askProvider(url ?? uri, { method: wish.method ?? (body ? "POST" : "GET"), headers, body });
+  const body = encode(wanted, headers);
+  const reply = await askProvider(url ?? uri, { method: wanted.method ?? (body ? "POST" : "GET"), headers, body });
   const text = await reply.text();
   const answer = { statusCode: reply.status, headers: reply.headers.toJSON(), body: text };
   try {

@@ -5,7 +5,7 @@ import { messageOf } from "../base/errors.ts";
 import { byCause } from "../base/same-cause.ts";
 import { tlsModeUnder } from "../certs/source.ts";
 import type { CertificateStatus } from "../certs/status.ts";
-import { type Finding, fail, ok, type Patient, type Serving, warn } from "./finding.ts";
+import { type DoctorParts, type Finding, fail, ok, type Serving, warn } from "./finding.ts";
 import { checkClock, checkDisk, checkPorts, checkSandbox } from "./machine.ts";
 import { checkAddresses, checkCaa } from "./names.ts";
 import { checkServing } from "./serving.ts";
@@ -51,9 +51,9 @@ function checkCertificates(list: CertificateStatus[], earlier: Finding[]): Findi
 }
 
 /** Looks at everything that serving a visitor depends on. Orders nothing. */
-export async function examine(patient: Patient, serving: Serving): Promise<Finding[]> {
-  const { certificates, selfCheck, layout } = patient;
-  const { options, authorities, owner } = patient.policy();
+export async function examine(parts: DoctorParts, serving: Serving): Promise<Finding[]> {
+  const { certificates, selfCheck, layout } = parts;
+  const { options, authorities, owner } = parts.policy();
   const needsCa = (name: string): boolean => tlsModeUnder(owner?.domain, name, options) === "acme";
   const names = [...certificates.wanted.values()].filter(({ name }) => needsCa(name));
   const usesCa = owner ? names.length > 0 : needsCa("example.com");
@@ -73,7 +73,7 @@ export async function examine(patient: Patient, serving: Serving): Promise<Findi
     const some = names.slice(from, from + NAMES_AT_ONCE);
     const [found, allowed] = await Promise.all([
       Promise.all(
-        some.map(async (served): Promise<[string, Finding]> => [served.name, await checkAddresses(served, patient)]),
+        some.map(async (served): Promise<[string, Finding]> => [served.name, await checkAddresses(served, parts)]),
       ),
       Promise.all(some.map(({ name }) => checkCaa(name, identities, options["dns-resolver"]))),
     ]);

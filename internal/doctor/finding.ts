@@ -33,7 +33,7 @@ export const ok = (check: Check, detail: string): Finding => ({ check, status: "
 export const warn = (check: Check, detail: string, next: string): Finding => ({ check, status: "warn", detail, next });
 export const fail = (check: Check, detail: string, next: string): Finding => ({ check, status: "fail", detail, next });
 
-export interface Patient {
+export interface DoctorParts {
   certificates: Certificates;
   selfCheck: SelfCheck;
   layout: Layout;

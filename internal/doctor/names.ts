@@ -2,13 +2,13 @@ import { ancestryOf, recordsIn, resolverAt } from "../base/net/dns.ts";
 import { isIpAddress } from "../base/net/hostname.ts";
 import { faultIn } from "../certs/advice.ts";
 import type { ServedName } from "../sites/route-table.ts";
-import { type Finding, fail, ok, type Patient, warn } from "./finding.ts";
+import { type DoctorParts, type Finding, fail, ok, warn } from "./finding.ts";
 
 const CHECK_RESOLVER = 'check this machine\'s DNS, or set "dns-resolver"';
 
-export async function checkAddresses({ name, derived }: ServedName, patient: Patient): Promise<Finding> {
-  const { certificates, selfCheck } = patient;
-  const policy = patient.policy();
+export async function checkAddresses({ name, derived }: ServedName, parts: DoctorParts): Promise<Finding> {
+  const { certificates, selfCheck } = parts;
+  const policy = parts.policy();
   if (name.startsWith("*.")) {
     if (policy.options.dns || certificates.heldFor(name))
       return ok("dns", `${name} needs no address for its certificate`);

@@ -1,9 +1,9 @@
 import * as v from "valibot";
 import { type AdminRoute, route } from "../admin/route.ts";
 import { keys } from "../base/validate.ts";
-import { findingSchema, type Patient, type Serving } from "./finding.ts";
+import { type DoctorParts, findingSchema, type Serving } from "./finding.ts";
 
-export function doctorRoutes(patient: Patient, serving: Serving): AdminRoute[] {
+export function doctorRoutes(parts: DoctorParts, serving: Serving): AdminRoute[] {
   return [
     route({
       method: "GET",
@@ -11,7 +11,7 @@ export function doctorRoutes(patient: Patient, serving: Serving): AdminRoute[] {
       summary: "Check the database, sites, packages, clock, ports, DNS, CA, disk and sandbox",
       input: keys({}),
       output: v.array(findingSchema),
-      handle: async () => (await import("./doctor.ts")).examine(patient, serving),
+      handle: async () => (await import("./doctor.ts")).examine(parts, serving),
     }),
   ];
 }

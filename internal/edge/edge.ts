@@ -5,8 +5,8 @@ import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { Options } from "../config/options.ts";
 import { afterUpload } from "./early-refusal.ts";
 import { ExtraPorts } from "./extra-ports.ts";
-import { listen, type Sharing, type Wish } from "./listen.ts";
-import { Arrival, IDLE_SECONDS, type Server } from "./socket-visit.ts";
+import { type ListenOptions, listen, type Sharing } from "./listen.ts";
+import { IDLE_SECONDS, type Server, SocketVisit } from "./socket-visit.ts";
 import { TlsNames, tlsOptions } from "./tls-names.ts";
 import { TrustedProxies } from "./trusted-proxies.ts";
 
@@ -96,16 +96,16 @@ export class Edge {
     for (const server of this.#servers) void server.stop(true);
   }
 
-  #listen(wish: Omit<Wish, "address">, fallback?: KeyAndChain): Server {
-    const entrance = { encrypted: !!fallback, proxies: this.#proxies, extraPort: wish.extra && wish.port };
+  #listen(wanted: Omit<ListenOptions, "address">, fallback?: KeyAndChain): Server {
+    const listener = { encrypted: !!fallback, proxies: this.#proxies, extraPort: wanted.extra && wanted.port };
     const fetch = (request: Request, server: Server): Answer => {
-      const visit = new Arrival(request, server, entrance);
+      const visit = new SocketVisit(request, server, listener);
       if (visit.refusal) return observed(() => errorReply(visit.refusal), this.#observers)(visit);
       const answer = this.#handler(visit);
       return request.method === "GET" ? answer : afterUpload(request, answer);
     };
     const server = listen(
-      { address: this.#options.listen, sharing: this.#sharing, ...wish },
+      { address: this.#options.listen, sharing: this.#sharing, ...wanted },
       (hostname, port, reusePort) =>
         Bun.serve({
           hostname,

@@ -5,7 +5,7 @@ import type { Server } from "./socket-visit.ts";
 /** With workers, the main process is the first on a port and the others join it. */
 export type Sharing = "first" | "join";
 
-export interface Wish {
+export interface ListenOptions {
   /** The option that sets this port, for messages. */
   option: string;
   /** Whether a site file asks for it, and no flag. */
@@ -33,23 +33,23 @@ function onAllAddresses(bind: Bind, port: number): Server {
 }
 
 /** Binds a port, or throws one line that says what to do about it. */
-export function listen(wish: Wish, open: Open): Server {
-  const { option, address, defaults, sharing } = wish;
+export function listen(wanted: ListenOptions, open: Open): Server {
+  const { option, address, defaults, sharing } = wanted;
   const bind: Bind = (hostname, port) => {
     // Tried alone first: a shared port would silently split the traffic with another program that shares it.
     if (sharing === "first") void open(hostname, port, false).stop(true);
     return open(hostname, port, sharing !== undefined);
   };
-  const port = wish.port ?? defaults?.[0] ?? 0;
+  const port = wanted.port ?? defaults?.[0] ?? 0;
   try {
     return address ? bind(address, port) : onAllAddresses(bind, port);
   } catch (error) {
     const code = codeOf(error);
-    if (code === "EACCES" && wish.port === undefined && defaults) {
+    if (code === "EACCES" && wanted.port === undefined && defaults) {
       log.warn(`not permitted to use port ${port}, so using ${defaults[1]}; "walnut service install" can use ${port}`);
-      return listen({ ...wish, port: defaults[1] }, open);
+      return listen({ ...wanted, port: defaults[1] }, open);
     }
-    const remedy = wish.extra ? "choose another" : `choose another with --${option}`;
+    const remedy = wanted.extra ? "choose another" : `choose another with --${option}`;
     const advice: Record<string, string> = {
       EACCES: `not permitted to use port ${port}; run as root, or ${remedy}`,
       EADDRINUSE: `port ${port} is already in use; stop what uses it, or ${remedy}`,

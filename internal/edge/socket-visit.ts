@@ -35,14 +35,14 @@ function lastValue(request: Request, name: string): string | undefined {
 }
 
 /** What holds for every request to one listening port. */
-export interface Entrance {
+export interface ListenerOptions {
   encrypted: boolean;
   proxies: TrustedProxies | undefined;
   extraPort: number | undefined;
 }
 
 /** A request as it came off a socket. */
-export class Arrival implements Visit {
+export class SocketVisit implements Visit {
   readonly request: Request;
   /** Set if its host or its length is in doubt. It is then fit only for the log. */
   readonly refusal: unknown;
@@ -59,7 +59,7 @@ export class Arrival implements Visit {
   #readings: string[] | undefined;
   #renewal: Timer | undefined;
 
-  constructor(request: Request, server: Server, { encrypted, proxies, extraPort }: Entrance) {
+  constructor(request: Request, server: Server, { encrypted, proxies, extraPort }: ListenerOptions) {
     this.extraPort = extraPort;
     this.request = request;
     this.#server = server;

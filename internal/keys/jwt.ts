@@ -1,4 +1,4 @@
-// Tokens for the key tools. The tokens that open Walnut's doors are in internal/auth.
+// Tokens for the key tools. The tokens that open Walnut's doors are in internal/tokens.
 import type { KeyObject } from "node:crypto";
 import * as jose from "jose";
 import { SECOND } from "../base/clock.ts";

@@ -4,7 +4,7 @@ import { parsingCost } from "../base/http/parsed-body.ts";
 import { tooManyValues } from "../base/http/request-body.ts";
 import { formatBytes } from "../base/text.ts";
 import type { Grant } from "../capabilities/grant.ts";
-import type { Parcel } from "../sandbox/channel.ts";
+import type { Payload } from "../sandbox/channel.ts";
 import type { DoorRequest } from "../sandbox/protocol.ts";
 import type { Authority } from "../tokens/authority.ts";
 
@@ -46,11 +46,11 @@ export class BodyBudget {
   /** Calls `send` once there is room. A streamed body needs none: the package reads it at its own pace. */
   admit(
     request: DoorRequest,
-    body: Parcel["body"],
+    body: Payload["body"],
     anonymous: boolean,
-    send: (request: DoorRequest) => Promise<Parcel>,
+    send: (request: DoorRequest) => Promise<Payload>,
     authority?: Authority,
-  ): Promise<Parcel> {
+  ): Promise<Payload> {
     const { inflated, headers } = request;
     if (!(body instanceof Uint8Array) || (!inflated && body.length <= SMALL_JSON_BYTES)) return send(request);
     const parsed = inflated?.parsingCost ?? parsingCost(body, headers.find(([name]) => name === "content-type")?.[1]);

@@ -4,7 +4,7 @@ import { MINUTE } from "../base/clock.ts";
 import { folderStamp } from "../base/disk/folder-stamp.ts";
 import { isOutOfFiles, WalnutError } from "../base/errors.ts";
 import { ownCommand } from "../base/process/own-binary.ts";
-import { Slots } from "../base/slots.ts";
+import { KeyedSemaphore } from "../base/slots.ts";
 import { formatBytes } from "../base/text.ts";
 import type { Manifest } from "../capabilities/manifest.ts";
 import type { Layout } from "../config/layout.ts";
@@ -20,7 +20,7 @@ export interface Bundle {
 // Another executable may supply other modules, so its bundles are not reused.
 const EXECUTABLE = statSync(process.execPath).mtimeMs;
 // After an upgrade every package is bundled anew, each by a process that a small machine must find memory for.
-const bundlers = new Slots(4);
+const bundlers = new KeyedSemaphore(4);
 // The largest bundle that is allowed takes about two thirds of this, if its code is dense.
 const MAX_BUNDLER_MEMORY = 1024 * 1024 * 1024;
 const CHECK_EVERY = 50;

@@ -6,7 +6,7 @@ import { ownCommand } from "../base/process/own-binary.ts";
 import { collectorSettings } from "../base/process/runtime-tuning.ts";
 import { validate } from "../base/validate.ts";
 import type { Grant } from "../capabilities/grant.ts";
-import { Channel, discardBody, type Parcel } from "../sandbox/channel.ts";
+import { Channel, discardBody, type Payload } from "../sandbox/channel.ts";
 import type { Authority } from "../tokens/authority.ts";
 import type { User } from "../tokens/user.ts";
 import { MemoryLimit, raiseOomScore, usageOf } from "./guest-memory.ts";
@@ -20,7 +20,7 @@ const CONCURRENT_CALLS = 64;
 const callSchema = v.object({ ticket: v.number(), input: v.optional(v.unknown()) });
 
 /** What package code is run for. The capability calls that it makes meanwhile are made for the same. */
-export interface Errand {
+export interface CallContext {
   user: User | null;
   /** How many calls between packages led to it. */
   depth: number;
@@ -30,18 +30,18 @@ export interface Errand {
   onOutage?(error: WalnutError): void;
 }
 
-export const NO_ERRAND: Errand = { user: null, depth: 0 };
+export const NO_CONTEXT: CallContext = { user: null, depth: 0 };
 
 export interface GuestHost {
   grant: Grant;
-  serve(method: string, input: unknown, body: Parcel["body"], errand: Errand): Promise<Parcel>;
+  serve(method: string, input: unknown, body: Payload["body"], context: CallContext): Promise<Payload>;
   output(stream: ReadableStream<Uint8Array>): void;
   /** Called once. `fault` says what the guest did wrong, unless it was simply stopped. */
   ended(fault: string | undefined): void;
 }
 
 interface Ticket {
-  errand: Errand;
+  context: CallContext;
   deadline: number;
   expire(error: Error): void;
 }
@@ -78,7 +78,7 @@ export class GuestProcess {
     this.#channel = new Channel({
       serve: (method, { value, body }) => {
         const { ticket, input } = validate(callSchema, value);
-        return host.serve(method, input, body, this.#tickets.get(ticket)?.errand ?? NO_ERRAND);
+        return host.serve(method, input, body, this.#tickets.get(ticket)?.context ?? NO_CONTEXT);
       },
       publicError,
       closed: ({ message }) => this.stop(message),
@@ -107,18 +107,18 @@ export class GuestProcess {
   }
 
   /** Runs package code, and waits for the start of its answer no longer than the grant's timeout. */
-  invoke(method: string, value: object, errand: Errand, body?: Parcel["body"]): Promise<Parcel> {
+  invoke(method: string, value: object, context: CallContext, body?: Payload["body"]): Promise<Payload> {
     if (this.#channel.congested) return Promise.reject(new WalnutError("E_UNAVAILABLE", "the package is overloaded"));
     const id = ++this.#lastTicket;
-    const { promise, resolve, reject } = Promise.withResolvers<Parcel>();
-    const ticket: Ticket = { errand, deadline: performance.now() + this.#host.grant.timeout, expire: reject };
+    const { promise, resolve, reject } = Promise.withResolvers<Payload>();
+    const ticket: Ticket = { context, deadline: performance.now() + this.#host.grant.timeout, expire: reject };
     this.#tickets.set(id, ticket);
     const done = (): void => {
       this.#tickets.delete(id);
       this.lastUsed = performance.now();
     };
     const sent = body instanceof ReadableStream ? body.pipeThrough(this.#extending(ticket)) : body;
-    this.#channel.call(method, { value: { ...value, ticket: id, user: errand.user }, body: sent }).then(
+    this.#channel.call(method, { value: { ...value, ticket: id, user: context.user }, body: sent }).then(
       (answer) => {
         ticket.deadline = Infinity;
         if (!this.#tickets.has(id)) discardBody(answer);

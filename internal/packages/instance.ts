@@ -4,7 +4,7 @@ import { log } from "../base/log.ts";
 import type { Caller } from "../capabilities/capability.ts";
 import { overlay } from "../capabilities/config-layers.ts";
 import type { Grant } from "../capabilities/grant.ts";
-import { discardBody, type Parcel, RemoteError } from "../sandbox/channel.ts";
+import { discardBody, type Payload, RemoteError } from "../sandbox/channel.ts";
 import type { DoorRequest, Start } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { Site } from "../sites/site.ts";
@@ -12,7 +12,7 @@ import { Backoff } from "./backoff.ts";
 import { BodyBudget } from "./body-budget.ts";
 import type { Bundle, Bundles } from "./bundles.ts";
 import { GuestOutput } from "./guest-output.ts";
-import { type Errand, GuestProcess, NO_ERRAND } from "./guest-process.ts";
+import { type CallContext, GuestProcess, NO_CONTEXT } from "./guest-process.ts";
 import type { ServeCapability } from "./serve-capability.ts";
 
 const RESTAMP_AFTER = 500;
@@ -74,33 +74,33 @@ export class Instance {
   }
 
   /** Hands a request at a door to the package, once there is memory for its body. */
-  fetch(request: DoorRequest, errand: Errand, body: Parcel["body"]): Promise<Parcel> {
-    const anonymous = errand.user === null;
-    const send = (admitted: DoorRequest): Promise<Parcel> =>
-      anonymous ? this.#fetchAnonymously(admitted, errand, body) : this.invoke("fetch", admitted, errand, body);
-    return this.#bodies.admit(request, body, anonymous, send, errand.authority);
+  fetch(request: DoorRequest, context: CallContext, body: Payload["body"]): Promise<Payload> {
+    const anonymous = context.user === null;
+    const send = (admitted: DoorRequest): Promise<Payload> =>
+      anonymous ? this.#fetchAnonymously(admitted, context, body) : this.invoke("fetch", admitted, context, body);
+    return this.#bodies.admit(request, body, anonymous, send, context.authority);
   }
 
-  async #fetchAnonymously(request: DoorRequest, errand: Errand, body: Parcel["body"]): Promise<Parcel> {
+  async #fetchAnonymously(request: DoorRequest, context: CallContext, body: Payload["body"]): Promise<Payload> {
     this.#noticeChanges();
     this.#anonymousBackoff.refuseIfWaiting(this.packageId);
     this.#anonymousRequests++;
     try {
-      return await this.invoke("fetch", request, errand, body);
+      return await this.invoke("fetch", request, context, body);
     } finally {
       this.#anonymousRequests--;
     }
   }
 
-  invoke(method: string, value: object, errand: Errand, body?: Parcel["body"]): Promise<Parcel> {
+  invoke(method: string, value: object, context: CallContext, body?: Payload["body"]): Promise<Payload> {
     this.#noticeChanges();
-    if (this.process) return this.process.invoke(method, value, errand, body);
+    if (this.process) return this.process.invoke(method, value, context, body);
     this.#starting ??= this.#start().finally(() => {
       this.#starting = undefined;
     });
     return this.#starting.then(async (started) => {
-      await errand.authority?.();
-      return started.invoke(method, value, errand, body);
+      await context.authority?.();
+      return started.invoke(method, value, context, body);
     });
   }
 
@@ -143,7 +143,7 @@ export class Instance {
     try {
       const grant = this.#grant;
       guest = this.#spawn(bundle.manifest);
-      const started = await guest.invoke("start", this.#greeting(bundle), NO_ERRAND, Buffer.from(bundle.code));
+      const started = await guest.invoke("start", this.#greeting(bundle), NO_CONTEXT, Buffer.from(bundle.code));
       discardBody(started);
       if (!started.value) log.warn(`${this.packageId} is running unconfined`, { site: this.#site.name });
       if (!Bun.deepEquals(grant, this.#grant)) guest.retire();
@@ -173,7 +173,7 @@ export class Instance {
     };
   }
 
-  #caller(manifest: Bundle["manifest"], user: Errand["user"], depth: number): Caller {
+  #caller(manifest: Bundle["manifest"], user: CallContext["user"], depth: number): Caller {
     const presentGrant = (): Grant => this.#grant;
     return {
       site: this.#site,

@@ -16,7 +16,7 @@ import type { Authority } from "../tokens/authority.ts";
 import type { User } from "../tokens/user.ts";
 import { Background } from "./background.ts";
 import { Bundles } from "./bundles.ts";
-import type { Errand } from "./guest-process.ts";
+import type { CallContext } from "./guest-process.ts";
 import { type InstanceStatus, Instances } from "./instances.ts";
 import { checked, doorReply, handlerReply } from "./replies.ts";
 import { capabilityServer } from "./serve-capability.ts";
@@ -131,10 +131,10 @@ export class Packages {
     this.#instances.stop();
   }
 
-  async #run(siteName: string, packageId: string, call: HandlerCall, errand: Errand): Promise<unknown> {
+  async #run(siteName: string, packageId: string, call: HandlerCall, context: CallContext): Promise<unknown> {
     const answer = await this.#instances
       .of(siteName, packageId)
-      .invoke("run", call, errand)
+      .invoke("run", call, context)
       .catch((error: unknown) => {
         throw error instanceof RemoteError ? new WalnutError("E_PACKAGE_ERROR", error.message) : error;
       });

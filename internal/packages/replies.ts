@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { filePath } from "../capabilities/files/descriptor.ts";
-import { discardBody, type Parcel } from "../sandbox/channel.ts";
+import { discardBody, type Payload } from "../sandbox/channel.ts";
 
 /** Null says that the package does not export what was asked for. */
 export const doorReply = v.nullable(
@@ -18,7 +18,7 @@ export const handlerReply = v.nullable(v.object({ result: v.optional(v.unknown()
 
 export function checked<Schema extends v.GenericSchema>(
   schema: Schema,
-  answer: Parcel,
+  answer: Payload,
   packageId: string,
 ): v.InferOutput<Schema> {
   const reply = v.safeParse(schema, answer.value, { abortEarly: true });

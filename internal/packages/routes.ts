@@ -70,7 +70,7 @@ export function packageRoutes({ catalogue, installer }: Parts): AdminRoute[] {
       summary: "Install a package by name, URL or git URL",
       input: keys({ source: text, ...placing, ...terms }),
       output: outcome,
-      handle: async ({ source, ...wish }) => logged(await (await installer()).install(source, wish), wish),
+      handle: async ({ source, ...wanted }) => logged(await (await installer()).install(source, wanted), wanted),
     }),
     route({
       method: "POST",
@@ -79,7 +79,8 @@ export function packageRoutes({ catalogue, installer }: Parts): AdminRoute[] {
       upload: "application/octet-stream",
       input: keys({ ...placing, folder: v.optional(text), file: v.optional(text) }),
       output: outcome,
-      handle: async (wish, { request }) => logged(await (await installer()).upload(uploadOf(request), wish), wish),
+      handle: async (wanted, { request }) =>
+        logged(await (await installer()).upload(uploadOf(request), wanted), wanted),
     }),
     route({
       method: "POST",
@@ -87,7 +88,7 @@ export function packageRoutes({ catalogue, installer }: Parts): AdminRoute[] {
       summary: "Install a package's newest version from where it came",
       input: keys({ id: packageId, dryRun: flag, ...terms }),
       output: outcome,
-      handle: async ({ id, ...wish }) => logged(await (await installer()).update(id, wish), wish),
+      handle: async ({ id, ...wanted }) => logged(await (await installer()).update(id, wanted), wanted),
     }),
     route({
       method: "DELETE",
@@ -95,9 +96,9 @@ export function packageRoutes({ catalogue, installer }: Parts): AdminRoute[] {
       summary: "Remove a package, and with purge its data",
       input: keys({ id: packageId, purge: flag, force: flag }),
       output: listed,
-      async handle({ id, ...wish }) {
-        const removed = await (await installer()).remove(id, wish);
-        log.info("removed a package", { package: id, purge: wish.purge });
+      async handle({ id, ...wanted }) {
+        const removed = await (await installer()).remove(id, wanted);
+        log.info("removed a package", { package: id, purge: wanted.purge });
         return removed;
       },
     }),

@@ -1,10 +1,10 @@
 import { WalnutError } from "../base/errors.ts";
 import { type Caller, type HostParts, type Methods, requireCapability, WithBody } from "../capabilities/capability.ts";
 import { CAPABILITIES, type CapabilityName } from "../capabilities/registry.ts";
-import type { Parcel } from "../sandbox/channel.ts";
+import type { Payload } from "../sandbox/channel.ts";
 
 /** `name` is the guest's, such as `data.get`. */
-export type ServeCapability = (caller: Caller, name: string, input: unknown, body: Parcel["body"]) => Promise<Parcel>;
+export type ServeCapability = (caller: Caller, name: string, input: unknown, body: Payload["body"]) => Promise<Payload>;
 
 /** The one gate between a guest and a capability. */
 export function capabilityServer(parts: HostParts): ServeCapability {

@@ -6,7 +6,7 @@ import { SMALL_JSON_BYTES, scanJson } from "../base/http/json-scan.ts";
 import { isJsonType, mediaType } from "../base/http/request-body.ts";
 import { log } from "../base/log.ts";
 import type { PackageReply } from "../packages/packages.ts";
-import { type DoorParts, type Knock, replyWith } from "./door.ts";
+import { type DoorCall, type DoorParts, replyWith } from "./door.ts";
 import { headersForClient } from "./door-headers.ts";
 
 const CODES: Record<number, ErrorCode> = { 403: "E_FORBIDDEN", 404: "E_NOT_FOUND", 405: "E_METHOD_NOT_ALLOWED" };
@@ -34,7 +34,7 @@ async function isEmpty(body: PackageReply["body"]): Promise<boolean> {
 /** Lets through only what a browser cannot mistake for a page: JSON, NDJSON, an event stream, or nothing. */
 export async function apiReply(
   parts: DoorParts,
-  knock: Knock,
+  call: DoorCall,
   { status, headers: given, body }: PackageReply,
 ): Promise<Response> {
   const headers = headersForClient(given);
@@ -43,19 +43,19 @@ export async function apiReply(
   const plain = !headers.has("content-encoding") && !headers.get("content-type")?.includes(",");
   if (!headers.has("cache-control")) headers.set("cache-control", "no-store, no-transform");
   if (plain && (STREAM_TYPES.includes(type) || (isJsonType(type) && body instanceof Uint8Array && isJson(body)))) {
-    return replyWith(parts, knock, status, headers, body);
+    return replyWith(parts, call, status, headers, body);
   }
   if (await isEmpty(body)) {
     if (!isJsonType(type)) headers.delete("content-type");
     headers.delete("content-encoding");
-    return replyWith(parts, knock, status, headers, undefined);
+    return replyWith(parts, call, status, headers, undefined);
   }
   // Frameworks word their own 404 and 500 as text. The status is right; the text may hold a stack.
   if (status >= 400 && (type === "text/plain" || type === "")) {
     const code = CODES[status] ?? (status < 500 ? "E_BAD_REQUEST" : "E_PACKAGE_ERROR");
-    throw new WalnutError(code, `${knock.packageId} answered: ${STATUS_CODES[status] ?? status}`, { status });
+    throw new WalnutError(code, `${call.packageId} answered: ${STATUS_CODES[status] ?? status}`, { status });
   }
-  const message = `${knock.packageId} must answer here with uncompressed JSON, NDJSON, an event stream or nothing`;
-  log.warn(message, { site: knock.site.name, package: knock.packageId, type });
+  const message = `${call.packageId} must answer here with uncompressed JSON, NDJSON, an event stream or nothing`;
+  log.warn(message, { site: call.site.name, package: call.packageId, type });
   throw new WalnutError("E_BAD_REPLY", message);
 }

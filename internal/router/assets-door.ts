@@ -3,7 +3,7 @@ import type { Site } from "../sites/site.ts";
 import { fileReply } from "../static/file-reply.ts";
 import { serveSession, sessionCookie } from "./assets-session.ts";
 import { withCors } from "./cors.ts";
-import { admit, type DoorParts, knockAt, passOn, refuseTokenInQuery, replyWith, siteCors } from "./door.ts";
+import { admit, type DoorParts, doorCallAt, passOn, refuseTokenInQuery, replyWith, siteCors } from "./door.ts";
 import { headersForClient } from "./door-headers.ts";
 
 // An uploaded page or SVG gets no origin and runs no script.
@@ -24,19 +24,19 @@ export function assetsDoor(parts: DoorParts, visit: Visit, site: Site, path: str
   return withCors(request, siteCors(site, parts.addresses, true), async () => {
     refuseTokenInQuery(visit);
     if (path === "/session") return serveSession(request, site, parts.tokens);
-    const knock = knockAt(visit, site, "assets", path);
+    const call = doorCallAt(visit, site, "assets", path);
     const bearer = bearerToken(request);
     const reading = request.method === "GET" || request.method === "HEAD";
     const cookie = reading && !bearer ? sessionCookie(request, site) : undefined;
-    const user = await (cookie ? admit(parts, knock, cookie, "cookie") : admit(parts, knock, bearer));
+    const user = await (cookie ? admit(parts, call, cookie, "cookie") : admit(parts, call, bearer));
     // The package's timeout, which an upload extends for as long as it moves, takes over from the server's.
     if (!reading) visit.keepOpen();
-    const reply = await passOn(parts, knock, user, request.body ?? undefined);
+    const reply = await passOn(parts, call, user, request.body ?? undefined);
     const headers = headersForClient(reply.headers);
     headers.set("content-security-policy", SANDBOX);
     headers.set("cache-control", privately(headers.get("cache-control")));
     headers.append("vary", "Cookie, Authorization");
-    if (!reply.file) return replyWith(parts, knock, reply.status, headers, reply.body);
+    if (!reply.file) return replyWith(parts, call, reply.status, headers, reply.body);
     if (!headers.has("content-type")) headers.set("content-type", reply.file.type);
     headers.set("etag", `"${reply.file.version}"`);
     return fileReply(request, reply.file.pathOnDisk, headers);

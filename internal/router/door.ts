@@ -25,7 +25,7 @@ import { headersForPackage } from "./door-headers.ts";
 import { isPublicPath, packagePath } from "./door-path.ts";
 
 /** A request at a package door, once its site and package are known. */
-export interface Knock {
+export interface DoorCall {
   visit: Visit;
   site: Site;
   door: PackageDoor;
@@ -37,7 +37,7 @@ export interface Knock {
 }
 
 /** A package that is part of Walnut. It stands behind the api door's rules, and gets the parsed JSON body. */
-export type BuiltIn = (knock: Knock, user: User | null, body: unknown) => Promise<Response>;
+export type BuiltIn = (call: DoorCall, user: User | null, body: unknown) => Promise<Response>;
 
 export interface DoorParts {
   sites: { readonly table: RouteTable };
@@ -68,13 +68,13 @@ export function siteCors(site: Site, addresses: Addresses, credentials: boolean)
 }
 
 /** `path` is normalised, and has lost the site's mount. */
-export function knockAt(
+export function doorCallAt(
   visit: Visit,
   site: Site,
   door: PackageDoor,
   path: string,
   builtIns?: DoorParts["builtIns"],
-): Knock {
+): DoorCall {
   const target = packagePath(path, door);
   if (!target) throw new WalnutError("E_NOT_FOUND", `paths here begin with ${site.mount}/${door}/<package id>/`);
   requireGrant(site, target.packageId, builtIns);
@@ -84,14 +84,14 @@ export function knockAt(
 /** The user of a token or cookie. Under /public/ there need be none, but one that is sent must be valid. */
 export function admit(
   parts: DoorParts,
-  knock: Knock,
+  call: DoorCall,
   token: string | undefined,
   kind: Credential["kind"] = "token",
 ): User | null | Promise<User> {
-  const { visit, path } = knock;
+  const { visit, path } = call;
   if (token !== undefined) {
-    knock.credential = { kind, token, admittedAt: Date.now() };
-    return presentUser(parts, knock, knock.credential.admittedAt);
+    call.credential = { kind, token, admittedAt: Date.now() };
+    return presentUser(parts, call, call.credential.admittedAt);
   }
   if (!isPublicPath(path)) throw new WalnutError("E_NO_TOKEN", "send a token in an Authorization: Bearer header");
   if (visit.request.headers.has("authorization"))
@@ -104,23 +104,23 @@ export type Overrides = Partial<Pick<DoorRequest, "headers" | "inflated"> & { qu
 
 export async function passOn(
   parts: DoorParts,
-  knock: Knock,
+  call: DoorCall,
   user: User | null,
   body: Body | undefined,
-  { query = knock.visit.query, ...overrides }: Overrides = {},
+  { query = call.visit.query, ...overrides }: Overrides = {},
 ): Promise<PackageReply> {
-  const { visit, site, door, packageId, path } = knock;
+  const { visit, site, door, packageId, path } = call;
   const { method } = visit.request;
   const url = `${parts.addresses.origin(visit.host)}${path}${query}`;
   const request = { door, method, url, headers: headersForPackage(visit.request, visit.clientIp), ...overrides };
   const bodiless = method === "GET" || method === "HEAD" || (body instanceof Uint8Array && body.length === 0);
   const given = bodiless ? undefined : body;
-  const authority = callAuthority(parts, knock, given);
+  const authority = callAuthority(parts, call, given);
   const sent = given instanceof ReadableStream ? whileAuthorised(given, authority) : given;
   let reply: PackageReply | undefined;
   try {
     reply = await parts.packages.fetch(site.name, packageId, request, user, sent, () =>
-      readmit(parts, knock, knock.credential?.admittedAt),
+      readmit(parts, call, call.credential?.admittedAt),
     );
     // A long poll may outlast its session. A known token is checked at once, and needs no await.
     const verdict = authority();
@@ -150,13 +150,13 @@ async function streamReply(
 /** A package's reply as a Response, with the door's headers. A stream ends when its caller's authority does. */
 export function replyWith(
   parts: DoorParts,
-  knock: Knock,
+  call: DoorCall,
   status: number,
   headers: Headers,
   body: Body | undefined,
 ): Response | Promise<Response> {
-  const bodiless = status === 204 || status === 205 || status === 304 || knock.visit.request.method === "HEAD";
+  const bodiless = status === 204 || status === 205 || status === 304 || call.visit.request.method === "HEAD";
   if (body instanceof ReadableStream && bodiless) void body.cancel();
   if (bodiless || !(body instanceof ReadableStream)) return new Response(bodiless ? null : body, { status, headers });
-  return streamReply(knock.visit, body, { status, headers }, replyAuthority(parts, knock, headers));
+  return streamReply(call.visit, body, { status, headers }, replyAuthority(parts, call, headers));
 }

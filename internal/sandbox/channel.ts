@@ -9,7 +9,7 @@ import { Outbox } from "./outbox.ts";
 export type Body = Uint8Array | ReadableStream<Uint8Array>;
 
 /** What a call or its answer carries: a JSON value, and perhaps bytes. */
-export interface Parcel {
+export interface Payload {
   value?: unknown;
   body?: Body;
   /** On a received stream: resolves once it has ended, failed or been cancelled. */
@@ -17,12 +17,12 @@ export interface Parcel {
 }
 
 /** A stream that nobody reads would keep its lender busy for ever. */
-export function discardBody({ body }: Parcel): void {
+export function discardBody({ body }: Payload): void {
   if (body instanceof ReadableStream) body.cancel().catch(() => {});
 }
 
 export interface ChannelEnd {
-  serve(method: string, parcel: Parcel): Parcel | Promise<Parcel>;
+  serve(method: string, payload: Payload): Payload | Promise<Payload>;
   /** What the other end may learn about a failure here. */
   publicError(error: unknown): WalnutError;
   closed(reason: Error): void;
@@ -60,7 +60,7 @@ interface Incoming {
 interface Message {
   id: number;
   what: unknown;
-  parcel: Parcel;
+  payload: Payload;
 }
 
 function remoteError(reported: unknown): RemoteError {
@@ -86,7 +86,7 @@ export class Channel {
     cancel: (id) => void this.call("stream.cancel", { value: id }).catch(() => {}),
   });
   readonly #givenBack = new BorrowedStreams(this.#lent);
-  readonly #calls = new Map<number, PromiseWithResolvers<Parcel>>();
+  readonly #calls = new Map<number, PromiseWithResolvers<Payload>>();
   readonly #waiting: Incoming[] = [];
   #waitingBytes = 0;
   #serving = 0;
@@ -127,11 +127,11 @@ export class Channel {
     await Bun.connect({ fd, socket } as unknown as Bun.UnixSocketOptions);
   }
 
-  call(method: string, parcel: Parcel = {}): Promise<Parcel> {
+  call(method: string, payload: Payload = {}): Promise<Payload> {
     if (this.#closedBy) return Promise.reject(this.#closedBy);
-    const answer = Promise.withResolvers<Parcel>();
+    const answer = Promise.withResolvers<Payload>();
     try {
-      const lent = this.#send(++this.#lastId, method, parcel);
+      const lent = this.#send(++this.#lastId, method, payload);
       this.#calls.set(this.#lastId, answer);
       // A stream that is still unread when the answer has ended never will be.
       const reclaim = (): void => this.#lent.cancel(lent);
@@ -154,7 +154,7 @@ export class Channel {
   }
 
   /** Returns the kind of the body, as the head has it. */
-  #send(id: number, what: string | number, { value, body }: Parcel): number {
+  #send(id: number, what: string | number, { value, body }: Payload): number {
     const streamed = body instanceof ReadableStream;
     if (this.#closedBy) {
       discardBody({ body });
@@ -181,10 +181,10 @@ export class Channel {
     const parsed: unknown = JSON.parse(head.toString());
     const [id, what, value, kind] = Array.isArray(parsed) ? parsed : [];
     if (!Number.isInteger(id) || !Number.isInteger(kind)) throw new Error("malformed head");
-    const parcel: Parcel = { value, body: kind === BYTES ? bytes : undefined };
-    if (kind > 0) Object.assign(parcel, this.#borrowed.borrow(kind));
-    if (kind < BYTES) Object.assign(parcel, this.#givenBack.borrow(BYTES - kind));
-    return { id, what, parcel };
+    const payload: Payload = { value, body: kind === BYTES ? bytes : undefined };
+    if (kind > 0) Object.assign(payload, this.#borrowed.borrow(kind));
+    if (kind < BYTES) Object.assign(payload, this.#givenBack.borrow(BYTES - kind));
+    return { id, what, payload };
   }
 
   #receive(head: Buffer, bytes: Buffer): void {
@@ -211,11 +211,11 @@ export class Channel {
     }
   }
 
-  #settle({ id, what, parcel }: Message): void {
+  #settle({ id, what, payload }: Message): void {
     const call = this.#calls.get(id);
     this.#calls.delete(id);
-    if (what === OK) call?.resolve(parcel);
-    else call?.reject(remoteError(parcel.value));
+    if (what === OK) call?.resolve(payload);
+    else call?.reject(remoteError(payload.value));
   }
 
   #hasRoomFor({ counted, cost }: Incoming): boolean {
@@ -241,13 +241,13 @@ export class Channel {
     }
   }
 
-  async #serve(call: Incoming, { id, what, parcel }: Message): Promise<void> {
+  async #serve(call: Incoming, { id, what, payload }: Message): Promise<void> {
     if (call.counted) this.#serving++;
     this.#servedCost += call.cost;
     try {
-      if (call.counted) this.#send(id, OK, await this.#end.serve(String(what), parcel));
-      else if (what === "stream.pull") this.#send(id, OK, { body: await this.#lent.pull(Number(parcel.value)) });
-      else this.#send(id, OK, { value: this.#lent.cancel(Number(parcel.value)) });
+      if (call.counted) this.#send(id, OK, await this.#end.serve(String(what), payload));
+      else if (what === "stream.pull") this.#send(id, OK, { body: await this.#lent.pull(Number(payload.value)) });
+      else this.#send(id, OK, { value: this.#lent.cancel(Number(payload.value)) });
     } catch (error) {
       const { code, message } = this.#end.publicError(error);
       this.#send(id, FAILED, { value: { code, message: message.slice(0, MAX_MESSAGE) } });

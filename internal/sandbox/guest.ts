@@ -1,6 +1,6 @@
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { collectOften } from "../base/process/runtime-tuning.ts";
-import { Channel, type Parcel } from "./channel.ts";
+import { Channel, type Payload } from "./channel.ts";
 import { captureConsole } from "./console.ts";
 import { createEnv } from "./env/env.ts";
 import { HostCall } from "./env/host-call.ts";
@@ -22,7 +22,7 @@ export async function runGuest(): Promise<void> {
   let exports: PackageExports;
   const countCall = collectOften();
 
-  async function serve(method: string, { value, body }: Parcel): Promise<Parcel> {
+  async function serve(method: string, { value, body }: Payload): Promise<Payload> {
     if (method === "ping") return {};
     if (method === "collect") return { value: Bun.gc(true) };
     if (method === "start") {

@@ -1,6 +1,6 @@
 import { isJsonType, mediaType } from "../base/http/request-body.ts";
 import { collectBeforeParsing } from "../base/process/runtime-tuning.ts";
-import type { Body, Parcel } from "./channel.ts";
+import type { Body, Payload } from "./channel.ts";
 import { CompressedRequest } from "./compressed-request.ts";
 import { FILE_HEADER } from "./env/files.ts";
 import type { PackageExports } from "./load-package.ts";
@@ -23,7 +23,7 @@ export async function serveDoor(
   call: DoorRequest,
   body: Body | undefined,
   env: Env,
-): Promise<Parcel> {
+): Promise<Payload> {
   const app = Object(exports[call.door]);
   if (typeof app.fetch !== "function") return { value: null };
   if (call.bodyCost) collectBefore(call.bodyCost);

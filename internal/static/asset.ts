@@ -3,7 +3,7 @@ import { access, constants } from "node:fs/promises";
 import { SECOND } from "../base/clock.ts";
 import { applyHeaderRules, type HeaderRules } from "../base/http/header-rules.ts";
 import { isCompressible, mediaTypeOf } from "../base/http/media-types.ts";
-import { Turns } from "../base/locks.ts";
+import { KeyedMutex } from "../base/locks.ts";
 import { cacheControlFor } from "./cache-policy.ts";
 import { type DiskFile, inside, stampOf, validatorHeaders, validatorsOf } from "./disk-file.ts";
 import { acceptedEncodings, compress, ENCODINGS, ENDINGS, type Encoding } from "./encodings.ts";
@@ -76,7 +76,7 @@ async function readIfSmall({ path, stats }: DiskFile): Promise<Uint8Array | unde
 }
 
 // Large files are compressed one at a time, since each is in memory meanwhile.
-const turns = new Turns();
+const mutex = new KeyedMutex();
 
 /** One version of a file, in each encoding that a client has asked for. */
 export class Asset {
@@ -141,7 +141,7 @@ export class Asset {
       return this.#represent(bytes ? this.#keep(bytes) : Bun.file(twin.path), validators, encoding);
     }
     const work = async (): Promise<Uint8Array> => compress(await this.#content.bytes(), encoding);
-    const bytes = await (this.#source.stats.size > MAX_IN_MEMORY ? turns.take("large", work) : work());
+    const bytes = await (this.#source.stats.size > MAX_IN_MEMORY ? mutex.run("large", work) : work());
     if (bytes.length >= this.#source.stats.size) return this.#plain;
     return this.#represent(this.#keep(bytes), { etag: `${etag.slice(0, -1)}-${encoding}"`, modified }, encoding);
   }

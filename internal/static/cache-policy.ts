@@ -20,7 +20,7 @@ interface Kind {
   inOutputFolder: boolean;
 }
 
-/** As from webpack, Parcel, Rails and Hugo. */
+/** As from webpack, Payload, Rails and Hugo. */
 function isHexHash(hash: string, { isCode, inOutputFolder }: Kind): boolean {
   if (DATE.test(hash)) return false;
   const runs = hash.match(/\d+|[a-f]+/g)?.length ?? 0;

@@ -5,10 +5,10 @@ test("a crawl through many files stays within the budget, and does not push out 
   const budget = new MemoryBudget(100);
   const kept = new Set();
   function admit(name) {
-    const tenant = { used: false, evict: () => kept.delete(name) };
+    const entry = { used: false, evict: () => kept.delete(name) };
     kept.add(name);
-    budget.charge(tenant, 10);
-    return tenant;
+    budget.charge(entry, 10);
+    return entry;
   }
   const hot = admit("hot");
   for (let file = 0; file < 1000; file++) {

@@ -1,4 +1,4 @@
-export interface Tenant {
+export interface CacheEntry {
   /** Set on each use, and cleared by the budget as it looks for room. */
   used: boolean;
   evict(): void;
@@ -7,15 +7,15 @@ export interface Tenant {
 /** Keeps a cache within a size. What has been used since it was last passed over gets a second chance. */
 export class MemoryBudget {
   readonly #limit: number;
-  readonly #sizes = new Map<Tenant, number>();
+  readonly #sizes = new Map<CacheEntry, number>();
   #total = 0;
 
   constructor(limit: number) {
     this.#limit = limit;
   }
 
-  charge(tenant: Tenant, bytes: number): void {
-    this.#sizes.set(tenant, (this.#sizes.get(tenant) ?? 0) + bytes);
+  charge(entry: CacheEntry, bytes: number): void {
+    this.#sizes.set(entry, (this.#sizes.get(entry) ?? 0) + bytes);
     this.#total += bytes;
     for (const [oldest, size] of this.#sizes) {
       if (this.#total <= this.#limit) break;
@@ -30,8 +30,8 @@ export class MemoryBudget {
     }
   }
 
-  release(tenant: Tenant): void {
-    this.#total -= this.#sizes.get(tenant) ?? 0;
-    this.#sizes.delete(tenant);
+  release(entry: CacheEntry): void {
+    this.#total -= this.#sizes.get(entry) ?? 0;
+    this.#sizes.delete(entry);
   }
 }

@@ -6,7 +6,7 @@ import type { Visit } from "../base/http/visit.ts";
 import { log } from "../base/log.ts";
 import { Asset, isStreamed, type Source } from "./asset.ts";
 import { findPage, isNavigation, nameOf, type Redirect } from "./find-page.ts";
-import { MemoryBudget, type Tenant } from "./memory-budget.ts";
+import { type CacheEntry, MemoryBudget } from "./memory-budget.ts";
 
 const RECHECK_AFTER = 500;
 // File times move in ticks, so a file this young may change again and keep its stamp.
@@ -18,17 +18,17 @@ const NEEDS_DECODING = /%|\/\//;
 
 const budget = new MemoryBudget(32 * 1024 * 1024);
 
-type Soon<Value> = Value | Promise<Value>;
+type MaybePromise<Value> = Value | Promise<Value>;
 
-interface Entry extends Tenant {
-  asset: Soon<Asset>;
+interface Entry extends CacheEntry {
+  asset: MaybePromise<Asset>;
   stamp: string;
   /** Zero for a file on disk, which would be sent with the length and ETag of the one that it replaced. */
   trustedFor: number;
 }
 
 /** Which file a name led to, and when. */
-interface Lookup extends Tenant {
+interface Lookup extends CacheEntry {
   key: string;
   checkedAt: number;
 }
@@ -41,7 +41,10 @@ export interface FolderOptions {
 }
 
 /** A hot file is answered without a promise. */
-function then<Value, Result>(value: Soon<Value>, next: (value: Value) => Soon<Result>): Soon<Result> {
+function then<Value, Result>(
+  value: MaybePromise<Value>,
+  next: (value: Value) => MaybePromise<Result>,
+): MaybePromise<Result> {
   return value instanceof Promise ? value.then(next) : next(value);
 }
 
@@ -68,14 +71,14 @@ export class StaticSite {
     this.#options = options;
   }
 
-  serve(visit: Visit): Soon<Response> {
+  serve(visit: Visit): MaybePromise<Response> {
     const { method } = visit.request;
     if (method !== "GET" && method !== "HEAD") return this.#own(plainReply(405, { allow: "GET, HEAD" }));
     const reply = this.#serve(visit, visit.path.slice(this.#options.mount.length));
     return reply instanceof Promise ? reply.catch((error: unknown) => this.#unreadable(error)) : reply;
   }
 
-  #serve(visit: Visit, path: string): Soon<Response> {
+  #serve(visit: Visit, path: string): MaybePromise<Response> {
     const { request } = visit;
     const found = path === "" ? "add slash" : this.#find(path);
     if (typeof found === "string") return this.#own(redirect(visit, found));
@@ -86,12 +89,12 @@ export class StaticSite {
     return then(page, (each) => then(each.negotiate(request), (form) => form.asError(404)));
   }
 
-  #fallback(request: Request, path: string): Soon<Asset> | undefined {
+  #fallback(request: Request, path: string): MaybePromise<Asset> | undefined {
     const index = this.#options.spa && isNavigation(request, path) ? this.#find("/") : undefined;
     return typeof index === "string" ? undefined : index;
   }
 
-  #find(path: string): Soon<Asset> | Redirect | undefined {
+  #find(path: string): MaybePromise<Asset> | Redirect | undefined {
     const now = performance.now();
     const lookup = this.#lookups.get(NEEDS_DECODING.test(path) ? (nameOf(path) ?? "") : path);
     const known = lookup && this.#entries.get(lookup.key);

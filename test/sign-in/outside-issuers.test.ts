@@ -39,16 +39,16 @@ async function startIssuer({ path = "", discovery = {} } = {}) {
 
 describe("a site's issuers", () => {
   const APIS = "apis:\n  me@example.com:\n";
-  let walnut, plain, tenant, down, impostor, insecure, stranger;
+  let walnut, plain, entry, down, impostor, insecure, stranger;
   const me = (token, host = "example.test") => walnut.fetch(`https://api.${host}/api/issuer/me`, { token });
   const idOf = async (token) => (await (await me(token)).json()).id;
 
   beforeAll(async () => {
-    [plain, tenant, down, stranger] = await Promise.all([{}, { path: "/tenant/" }, {}, {}].map(startIssuer));
+    [plain, entry, down, stranger] = await Promise.all([{}, { path: "/tenant/" }, {}, {}].map(startIssuer));
     impostor = await startIssuer({ discovery: { issuer: plain.url } });
     insecure = await startIssuer({ discovery: { jwks_uri: "ftp://127.0.0.1/keys" } });
     down.down = true;
-    const issuers = [`${plain.url}/`, { url: tenant.url, audience: "client-7" }, down.url, impostor.url, insecure.url];
+    const issuers = [`${plain.url}/`, { url: entry.url, audience: "client-7" }, down.url, impostor.url, insecure.url];
     walnut = await readyWalnut({
       files: {
         "packages/rest/me@example.com/index.js":
@@ -67,7 +67,7 @@ describe("a site's issuers", () => {
   });
 
   test("give one subject different ids", async () => {
-    const tokens = [plain.sign(), tenant.sign({ aud: ["x", "client-7"] }), walnut.token("example.test", "amy")];
+    const tokens = [plain.sign(), entry.sign({ aud: ["x", "client-7"] }), walnut.token("example.test", "amy")];
     const ids = await Promise.all(tokens.map(async (token) => idOf(await token)));
     expect(new Set(ids.filter(Boolean)).size).toBe(3);
   });
@@ -81,13 +81,13 @@ describe("a site's issuers", () => {
     const [key] = plain.keys;
     for (const token of [
       await plain.sign({ aud: "client-7" }),
-      await tenant.sign({ aud: "example.test" }),
+      await entry.sign({ aud: "example.test" }),
       await plain.sign({ exp: undefined }),
       await plain.sign({ sub: undefined }),
       await plain.sign({ sub: "" }),
       await plain.sign({}, { ...key, privateKey: stranger.keys[0].privateKey }),
       await plain.sign({}, { ...key, alg: "HS256", privateKey: Buffer.from(JSON.stringify(key.jwk)) }),
-      await tenant.sign({ iss: plain.url }),
+      await entry.sign({ iss: plain.url }),
     ]) {
       expect(await refusal(me(token))).toBe("401 E_BAD_TOKEN");
     }

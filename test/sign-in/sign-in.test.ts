@@ -20,7 +20,7 @@ beforeAll(async () => {
       "walnut.yml": smtp.yaml,
       "packages/rest/me@example.com/index.js": "export const assets = { fetch: (_, env) => Response.json(env.user) };",
       "sites/example.test.yml": APIS,
-      "sites/club.test.yml": `${CLUB}code-mail: { subject: "Welcome to {site}", text: "Knock: {code} $& {other}" }\n`,
+      "sites/club.test.yml": `${CLUB}code-mail: { subject: "Welcome to {site}", text: "DoorCall: {code} $& {other}" }\n`,
       "sites/capped.test.yml": `${APIS}${ownSmtp.yaml}code-mail: { daily: 2 }\n`,
       "sites/plain.test/index.html": "",
       "sites/broken.test.yml": `${APIS}mail: { url: "smtp://127.0.0.1:${freePort()}", from: a@broken.test }\n`,
@@ -95,7 +95,7 @@ describe("an emailed code", () => {
     const { raw, from } = await smtp.take("fay@staff.test");
     expect(from).toBe("walnut@example.test");
     expect(raw).toContain("Subject: Welcome to club.test\r\n");
-    expect(raw).toMatch(/Knock: \d{8} \$& \{other\}/);
+    expect(raw).toMatch(/DoorCall: \d{8} \$& \{other\}/);
   });
 
   test.each(["", "nobody", "a@b.test, c@d.test", "a@b.test\r\nBcc: c@d.test", `${"a".repeat(300)}@b.test`, 7])(

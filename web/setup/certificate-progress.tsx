@@ -16,7 +16,7 @@ interface Props {
 }
 
 /** Each name's certificate arriving, or the reason why not. */
-export function Arrivals({ token, progress: { names, siteUrl, inets }, loginUrl }: Props): JSX.Element {
+export function CertificateProgress({ token, progress: { names, siteUrl, inets }, loginUrl }: Props): JSX.Element {
   const domain = siteUrl ? new URL(siteUrl).hostname : "";
   const ready = names.filter(({ state }) => state === "ready").map(({ name }) => name);
   const live = ready.includes(domain);

@@ -1,7 +1,7 @@
 import { type JSX, render } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { type Progress, Refusal, usePoll } from "./api.ts";
-import { Arrivals } from "./certificate-progress.tsx";
+import { CertificateProgress } from "./certificate-progress.tsx";
 import { DomainForm } from "./domain-form.tsx";
 import { TokenForm } from "./token-form.tsx";
 
@@ -29,7 +29,7 @@ function Setup(): JSX.Element {
   }
   return (
     <>
-      {progress?.configured && <Arrivals token={token} progress={progress} loginUrl={loginUrl} />}
+      {progress?.configured && <CertificateProgress token={token} progress={progress} loginUrl={loginUrl} />}
       {progress?.configured === false && <DomainForm token={token} progress={progress} onDone={setLoginUrl} />}
       <p class={error ? "bad" : "quiet"} role="status">
         {error?.message ?? (progress ? "" : "Connecting…")}

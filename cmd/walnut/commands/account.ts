@@ -29,8 +29,8 @@ export function define(command: Command): void {
     .argument("<EMAIL>", "the new address")
     .description("change the owner's email address, here and at each CA")
     .option("--agree-tos", "agree to the CA's terms, if that was not done at setup")
-    .action(async (email: string, wish: { agreeTos?: true }) => {
-      await ask(command, "PUT", "/account/email", { email, ...wish });
+    .action(async (email: string, flags: { agreeTos?: true }) => {
+      await ask(command, "PUT", "/account/email", { email, ...flags });
       print(`The owner's address is now ${email}.`);
     });
 
@@ -38,8 +38,8 @@ export function define(command: Command): void {
     .command("rollover")
     .description("give the account a new key")
     .option(...WHICH_CA)
-    .action(async (wish: { directory?: string }) => {
-      const { directory } = await ask<AccountStatus>(command, "POST", "/account/rollover", wish);
+    .action(async (flags: { directory?: string }) => {
+      const { directory } = await ask<AccountStatus>(command, "POST", "/account/rollover", flags);
       print(`The account at ${directory} has a new key.`);
     });
 
@@ -47,8 +47,8 @@ export function define(command: Command): void {
     .command("deactivate")
     .description("close the account for good; its certificates stay valid")
     .option(...WHICH_CA)
-    .action(async (wish: { directory?: string }) => {
-      const { directory } = await ask<AccountStatus>(command, "POST", "/account/deactivate", wish);
+    .action(async (flags: { directory?: string }) => {
+      const { directory } = await ask<AccountStatus>(command, "POST", "/account/deactivate", flags);
       print(`The account at ${directory} is closed. The next order makes a new one.`);
     });
 }

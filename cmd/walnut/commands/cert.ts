@@ -100,8 +100,8 @@ export function define(command: Command): void {
     .argument("<NAME>", "the host name")
     .description("revoke a certificate at its CA, and order another")
     .option("--reason <REASON>", "unspecified, key-compromise, superseded or cessation")
-    .action(async (name: string, wish: { reason?: string }) => {
-      const status = await ask<CertificateStatus>(command, "POST", pathOf(name, "revoke"), wish);
+    .action(async (name: string, flags: { reason?: string }) => {
+      const status = await ask<CertificateStatus>(command, "POST", pathOf(name, "revoke"), flags);
       const outcome = status.problem ? `none yet, because ${status.problem}` : describe(status);
       print(`Revoked the certificate of ${status.name}.`, `Replacement: ${outcome}`);
     });

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { ADMIN_PREFIX } from "../../../internal/admin/route.ts";
-import { develop, tourOf } from "../../../internal/appliance/dev.ts";
+import { develop, summaryOf } from "../../../internal/appliance/dev.ts";
 import { log } from "../../../internal/base/log.ts";
-import { type DevWish, projectAt } from "../../../internal/dev/project.ts";
+import { type DevOptions, projectAt } from "../../../internal/dev/project.ts";
 import { leaveRootFor } from "../../../internal/dev/sudo.ts";
 import type { Findings } from "../../../internal/doctor/check-routes.ts";
 import { flagsOf } from "../option-flags.ts";
@@ -15,16 +15,16 @@ export function define(command: Command): void {
     .option("--port <PORT>", "HTTP port (default: the first free one from 8080)")
     .option("--spa", "answer page navigations that match no file with index.html")
     .option("--app", "run the folder as a Node-style app, NOT sandboxed")
-    .action(async (folder: string | undefined, { port, ...wish }: DevWish & { port?: string }) => {
+    .action(async (folder: string | undefined, { port, ...options }: DevOptions & { port?: string }) => {
       const flags = flagsOf(command);
       const path = folder ?? flags.root ?? ".";
       leaveRootFor(path);
-      const project = projectAt(path, wish, process.env);
+      const project = projectAt(path, options, process.env);
       const core = await develop(project, {
         ...flags,
         "http-port": port ?? flags["http-port"] ?? process.env.WALNUT_HTTP_PORT,
       });
-      const { sites, previews } = await tourOf(core);
+      const { sites, previews } = await summaryOf(core);
       const rows = sites.flatMap(({ url, apis, token }) => [
         ...(url ? [["  Site", url]] : []),
         ...apis.map((api) => ["  API", api]),

@@ -4,7 +4,7 @@ import type { Command } from "commander";
 import { messageOf, WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
 import type { ListedPackage } from "../../../internal/packages/install/catalogue.ts";
-import type { Outcome, Wish } from "../../../internal/packages/install/installer.ts";
+import type { InstallOptions, Outcome } from "../../../internal/packages/install/installer.ts";
 import { parseSource, unknownSource } from "../../../internal/packages/install/source.ts";
 import type { AdminClient } from "../admin-client.ts";
 import { addPassphraseOption, loadPrivateKey } from "../key-input.ts";
@@ -13,7 +13,7 @@ import { printList, printOutcome, printPublication, printRemoval } from "../pack
 import { print, printJson } from "../print.ts";
 import { prepareUpload, send } from "../upload.ts";
 
-type Flags = Wish & { json?: true };
+type Flags = InstallOptions & { json?: true };
 
 function addTerms(command: Command): Command {
   return command
@@ -31,34 +31,35 @@ function packagePath(id: string): string {
   return `/packages/${encodeURIComponent(id)}`;
 }
 
-async function install(admin: AdminClient, source: string, wish: Wish): Promise<Outcome> {
+async function install(admin: AdminClient, source: string, options: InstallOptions): Promise<Outcome> {
   // A folder that happens to have a package's name must not stand in for its publisher.
   const isFile = existsSync(source) && statSync(source).isFile();
-  if (parseSource(source) && !isFile) return admin.call("POST", "/packages", { source, ...wish });
+  if (parseSource(source) && !isFile) return admin.call("POST", "/packages", { source, ...options });
   if (!existsSync(source)) throw unknownSource(source);
-  if (wish.digest || wish.trustKey) throw new WalnutError("E_USAGE", "--digest and --trust-key are for names and URLs");
+  if (options.digest || options.trustKey)
+    throw new WalnutError("E_USAGE", "--digest and --trust-key are for names and URLs");
   const { leftOutOf } = await import("../../../internal/packages/install/package-folder.ts");
   // The folder's name travels along, since it may be the package's id.
   const wrapper = basename(resolve(source)).replace(/^\.+/, "");
   const upload = await prepareUpload(source, { as: wrapper, skip: leftOutOf(source) });
-  const query = new URLSearchParams({ force: String(wish.force ?? false), dryRun: String(wish.dryRun ?? false) });
-  if (wish.as) query.set("as", wish.as);
+  const query = new URLSearchParams({ force: String(options.force ?? false), dryRun: String(options.dryRun ?? false) });
+  if (options.as) query.set("as", options.as);
   query.set(upload.isFolder ? "folder" : "file", resolve(source));
   return send(admin, `/packages/upload?${query}`, upload);
 }
 
 /** One package's failure does not keep the others from being updated. */
-async function updateAll(admin: AdminClient, wish: Wish): Promise<Outcome[]> {
-  if (wish.paymentToken || wish.trustKey || wish.digest || wish.from) {
+async function updateAll(admin: AdminClient, options: InstallOptions): Promise<Outcome[]> {
+  if (options.paymentToken || options.trustKey || options.digest || options.from) {
     throw new WalnutError("E_USAGE", "--payment-token, --trust-key, --digest and --from are for one package; name it");
   }
   const outcomes: Outcome[] = [];
   for (const { id, source, keyId } of await admin.call<ListedPackage[]>("GET", "/packages")) {
     if (!source || source === "upload") continue;
     // Leave for one unsigned package must not let a signed one lose its signature.
-    const allowUnsigned = wish.allowUnsigned && !keyId;
+    const allowUnsigned = options.allowUnsigned && !keyId;
     try {
-      outcomes.push(await admin.call("POST", `${packagePath(id)}/update`, { ...wish, allowUnsigned }));
+      outcomes.push(await admin.call("POST", `${packagePath(id)}/update`, { ...options, allowUnsigned }));
     } catch (error) {
       console.error(`walnut: ${id}: ${printable(messageOf(error))}`);
       process.exitCode = 1;
@@ -72,20 +73,20 @@ export function defineDistribution(command: Command): void {
     .argument("<SOURCE>", "hello@example.com[#VERSION], ./FOLDER, an archive, a URL or a git URL")
     .option("--as <ID>", "its id: where it has none, should get another, or replaces one from elsewhere")
     .option("--force", "replace a package that was put there by hand")
-    .action(async (source: string, { json, ...wish }: Flags) => {
-      const outcome = await withAdmin(command, (admin) => install(admin, source, wish));
+    .action(async (source: string, { json, ...options }: Flags) => {
+      const outcome = await withAdmin(command, (admin) => install(admin, source, options));
       if (json) printJson(outcome);
-      else printOutcome(outcome, wish.dryRun);
+      else printOutcome(outcome, options.dryRun);
     });
 
   addTerms(command.command("update").description("install the newest version, and show what more it wants"))
     .argument("[ID]", "one package (default: all that came by name or URL)")
-    .action(async (id: string | undefined, { json, ...wish }: Flags) => {
+    .action(async (id: string | undefined, { json, ...options }: Flags) => {
       const outcomes = await withAdmin(command, async (admin) =>
-        id ? [await admin.call<Outcome>("POST", `${packagePath(id)}/update`, wish)] : updateAll(admin, wish),
+        id ? [await admin.call<Outcome>("POST", `${packagePath(id)}/update`, options)] : updateAll(admin, options),
       );
       if (json) return printJson(outcomes);
-      for (const outcome of outcomes) printOutcome(outcome, wish.dryRun);
+      for (const outcome of outcomes) printOutcome(outcome, options.dryRun);
       if (outcomes.length === 0 && !process.exitCode) print("No package came by name or URL.");
     });
 
@@ -101,8 +102,8 @@ export function defineDistribution(command: Command): void {
     .description("remove a package, and keep its data")
     .option("--purge", "also delete its documents, files, jobs and keys, on every site")
     .option("--force", "remove a package that was put there by hand")
-    .action(async (id: string, wish: { purge?: true; force?: true }) =>
-      printRemoval(await ask(command, "DELETE", packagePath(id), wish), wish.purge),
+    .action(async (id: string, options: { purge?: true; force?: true }) =>
+      printRemoval(await ask(command, "DELETE", packagePath(id), options), options.purge),
     );
 
   addPassphraseOption(command.command("publish").description("sign a package, and add it to a publisher's site"))

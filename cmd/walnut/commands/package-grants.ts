@@ -8,7 +8,7 @@ import { ask } from "../local-admin.ts";
 import { columns, print } from "../print.ts";
 import { sitePath } from "../site-path.ts";
 
-interface Wish {
+interface Flags {
   site: string;
   allow?: string[];
   fetchHost?: string[];
@@ -19,7 +19,7 @@ function pathOf(site: string, id: string): string {
   return `${sitePath(site)}/grants/${encodeURIComponent(id)}`;
 }
 
-function wishList({ packageId, wants, allow }: GrantReview): string[] {
+function wantedLines({ packageId, wants, allow }: GrantReview): string[] {
   if (wants.length === 0) return [`${packageId} asks for no capability.`];
   const rows = wants.map((name) => [
     `  ${name}`,
@@ -47,15 +47,15 @@ export function defineGrants(command: Command): void {
     .option("--fetch-host <HOST>", "add a host that fetch may reach", words)
     .option("-y, --yes", "do not ask first")
     .addHelpText("after", "\nExample:\n  walnut package grant hello@example.com --site example.com")
-    .action(async (id: string, wish: Wish) => {
-      const path = pathOf(wish.site, id);
+    .action(async (id: string, flags: Flags) => {
+      const path = pathOf(flags.site, id);
       const before = await ask<GrantReview>(command, "GET", path);
-      print(...wishList(before), "");
-      if (!wish.yes && !wish.allow) await confirmOnTerminal(`Grant it on ${before.site}?`);
-      const allow = wish.allow ?? [...before.allow, ...before.wants];
-      const after = await ask<GrantReview>(command, "PUT", path, { allow, hosts: wish.fetchHost });
+      print(...wantedLines(before), "");
+      if (!flags.yes && !flags.allow) await confirmOnTerminal(`Grant it on ${before.site}?`);
+      const allow = flags.allow ?? [...before.allow, ...before.wants];
+      const after = await ask<GrantReview>(command, "PUT", path, { allow, hosts: flags.fetchHost });
       print(`Granted on ${after.site}, with ${after.allow.join(", ") || "no capability"}.`, `Its API is ${after.url}/`);
-      if (after.allow.includes("fetch") && !before.allow.includes("fetch") && !wish.fetchHost) {
+      if (after.allow.includes("fetch") && !before.allow.includes("fetch") && !flags.fetchHost) {
         print("fetch reaches only the hosts that the grant lists. Add one with --fetch-host.");
       }
     });
@@ -65,7 +65,7 @@ export function defineGrants(command: Command): void {
     .argument("<ID>", "the package, such as hello@example.com")
     .description("take a package off a site, and keep its data")
     .requiredOption("--site <SITE>", "the site whose file loses the grant")
-    .action(async (id: string, { site }: Wish) => {
+    .action(async (id: string, { site }: Flags) => {
       const revoked = await ask<{ site: string }>(command, "DELETE", pathOf(site, id));
       print(`${revoked.site} no longer serves ${id}. Its data is kept.`);
     });

@@ -1,5 +1,5 @@
 // Chooses how to read a query's documents. The choice changes the cost, and never the result.
-import type { Position, Stretch } from "../../store/package-data/documents.ts";
+import type { Position, PositionRange } from "../../store/package-data/documents.ts";
 import type { Condition, Span } from "./conditions.ts";
 import type { Index } from "./indexes.ts";
 import { BEYOND, sortKey } from "./sort-key.ts";
@@ -16,7 +16,7 @@ export interface Query {
 export interface Plan {
   /** The documents to read by their ids, before those of the stretches. */
   ids: string[];
-  stretches: Stretch[];
+  stretches: PositionRange[];
   /** Whether they come in the query's order, so that reading can stop at the limit. */
   ordered: boolean;
 }
@@ -49,7 +49,7 @@ function spansOf(conditions: Condition[], field: string | undefined): Span[] | u
 }
 
 /** Leaves out what earlier pages have covered. */
-function resume(stretch: Stretch, after: Position, descending: boolean): Stretch {
+function resume(stretch: PositionRange, after: Position, descending: boolean): PositionRange {
   if (descending) return !stretch.to || after[0] < stretch.to[0] ? { ...stretch, to: after } : stretch;
   return after[0] >= stretch.from[0] ? { ...stretch, from: after } : stretch;
 }
@@ -64,7 +64,7 @@ function through(index: Index | undefined, { conditions, order, descending, afte
   const spans = spansOf(conditions, rest[0]);
   const ordered = Bun.deepEquals(rest, order);
   const stretches = (spans ?? [["", BEYOND]])
-    .map(([low, high]): Stretch => {
+    .map(([low, high]): PositionRange => {
       return { indexId: index?.id, from: [prefix + low, ""], to: index && [prefix + high, ""] };
     })
     .map((stretch) => (ordered && after ? resume(stretch, [prefix + after[0], after[1]], descending) : stretch));

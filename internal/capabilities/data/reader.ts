@@ -1,4 +1,4 @@
-import type { Position, Stretch } from "../../store/package-data/documents.ts";
+import type { Position, PositionRange } from "../../store/package-data/documents.ts";
 import type { Collection } from "../../store/package-data/indexes.ts";
 import type { Store } from "../../store/store.ts";
 import type { Pause } from "../pacer.ts";
@@ -37,7 +37,7 @@ export class Reader {
   }
 
   /** `expected` is how many the caller is likely to take. */
-  async *walk(stretch: Stretch, descending: boolean, expected = SLICE_DOCUMENTS): AsyncGenerator<Read> {
+  async *walk(stretch: PositionRange, descending: boolean, expected = SLICE_DOCUMENTS): AsyncGenerator<Read> {
     let left = stretch;
     for (let size = Math.min(expected, SLICE_DOCUMENTS); ; size = SLICE_DOCUMENTS) {
       await this.#pace();

@@ -1,7 +1,7 @@
 import { type Clock, SECOND } from "../../base/clock.ts";
 import { messageOf } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
-import type { Standing, StoredJob } from "../../store/package-data/jobs.ts";
+import type { JobState, StoredJob } from "../../store/package-data/jobs.ts";
 import type { Scope } from "../../store/package-data/scope.ts";
 import type { Store } from "../../store/store.ts";
 import { afterAttempt } from "./timing.ts";
@@ -125,12 +125,12 @@ export class JobRunner {
   }
 
   /** As if this attempt had not been made. */
-  #putBack({ dueAt, attempt, error }: StoredJob, wait: number): Standing {
+  #putBack({ dueAt, attempt, error }: StoredJob, wait: number): JobState {
     return { dueAt, runAt: this.#clock.now() + wait, attempt: attempt - 1, error };
   }
 
   /** If this cannot be stored, the lease ends and the job runs again. */
-  async #release(attempt: Attempt, next: Standing | undefined): Promise<void> {
+  async #release(attempt: Attempt, next: JobState | undefined): Promise<void> {
     if (!this.#running.has(attempt)) return;
     await this.#jobs.release(attempt.scope, attempt.job, next).catch((error: unknown) => this.#report(error));
     this.#running.delete(attempt);

@@ -1,5 +1,5 @@
 import { HOUR, SECOND } from "../../base/clock.ts";
-import type { Standing, StoredJob } from "../../store/package-data/jobs.ts";
+import type { JobState, StoredJob } from "../../store/package-data/jobs.ts";
 
 /** Throws on an expression or a zone that is not valid. */
 export function nextOccurrence(cron: string, timeZone: string, after: number): number | undefined {
@@ -7,7 +7,7 @@ export function nextOccurrence(cron: string, timeZone: string, after: number): n
 }
 
 /** Where a job stands after an attempt that ended `now`. Undefined if it is done. */
-export function afterAttempt(job: StoredJob, error: string | null, now: number): Standing | undefined {
+export function afterAttempt(job: StoredJob, error: string | null, now: number): JobState | undefined {
   const { cron, timeZone, dueAt, attempt, attempts } = job;
   // Counted from now, so that the runs missed during downtime are made up for by one.
   const next = cron && timeZone ? nextOccurrence(cron, timeZone, Math.max(now, dueAt)) : undefined;

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { SECOND } from "../../base/clock.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { readStream, tooLarge } from "../../base/http/request-body.ts";
-import { Slots } from "../../base/slots.ts";
+import { KeyedSemaphore } from "../../base/slots.ts";
 import { formatBytes } from "../../base/text.ts";
 import { keys, oneOf } from "../../base/validate.ts";
 import { whileAuthorised } from "../../tokens/authority.ts";
@@ -87,7 +87,7 @@ function replyHeaders({ headers }: Response): [string, string][] {
 
 export function fetchMethods({ store, options }: HostParts): Methods {
   const spend = dailyQuota(store.counters, "fetch", "requests");
-  const slots = new Slots(OPEN_AT_ONCE);
+  const slots = new KeyedSemaphore(OPEN_AT_ONCE);
 
   async function follow(caller: Caller, first: Outgoing, mode: string, life: AbortController): Promise<WithBody> {
     let outgoing = first;

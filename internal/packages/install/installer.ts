@@ -2,7 +2,7 @@
 import { basename, dirname, join } from "node:path";
 import { type Staging, stageIn } from "../../base/disk/staging.ts";
 import { WalnutError } from "../../base/errors.ts";
-import { Turns } from "../../base/locks.ts";
+import { KeyedMutex } from "../../base/locks.ts";
 import type { Layout } from "../../config/layout.ts";
 import type { Options } from "../../config/options.ts";
 import { isPackageId } from "../../config/package-id.ts";
@@ -23,7 +23,7 @@ interface Parts {
   forget(id: string): Promise<void>;
 }
 
-export interface Wish extends Terms {
+export interface InstallOptions extends Terms {
   /** The id to install it under, where the source is not a name. */
   as?: string;
   /** Replaces a package that came from elsewhere. */
@@ -60,43 +60,43 @@ interface Origin {
 /** Installs, updates and removes packages. It runs none of their code, and touches no site file. */
 export class Installer {
   readonly #parts: Parts;
-  readonly #turns = new Turns();
+  readonly #mutex = new KeyedMutex();
 
   constructor(parts: Parts) {
     this.#parts = parts;
   }
 
   /** From a name, a URL or a git URL. */
-  install(source: string, wish: Wish): Promise<Outcome> {
-    return this.#inTurn(wish, async () =>
-      this.#fetch(source, await findOffer(source, wish, this.#parts.installs), wish),
+  install(source: string, wanted: InstallOptions): Promise<Outcome> {
+    return this.#inTurn(wanted, async () =>
+      this.#fetch(source, await findOffer(source, wanted, this.#parts.installs), wanted),
     );
   }
 
   /** From the owner's own folder or archive, which needs no signature. */
   upload(
     archive: AsyncIterable<Uint8Array>,
-    { folder, file, ...wish }: Wish & Pick<Origin, "folder" | "file">,
+    { folder, file, ...wanted }: InstallOptions & Pick<Origin, "folder" | "file">,
   ): Promise<Outcome> {
-    return this.#inTurn(wish, async () => {
+    return this.#inTurn(wanted, async () => {
       await using staging = await this.#stage();
       const hash = new Bun.CryptoHasher("sha256");
-      return await this.#adopt(hashing(archive, hash), staging, { folder, file, hash }, wish);
+      return await this.#adopt(hashing(archive, hash), staging, { folder, file, hash }, wanted);
     });
   }
 
-  update(id: string, given: Wish): Promise<Outcome> {
+  update(id: string, given: InstallOptions): Promise<Outcome> {
     return this.#inTurn(given, async () => {
       const { installs } = this.#parts;
       const present = await this.#installed(id);
       const { source, from, digest } = (await installs.get(id)) ?? {};
       if (!source)
         throw new WalnutError("E_CONFLICT", `${id} has no name or URL to update from; install it again instead`);
-      const wish = { ...given, from: given.from ?? from, as: id };
-      const offer = await findOffer(source, wish, installs);
+      const wanted = { ...given, from: given.from ?? from, as: id };
+      const offer = await findOffer(source, wanted, installs);
       if (offer.digest && offer.digest === digest && !offer.isNewKey) return unchanged(present);
       refuseDowngrade(present, offer.listing?.entry.version);
-      return this.#fetch(source, offer, wish, offer.isNewKey ? undefined : digest);
+      return this.#fetch(source, offer, wanted, offer.isNewKey ? undefined : digest);
     });
   }
 
@@ -115,7 +115,7 @@ export class Installer {
 
   /** One change at a time, so that two first uses cannot pin two keys. */
   #inTurn<Result>({ paymentToken }: Terms, change: () => Promise<Result>): Promise<Result> {
-    return this.#turns.take("", change).catch((error: unknown) => {
+    return this.#mutex.run("", change).catch((error: unknown) => {
       if (!paymentToken || !(error instanceof WalnutError)) throw error;
       throw new WalnutError(error.code, withoutToken(error.message, paymentToken));
     });
@@ -131,46 +131,46 @@ export class Installer {
     throw new WalnutError("E_NOT_FOUND", `${id} is not installed; see "walnut package list"`);
   }
 
-  async #fetch(source: string, offer: Offer, wish: Wish, installedDigest?: string): Promise<Outcome> {
-    if (offer.name && wish.as && wish.as !== offer.name.id) {
+  async #fetch(source: string, offer: Offer, wanted: InstallOptions, installedDigest?: string): Promise<Outcome> {
+    if (offer.name && wanted.as && wanted.as !== offer.name.id) {
       throw new WalnutError("E_USAGE", "a package that is installed by name keeps that name; leave out --as");
     }
-    refuseUnvouched(offer, wish);
+    refuseUnvouched(offer, wanted);
     await using staging = await this.#stage();
     const archive = join(staging.path, "archive");
     const digest = await fetchOffer(offer, archive, this.#parts.options);
-    if (wish.as && digest === installedDigest) return unchanged(await this.#installed(wish.as));
+    if (wanted.as && digest === installedDigest) return unchanged(await this.#installed(wanted.as));
     const outcome = await this.#adopt(
       archive,
       staging,
       { source: offer.name?.id ?? source.trim(), digest, offer },
-      wish,
+      wanted,
     );
-    return wish.pingback && !wish.dryRun ? { ...outcome, warning: await pingBack(offer, wish) } : outcome;
+    return wanted.pingback && !wanted.dryRun ? { ...outcome, warning: await pingBack(offer, wanted) } : outcome;
   }
 
   async #adopt(
     archive: string | AsyncIterable<Uint8Array>,
     { path }: Staging,
     origin: Origin,
-    wish: Wish,
+    wanted: InstallOptions,
   ): Promise<Outcome> {
     const { layout, options, installs, catalogue } = this.#parts;
     const { source, folder, file, hash, digest, offer: { name, listing, keyId, isNewKey } = {} } = origin;
     const found = await unpackPackage(archive, join(path, "unpacked"), options["deploy-limit"]);
     const uploadHash = hash?.digest("hex");
-    const named = name?.id ?? wish.as;
+    const named = name?.id ?? wanted.as;
     const id = named ?? found.name;
     if (!id || !isPackageId(id))
       throw new WalnutError("E_INVALID", "the package has no id; give it one with --as hello@example.com");
 
     const before = await catalogue.describe(id);
     const isThere = before.parts.length > 0;
-    if (isThere && !before.source && !wish.force) throw madeByHand(id, "replace");
-    if (!named && !wish.force) refuseTakeover(before, await installs.get(id), { source, folder, file, uploadHash });
+    if (isThere && !before.source && !wanted.force) throw madeByHand(id, "replace");
+    if (!named && !wanted.force) refuseTakeover(before, await installs.get(id), { source, folder, file, uploadHash });
     await rehearse(path, id, found);
     const version = listing?.entry.version ?? found.version;
-    if (!wish.dryRun) {
+    if (!wanted.dryRun) {
       await swapIn(layout, path, id, async () => {
         if (name && keyId) await installs.pinKey(name.domain, keyId);
         await installs.save(id, {
@@ -178,7 +178,7 @@ export class Installer {
           folder,
           file,
           uploadHash,
-          from: wish.from,
+          from: wanted.from,
           version,
           digest,
           keyId,

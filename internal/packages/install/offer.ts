@@ -1,4 +1,4 @@
-// Turns a name or URL into an archive on disk that has been vouched for. Nothing here unpacks or installs.
+// KeyedMutex a name or URL into an archive on disk that has been vouched for. Nothing here unpacks or installs.
 import { messageOf, WalnutError } from "../../base/errors.ts";
 import type { Options } from "../../config/options.ts";
 import { bareKeyId } from "../../keys/signature.ts";

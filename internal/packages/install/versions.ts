@@ -9,7 +9,7 @@ export function compareVersions(a: string, b: string): number {
   return isSemantic(a) && isSemantic(b) ? Bun.semver.order(a, b) : a.localeCompare(b, "en", { numeric: true });
 }
 
-/** The exact version, else the newest in the range. With no wish: the newest, a pre-release only if all are. */
+/** The exact version, else the newest in the range. With none asked for: the newest, a pre-release only if all are. */
 export function pickVersion<Entry extends { version?: string }>(entries: Entry[], wanted?: string): Entry | undefined {
   const newestFirst = entries.toSorted((a, b) => compareVersions(b.version ?? "", a.version ?? ""));
   const within = (range: string): Entry | undefined =>

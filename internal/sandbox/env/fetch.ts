@@ -1,4 +1,4 @@
-import { discardBody, type Parcel } from "../channel.ts";
+import { discardBody, type Payload } from "../channel.ts";
 import type { HostCall } from "./host-call.ts";
 
 // A reply that nobody reads still ends, if it is small, and so gives up its connection.
@@ -13,7 +13,7 @@ interface Head {
   redirects: number;
 }
 
-function unlessAborted(answer: Promise<Parcel>, signal: AbortSignal): Promise<Parcel> {
+function unlessAborted(answer: Promise<Payload>, signal: AbortSignal): Promise<Payload> {
   return new Promise((resolve, reject) => {
     const abort = (): void => {
       reject(signal.reason);
@@ -34,7 +34,7 @@ export async function fetchThrough(
   const { url, method, redirect, signal } = request;
   const headers = [...request.headers];
   signal.throwIfAborted();
-  const call = host.parcel("fetch.request", { url, method, headers, redirect }, request.body ?? undefined);
+  const call = host.payload("fetch.request", { url, method, headers, redirect }, request.body ?? undefined);
   const answer = await unlessAborted(call, signal);
   const head = answer.value as Head;
   const body =

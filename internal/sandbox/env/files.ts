@@ -1,5 +1,5 @@
 import { WalnutError } from "../../base/errors.ts";
-import type { Body, Parcel } from "../channel.ts";
+import type { Body, Payload } from "../channel.ts";
 import type { FileBody, FileInfo, Files } from "../types/files.ts";
 import { toBytes } from "./bytes.ts";
 import type { HostCall } from "./host-call.ts";
@@ -24,12 +24,12 @@ function attachment(name: string): string {
   return `attachment; filename*=UTF-8''${encoded}`;
 }
 
-function contentOf(host: HostCall, info: FileInfo, first: Parcel): ReadableStream<Uint8Array> {
+function contentOf(host: HostCall, info: FileInfo, first: Payload): ReadableStream<Uint8Array> {
   const { path, size, version } = info;
   let offset = 0;
   return new ReadableStream({
     async pull(controller) {
-      const { value, body } = offset === 0 ? first : await host.parcel("files.read", { path, offset });
+      const { value, body } = offset === 0 ? first : await host.payload("files.read", { path, offset });
       const part = body as Uint8Array;
       if ((value as FileInfo | null)?.version !== version || (part.length === 0 && size > 0)) {
         throw new WalnutError("E_CONFLICT", `"${path}" changed while it was read`);
@@ -48,7 +48,7 @@ export function filesClient(host: HostCall): Files {
       return host.value("files.put", { path, options: { ...options, type } }, bodyOf(body));
     },
     async get(path) {
-      const first = await host.parcel("files.read", { path, offset: 0 });
+      const first = await host.payload("files.read", { path, offset: 0 });
       const info = first.value as FileInfo | null;
       return info && new Response(contentOf(host, info, first), { headers: { "content-type": info.type } });
     },

@@ -1,4 +1,4 @@
-import type { Body, Channel, Parcel } from "../channel.ts";
+import type { Body, Channel, Payload } from "../channel.ts";
 import { requireJson } from "./json-values.ts";
 
 /** Calls the host's side of a capability, by a name such as `data.get`. */
@@ -11,12 +11,12 @@ export class HostCall {
     this.#ticket = ticket;
   }
 
-  async parcel(method: string, input: unknown, body?: Body): Promise<Parcel> {
+  async payload(method: string, input: unknown, body?: Body): Promise<Payload> {
     requireJson(input, "");
     return this.#channel.call(method, { value: { ticket: this.#ticket, input }, body });
   }
 
   async value<Value>(method: string, input: unknown, body?: Body): Promise<Value> {
-    return (await this.parcel(method, input, body)).value as Value;
+    return (await this.payload(method, input, body)).value as Value;
   }
 }

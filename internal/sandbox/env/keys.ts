@@ -4,7 +4,7 @@ import type { HostCall } from "./host-call.ts";
 
 export function keysClient(host: HostCall): Keys {
   async function transform(method: string, input: object, data: unknown): Promise<Uint8Array> {
-    const { body } = await host.parcel(method, input, toBytes(data, "the data"));
+    const { body } = await host.payload(method, input, toBytes(data, "the data"));
     // A copy, whose `buffer` holds the result and nothing else.
     return new Uint8Array(body as Uint8Array);
   }

@@ -6,7 +6,7 @@ import { charge, type Refusal, refusalOf, refuseIf, writeScope } from "./scope.t
 export type Position = readonly [key: string, id: string];
 
 /** The documents strictly between two positions. */
-export interface Stretch {
+export interface PositionRange {
   indexId: string | undefined;
   from: Position;
   /** Undefined for the end of the collection. */
@@ -48,7 +48,7 @@ export function documentsIn(sql: Sql) {
     },
 
     /** The first documents of a stretch, or the last ones, last first. */
-    slice(collection: Collection, { indexId, from, to }: Stretch, descending: boolean, limit: number) {
+    slice(collection: Collection, { indexId, from, to }: PositionRange, descending: boolean, limit: number) {
       const order = descending ? "DESC" : "ASC";
       if (indexId === undefined) {
         return sql.all<Listed>(

@@ -14,7 +14,7 @@ export interface NewJob {
 }
 
 /** Where a job stands after an attempt. */
-export interface Standing {
+export interface JobState {
   dueAt: number;
   /** Null once it has failed for good. */
   runAt: number | null;
@@ -23,7 +23,7 @@ export interface Standing {
   error: string | null;
 }
 
-export type StoredJob = NewJob & Standing & { claim: string | null };
+export type StoredJob = NewJob & JobState & { claim: string | null };
 
 const COLUMNS = `id, name, data, cron, time_zone AS "timeZone", due_at AS "dueAt", run_at AS "runAt",
   attempt, attempts, claim, error`;
@@ -95,7 +95,7 @@ export function jobsIn(sql: Sql) {
     },
 
     /** Ends a claim, and the job too if nothing follows. A job that was replaced or claimed anew is left alone. */
-    async release(scope: Scope, { id, claim }: StoredJob, next: Standing | undefined): Promise<void> {
+    async release(scope: Scope, { id, claim }: StoredJob, next: JobState | undefined): Promise<void> {
       const claimed = [...scope, id, claim];
       if (!next) return void (await sql.run(`DELETE FROM jobs WHERE ${ONE} AND claim = ?`, ...claimed));
       await sql.run(

@@ -15,15 +15,15 @@ export function GrantSwitches({ grant, process }: { grant: Grant; process?: Pack
   const { site, packageId, wants } = grant;
   const route = path`/sites/${site}/grants/${packageId}`;
   // The switch moves at once, and goes back if the server refuses.
-  const [wished, setWished] = useState<string[]>();
+  const [pending, setPending] = useState<string[]>();
   const { busy, failure, run } = useAction();
-  useEffect(() => void (busy || setWished(undefined)), [grant]);
-  const allow = (!failure && wished) || grant.allow;
+  useEffect(() => void (busy || setPending(undefined)), [grant]);
+  const allow = (!failure && pending) || grant.allow;
 
   async function flip(name: string): Promise<void> {
     const on = !allow.includes(name);
     const next = on ? [...allow, name] : allow.filter((other) => other !== name);
-    setWished(next);
+    setPending(next);
     await call("PUT", route, { allow: next });
     announce(`${name} is ${on ? "on" : "off"} for ${packageId} on ${siteLabel(site)}.`);
   }

@@ -5,7 +5,7 @@ import { LeftOut } from "../../../internal/base/disk/publishable.ts";
 type Files = { path: string; file: File }[];
 
 /** What the owner has dropped or picked. Walnut serves no hidden file, so `.git` and `.env` never leave this machine. */
-export interface Parcel {
+export interface PickedFiles {
   files: Files;
   leftOut: LeftOut;
 }
@@ -35,7 +35,7 @@ async function filesOf(entries: FileSystemEntry[], prefix: string, leftOut: Left
 }
 
 /** Call it within the drop event, after which the browser empties the transfer. A lone folder is the site's root. */
-export async function droppedParcel({ items }: DataTransfer): Promise<Parcel> {
+export async function droppedFiles({ items }: DataTransfer): Promise<PickedFiles> {
   const entries = [...items].flatMap((item) => item.webkitGetAsEntry() ?? []);
   const [first] = entries;
   const isRoot = entries.length === 1 && first?.isDirectory;
@@ -44,7 +44,7 @@ export async function droppedParcel({ items }: DataTransfer): Promise<Parcel> {
   return { files: await filesOf(top, "", leftOut), leftOut };
 }
 
-export function pickedParcel(picked: FileList): Parcel {
+export function pickedFiles(picked: FileList): PickedFiles {
   const leftOut = new LeftOut();
   const files = [...picked]
     .map((file) => ({ path: file.webkitRelativePath.replace(/^[^/]*\//, "") || file.name, file }))
@@ -52,11 +52,11 @@ export function pickedParcel(picked: FileList): Parcel {
   return { files, leftOut };
 }
 
-/** The archive, if that is all that the parcel is. */
-export function archiveOf({ files: [first, ...others] }: Parcel): File | undefined {
+/** The archive, if that is all that was picked. */
+export function archiveOf({ files: [first, ...others] }: PickedFiles): File | undefined {
   return first && others.length === 0 && ARCHIVE.test(first.path) ? first.file : undefined;
 }
 
-export function zipOf({ files }: Parcel): Promise<Blob> {
+export function zipOf({ files }: PickedFiles): Promise<Blob> {
   return downloadZip(files.map(({ path, file }) => ({ name: path, input: file }))).blob();
 }

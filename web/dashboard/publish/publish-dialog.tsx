@@ -8,13 +8,13 @@ import { Failure } from "../parts/feedback.tsx";
 import { Field } from "../parts/field.tsx";
 import { Icon } from "../parts/icon.tsx";
 import type { Published } from "../shapes.ts";
-import { archiveOf, type Parcel, pickedParcel, zipOf } from "./picked-files.ts";
+import { archiveOf, type PickedFiles, pickedFiles, zipOf } from "./picked-files.ts";
 
-function Summary({ parcel }: { parcel: Parcel | undefined }): JSX.Element {
-  if (!parcel) return <p>Drop a folder, a zip or a tar.gz here.</p>;
-  const { files } = parcel;
+function Summary({ picked }: { picked: PickedFiles | undefined }): JSX.Element {
+  if (!picked) return <p>Drop a folder, a zip or a tar.gz here.</p>;
+  const { files } = picked;
   if (files.length === 0) return <p class="bad">There are no files in that.</p>;
-  const archive = archiveOf(parcel);
+  const archive = archiveOf(picked);
   return (
     <>
       <p>
@@ -35,7 +35,7 @@ function Picker({
 }: {
   words: string;
   folder?: true;
-  onPick(parcel: Parcel): void;
+  onPick(picked: PickedFiles): void;
 }): JSX.Element {
   return (
     <label class="button secondary">
@@ -45,7 +45,7 @@ function Picker({
         class="unseen"
         multiple
         ref={(input) => void input?.toggleAttribute("webkitdirectory", folder ?? false)}
-        onChange={({ currentTarget: { files } }) => files?.length && onPick(pickedParcel(files))}
+        onChange={({ currentTarget: { files } }) => files?.length && onPick(pickedFiles(files))}
       />
     </label>
   );
@@ -76,14 +76,14 @@ function Done({ published, onClose }: { published: Published; onClose(): void })
 }
 
 interface Props {
-  offered: Promise<Parcel | undefined>;
+  offered: Promise<PickedFiles | undefined>;
   sites: string[];
   suggested: string | undefined;
   onClose(): void;
 }
 
 export function PublishDialog({ offered, sites, suggested = "", onClose }: Props): JSX.Element {
-  const [parcel, setParcel] = useState<Parcel>();
+  const [picked, setPicked] = useState<PickedFiles>();
   const [site, setSite] = useState(siteLabel(suggested));
   const [sent, setSent] = useState<number>();
   const [published, setPublished] = useState<Published>();
@@ -91,10 +91,10 @@ export function PublishDialog({ offered, sites, suggested = "", onClose }: Props
   useLayoutEffect(() => {
     if (busy) return;
     setPublished(undefined);
-    void run(() => offered.then((dropped) => dropped && setParcel(dropped)));
+    void run(() => offered.then((dropped) => dropped && setPicked(dropped)));
   }, [offered]);
 
-  async function publish(chosen: Parcel): Promise<void> {
+  async function publish(chosen: PickedFiles): Promise<void> {
     const archive = archiveOf(chosen);
     // An archive may wrap the site in a folder; a dropped folder is the site as it stands.
     const route = path`/sites/${site.trim()}/releases?unwrap=${String(archive !== undefined)}`;
@@ -111,13 +111,13 @@ export function PublishDialog({ offered, sites, suggested = "", onClose }: Props
       {published ? (
         <Done published={published} onClose={onClose} />
       ) : (
-        <form onSubmit={onSubmit(() => parcel && run(() => publish(parcel)))}>
+        <form onSubmit={onSubmit(() => picked && run(() => publish(picked)))}>
           <div class="drop-zone">
             <Icon name="upload" />
-            <Summary parcel={parcel} />
+            <Summary picked={picked} />
             <div class="tools">
-              <Picker words="Choose a folder" folder onPick={setParcel} />
-              <Picker words="Choose files" onPick={setParcel} />
+              <Picker words="Choose a folder" folder onPick={setPicked} />
+              <Picker words="Choose files" onPick={setPicked} />
             </div>
           </div>
           <Field
@@ -141,7 +141,7 @@ export function PublishDialog({ offered, sites, suggested = "", onClose }: Props
             <button type="button" class="secondary" disabled={busy} onClick={onClose}>
               Cancel
             </button>
-            <button type="submit" disabled={busy || !parcel?.files.length}>
+            <button type="submit" disabled={busy || !picked?.files.length}>
               Publish
             </button>
           </div>

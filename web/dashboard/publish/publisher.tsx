@@ -3,14 +3,14 @@ import { useLayoutEffect, useState } from "preact/hooks";
 import { Icon } from "../parts/icon.tsx";
 import type { Status } from "../shapes.ts";
 import { Signal, useSignal } from "../signal.ts";
-import { droppedParcel, type Parcel } from "./picked-files.ts";
+import { droppedFiles, type PickedFiles } from "./picked-files.ts";
 import { PublishDialog } from "./publish-dialog.tsx";
 
 /** Set while the dialog is open. A big folder takes a while to list. */
-const offered = new Signal<Promise<Parcel | undefined> | undefined>(undefined);
+const offered = new Signal<Promise<PickedFiles | undefined> | undefined>(undefined);
 
-function offer(parcel: typeof offered.value): void {
-  offered.value = parcel;
+function offer(picked: typeof offered.value): void {
+  offered.value = picked;
 }
 
 export function PublishButton(): JSX.Element {
@@ -35,7 +35,7 @@ function useFileDrops(): boolean {
       if (type === "dragleave") depth--;
       if (type === "drop") {
         depth = 0;
-        offer(droppedParcel(dataTransfer));
+        offer(droppedFiles(dataTransfer));
       }
       setDragging(depth > 0);
     }
@@ -51,19 +51,19 @@ function useFileDrops(): boolean {
 /** Makes the whole window a place to drop a site. */
 export function Publisher({ status, suggested }: { status: Status; suggested?: string }): JSX.Element {
   const dragging = useFileDrops();
-  const parcel = useSignal(offered);
+  const picked = useSignal(offered);
   const sites = status.sites.map(({ name }) => name);
   return (
     <>
-      {dragging && !parcel && (
+      {dragging && !picked && (
         <div class="drop-veil">
           <p>
             <Icon name="upload" /> Drop a folder or an archive to publish it
           </p>
         </div>
       )}
-      {parcel && (
-        <PublishDialog offered={parcel} sites={sites} suggested={suggested} onClose={() => offer(undefined)} />
+      {picked && (
+        <PublishDialog offered={picked} sites={sites} suggested={suggested} onClose={() => offer(undefined)} />
       )}
     </>
   );

@@ -4,7 +4,7 @@ import type { Session } from "./stored-session.ts";
 
 const TRIP = "walnut sign-in";
 
-interface Trip {
+interface PendingSignIn {
   site: string;
   state: string;
   verifier: string;
@@ -23,15 +23,15 @@ function base64url(bytes: Uint8Array): string {
 const random = (): string => base64url(crypto.getRandomValues(new Uint8Array(32)));
 
 export async function leaveForSignIn(site: string): Promise<void> {
-  const trip: Trip = { site, state: random(), verifier: random(), from: location.href };
-  const challenge = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(trip.verifier));
-  sessionStorage.setItem(TRIP, JSON.stringify(trip));
+  const pending: PendingSignIn = { site, state: random(), verifier: random(), from: location.href };
+  const challenge = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(pending.verifier));
+  sessionStorage.setItem(TRIP, JSON.stringify(pending));
   const query = new URLSearchParams({
     client_id: site,
     redirect_uri: here(),
     response_type: "code",
     scope: "email",
-    state: trip.state,
+    state: pending.state,
     code_challenge: base64url(new Uint8Array(challenge)),
     code_challenge_method: "S256",
   });
@@ -40,13 +40,13 @@ export async function leaveForSignIn(site: string): Promise<void> {
 
 /** The new session, if this page load is the return from a trip that this tab began. */
 export async function returnFromSignIn(site: string): Promise<Session | undefined> {
-  const trip: Trip | null = JSON.parse(sessionStorage.getItem(TRIP) ?? "null");
+  const pending: PendingSignIn | null = JSON.parse(sessionStorage.getItem(TRIP) ?? "null");
   const answer = new URLSearchParams(location.search);
-  if (trip?.site !== site || answer.get("state") !== trip.state) return undefined;
+  if (pending?.site !== site || answer.get("state") !== pending.state) return undefined;
   const exchange = { grant_type: "authorization_code", client_id: site, redirect_uri: here() };
   sessionStorage.removeItem(TRIP);
-  history.replaceState(history.state, "", trip.from);
+  history.replaceState(history.state, "", pending.from);
   const code = answer.get("code");
   if (!code) throw new WalnutError(answer.get("error") ?? "", answer.get("error_description") ?? "sign-in failed");
-  return sessionIn(await postForm("token", { ...exchange, code, code_verifier: trip.verifier }));
+  return sessionIn(await postForm("token", { ...exchange, code, code_verifier: pending.verifier }));
 }
