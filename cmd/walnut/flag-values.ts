@@ -1,7 +1,14 @@
 // Parsers for commander, from the readers that files and the admin API use.
 import { type Argument, InvalidArgumentError, type Option } from "commander";
+import { WalnutError } from "../../internal/base/errors.ts";
 import { orUndefined, readWholeNumber, wordAmong, wordsIn } from "../../internal/base/readers/value.ts";
 import { suggestion } from "../../internal/base/text.ts";
+
+/** Throws a refusal of `domain`, `email` or `agreeTos` again, as a mistake in the flag of that name. */
+export function inFlagWords(error: unknown): never {
+  if (!(error instanceof WalnutError && error.code === "E_INVALID")) throw error;
+  throw new WalnutError("E_USAGE", `--${error.message.replace("agreeTos must be true,", "agree-tos is required,")}`);
+}
 
 /** What is no number goes on as text, for the API to refuse with the range that it allows. */
 export function wholeNumber(typed: string): number | string {

@@ -12,5 +12,5 @@ else if (role === "__bundle") await (await import("../../internal/packages/bundl
 else if (role === "__acme") await (await import("../../internal/acme/request.ts")).serveWire(argument);
 else if (role === "__local-ca") await (await import("../../internal/certs/authorities.ts")).localCa.serve();
 else if (role === "__admin") await (await import("./stand-in.ts")).runStandIn();
-else if (role === "__confine") (await import("../../internal/sandbox/probe.ts")).tryConfining();
+else if (role === "__confine") (await import("../../internal/sandbox/seccomp.ts")).tryConfining();
 else await (await import("./program.ts")).run(process.argv.slice(2));

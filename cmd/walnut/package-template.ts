@@ -1,12 +1,12 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { embeddedPath } from "../../internal/base/process/embedded.ts";
+import { embeddedPath } from "../../internal/base/process/own-binary.ts";
 import { dependencies, devDependencies } from "../../package.json";
 
 export const TYPES_FOLDER = "types/walnut";
 
 const INDEX = `import { Hono } from "hono";
-import type { Env } from "walnut";
+import { type Env } from "walnut";
 
 interface Note {
   text: string;

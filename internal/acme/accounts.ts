@@ -6,9 +6,17 @@ import { log } from "../base/log.ts";
 import { generateKey } from "../keys/key-pair.ts";
 import type { Store } from "../store/store.ts";
 import { type Ca, Connection } from "./connection.ts";
-import { contactOf } from "./contact.ts";
 import { AcmeProblem, isRefusal } from "./problem.ts";
 import { bodyOf } from "./request.ts";
+
+/** An address as a `mailto:` URL, in which a bare `?` would begin header fields (RFC 8555, section 7.3). */
+export function contactOf(email: string): string {
+  return `mailto:${email.replace(/[%?#]/g, encodeURIComponent)}`;
+}
+
+export function emailIn(contact: string): string {
+  return contact.replace(/^mailto:/, "").replace(/%(?:25|3F|23)/gi, decodeURIComponent);
+}
 
 const accountSchema = v.object({ status: v.string(), contact: v.nullish(v.array(v.string()), []) });
 

@@ -1,7 +1,14 @@
 import * as v from "valibot";
+import { SECOND } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
 import { SideProcess } from "../base/process/side-process.ts";
 import { AcmeProblem, retryAfterIn } from "./problem.ts";
+
+/** The URL of a CA's terms, or undefined if it has none or cannot be reached. */
+export async function termsOfService(directoryUrl: string): Promise<string | undefined> {
+  const directory = await readDirectory(directoryUrl, AbortSignal.timeout(3 * SECOND)).catch(() => undefined);
+  return directory?.meta.termsOfService;
+}
 
 export interface Reply {
   status: number;

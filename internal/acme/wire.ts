@@ -89,7 +89,7 @@ export const tasks = {
 
   /** DER, in base64url. */
   async csr({ key, name }: { key: string; name: string }): Promise<string> {
-    const pem = await (await import("../keys/csr.ts")).createCsr(key, [name]);
+    const pem = await (await import("../keys/x509.ts")).createCsr(key, [name]);
     return Buffer.from(pem.replace(/-----.+-----/g, ""), "base64").toString("base64url");
   },
 

@@ -1,7 +1,22 @@
+import * as v from "valibot";
 import type { WalnutError } from "../base/errors.ts";
-import type { User } from "../tokens/user.ts";
+import { keys } from "../base/validate.ts";
+import type { User } from "../tokens/claims.ts";
 import type { AdminApp } from "./app.ts";
-import type { AdminRoute } from "./route.ts";
+import { type AdminRoute, route } from "./route.ts";
+
+export function openApiRoutes(routes: readonly AdminRoute[], origin: () => string): AdminRoute[] {
+  return [
+    route({
+      method: "GET",
+      path: "/openapi.json",
+      summary: "Describe this API in OpenAPI 3.1",
+      input: keys({}),
+      output: v.record(v.string(), v.unknown()),
+      handle: async () => (await import("./openapi.ts")).openApi(routes, origin()),
+    }),
+  ];
+}
 
 /** Whoever calls over the network without a token. */
 export const STRANGER: User = { id: "", claims: {} };

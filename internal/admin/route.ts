@@ -1,6 +1,6 @@
 import type * as v from "valibot";
 import { validate } from "../base/validate.ts";
-import type { User } from "../tokens/user.ts";
+import type { User } from "../tokens/claims.ts";
 
 export const ADMIN_PREFIX = "/api/walnut";
 

@@ -1,4 +1,4 @@
-import { openApiRoutes } from "../admin/openapi-route.ts";
+import { openApiRoutes } from "../admin/admin.ts";
 import type { Handler } from "../base/http/visit.ts";
 import { forwardToMain } from "../cluster/admin-forwarding.ts";
 import { checkRoutes } from "../doctor/check-routes.ts";

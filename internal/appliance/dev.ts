@@ -1,6 +1,6 @@
 import { DAY } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
-import { plainReply } from "../base/http/plain-reply.ts";
+import { plainReply } from "../base/http/error-reply.ts";
 import type { Handler } from "../base/http/visit.ts";
 import { isIpAddress } from "../base/net/hostname.ts";
 import { type Flags, OptionSources } from "../config/load-options.ts";

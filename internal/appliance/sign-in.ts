@@ -12,7 +12,7 @@ import { Sessions } from "../sign-in/sessions.ts";
 import { type CodeMail, signupAllows } from "../sites/sign-in-schema.ts";
 import type { Site } from "../sites/site.ts";
 import { dashboardEmailOf } from "../store/owner.ts";
-import { ADMIN_AUDIENCE } from "../tokens/audience.ts";
+import { ADMIN_AUDIENCE } from "../tokens/claims.ts";
 import { canonicalEmail, userEmail } from "../tokens/email.ts";
 import { IdTokens } from "../tokens/id-tokens.ts";
 import type { Core } from "./core.ts";

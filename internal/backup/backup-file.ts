@@ -3,7 +3,7 @@ import { open, rename, rm } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
-import { flushFolder } from "../base/disk/flush.ts";
+import { flushFolder } from "../base/disk/atomic-write.ts";
 import { isInside } from "../base/disk/paths.ts";
 import { codeOf, isDiskFull, messageOf, WalnutError } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";

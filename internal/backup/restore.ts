@@ -21,10 +21,9 @@ import { SUFFIXES, setAside } from "../store/sqlite-file.ts";
 import { checkSnapshot, putDatabase } from "../store/whole-database.ts";
 import { keptEntries } from "./backup.ts";
 import { BACKUPS, MANIFEST, type Manifest, readManifest } from "./manifest.ts";
-import { unpackOwnArchive } from "./own-archive.ts";
 import { relocate } from "./relocate.ts";
 import { firstFile, hasLostDatabase, notEmpty, refuseOtherBackup } from "./restore-target.ts";
-import { scratchIn } from "./scratch.ts";
+import { scratchIn, unpackOwnArchive } from "./scratch.ts";
 
 const ASIDE = ".from-backup";
 

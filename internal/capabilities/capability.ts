@@ -4,7 +4,7 @@ import { validate } from "../base/validate.ts";
 import { integer } from "../config/fields.ts";
 import type { Options } from "../config/options.ts";
 import type { Store } from "../store/store.ts";
-import type { User } from "../tokens/user.ts";
+import type { User } from "../tokens/claims.ts";
 import type { Blobs } from "./files/blobs.ts";
 import type { Accounts, Grant } from "./grant.ts";
 import type { Manifest } from "./manifest.ts";

@@ -6,6 +6,16 @@ import { formatBytes } from "../base/text.ts";
 import type { Scope } from "../store/package-data/scope.ts";
 import type { Caller } from "./capability.ts";
 
+/** Maps merge key by key, at every depth. Any other value replaces the one beneath it. */
+export function overlay(beneath: Fields, above: Fields): Fields {
+  const merged = new Map(Object.entries(beneath));
+  for (const [key, value] of Object.entries(above)) {
+    const covered = merged.get(key);
+    merged.set(key, isFields(covered) && isFields(value) ? overlay(covered, value) : value);
+  }
+  return Object.fromEntries(merged);
+}
+
 /** Everything that a package keeps is filed under this, and no guest has a say in it. */
 export function scopeOf({ site, packageId }: Caller): Scope {
   return [site.name, packageId];

@@ -1,7 +1,6 @@
 import * as v from "valibot";
-import type { Accounts } from "../acme/accounts.ts";
+import { type Accounts, contactOf, emailIn } from "../acme/accounts.ts";
 import type { Ca } from "../acme/connection.ts";
-import { contactOf, emailIn } from "../acme/contact.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Authority } from "../config/acme-options.ts";

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { decodeConfigText } from "../base/text.ts";
-import { siteSchema } from "../sites/site-schema.ts";
+import { siteSchema } from "../sites/site.ts";
 import { optionsSchema } from "./options-file.ts";
 import { YamlFile } from "./yaml-file.ts";
 

@@ -1,8 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import * as v from "valibot";
-import { writeAtomically } from "../base/disk/atomic-write.ts";
-import { flushFolder } from "../base/disk/flush.ts";
+import { flushFolder, writeAtomically } from "../base/disk/atomic-write.ts";
 import type { Layout } from "../config/layout.ts";
 
 const noteSchema = v.object({

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { plainReply } from "../base/http/plain-reply.ts";
+import { plainReply } from "../base/http/error-reply.ts";
 import type { Handler } from "../base/http/visit.ts";
 import { isPackageId } from "../config/package-id.ts";
 import { StaticSite } from "../static/static-site.ts";

@@ -25,7 +25,7 @@ export function importRoutes(layout: Layout, sitesChanged: () => Promise<void>):
       async handle({ to }, { request }) {
         const target = join(layout.root, to);
         if (existsSync(target)) throw new WalnutError("E_CONFLICT", `${to} exists already; move it away first`);
-        const { unpackOwnArchive } = await import("../backup/own-archive.ts");
+        const { unpackOwnArchive } = await import("../backup/scratch.ts");
         await using staging = await stageIn(dirname(target));
         const staged = join(staging.path, "folder");
         const unpacked = await unpackOwnArchive(request.body ?? new ReadableStream(), staged);

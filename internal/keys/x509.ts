@@ -1,7 +1,13 @@
-// The library is heavy: import this file, and those that use it, lazily.
+import { cryptoKeysOf } from "./key-pair.ts";
 import "@abraham/reflection";
-import { type JsonGeneralName, SubjectAlternativeNameExtension } from "@peculiar/x509";
+import {
+  type JsonGeneralName,
+  Pkcs10CertificateRequestGenerator,
+  SubjectAlternativeNameExtension,
+} from "@peculiar/x509";
 import { isIpAddress } from "../base/net/hostname.ts";
+
+// The library is heavy: import this file, and those that use it, lazily.
 
 export * from "@peculiar/x509";
 
@@ -14,4 +20,15 @@ export function alternativeNames(names: readonly string[], critical = false): Su
     ),
     critical,
   );
+}
+
+/** A PEM signing request. It has no common name, because that field holds only 64 characters. */
+export async function createCsr(key: string, names: readonly string[]): Promise<string> {
+  const keys = await cryptoKeysOf(key);
+  const request = await Pkcs10CertificateRequestGenerator.create({
+    keys,
+    signingAlgorithm: { name: keys.privateKey.algorithm.name, hash: "SHA-256" },
+    extensions: [alternativeNames(names)],
+  });
+  return `${request.toString("pem")}\n`;
 }

@@ -8,8 +8,7 @@ import { SUPPLIED_MODULES } from "../sandbox/supplied-modules.ts";
 import { despiteOutsideFiles, isAboutOutsideFile, noInheritedType } from "./bundle-surroundings.ts";
 import { ownTsconfig } from "./bundle-tsconfig.ts";
 import type { Bundle } from "./bundles.ts";
-import { entryOf } from "./entry.ts";
-import { legacyEntry } from "./legacy-entry.ts";
+import { entryOf, legacyEntry } from "./entry.ts";
 
 const MAX_SOURCE_BYTES = 32 * 1024 * 1024;
 // The server holds these two as JSON, so they are measured as that. No message to a guest can hold more code.

@@ -8,7 +8,7 @@ import { validate } from "../base/validate.ts";
 import type { Grant } from "../capabilities/grant.ts";
 import { Channel, discardBody, type Payload } from "../sandbox/channel.ts";
 import type { Authority } from "../tokens/authority.ts";
-import type { User } from "../tokens/user.ts";
+import type { User } from "../tokens/claims.ts";
 import { MemoryLimit, raiseOomScore, usageOf } from "./guest-memory.ts";
 
 const CHECK_EVERY = 100;

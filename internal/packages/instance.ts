@@ -2,18 +2,43 @@ import { SECOND } from "../base/clock.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Caller } from "../capabilities/capability.ts";
-import { overlay } from "../capabilities/config-layers.ts";
 import type { Grant } from "../capabilities/grant.ts";
+import { overlay } from "../capabilities/scope.ts";
 import { discardBody, type Payload, RemoteError } from "../sandbox/channel.ts";
 import type { DoorRequest, Start } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { Site } from "../sites/site.ts";
-import { Backoff } from "./backoff.ts";
 import { BodyBudget } from "./body-budget.ts";
 import type { Bundle, Bundles } from "./bundles.ts";
 import { GuestOutput } from "./guest-output.ts";
 import { type CallContext, GuestProcess, NO_CONTEXT } from "./guest-process.ts";
 import type { ServeCapability } from "./serve-capability.ts";
+
+const MAX_BACKOFF = 30 * SECOND;
+
+/** The growing pause before a package that keeps failing is tried again. */
+export class Backoff {
+  #failures = 0;
+  #notBefore = 0;
+
+  fail(): void {
+    // The first restart is immediate, so that one bad request costs the next caller nothing.
+    const pause = this.#failures++ === 0 ? 0 : Math.min(MAX_BACKOFF, 125 * 2 ** this.#failures);
+    this.#notBefore = performance.now() + pause;
+  }
+
+  reset(): void {
+    this.#failures = 0;
+    this.#notBefore = 0;
+  }
+
+  refuseIfWaiting(packageId: string): void {
+    const wait = Math.ceil((this.#notBefore - performance.now()) / SECOND);
+    if (wait <= 0) return;
+    const message = `${packageId} keeps failing, and restarts in ${wait} s; the log has the cause`;
+    throw new WalnutError("E_UNAVAILABLE", message, { headers: { "retry-after": String(wait) } });
+  }
+}
 
 const RESTAMP_AFTER = 500;
 // A process that lived this long was not part of a crash loop.

@@ -13,7 +13,7 @@ import type { StoredJob } from "../store/package-data/jobs.ts";
 import type { Scope } from "../store/package-data/scope.ts";
 import type { Store } from "../store/store.ts";
 import type { Authority } from "../tokens/authority.ts";
-import type { User } from "../tokens/user.ts";
+import type { User } from "../tokens/claims.ts";
 import { Background } from "./background.ts";
 import { Bundles } from "./bundles.ts";
 import type { CallContext } from "./guest-process.ts";

@@ -3,7 +3,7 @@ import { bearerToken, type Handler } from "../base/http/visit.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { AdminTokens } from "../tokens/admin-tokens.ts";
 import { type Authority, whileAuthorised } from "../tokens/authority.ts";
-import type { User } from "../tokens/user.ts";
+import type { User } from "../tokens/claims.ts";
 import { withCors } from "./cors.ts";
 import { refuseTokenInQuery } from "./door.ts";
 

@@ -1,6 +1,6 @@
 import { bearerToken, type Visit } from "../base/http/visit.ts";
 import type { Site } from "../sites/site.ts";
-import { fileReply } from "../static/file-reply.ts";
+import { fileReply } from "../static/representation.ts";
 import { serveSession, sessionCookie } from "./assets-session.ts";
 import { withCors } from "./cors.ts";
 import { admit, type DoorParts, doorCallAt, passOn, refuseTokenInQuery, replyWith, siteCors } from "./door.ts";

@@ -7,8 +7,7 @@ import { mediaType } from "../base/http/request-body.ts";
 import type { Body } from "../sandbox/channel.ts";
 import type { Site } from "../sites/site.ts";
 import type { Authority } from "../tokens/authority.ts";
-import { refusal } from "../tokens/refusal.ts";
-import type { User } from "../tokens/user.ts";
+import { refusal, type User } from "../tokens/claims.ts";
 import type { DoorCall, DoorParts } from "./door.ts";
 
 // The last is how cameras send video.

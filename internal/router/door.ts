@@ -10,8 +10,8 @@ import type { Addresses } from "../sites/addresses.ts";
 import type { PackageDoor, RouteTable } from "../sites/route-table.ts";
 import type { Site } from "../sites/site.ts";
 import { type Authority, replyWhileAuthorised, whileAuthorised } from "../tokens/authority.ts";
+import type { User } from "../tokens/claims.ts";
 import type { Tokens } from "../tokens/tokens.ts";
-import type { User } from "../tokens/user.ts";
 import type { CorsPolicy } from "./cors.ts";
 import {
   type Credential,

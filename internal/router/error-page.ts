@@ -1,5 +1,5 @@
 // What a visitor's browser is shown in place of Walnut's own JSON or line of text.
-import { ownRefusals } from "../base/http/plain-reply.ts";
+import { ownRefusals } from "../base/http/error-reply.ts";
 
 const PAGES: Record<number, [title: string, advice: string] | undefined> = {
   404: ["Page not found", "There is nothing at this address. Check it for a typing mistake."],

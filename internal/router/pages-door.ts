@@ -1,8 +1,7 @@
 import { appSocketIn, worthRetrying } from "../apps/app-socket.ts";
 import type { WalnutError } from "../base/errors.ts";
-import { errorReply } from "../base/http/error-reply.ts";
+import { errorReply, plainReply } from "../base/http/error-reply.ts";
 import { applyHeaderRules } from "../base/http/header-rules.ts";
-import { plainReply } from "../base/http/plain-reply.ts";
 import type { Answer, Handler, Visit } from "../base/http/visit.ts";
 import type { Layout } from "../config/layout.ts";
 import { isUpstreamError, type Target } from "../proxy/target.ts";

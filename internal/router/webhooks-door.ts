@@ -1,12 +1,12 @@
 import { codingOf, inflate, MAX_WEBHOOK_BYTES } from "../base/http/content-coding.ts";
 import { formatOf, parsingCost, unsupportedFormat } from "../base/http/parsed-body.ts";
+import { signedPathsOver } from "../base/http/path-readings.ts";
 import { readBody } from "../base/http/request-body.ts";
-import { signedPathsOver } from "../base/http/signed-paths.ts";
 import { bearerToken, type Visit } from "../base/http/visit.ts";
 import { KeyedMutex } from "../base/locks.ts";
 import type { WebhookSigner } from "../capabilities/grant.ts";
 import type { Site } from "../sites/site.ts";
-import type { User } from "../tokens/user.ts";
+import type { User } from "../tokens/claims.ts";
 import { admit, type DoorCall, type DoorParts, doorCallAt, type Overrides, passOn, replyWith } from "./door.ts";
 import { readmit } from "./door-authority.ts";
 import { headersForClient, headersForPackage } from "./door-headers.ts";

@@ -1,16 +1,27 @@
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { collectOften } from "../base/process/runtime-tuning.ts";
 import { Channel, type Payload } from "./channel.ts";
-import { captureConsole } from "./console.ts";
 import { createEnv } from "./env/env.ts";
 import { HostCall } from "./env/host-call.ts";
+import { requireJson } from "./env/json-values.ts";
 import { replaceGlobalFetch } from "./env/outside.ts";
+import { captureConsole, keepMemoryUsageWorking } from "./globals.ts";
 import { loadPackage, type PackageExports } from "./load-package.ts";
-import { keepMemoryUsageWorking } from "./memory-usage.ts";
 import { restartWithoutCapabilities } from "./privileges.ts";
 import type { DoorRequest, HandlerCall, Invocation, Start } from "./protocol.ts";
 import { serveDoor } from "./serve-door.ts";
-import { serveHandler } from "./serve-handler.ts";
+import type { Env } from "./types/index.ts";
+
+/** Runs a function of the package's `jobs` or `functions` export. The value is null if there is none by that name. */
+export async function serveHandler(exports: PackageExports, call: HandlerCall, env: Env): Promise<Payload> {
+  const handlers = Object(exports[call.group]);
+  if (!Object.hasOwn(handlers, call.name) || typeof handlers[call.name] !== "function") return { value: null };
+  const result: unknown = await handlers[call.name](call.input, env, call.caller);
+  // What a job returns has nowhere to go, so it need not be JSON.
+  if (call.group === "jobs") return { value: {} };
+  requireJson(result, "result");
+  return { value: { result } };
+}
 
 const HOST_SOCKET = 3;
 const NO_REQUEST = 0;

@@ -1,7 +1,21 @@
 import { ptr } from "bun:ffi";
+import { readdirSync } from "node:fs";
+import { codeOf, messageOf } from "../base/errors.ts";
 import { buildFilter, type Instruction } from "./filter.ts";
 import { openKernel } from "./kernel.ts";
-import { hasCapabilities } from "./privileges.ts";
+import { hasCapabilities, restartWithoutCapabilities } from "./privileges.ts";
+
+/** For `walnut doctor`, in a process of its own. Prints `confined`, or why packages would not be. */
+export function tryConfining(): void {
+  restartWithoutCapabilities();
+  try {
+    confine();
+    readdirSync("/");
+    console.log("the filter was accepted but does not hold");
+  } catch (error) {
+    console.log(codeOf(error) === "EPERM" ? "confined" : messageOf(error));
+  }
+}
 
 const [PR_SET_PDEATHSIG, PR_SET_NO_NEW_PRIVS, SIGKILL] = [1, 38, 9];
 const [SET_MODE_FILTER, ALL_THREADS] = [1, 1];

@@ -1,11 +1,22 @@
+import { contentOf } from "../base/http/content-coding.ts";
 import { isJsonType, mediaType } from "../base/http/request-body.ts";
 import { collectBeforeParsing } from "../base/process/runtime-tuning.ts";
 import type { Body, Payload } from "./channel.ts";
-import { CompressedRequest } from "./compressed-request.ts";
 import { FILE_HEADER } from "./env/files.ts";
 import type { PackageExports } from "./load-package.ts";
 import type { DoorRequest } from "./protocol.ts";
 import type { Env } from "./types/index.ts";
+
+/** A webhook that came compressed. Its bytes stay as they were sent, and what is read as text is inflated first. */
+export class CompressedRequest extends Request {
+  async #inflated(): Promise<Response> {
+    return new Response(await contentOf(await this.bytes(), this.headers), { headers: this.headers });
+  }
+
+  override readonly text = async (): Promise<string> => (await this.#inflated()).text();
+  override readonly json = async (): Promise<unknown> => (await this.#inflated()).json();
+  override readonly formData: Request["formData"] = async () => (await this.#inflated()).formData();
+}
 
 // Hono's `c.executionCtx`. The process outlives a reply, so there is nothing to do but report a failure.
 const CONTEXT = {

@@ -1,6 +1,6 @@
 import { randomBytes, timingSafeEqual } from "node:crypto";
 import * as v from "valibot";
-import { termsOfService } from "../acme/terms.ts";
+import { termsOfService } from "../acme/request.ts";
 import { MINUTE, SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";

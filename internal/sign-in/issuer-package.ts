@@ -4,8 +4,8 @@ import { WalnutError } from "../base/errors.ts";
 import type { Visit } from "../base/http/visit.ts";
 import { validate } from "../base/validate.ts";
 import type { Site } from "../sites/site.ts";
+import type { User } from "../tokens/claims.ts";
 import { signInEmail } from "../tokens/email.ts";
-import type { User } from "../tokens/user.ts";
 import { CODE_LIFETIME, typedCode } from "./emailed-codes.ts";
 import { type Issuer, privateJson } from "./issuer.ts";
 

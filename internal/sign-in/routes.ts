@@ -4,8 +4,8 @@ import { WalnutError } from "../base/errors.ts";
 import { keys, validate } from "../base/validate.ts";
 import type { Store } from "../store/store.ts";
 import type { StoredUser } from "../store/users.ts";
+import { BUILT_IN_ISSUER, userId } from "../tokens/claims.ts";
 import { userEmail } from "../tokens/email.ts";
-import { BUILT_IN_ISSUER, userId } from "../tokens/user.ts";
 
 const userSchema = v.object({
   email: v.string(),

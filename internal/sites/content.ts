@@ -3,7 +3,7 @@ import { join, resolve, sep } from "node:path";
 import { codeOf, reasonOf, WalnutError } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";
 import { isFolderPath } from "./hosting-schema.ts";
-import type { SiteSettings } from "./site-schema.ts";
+import type { SiteSettings } from "./site.ts";
 
 export type Upstream = { unix: string } | { hostname: string; port: number; tls: boolean };
 

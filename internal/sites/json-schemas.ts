@@ -4,7 +4,7 @@ import { keys } from "../base/validate.ts";
 import type { OptionSpec } from "../config/option-table.ts";
 import { OPTIONS } from "../config/options.ts";
 import { packageId } from "../config/package-id.ts";
-import { siteSchema } from "./site-schema.ts";
+import { siteSchema } from "./site.ts";
 
 const options = keys(
   Object.fromEntries(

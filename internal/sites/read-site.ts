@@ -10,8 +10,7 @@ import type { SiteName } from "../config/site-name.ts";
 import { readConfigText, YamlFile } from "../config/yaml-file.ts";
 import { contentOf, holdsWalnutsOwn } from "./content.ts";
 import { CONTENT_KEYS } from "./hosting-schema.ts";
-import type { Site } from "./site.ts";
-import { type SiteSettings, siteSchema } from "./site-schema.ts";
+import { type Site, type SiteSettings, siteSchema } from "./site.ts";
 
 /** What stands in sites/ for one site: a file, a folder, or both. */
 export interface SiteEntries {

@@ -12,8 +12,8 @@ import { configTooLarge, MAX_CONFIG_BYTES, YamlFile } from "../config/yaml-file.
 import { CONTENT_KEYS } from "./hosting-schema.ts";
 import { onlyWordOf, readSite, type SiteEntries, siteText } from "./read-site.ts";
 import { reservedNames } from "./route-table.ts";
+import { siteSchema } from "./site.ts";
 import { scanSites } from "./site-scan.ts";
-import { siteSchema } from "./site-schema.ts";
 import type { Sites } from "./sites.ts";
 
 const MAX_SUGGESTED = 20;

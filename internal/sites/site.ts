@@ -1,7 +1,30 @@
-import type { Grant } from "../capabilities/grant.ts";
+import * as v from "valibot";
+import { tidy } from "../base/readers/value.ts";
+import { commaListOf, keys, respelled } from "../base/validate.ts";
+import { accountKeys, type Grant, grantSchema } from "../capabilities/grant.ts";
+import { httpUrl } from "../config/fields.ts";
+import { packageId } from "../config/package-id.ts";
 import type { SiteName } from "../config/site-name.ts";
 import type { Content } from "./content.ts";
-import type { SiteSettings } from "./site-schema.ts";
+import { hostingKeys } from "./hosting-schema.ts";
+import { signInKeys } from "./sign-in-schema.ts";
+
+const origin = v.pipe(
+  respelled(v.string(), tidy),
+  v.regex(/^\w+:\/\/[^/?#*@]+\/?$/, "must be an origin such as https://app.example.org, with no path or wildcard"),
+  httpUrl,
+  v.transform((value) => new URL(value).origin),
+);
+
+export const siteSchema = keys({
+  ...hostingKeys,
+  origins: v.optional(commaListOf(origin), []),
+  ...signInKeys,
+  ...accountKeys,
+  apis: v.optional(v.record(packageId, v.nullish(grantSchema, {}))),
+});
+
+export type SiteSettings = v.InferOutput<typeof siteSchema>;
 
 /** One site, as last read without a mistake. A change makes a new object. */
 export interface Site extends SiteName {

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { codeOf, isOutOfFiles, messageOf } from "../base/errors.ts";
+import { plainReply } from "../base/http/error-reply.ts";
 import { applyHeaderRules, type HeaderRules } from "../base/http/header-rules.ts";
-import { plainReply } from "../base/http/plain-reply.ts";
 import type { Visit } from "../base/http/visit.ts";
 import { log } from "../base/log.ts";
 import { Asset, isStreamed, type Source } from "./asset.ts";

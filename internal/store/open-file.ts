@@ -1,7 +1,7 @@
 import type { Database } from "bun:sqlite";
 import { renameSync, rmSync, type Stats, statSync } from "node:fs";
 import { dirname } from "node:path";
-import { flushFolder } from "../base/disk/flush.ts";
+import { flushFolder } from "../base/disk/atomic-write.ts";
 import { messageOf } from "../base/errors.ts";
 import { copyInto, RESCUED } from "./sqlite-file.ts";
 import { DAMAGED, REPAIR_OR_RESTORE, Trouble } from "./trouble.ts";

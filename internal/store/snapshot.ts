@@ -1,7 +1,7 @@
 import { Database } from "bun:sqlite";
 import { rmSync, writeFileSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
-import { flush } from "../base/disk/flush.ts";
+import { flush } from "../base/disk/atomic-write.ts";
 import { MIGRATIONS } from "./migrations.ts";
 import type { SqlValue } from "./sql.ts";
 

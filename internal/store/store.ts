@@ -2,12 +2,43 @@ import { adminStores } from "./admin.ts";
 import { certificateStores } from "./certificates.ts";
 import { countersIn } from "./counters.ts";
 import { installsIn } from "./installs.ts";
+import { authorizationsIn, emailedCodesIn } from "./one-time-codes.ts";
 import { ownerIn } from "./owner.ts";
-import { packageDataStores } from "./package-data.ts";
+import { documentsIn } from "./package-data/documents.ts";
+import { filesIn, looseBlobsIn } from "./package-data/files.ts";
+import { forgetSome } from "./package-data/forget.ts";
+import { indexesIn } from "./package-data/indexes.ts";
+import { jobsIn } from "./package-data/jobs.ts";
+import { keysIn } from "./package-data/keys.ts";
 import { secretsIn } from "./secrets.ts";
+import { sessionsIn } from "./sessions.ts";
 import { settingsIn } from "./settings.ts";
-import { signInStores } from "./sign-in.ts";
+import { signingKeysIn } from "./signing-keys.ts";
 import type { Sql } from "./sql.ts";
+import { usersIn } from "./users.ts";
+
+export function signInStores(sql: Sql) {
+  return {
+    signingKeys: signingKeysIn(sql),
+    users: usersIn(sql),
+    sessions: sessionsIn(sql),
+    emailedCodes: emailedCodesIn(sql),
+    authorizations: authorizationsIn(sql),
+  };
+}
+
+/** What packages keep through their capabilities. */
+export function packageDataStores(sql: Sql) {
+  return {
+    documents: documentsIn(sql),
+    indexes: indexesIn(sql),
+    files: filesIn(sql),
+    looseBlobs: looseBlobsIn(sql),
+    jobs: jobsIn(sql),
+    packageKeys: keysIn(sql),
+    packageData: { forgetSome: (packageId: string): Promise<boolean> => forgetSome(sql, packageId) },
+  };
+}
 
 /** Everything that Walnut keeps, by subject. */
 export function createStore(sql: Sql) {

@@ -2,7 +2,7 @@
 import { Database } from "bun:sqlite";
 import { chmodSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
-import { flush, flushFolder } from "../base/disk/flush.ts";
+import { flush, flushFolder } from "../base/disk/atomic-write.ts";
 import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";
 import { refuseNewer } from "./migrations.ts";

@@ -5,9 +5,8 @@ import { MINUTE } from "../base/clock.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Store } from "../store/store.ts";
-import { ADMIN_AUDIENCE } from "./audience.ts";
+import { ADMIN_AUDIENCE, type User } from "./claims.ts";
 import type { Tokens } from "./tokens.ts";
-import type { User } from "./user.ts";
 
 // An open dashboard calls every few seconds, and an SD card should not be written for each call.
 const NOTE_USE_EVERY = 5 * MINUTE;

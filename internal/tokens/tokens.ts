@@ -3,12 +3,20 @@ import { BoundedMap } from "../base/bounded-map.ts";
 import { MINUTE, SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import type { Store } from "../store/store.ts";
-import { type Audience, cookieAudience } from "./audience.ts";
+import {
+  type Audience,
+  BUILT_IN_ISSUER,
+  cookieAudience,
+  explain,
+  outsideIssuerOf,
+  refusal,
+  type User,
+  untrusted,
+  userId,
+} from "./claims.ts";
 import { IssuerKeys } from "./issuer-keys.ts";
 import { issuerName } from "./issuer-url.ts";
-import { explain, refusal, untrusted } from "./refusal.ts";
 import { loadSigningKeys, publicJwk, type SigningKey } from "./signing-keys.ts";
-import { BUILT_IN_ISSUER, outsideIssuerOf, type User, userId } from "./user.ts";
 
 const LEEWAY_SECONDS = 60;
 const MAX_TOKEN_LENGTH = 8192;

@@ -2,8 +2,8 @@ import type { Command } from "commander";
 import { messageOf, WalnutError } from "../../../internal/base/errors.ts";
 import { parseDomain } from "../../../internal/base/readers/host.ts";
 import type { DomainChange } from "../../../internal/setup/domain-routes.ts";
+import { inFlagWords } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
-import { inFlagWords } from "../owner-flags.ts";
 import { print } from "../print.ts";
 
 function domainArgument(typed: string): string {

@@ -84,7 +84,7 @@ export function define(command: Command): void {
     .action(async (path: string, typed: string[], _options: object, self: Command) => {
       const names = [...new Set(typed.map(certifiable))];
       const pem = await writeKey(await loadPrivateKey(self, path), "pkcs8");
-      const { createCsr } = await import("../../../internal/keys/csr.ts");
+      const { createCsr } = await import("../../../internal/keys/x509.ts");
       process.stdout.write(await createCsr(pem.toString(), names));
     });
 

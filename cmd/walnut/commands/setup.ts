@@ -2,9 +2,9 @@ import type { Command } from "commander";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import type { Outcome } from "../../../internal/setup/first-run.ts";
 import type { SetupState } from "../../../internal/setup/routes.ts";
+import { inFlagWords } from "../flag-values.ts";
 import { printInvitation } from "../invitation.ts";
 import { lookAtAdmin, withAdmin } from "../local-admin.ts";
-import { inFlagWords } from "../owner-flags.ts";
 import { print } from "../print.ts";
 import type { Answers } from "../setup-prompts.ts";
 

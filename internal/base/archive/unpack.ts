@@ -1,6 +1,6 @@
 import { chmod, copyFile, mkdir, open, readdir, realpath, rename, rm, rmdir, symlink } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
-import { flush } from "../disk/flush.ts";
+import { flush } from "../disk/atomic-write.ts";
 import { codeOf, WalnutError } from "../errors.ts";
 import { formatBytes } from "../text.ts";
 import type { ArchiveEntry } from "./entries.ts";

@@ -1,6 +1,36 @@
-import { existsSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  openSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { open } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { flushFolder } from "./flush.ts";
+import { codeOf } from "../errors.ts";
+
+/** Makes a file's bytes, or the names in a folder, outlast a power cut. Some file systems cannot do it for a folder. */
+export async function flush(path: string): Promise<void> {
+  await using file = await open(path);
+  await file.sync().catch((error: unknown) => {
+    if (codeOf(error) !== "EINVAL") throw error;
+  });
+}
+
+/** For after a rename, which stands whether or not this works. */
+export function flushFolder(path: string): void {
+  try {
+    const folder = openSync(path, "r");
+    using _ = { [Symbol.dispose]: () => closeSync(folder) };
+    fsyncSync(folder);
+  } catch {
+    // The kernel writes it within seconds anyway.
+  }
+}
 
 /** Replaces a file whole or not at all, even if the power fails. An existing file keeps its mode, and a link stays one. */
 export function writeAtomically(path: string, content: string | Uint8Array, mode?: number): void {

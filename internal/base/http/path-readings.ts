@@ -2,6 +2,15 @@
 // A rule that refuses must hold if any reading matches, and a rule that opens only if all do.
 import { WalnutError } from "../errors.ts";
 
+/** The longest signed path that covers each reading of a path, or undefined where none does. Case is ignored. */
+export function signedPathsOver(path: string, signedPaths: readonly string[]): (string | undefined)[] {
+  const longestFirst = signedPaths.toSorted((a, b) => b.length - a.length);
+  const covering = readingsOf(path)
+    .map(folded)
+    .map((reading) => longestFirst.find((signed) => isBelow(reading, folded(signed).replace(/\/$/, ""))));
+  return [...new Set(covering)];
+}
+
 const AMBIGUOUS = /[%;]|\/[/.]/;
 // Every escape but those of `%`, `/`, `;` and `\`, which would change the path's structure.
 const PLAIN_ESCAPE = /%(?!25|2f|3b|5c)[0-9a-f]{2}/gi;

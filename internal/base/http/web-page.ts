@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { embeddedPath } from "../process/embedded.ts";
+import { embeddedPath } from "../process/own-binary.ts";
 
 const ASSET = /^\/_walnut\/([a-z]+\/[\w-]+\.(?:js|css|svg))$/;
 

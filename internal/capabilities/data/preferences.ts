@@ -2,9 +2,8 @@ import * as v from "valibot";
 import { codeOf, WalnutError } from "../../base/errors.ts";
 import { keys } from "../../base/validate.ts";
 import { type Caller, type Methods, method } from "../capability.ts";
-import { overlay } from "../config-layers.ts";
 import { Pacer } from "../pacer.ts";
-import { boundedJson, type Fields, fields, scopeOf } from "../scope.ts";
+import { boundedJson, type Fields, fields, overlay, scopeOf } from "../scope.ts";
 import type { Collections } from "./collections.ts";
 
 // No package can name this collection. It holds one document for each user, under the user's id.

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { SECOND } from "../../base/clock.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { readStream, tooLarge } from "../../base/http/request-body.ts";
-import { KeyedSemaphore } from "../../base/slots.ts";
+import { KeyedSemaphore } from "../../base/locks.ts";
 import { formatBytes } from "../../base/text.ts";
 import { keys, oneOf } from "../../base/validate.ts";
 import { whileAuthorised } from "../../tokens/authority.ts";

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { mkdir, open, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { MINUTE } from "../../base/clock.ts";
-import { flush } from "../../base/disk/flush.ts";
+import { flush } from "../../base/disk/atomic-write.ts";
 import { messageOf } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
 import type { Store } from "../../store/store.ts";

@@ -1,12 +1,21 @@
 import type { Channel } from "../channel.ts";
 import type { Invocation, Start } from "../protocol.ts";
+import type { Events } from "../types/events.ts";
 import type { Env } from "../types/index.ts";
 import { dataClient } from "./data.ts";
-import { eventsClient } from "./events.ts";
 import { filesClient } from "./files.ts";
 import { HostCall } from "./host-call.ts";
 import { keysClient } from "./keys.ts";
 import { outsideClients } from "./outside.ts";
+
+export function eventsClient(host: HostCall): Events {
+  return {
+    schedule: (name, options) => host.value("events.schedule", { name, options }),
+    get: (id) => host.value("events.get", { id }),
+    list: (options) => host.value("events.list", { options }),
+    cancel: (id) => host.value("events.cancel", { id }),
+  };
+}
 
 /** Every capability is present. The host refuses the calls of one that was not granted. */
 export function createEnv(start: Start, { ticket, user }: Invocation, channel: Channel): Env {

@@ -1,8 +1,7 @@
 import { WalnutError } from "../../base/errors.ts";
 import type { Body, Payload } from "../channel.ts";
 import type { FileBody, FileInfo, Files } from "../types/files.ts";
-import { toBytes } from "./bytes.ts";
-import type { HostCall } from "./host-call.ts";
+import { type HostCall, toBytes } from "./host-call.ts";
 
 const MAX_UNSTREAMED = 1024 * 1024;
 

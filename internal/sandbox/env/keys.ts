@@ -1,6 +1,5 @@
 import type { Keys } from "../types/keys.ts";
-import { toBytes } from "./bytes.ts";
-import type { HostCall } from "./host-call.ts";
+import { type HostCall, toBytes } from "./host-call.ts";
 
 export function keysClient(host: HostCall): Keys {
   async function transform(method: string, input: object, data: unknown): Promise<Uint8Array> {

@@ -12,8 +12,7 @@ import { signInEmail } from "../../tokens/email.ts";
 import { typedCode } from "../emailed-codes.ts";
 import { privateJson } from "../issuer.ts";
 import { digest, randomSecret } from "../secrets.ts";
-import { OAuthError } from "./oauth-error.ts";
-import { Parameters } from "./parameters.ts";
+import { OAuthError, Parameters } from "./parameters.ts";
 import { clientOf, type ProviderParts } from "./provider-parts.ts";
 
 export const SCOPES = ["openid", "email"];

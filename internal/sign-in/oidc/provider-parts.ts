@@ -5,8 +5,7 @@ import type { Store } from "../../store/store.ts";
 import type { IdTokens } from "../../tokens/id-tokens.ts";
 import type { Tokens } from "../../tokens/tokens.ts";
 import type { Issuer } from "../issuer.ts";
-import { OAuthError } from "./oauth-error.ts";
-import type { Parameters } from "./parameters.ts";
+import { OAuthError, type Parameters } from "./parameters.ts";
 
 export interface ProviderParts extends Issuer {
   tokens: Tokens;

@@ -4,7 +4,7 @@ import type { Visit } from "../../base/http/visit.ts";
 import { webFile } from "../../base/http/web-page.ts";
 import { privateJson } from "../issuer.ts";
 import { finishSignIn, SCOPES, sendCode, showSignIn } from "./authorize.ts";
-import { OAuthError } from "./oauth-error.ts";
+import { OAuthError } from "./parameters.ts";
 import type { ProviderParts } from "./provider-parts.ts";
 import { GRANTS, grantTokens, revoke, userInfo } from "./token-endpoints.ts";
 

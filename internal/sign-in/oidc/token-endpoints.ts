@@ -4,13 +4,11 @@ import { SECOND } from "../../base/clock.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { bearerToken, type Visit } from "../../base/http/visit.ts";
 import type { Site } from "../../sites/site.ts";
-import { explain, refusal } from "../../tokens/refusal.ts";
-import type { User } from "../../tokens/user.ts";
+import { explain, refusal, type User } from "../../tokens/claims.ts";
 import { privateJson } from "../issuer.ts";
 import { digest } from "../secrets.ts";
 import { ACCESS_LIFETIME, emailClaims, type TokenSet } from "../sessions.ts";
-import { OAuthError } from "./oauth-error.ts";
-import { Parameters } from "./parameters.ts";
+import { OAuthError, Parameters } from "./parameters.ts";
 import { clientOf, type ProviderParts } from "./provider-parts.ts";
 
 type Grant = (parts: ProviderParts, site: Site, form: Parameters) => Promise<TokenSet>;

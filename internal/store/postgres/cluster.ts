@@ -1,7 +1,7 @@
 import type { ReservedSQL, SQL } from "bun";
 import { SECOND } from "../../base/clock.ts";
 import { log } from "../../base/log.ts";
-import type { Cluster } from "../cluster.ts";
+import type { Cluster } from "../sql.ts";
 import { answered, LOCKS } from "./connection.ts";
 
 const CHANNEL = "walnut";

@@ -1,4 +1,6 @@
 import { openSync, readSync } from "node:fs";
+import { format } from "node:util";
+import { MAX_PRINTED } from "./protocol.ts";
 
 /** The runtime's `process.memoryUsage` opens a file at each call, which the filter refuses. This one keeps it open. */
 export function keepMemoryUsageWorking(): void {
@@ -15,4 +17,16 @@ export function keepMemoryUsageWorking(): void {
     return { rss: rss(), heapTotal: heapCapacity, heapUsed: heapSize, external: extraMemorySize, arrayBuffers: 0 };
   };
   process.memoryUsage = Object.assign(usage, { rss });
+}
+
+const LEVELS = { log: "info", info: "info", debug: "info", warn: "warn", error: "error" } as const;
+
+/** Makes each console call one line of JSON on standard output, so that the host logs it as one entry. */
+export function captureConsole(): void {
+  const print = console.log;
+  for (const [method, level] of Object.entries(LEVELS)) {
+    const write = (...values: unknown[]): void =>
+      print(JSON.stringify([level, format(...values).slice(0, MAX_PRINTED)]));
+    Object.assign(console, { [method]: write });
+  }
 }
