@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import * as v from "valibot";
 import { MINUTE, SECOND } from "../base/clock.ts";
+import { retryAfterIn } from "../base/http/header-rules.ts";
 import { log } from "../base/log.ts";
 import { isIpAddress } from "../base/net/hostname.ts";
 import { generateKey, type KeyType } from "../keys/key-pair.ts";
 import type { Connection } from "./connection.ts";
-import { AcmeProblem, isRefusal, retryAfterIn } from "./problem.ts";
+import { AcmeProblem, isRefusal } from "./problem.ts";
 import { bodyOf, wire } from "./request.ts";
 import type { Solver, Task } from "./solver.ts";
 

@@ -1,5 +1,4 @@
 import * as v from "valibot";
-import { SECOND } from "../base/clock.ts";
 
 const document = v.object({
   type: v.optional(v.string(), ""),
@@ -50,13 +49,4 @@ export class AcmeProblem extends Error {
 /** Whether the CA has said no, as opposed to not now. */
 export function isRefusal(error: unknown): error is AcmeProblem {
   return error instanceof AcmeProblem && !error.passing;
-}
-
-/** The milliseconds that a Retry-After header asks for. A date counts from the reply's own, as our clock may be off. */
-export function retryAfterIn(headers: Record<string, string | undefined>): number | undefined {
-  const value = headers["retry-after"] ?? "";
-  const wait = /^\d+$/.test(value)
-    ? Number(value) * SECOND
-    : Date.parse(value) - (Date.parse(headers.date ?? "") || Date.now());
-  return Number.isNaN(wait) ? undefined : Math.max(0, wait);
 }

@@ -1,6 +1,7 @@
 // ACME Renewal Information (RFC 9773).
+
 import * as v from "valibot";
-import { retryAfterIn } from "./problem.ts";
+import { retryAfterIn } from "../base/http/header-rules.ts";
 import { bodyOf, get, readDirectory, wire } from "./request.ts";
 
 export interface RenewalWindow {

@@ -1,8 +1,9 @@
 import * as v from "valibot";
 import { SECOND } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
+import { retryAfterIn } from "../base/http/header-rules.ts";
 import { SideProcess } from "../base/process/side-process.ts";
-import { AcmeProblem, retryAfterIn } from "./problem.ts";
+import { AcmeProblem } from "./problem.ts";
 
 /** The URL of a CA's terms, or undefined if it has none or cannot be reached. */
 export async function termsOfService(directoryUrl: string): Promise<string | undefined> {

@@ -18,9 +18,6 @@ export function openApiRoutes(routes: readonly AdminRoute[], origin: () => strin
   ];
 }
 
-/** Whoever calls over the network without a token. */
-export const STRANGER: User = { id: "", claims: {} };
-
 /** The one admin API. Each part adds its routes; the router for them loads on first use. */
 export class Admin {
   readonly routes: AdminRoute[] = [];

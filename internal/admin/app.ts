@@ -4,8 +4,7 @@ import { errorReply } from "../base/http/error-reply.ts";
 import { bodyLengthOf, readJson } from "../base/http/request-body.ts";
 import { log } from "../base/log.ts";
 import type { User } from "../tokens/claims.ts";
-import { STRANGER } from "./admin.ts";
-import { ADMIN_PREFIX, type AdminCall, type AdminRoute, takesJson } from "./route.ts";
+import { ADMIN_PREFIX, type AdminCall, type AdminRoute, STRANGER, takesJson } from "./route.ts";
 import { describeScope, opens } from "./scopes.ts";
 
 export type AdminApp = Hono<{ Bindings: Omit<AdminCall, "request"> }>;

@@ -1,8 +1,12 @@
 import type * as v from "valibot";
+import { WalnutError } from "../base/errors.ts";
 import { validate } from "../base/validate.ts";
 import type { User } from "../tokens/claims.ts";
 
 export const ADMIN_PREFIX = "/api/walnut";
+
+/** Whoever calls over the network without a token. */
+export const STRANGER: User = { id: "", claims: {} };
 
 export interface AdminCall {
   request: Request;
@@ -43,4 +47,9 @@ export function route<Input extends v.GenericSchema, Output extends v.GenericSch
   spec: RouteSpec<Input, Output>,
 ): AdminRoute {
   return { ...spec, handle: async (input, call) => spec.handle(validate(spec.input, input), call) };
+}
+
+export function uploadOf({ body }: Request): AsyncIterable<Uint8Array> {
+  if (body) return body;
+  throw new WalnutError("E_BAD_REQUEST", "send a tar, tar.gz or zip as the body");
 }

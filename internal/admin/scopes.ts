@@ -1,9 +1,6 @@
 import { parseSiteName } from "../config/site-name.ts";
 import type { AdminRoute } from "./route.ts";
 
-/** What an admin token opens. It is the token's `scope` claim. */
-export type Scope = "admin" | "metrics" | `deploy:${string}`;
-
 const NARROW_SCOPES: Record<string, "deploy" | "metrics"> = {
   "POST /sites/:name/releases": "deploy",
   "GET /sites/:name/releases": "deploy",

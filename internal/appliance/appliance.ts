@@ -3,17 +3,20 @@ import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { SiteHealth } from "../monitoring/site-health.ts";
 import { createRouter } from "../router/router.ts";
-import { wireManagement } from "./admin.ts";
-import { wireMaintenance } from "./backup.ts";
-import { wireCertificates } from "./certs.ts";
+import { wireAdmin } from "./admin.ts";
+import { wireBackup } from "./backup.ts";
+import { wireCerts } from "./certs.ts";
 import { wireCluster } from "./cluster.ts";
 import { Core, type Mode } from "./core.ts";
-import { wireDistribution } from "./deploy.ts";
-import { wirePublicPort } from "./edge.ts";
-import { wireGrants, wirePackages } from "./packages.ts";
+import { wireDeploy } from "./deploy.ts";
+import { wireDoctor } from "./doctor.ts";
+import { wireEdge } from "./edge.ts";
+import { wireImporter } from "./importer.ts";
+import { wireMonitoring } from "./monitoring.ts";
+import { wirePackages } from "./packages.ts";
 import { wireSetup } from "./setup.ts";
 import { wireSignIn } from "./sign-in.ts";
-import { wireHosting } from "./sites.ts";
+import { wireSites } from "./sites.ts";
 
 export interface Appliance {
   core: Core;
@@ -25,25 +28,26 @@ export interface Appliance {
 /** Builds every part and wires them together. Nothing listens, orders or runs yet. */
 export async function assemble(sources: OptionSources, mode: Mode | "look"): Promise<Appliance> {
   const core = await Core.open(sources, mode);
-  await wirePublicPort(core);
-  const { certificates, authorities, challenges, parts } = await wireCertificates(core);
-  const packages = await wirePackages(core);
-  wireGrants(core);
-  wireDistribution(core, packages);
-  wireMaintenance(core);
-  const signIn = await wireSignIn(core);
+  await wireEdge(core);
+  const { certificates, authorities, challenges, parts } = await wireCerts(core);
+  const packages = wirePackages(core);
   const health = new SiteHealth(packages.bundles);
-  const management = await wireManagement(core, parts, packages, health, signIn.ownerCodes);
+  const signIn = await wireSignIn(core);
+  const admin = wireAdmin(core, signIn.ownerCodes);
+  wireDoctor(core, parts, packages.bundles, wireMonitoring(core, certificates, packages, health));
+  wireDeploy(core);
+  wireBackup(core);
+  wireImporter(core);
   const router = createRouter({
     sites: core.sites,
     tokens: core.tokens,
     addresses: core.addresses,
     packages,
     builtIns: signIn.builtIns,
-    pages: wireHosting(core, health),
-    cloud: signIn.cloud(management.dashboard),
-    admin: management.api,
-    setup: wireSetup(core, certificates, management.loginUrl),
+    pages: wireSites(core, health),
+    cloud: signIn.cloud(admin.dashboard),
+    admin: admin.api,
+    setup: wireSetup(core, certificates, admin.loginUrl),
     challenge: (token) => challenges.answer(token),
     isPubliclyTrusted: (host) => certificates.isPubliclyTrusted(host),
   });

@@ -22,7 +22,7 @@ export interface CertificateParts {
   parts: DoctorParts;
 }
 
-export async function wireCertificates(core: Core): Promise<CertificateParts> {
+export async function wireCerts(core: Core): Promise<CertificateParts> {
   const { store, options, layout, sites, lifecycle, peers, admin } = core;
   const policy = (): Policy => new Policy(options, core.owner);
   const reload = (): Promise<void> => core.reload();

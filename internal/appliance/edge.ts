@@ -3,7 +3,7 @@ import { log } from "../base/log.ts";
 import type { Core } from "./core.ts";
 
 /** Settles the port in URLs and in `iss`. It is stored, so that a command without the server's flags agrees. */
-export async function wirePublicPort({ mode, options, store, addresses, lifecycle }: Core): Promise<void> {
+export async function wireEdge({ mode, options, store, addresses, lifecycle }: Core): Promise<void> {
   const stated = options["public-port"] ?? (options.tls === "off" ? 443 : options["https-port"]);
   const last = await store.settings.get<number>("public-port");
   addresses.port = stated ?? last ?? 443;

@@ -1,9 +1,12 @@
 import { log } from "../base/log.ts";
+import type { Certificates } from "../certs/certificates.ts";
 import { RecentLog } from "../monitoring/recent-log.ts";
 import { monitoringRoutes } from "../monitoring/routes.ts";
-import type { Status } from "../monitoring/status.ts";
+import type { SiteHealth } from "../monitoring/site-health.ts";
+import { readStatus, type Status, statusRoutes } from "../monitoring/status.ts";
 import { Traffic } from "../monitoring/traffic.ts";
 import { TrafficCounter, type TrafficReport } from "../monitoring/traffic-counter.ts";
+import type { Packages } from "../packages/packages.ts";
 import type { Core } from "./core.ts";
 
 /** Counts this process's requests, and hands the counts to `deliver` every few seconds. */
@@ -17,7 +20,7 @@ function countRequests({ sites, observers }: Core, deliver: (report: TrafficRepo
   return counter;
 }
 
-export function wireMonitoring(core: Core, status: () => Promise<Status>): void {
+function wireTraffic(core: Core, status: () => Promise<Status>): void {
   const { admin, sites, store, lifecycle, peers } = core;
   if (core.isWorker) {
     lifecycle.onStop(countRequests(core, (report) => peers.report("traffic", report)).flush);
@@ -36,4 +39,31 @@ export function wireMonitoring(core: Core, status: () => Promise<Status>): void 
   peers.onReport("traffic", traffic.add);
   peers.onReport("log", recentLog.add);
   admin.add(monitoringRoutes({ traffic, recentLog, status, ping: store.ping }));
+}
+
+export type ReadStatus = (thorough?: boolean) => Promise<Status>;
+
+export function wireMonitoring(
+  core: Core,
+  certificates: Certificates,
+  packages: Packages,
+  health: SiteHealth,
+): ReadStatus {
+  const { layout, addresses, sites, store } = core;
+  const problems = (): Promise<string[]> => core.problems();
+  const parts = {
+    running: core.mode !== "command",
+    layout,
+    addresses,
+    sites,
+    certificates,
+    packages,
+    health,
+    problems,
+    store,
+  };
+  const status: ReadStatus = (thorough) => readStatus(parts, thorough);
+  core.admin.add(statusRoutes(status));
+  wireTraffic(core, status);
+  return status;
 }

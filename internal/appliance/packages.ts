@@ -1,18 +1,24 @@
 import { grantRoutes } from "../packages/grant-routes.ts";
+import { Catalogue } from "../packages/install/catalogue.ts";
+import type { Installer } from "../packages/install/installer.ts";
 import { Packages } from "../packages/packages.ts";
-import { secretRoutes } from "../sites/secret-routes.ts";
-import { secretUses } from "../sites/secret-uses.ts";
+import { packageRoutes } from "../packages/routes.ts";
 import type { Core } from "./core.ts";
 
-/** What the owner gives to packages: grants, and the secrets that those name. */
-export function wireGrants(core: Core): void {
-  const { admin, layout, store, sites, siteFiles, addresses, peers } = core;
-  admin.add(grantRoutes({ layout, sites, siteFiles, addresses, announce: () => peers.announce("sites") }));
-  admin.add(secretRoutes({ secrets: store.secrets, uses: () => secretUses(layout), reload: () => core.reload() }));
+function wireInstalling({ admin, layout, options, sites, store: { installs } }: Core, packages: Packages): void {
+  const catalogue = new Catalogue(layout, sites, installs);
+  let loaded: Promise<Installer> | undefined;
+  const installer = (): Promise<Installer> => {
+    loaded ??= import("../packages/install/installer.ts").then(
+      ({ Installer }) => new Installer({ layout, options, installs, catalogue, forget: (id) => packages.forget(id) }),
+    );
+    return loaded;
+  };
+  admin.add(packageRoutes({ catalogue, installer }));
 }
 
-export async function wirePackages(core: Core): Promise<Packages> {
-  const { mode, options, layout, store, addresses, sites, peers, lifecycle } = core;
+export function wirePackages(core: Core): Packages {
+  const { mode, options, layout, store, addresses, sites, siteFiles, admin, peers, lifecycle } = core;
   const packages = new Packages({
     layout: core.onlyLooks ? { ...layout, bundles: undefined } : layout,
     store,
@@ -25,5 +31,7 @@ export async function wirePackages(core: Core): Promise<Packages> {
   sites.onChange((table) => packages.sync(table));
   lifecycle.onLead((leads) => (leads ? packages.background.start() : packages.background.stop()));
   lifecycle.onStop(() => packages.stop());
+  admin.add(grantRoutes({ layout, sites, siteFiles, addresses, announce: () => peers.announce("sites") }));
+  wireInstalling(core, packages);
   return packages;
 }

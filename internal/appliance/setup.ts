@@ -1,5 +1,6 @@
 import type { Certificates } from "../certs/certificates.ts";
 import type { RouterParts } from "../router/router.ts";
+import { domainRoutes } from "../setup/domain-routes.ts";
 import { FirstRun } from "../setup/first-run.ts";
 import { setupHandlers } from "../setup/init-api.ts";
 import { setupRoutes } from "../setup/routes.ts";
@@ -31,5 +32,6 @@ export function wireSetup(
     if (!core.isWorker) firstRun.finish();
   });
   core.admin.add(setupRoutes(firstRun, options, () => httpPort));
+  core.admin.add(domainRoutes({ layout, options, store, sites, addresses, reload: () => core.reload() }));
   return setupHandlers(firstRun, options);
 }

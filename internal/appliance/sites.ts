@@ -2,9 +2,12 @@ import { Apps } from "../apps/apps.ts";
 import { AccessLog } from "../edge/access-log.ts";
 import type { ExtraPorts } from "../edge/extra-ports.ts";
 import type { SiteHealth } from "../monitoring/site-health.ts";
+import { siteHeaders } from "../router/middleware.ts";
 import { type PagesDoor, pagesDoor } from "../router/pages-door.ts";
 import { contentFault } from "../sites/content.ts";
 import { siteRoutes } from "../sites/routes.ts";
+import { secretRoutes } from "../sites/secret-routes.ts";
+import { secretUses } from "../sites/secret-uses.ts";
 import type { Site } from "../sites/site.ts";
 import type { Core } from "./core.ts";
 
@@ -28,7 +31,7 @@ function hostsByExtraPort({ sites, addresses }: Core): Map<number, string[]> {
   return hosts;
 }
 
-export function wireHosting(core: Core, health: SiteHealth): PagesDoor {
+export function wireSites(core: Core, health: SiteHealth): PagesDoor {
   const { mode, layout, sites, siteFiles, addresses, admin, lifecycle, peers } = core;
   const apps = new Apps(layout, mode === "dev" ? "development" : "production");
   let ports: ExtraPorts | undefined;
@@ -64,5 +67,6 @@ export function wireHosting(core: Core, health: SiteHealth): PagesDoor {
   if (mode !== "command") wireAccessLog(core);
   core.troubles.push(() => [...sites.table.sites.values()].flatMap((site) => trouble(site) ?? []));
   admin.add(siteRoutes({ sites, siteFiles, addresses, trouble, health, announce: () => peers.announce("sites") }));
-  return pagesDoor(layout, addresses, health.noteRequest);
+  admin.add(secretRoutes({ secrets: core.store.secrets, uses: () => secretUses(layout), reload: () => core.reload() }));
+  return pagesDoor(layout, addresses, health.noteRequest, [siteHeaders]);
 }

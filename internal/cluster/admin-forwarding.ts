@@ -1,7 +1,9 @@
 // The admin API runs in the main process only. Workers check the token, then pass the call on.
+
 import { join } from "node:path";
 import * as v from "valibot";
-import { type Admin, STRANGER } from "../admin/admin.ts";
+import type { Admin } from "../admin/admin.ts";
+import { STRANGER } from "../admin/route.ts";
 import { listenPrivately } from "../admin/socket.ts";
 import { WalnutError } from "../base/errors.ts";
 import { socketPath } from "../base/net/socket-path.ts";

@@ -1,6 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
-import { WalnutError } from "../base/errors.ts";
+import { type AdminRoute, route, uploadOf } from "../admin/route.ts";
 import { log } from "../base/log.ts";
 import { keys } from "../base/validate.ts";
 import { integer, text, toggle } from "../config/fields.ts";
@@ -31,11 +30,6 @@ interface Parts {
   addresses: Addresses;
   /** Tells the other processes that a site file has changed. */
   announce(): unknown;
-}
-
-export function uploadOf({ body }: Request): AsyncIterable<Uint8Array> {
-  if (body) return body;
-  throw new WalnutError("E_BAD_REQUEST", "send a tar, tar.gz or zip as the body");
 }
 
 export function releaseRoutes({ releases, addresses, announce }: Parts): AdminRoute[] {

@@ -37,8 +37,7 @@ export function previewsOf(folder: string): Handler {
       );
     const id = ids.find((each) => segment === each || segment === encodeURIComponent(each));
     if (!id) return plainReply(404);
-    const site =
-      served.get(segment) ?? new StaticSite(join(folder, id), { mount: `/${segment}`, spa: false, headers: {} });
+    const site = served.get(segment) ?? new StaticSite(join(folder, id), { mount: `/${segment}`, spa: false });
     served.set(segment, site);
     return site.serve(visit);
   };

@@ -1,7 +1,7 @@
 import * as v from "valibot";
-import { retryAfterIn } from "../acme/problem.ts";
 import { SECOND } from "../base/clock.ts";
 import { reasonOf } from "../base/errors.ts";
+import { retryAfterIn } from "../base/http/header-rules.ts";
 import { ancestryOf } from "../base/net/dns.ts";
 import { VERSION } from "../base/process/own-binary.ts";
 

@@ -1,8 +1,9 @@
 // What a guest answers, checked before anything else sees it.
+
 import * as v from "valibot";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { filePath } from "../capabilities/files/descriptor.ts";
+import { filePath } from "../capabilities/files/blobs.ts";
 import { discardBody, type Payload } from "../sandbox/channel.ts";
 
 /** Null says that the package does not export what was asked for. */

@@ -1,10 +1,9 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { type AdminRoute, route, uploadOf } from "../admin/route.ts";
 import { log } from "../base/log.ts";
 import { keys } from "../base/validate.ts";
 import { text, toggle, urlWith } from "../config/fields.ts";
 import { packageId } from "../config/package-id.ts";
-import { uploadOf } from "../deploy/routes.ts";
 import { type Catalogue, PARTS } from "./install/catalogue.ts";
 import type { Installer, Outcome } from "./install/installer.ts";
 import { digestSchema } from "./install/source.ts";

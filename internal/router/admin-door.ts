@@ -1,4 +1,5 @@
-import { type Admin, STRANGER } from "../admin/admin.ts";
+import type { Admin } from "../admin/admin.ts";
+import { STRANGER } from "../admin/route.ts";
 import { bearerToken, type Handler } from "../base/http/visit.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { AdminTokens } from "../tokens/admin-tokens.ts";

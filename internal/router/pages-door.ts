@@ -1,13 +1,13 @@
 import { appSocketIn, worthRetrying } from "../apps/app-socket.ts";
 import type { WalnutError } from "../base/errors.ts";
 import { errorReply, plainReply } from "../base/http/error-reply.ts";
-import { applyHeaderRules } from "../base/http/header-rules.ts";
 import type { Answer, Handler, Visit } from "../base/http/visit.ts";
 import type { Layout } from "../config/layout.ts";
 import { isUpstreamError, type Target } from "../proxy/target.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { Site } from "../sites/site.ts";
 import { StaticSite } from "../static/static-site.ts";
+import { compose, type SiteMiddleware } from "./middleware.ts";
 
 export type PagesDoor = (visit: Visit, site: Site) => Answer;
 
@@ -47,29 +47,24 @@ function forwarding(
   return async (visit) => {
     // Relative links work only below the mount's slash.
     if (target.strip !== "" && visit.path === target.strip) {
-      return withHeaders(site, redirect(visit, `${visit.path}/${visit.query}`));
+      return redirect(visit, `${visit.path}/${visit.query}`);
     }
     try {
       const reply = await forward(visit);
       note(site);
-      return withHeaders(site, reply);
+      return reply;
     } catch (error) {
       if (isUpstreamError(error)) note(site, error);
-      return withHeaders(site, errorReply(error));
+      return errorReply(error);
     }
   };
-}
-
-function withHeaders({ settings }: Site, reply: Response | undefined): Response | undefined {
-  if (reply) applyHeaderRules(reply.headers, settings.headers);
-  return reply;
 }
 
 function handlerFor(site: Site, layout: Layout, { scheme }: Addresses, note: NoteRequest): Handler {
   const { content, mount, settings } = site;
   switch (content.kind) {
     case "folder": {
-      const files = new StaticSite(content.path, { mount, spa: settings.spa, headers: settings.headers });
+      const files = new StaticSite(content.path, { mount, spa: settings.spa });
       return (visit) => files.serve(visit);
     }
     case "proxy": {
@@ -82,20 +77,24 @@ function handlerFor(site: Site, layout: Layout, { scheme }: Addresses, note: Not
       return forwarding(site, { upstream: { unix }, scheme, strip: mount, base: "", retry }, note);
     }
     case "redirect":
-      return (visit) =>
-        withHeaders(site, redirect(visit, locationFor(content.url, visit.path.slice(mount.length), visit.query)));
+      return (visit) => redirect(visit, locationFor(content.url, visit.path.slice(mount.length), visit.query));
     case "nothing":
-      return () => withHeaders(site, notFoundPage());
+      return () => notFoundPage();
   }
 }
 
-/** Open to anyone, and never reaches a package. Each version of a site gets its handler on its first request. */
-export function pagesDoor(layout: Layout, addresses: Addresses, note: NoteRequest): PagesDoor {
+/** Open to anyone, and never reaches a package. Each version of a site has its handler and middleware composed once, at its first request. */
+export function pagesDoor(
+  layout: Layout,
+  addresses: Addresses,
+  note: NoteRequest,
+  middleware: readonly SiteMiddleware[],
+): PagesDoor {
   const handlers = new WeakMap<Site, Handler>();
   return (visit, site) => {
     let handler = handlers.get(site);
     if (!handler) {
-      handler = handlerFor(site, layout, addresses, note);
+      handler = compose(middleware, site, handlerFor(site, layout, addresses, note));
       handlers.set(site, handler);
     }
     return handler(visit);

@@ -1,6 +1,5 @@
 import * as v from "valibot";
 import { type AdminRoute, route } from "../admin/route.ts";
-import type { Scope } from "../admin/scopes.ts";
 import { DAY, HOUR } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { suggestion } from "../base/text.ts";
@@ -10,7 +9,7 @@ import { parseSiteName, siteNameIn } from "../config/site-name.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { Sites } from "../sites/sites.ts";
 import type { Store } from "../store/store.ts";
-import type { AdminTokens } from "../tokens/admin-tokens.ts";
+import type { AdminTokens, Scope } from "../tokens/admin-tokens.ts";
 import type { Tokens } from "../tokens/tokens.ts";
 
 const YEAR = 365 * DAY;

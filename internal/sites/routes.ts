@@ -2,7 +2,6 @@ import * as v from "valibot";
 import { type AdminRoute, route } from "../admin/route.ts";
 import { keys } from "../base/validate.ts";
 import { text } from "../config/fields.ts";
-import type { SiteHealth } from "../monitoring/site-health.ts";
 import type { Addresses } from "./addresses.ts";
 import { CONTENT_KEYS } from "./hosting-schema.ts";
 import type { Site } from "./site.ts";
@@ -29,7 +28,7 @@ interface Parts {
   addresses: Addresses;
   /** What keeps a valid site from working just now. */
   trouble(site: Site): string | undefined;
-  health: SiteHealth;
+  health: { faults(sites: Site[]): Promise<Record<"level" | "area" | "source" | "cause" | "next", string>[]> };
   /** Resolves once the other processes have seen the change. */
   announce(): Promise<void>;
 }

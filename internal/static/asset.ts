@@ -1,7 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { access, constants } from "node:fs/promises";
 import { SECOND } from "../base/clock.ts";
-import { applyHeaderRules, type HeaderRules } from "../base/http/header-rules.ts";
 import { isCompressible, mediaTypeOf } from "../base/http/media-types.ts";
 import { KeyedMutex } from "../base/locks.ts";
 import { cacheControlFor } from "./cache-policy.ts";
@@ -81,7 +80,6 @@ const mutex = new KeyedMutex();
 /** One version of a file, in each encoding that a client has asked for. */
 export class Asset {
   readonly #source: Source;
-  readonly #rules: HeaderRules;
   readonly #grew: (bytes: number) => void;
   readonly #type: string;
   readonly #validators: Validators;
@@ -91,20 +89,18 @@ export class Asset {
   readonly #encoded = new Map<Encoding, Representation | Promise<Representation>>();
 
   /** `grew` is told of the bytes that it keeps in memory. */
-  static async load(source: Source, rules: HeaderRules, grew: (bytes: number) => void): Promise<Asset> {
-    return new Asset(source, await readIfSmall(source), await storedEncoding(source), rules, grew);
+  static async load(source: Source, grew: (bytes: number) => void): Promise<Asset> {
+    return new Asset(source, await readIfSmall(source), await storedEncoding(source), grew);
   }
 
   private constructor(
     source: Source,
     bytes: Uint8Array | undefined,
     stored: Encoding | undefined,
-    rules: HeaderRules,
     grew: (bytes: number) => void,
   ) {
     const { name, path, stats, packed } = source;
     this.#source = source;
-    this.#rules = rules;
     this.#grew = grew;
     // A page in an older encoding names it in a <meta>, which a charset here would overrule.
     this.#type = mediaTypeOf(packed?.name ?? name, !bytes || stored !== undefined || isUtf8(bytes));
@@ -160,7 +156,6 @@ export class Asset {
       ...validatorHeaders(validators),
       ...(encoding && { "content-encoding": encoding }),
     });
-    applyHeaderRules(headers, this.#rules);
     if (this.#compressible || twins.size > 0) headers.append("vary", "Accept-Encoding");
     return new Representation(body, validators, headers);
   }

@@ -1,4 +1,5 @@
 import { stat } from "node:fs/promises";
+import { pinHeaders } from "../base/http/header-rules.ts";
 import { mediaTypeOf } from "../base/http/media-types.ts";
 import { validatorHeaders, validatorsOf } from "./disk-file.ts";
 import { type ByteRange, failedPrecondition, type Validators, wantedRanges } from "./preconditions.ts";
@@ -58,7 +59,8 @@ export class Representation {
   asError(status: number): Response {
     const reply = this.#with(status, this.#body, { "cache-control": "no-cache" });
     for (const name of ["etag", "last-modified", "accept-ranges"]) reply.headers.delete(name);
-    return reply;
+    // A site's long lifetime is meant for its files. A 404 that is cached would hide a file that is added.
+    return pinHeaders(reply, "cache-control");
   }
 
   #parts(ranges: ByteRange[]): Response {
@@ -70,7 +72,7 @@ export class Representation {
     }
     const boundary = crypto.randomUUID();
     const type = `multipart/byteranges; boundary=${boundary}`;
-    return this.#with(206, this.#multipart(ranges, boundary), { "content-type": type });
+    return pinHeaders(this.#with(206, this.#multipart(ranges, boundary), { "content-type": type }), "content-type");
   }
 
   async *#multipart(ranges: ByteRange[], boundary: string): AsyncGenerator<string | Uint8Array> {

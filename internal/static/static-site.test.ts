@@ -11,7 +11,7 @@ test("a file is compressed once, however its path is spelt", async () => {
   // A file that has only just been written is read again at each check.
   await Bun.sleep(100);
   using compress = spyOn(Bun, "zstdCompress");
-  const site = new StaticSite(folder, { mount: "", spa: false, headers: {} });
+  const site = new StaticSite(folder, { mount: "", spa: false });
   const request = new Request("https://a.test", { headers: { "accept-encoding": "zstd" } });
   const get = async (path) => (await site.serve({ request, path })).headers;
   for (const start of ["/b%C3%ADg", "//b%c3%adg", "///%62%C3%ADg/", "/bi%CC%81g", "/self/self/b%C3%ADg"]) {

@@ -1,7 +1,6 @@
 import { existsSync } from "node:fs";
 import { codeOf, isOutOfFiles, messageOf } from "../base/errors.ts";
 import { plainReply } from "../base/http/error-reply.ts";
-import { applyHeaderRules, type HeaderRules } from "../base/http/header-rules.ts";
 import type { Visit } from "../base/http/visit.ts";
 import { log } from "../base/log.ts";
 import { Asset, isStreamed, type Source } from "./asset.ts";
@@ -37,7 +36,6 @@ export interface FolderOptions {
   /** The part of each request's path that is not in the folder. */
   mount: string;
   spa: boolean;
-  headers: HeaderRules;
 }
 
 /** A hot file is answered without a promise. */
@@ -73,7 +71,7 @@ export class StaticSite {
 
   serve(visit: Visit): MaybePromise<Response> {
     const { method } = visit.request;
-    if (method !== "GET" && method !== "HEAD") return this.#own(plainReply(405, { allow: "GET, HEAD" }));
+    if (method !== "GET" && method !== "HEAD") return plainReply(405, { allow: "GET, HEAD" });
     const reply = this.#serve(visit, visit.path.slice(this.#options.mount.length));
     return reply instanceof Promise ? reply.catch((error: unknown) => this.#unreadable(error)) : reply;
   }
@@ -81,7 +79,7 @@ export class StaticSite {
   #serve(visit: Visit, path: string): MaybePromise<Response> {
     const { request } = visit;
     const found = path === "" ? "add slash" : this.#find(path);
-    if (typeof found === "string") return this.#own(redirect(visit, found));
+    if (typeof found === "string") return redirect(visit, found);
     const asset = found ?? this.#fallback(request, path);
     if (asset) return then(asset, (each) => then(each.negotiate(request), (form) => form.reply(request)));
     const page = this.#find("/404.html");
@@ -136,7 +134,7 @@ export class StaticSite {
   #load(source: Source): Promise<Asset> {
     const { key } = source;
     const isCurrent = (): boolean => this.#entries.get(key) === entry;
-    const loading = Asset.load(source, this.#options.headers, (bytes) => {
+    const loading = Asset.load(source, (bytes) => {
       if (isCurrent()) budget.charge(entry, bytes);
     });
     const entry: Entry = {
@@ -162,18 +160,13 @@ export class StaticSite {
     const gone = !existsSync(this.#folder);
     if (gone && !this.#gone) log.warn(`there is no folder ${this.#folder}, so its site answers 404`);
     this.#gone = gone;
-    return this.#own(plainReply(404));
+    return plainReply(404);
   }
 
   #unreadable(error: unknown): Response {
     if (codeOf(error) === "ENOENT") return this.#notFound();
     if (codeOf(error) !== "EACCES") throw error;
     log.warn(`not permitted to read a file in ${this.#folder}; check its owner and mode`, { cause: messageOf(error) });
-    return this.#own(plainReply(403));
-  }
-
-  #own(reply: Response): Response {
-    applyHeaderRules(reply.headers, this.#options.headers);
-    return reply;
+    return plainReply(403);
   }
 }

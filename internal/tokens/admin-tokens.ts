@@ -1,12 +1,14 @@
 import { randomBytes } from "node:crypto";
 import * as v from "valibot";
-import type { Scope } from "../admin/scopes.ts";
 import { MINUTE } from "../base/clock.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Store } from "../store/store.ts";
 import { ADMIN_AUDIENCE, type User } from "./claims.ts";
 import type { Tokens } from "./tokens.ts";
+
+/** What an admin token opens. It is the token's `scope` claim. */
+export type Scope = "admin" | "metrics" | `deploy:${string}`;
 
 // An open dashboard calls every few seconds, and an SD card should not be written for each call.
 const NOTE_USE_EVERY = 5 * MINUTE;

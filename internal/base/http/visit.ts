@@ -52,6 +52,7 @@ export function revised(
 /** Synchronous where it can be: a promise per request is a measurable cost. */
 export type Answer = Response | undefined | Promise<Response | undefined>;
 export type Handler = (visit: Visit) => Answer;
+export type Middleware = (next: Handler) => Handler;
 
 /** Told of each request once its reply has begun. There is no reply when the connection became a WebSocket. */
 export type Observer = (visit: Visit, reply: Response | undefined, milliseconds: number) => void;

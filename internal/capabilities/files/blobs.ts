@@ -1,11 +1,13 @@
 import { randomBytes } from "node:crypto";
 import { mkdir, open, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import * as v from "valibot";
 import { MINUTE } from "../../base/clock.ts";
 import { flush } from "../../base/disk/atomic-write.ts";
 import { messageOf } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
 import type { Store } from "../../store/store.ts";
+import { storableText } from "../scope.ts";
 
 const HOLD = MINUTE;
 
@@ -75,3 +77,12 @@ export class Blobs {
     log.warn("unused blobs in files/ could not be deleted yet", { cause: messageOf(error) });
   }
 }
+
+// Macs write accents apart from their letters, and other systems together.
+export const pathText = v.pipe(
+  storableText,
+  v.maxLength(4096, "must be at most 1024 bytes long"),
+  v.normalize("NFC"),
+  v.maxBytes(1024, "must be at most 1024 bytes long"),
+);
+export const filePath = v.pipe(pathText, v.nonEmpty("must not be empty"));

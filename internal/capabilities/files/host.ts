@@ -7,8 +7,7 @@ import type { StoredFile } from "../../store/package-data/files.ts";
 import type { Store } from "../../store/store.ts";
 import { type Methods, method, WithBody } from "../capability.ts";
 import { scopeOf } from "../scope.ts";
-import type { Blobs } from "./blobs.ts";
-import { filePath, pathText } from "./descriptor.ts";
+import { type Blobs, filePath, pathText } from "./blobs.ts";
 import { Uploads } from "./uploads.ts";
 
 const PART_BYTES = 1024 * 1024;

@@ -1,0 +1,6 @@
+import { importRoutes } from "../importer/routes.ts";
+import type { Core } from "./core.ts";
+
+export function wireImporter(core: Core): void {
+  core.admin.add(importRoutes(core.layout, () => core.reload()));
+}
