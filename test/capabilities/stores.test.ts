@@ -20,7 +20,13 @@ const index = (...fields) => ({ fields, unique: false });
 
 function callerOf(packageId, { indexes = [], grant = {}, site = "example.test" } = {}) {
   const manifest = { walnut: { config: {}, indexes: { c: indexes } } };
-  return { site: { name: site }, packageId, grant: parse(grantSchema, grant), manifest, user: null };
+  return {
+    site: { name: site },
+    packageId,
+    grant: parse(grantSchema, { allow: "files", ...grant }),
+    manifest,
+    user: null,
+  };
 }
 
 const value = fc.constantFrom(null, true, -1.5, 0, 2, 10, "", "a", "ab", "B", "é", "a\0");

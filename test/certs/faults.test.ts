@@ -172,9 +172,9 @@ describe.skipIf(lacks("pebble"))("when the CA or the DNS misbehaves", () => {
     await walnut.start();
     await walnut.reaches("www.example.net", "ready");
     const findings = JSON.parse((await walnut.cli(["doctor", "--json"])).stdout);
-    expect(findings.find(({ detail }) => detail.includes("www.example.net"))).toMatchObject({
+    expect(findings.find(({ check }) => check === "dns")).toMatchObject({
       status: "warn",
-      detail: "example.net: port 80 at 127.0.0.9 does not answer from here (likewise www.example.net)",
+      detail: expect.stringMatching(/port 80 at 127\.0\.0\.9 does not answer from here \(likewise .*example\.net/),
       next: expect.stringContaining("dns-01"),
     });
   });

@@ -6,8 +6,8 @@ import { Webhook } from "standardwebhooks";
 import Stripe from "stripe";
 import { getExpectedBodyHash, getExpectedTwilioSignature } from "twilio/lib/webhooks/webhooks.js";
 import { validate } from "../../internal/base/validate.ts";
+import { grantSchema } from "../../internal/capabilities/grant.ts";
 import { readyWalnut, refusal } from "../harness/walnut.ts";
-import { outsideGrantKeys } from "../internal/sites/outside-grant-schema.ts";
 
 const SECRET = `whsec_${btoa("twenty-four secret bytes")}`;
 const OTHER = `whsec_${btoa("another site's own bytes")}`;
@@ -208,7 +208,7 @@ describe("Meta", () => {
     ["github", ", verify-token: x", "verify-token is only for the scheme meta"],
   ])("alone takes a verify-token, and needs it: %s", (scheme, more, words) => {
     const grant = Bun.YAML.parse(`/in: { scheme: ${scheme}, secret: s${more} }`);
-    expect(() => validate(outsideGrantKeys.webhooks, grant)).toThrow(words);
+    expect(() => validate(grantSchema, { webhooks: grant })).toThrow(words);
   });
 });
 
