@@ -4,11 +4,15 @@ import type { Store } from "../store/store.ts";
 import type { Caller } from "./capability.ts";
 import type { CapabilityName } from "./registry.ts";
 
+type WithQuota = {
+  [Name in CapabilityName]: Caller["grant"][Name] extends { quota: number } ? Name : never;
+}[CapabilityName];
+
 /** Takes from a caller's quota, or throws E_QUOTA and takes nothing. */
 type Spend = (caller: Caller, amount?: number) => Promise<void>;
 
 /** The quota of a capability that is counted by the day, for each site and package. */
-export function dailyQuota(counters: Store["counters"], capability: CapabilityName, unit: string): Spend {
+export function dailyQuota(counters: Store["counters"], capability: WithQuota, unit: string): Spend {
   return async ({ site, packageId, grant }, amount = 1) => {
     const name = `${capability} ${site.name} ${packageId}`;
     const { quota } = grant[capability];
