@@ -20,7 +20,7 @@ export function emailIn(contact: string): string {
 
 const accountSchema = v.object({ status: v.string(), contact: v.nullish(v.array(v.string()), []) });
 
-export type AccountState = v.InferOutput<typeof accountSchema>;
+type AccountState = v.InferOutput<typeof accountSchema>;
 
 /** CAs differ in which of these they answer to an account that they do not know. */
 function mayBeForgotten(error: unknown): boolean {
@@ -47,7 +47,7 @@ async function lookUp(ca: Ca, key: string): Promise<string | undefined> {
   }
 }
 
-/** The owner's account at each CA. Changes to one take turns, so that parallel orders make one account. */
+/** The owner's account at each CA. Changes to one are serialised, so that parallel orders make one account. */
 export class Accounts {
   readonly #store: Store["acmeAccounts"];
   readonly #email: () => Promise<string | undefined>;
@@ -65,9 +65,9 @@ export class Accounts {
       return await work(account);
     } catch (error) {
       if (!mayBeForgotten(error)) throw error;
-      const mended = await this.#mutex.run(ca.url, async () => (await this.#find(ca)) ?? this.#replace(ca));
-      if (mended.key === account.key && mended.accountUrl === account.accountUrl) throw error;
-      return work(mended);
+      const repaired = await this.#mutex.run(ca.url, async () => (await this.#find(ca)) ?? this.#replace(ca));
+      if (repaired.key === account.key && repaired.accountUrl === account.accountUrl) throw error;
+      return work(repaired);
     }
   }
 

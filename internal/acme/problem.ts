@@ -7,7 +7,7 @@ const document = v.object({
   subproblems: v.optional(v.array(v.object({ detail: v.optional(v.string()) })), []),
 });
 
-export interface ProblemContext {
+interface ProblemContext {
   /** The HTTP status, if the CA answered a request with this. */
   status?: number;
   /** Milliseconds. */

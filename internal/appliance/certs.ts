@@ -14,7 +14,7 @@ import { SelfCheck } from "../certs/self-check.ts";
 import type { DoctorParts } from "../doctor/finding.ts";
 import type { Core } from "./core.ts";
 
-export interface CertificateParts {
+interface CertificateParts {
   certificates: Certificates;
   authorities: Authorities;
   challenges: HttpChallenges;

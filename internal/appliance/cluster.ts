@@ -20,7 +20,7 @@ export function wireCluster({ store: { cluster }, peers, lifecycle, isWorker }: 
       () => void peers.catchUp(link),
     );
     cluster.campaign(async (leads) => {
-      // The last leader may have died between a change and the news of it.
+      // The last leader may have died between a change and its notification.
       if (leads) await peers.catchUp();
       log.info(`this machine ${leads ? "now" : "no longer"} orders the certificates and runs the jobs`);
       await lifecycle.lead(leads);

@@ -73,7 +73,7 @@ export class Core {
     const store = await openStore(sources.layout, sources.database(), access);
     const secrets = await store.secrets.values();
     const loaded = sources.loadWhatWorks(secrets);
-    // A command may be the very one that shows the mistake, or mends it, as `secret set` does.
+    // A command may be the very one that shows the mistake, or fixes it, as `secret set` does.
     if (loaded.from === "unguarded" && mode !== "command") throw new WalnutError("E_INVALID", String(loaded.problem));
     if (loaded.options["ca-file"]) trustExtraRoots(loaded.options["ca-file"]);
     return new Core(mode, sources, loaded, store, purpose === "look");
@@ -99,7 +99,7 @@ export class Core {
   /** The mistakes in walnut.yml and the site files, as they are now. */
   async problems(): Promise<string[]> {
     this.sites.refresh();
-    // A failure of either shows among the troubles, and without the secrets walnut.yml cannot be judged.
+    // A failure of either shows among the troubles, and without the secrets walnut.yml cannot be validated.
     await this.store.ping().catch(() => {});
     const secrets = await this.store.secrets.values().catch((error: unknown) => {
       if (!this.store.trouble()) throw error;

@@ -15,7 +15,7 @@ const LOOPBACK = "127.0.0.1";
 const [FIRST_PORT, LAST_PORT] = [8080, 8099];
 
 /** What to try in a browser or with curl. */
-export interface DevSummary {
+interface DevSummary {
   sites: { url: string | undefined; apis: string[]; token: string | undefined }[];
   previews: string[];
 }

@@ -37,7 +37,7 @@ export const ERROR_STATUS = {
 
 export type ErrorCode = keyof typeof ERROR_STATUS;
 
-export interface ErrorDetails {
+interface ErrorDetails {
   status?: number;
   headers?: Record<string, string>;
   /** For the log only. */

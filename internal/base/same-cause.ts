@@ -15,7 +15,7 @@ function essence({ name, text }: Failure): string {
     .replace(/[\w*-]+(?:\.[\w-]+)*/g, (word) => (word.replace(/^_acme-challenge\./, "") === name ? "" : word));
 }
 
-export type Group<Item> = [first: Item, ...others: Item[]];
+type Group<Item> = [first: Item, ...others: Item[]];
 
 export function byCause<Item extends Failure>(failures: readonly Item[]): Group<Item>[] {
   return [...Map.groupBy(failures, essence).values()] as Group<Item>[];

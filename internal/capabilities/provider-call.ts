@@ -7,7 +7,7 @@ import { examine } from "../base/validate.ts";
 const TIMEOUT = 20 * SECOND;
 const CODES: Record<number, ErrorCode> = { 400: "E_INVALID", 404: "E_NOT_FOUND", 429: "E_RATE_LIMITED" };
 
-export interface ProviderCall {
+interface ProviderCall {
   /** For messages. */
   provider: string;
   base: string;

@@ -1,6 +1,8 @@
 // The next step after each way in which an order can fail.
-import { BlockList, isIPv6 } from "node:net";
+
+import { isIPv6 } from "node:net";
 import { AcmeProblem } from "../acme/problem.ts";
+import { isCarrierNat, isUnroutable } from "../base/net/addresses.ts";
 
 const USE_DNS = 'use dns-01, by setting "dns" in walnut.yml';
 const TRIES_AGAIN = "Walnut tries again by itself";
@@ -25,24 +27,6 @@ export function nextStepAfter(error: unknown): string | undefined {
   if (error.circumstances.challenge === "http-01") return undefined;
   if (error.circumstances.challenge) return 'check that "dns" in walnut.yml edits the zone that the world sees';
   return error.passing ? TRIES_AGAIN : 'run "walnut doctor", then "walnut cert renew"';
-}
-
-function ranges(...networks: string[]): (address: string) => boolean {
-  const list = new BlockList();
-  // Not isIPv6, whose pattern takes milliseconds to compile, and this runs at every start.
-  const familyOf = (address: string): "ipv4" | "ipv6" => (address.includes(":") ? "ipv6" : "ipv4");
-  for (const [address = "", bits] of networks.map((network) => network.split("/"))) {
-    list.addSubnet(address, Number(bits), familyOf(address));
-  }
-  return (address) => list.check(address, familyOf(address));
-}
-
-export const isLoopback = ranges("127.0.0.0/8", "::1/128");
-const isCarrierNat = ranges("100.64.0.0/10");
-const isPrivate = ranges("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "169.254.0.0/16", "fc00::/7", "fe80::/10");
-
-export function isUnroutable(address: string): boolean {
-  return isCarrierNat(address) || isPrivate(address);
 }
 
 /** One address of a name, and who answers HTTP there when this machine asks. */

@@ -64,7 +64,7 @@ export class Alerts {
       if (!held || now > held.notAfter + WEEK) return false;
       if (held.renewAt === null) return now > held.notAfter || certificates.status(name).problem !== undefined;
       const { firstAt = now, reason } = certificates.attemptsOf(name);
-      // A failure that mends itself soon is nobody's business.
+      // A failure that clears soon needs no alert.
       const lasting = reason !== undefined && now - firstAt >= Math.min(DAY, lifetimeOf(held) / 10);
       return lasting || certificates.activity.get(name)?.onOwner;
     });

@@ -15,7 +15,7 @@ import type { StoredCertificate } from "../store/certificates.ts";
 import type { Store } from "../store/store.ts";
 import type { KeyAndChain } from "./local-ca.ts";
 
-export type OrderOptions = Omit<OrderRequest, "solver" | "keyType" | "profile"> & { challenge: ChallengeType };
+type OrderOptions = Omit<OrderRequest, "solver" | "keyType" | "profile"> & { challenge: ChallengeType };
 
 export const localCa = new SideProcess(async () => (await import("./local-ca.ts")).tasks);
 

@@ -33,7 +33,7 @@ export class Certificates {
   #wanted = new Map<string, ServedName>();
   #install: Install | undefined;
   #nextLoad: Promise<void> | undefined;
-  #nextNews: Promise<void> | undefined;
+  #nextNotification: Promise<void> | undefined;
   #surelyPast = BEFORE_WALNUT;
 
   /** `announce` tells the other processes to load. */
@@ -113,7 +113,7 @@ export class Certificates {
 
   /** Resolves once the other processes have heard of every write so far. */
   announced(): Promise<void> {
-    return this.#mutex.run("news", async () => {});
+    return this.#mutex.run("notification", async () => {});
   }
 
   /** Set while the clock shows a time that is known to have passed, as on a Pi that has just booted. */
@@ -144,8 +144,8 @@ export class Certificates {
   async #write(change: () => Promise<void>): Promise<void> {
     await this.#mutex.run("store", change);
     // Each announcement makes the others read every certificate, so the writes that come during one share the next.
-    this.#nextNews ??= this.#mutex.run("news", () => {
-      this.#nextNews = undefined;
+    this.#nextNotification ??= this.#mutex.run("notification", () => {
+      this.#nextNotification = undefined;
       return this.#announce();
     });
   }

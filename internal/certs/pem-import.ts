@@ -2,7 +2,7 @@ import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
 import { getCACertificates } from "node:tls";
 import { formatTime } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
-import { canonicalPattern } from "../base/net/hostname.ts";
+import { canonicalPattern, withBrackets } from "../base/net/hostname.ts";
 import type { StoredCertificate } from "../store/certificates.ts";
 
 const MOST_BLOCKS = 50;
@@ -60,7 +60,7 @@ function signed(issuer: X509Certificate, certificate: X509Certificate): boolean 
 
 function namesIn({ subjectAltName = "" }: X509Certificate): string[] {
   const names = [...subjectAltName.matchAll(/(?:^|, )(?:DNS|IP Address):([^,]+)/g)].flatMap(
-    ([, name = ""]) => canonicalPattern(name.includes(":") ? `[${name}]` : name) ?? [],
+    ([, name = ""]) => canonicalPattern(withBrackets(name)) ?? [],
   );
   return [...new Set(names)];
 }

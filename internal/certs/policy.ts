@@ -8,7 +8,7 @@ import { authoritiesOf, IMPORTED, isStaging, tlsModeUnder } from "./source.ts";
 /** How certificates are to be obtained, by the options and the answers to setup as they are now. */
 export class Policy {
   readonly authorities: Authority[];
-  /** Changes with whatever the owner may change to mend a failure, so that no backoff outlives its cause. */
+  /** Changes with the options that could fix a failure. Changing them retries failed names at once. */
   readonly digest: string;
 
   constructor(

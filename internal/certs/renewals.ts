@@ -15,7 +15,7 @@ const LONGEST_SLEEP = 30 * SECOND;
 // A review looks at every name, so the more names there are, the longer the rest between two.
 const NAMES_PER_MILLISECOND_OF_REST = 10;
 
-export interface RenewalParts extends AttemptParts {
+interface RenewalParts extends AttemptParts {
   authorities: Pick<Authorities, "issueLocally" | "order" | "renewalWindow" | "sweep">;
   /** Called at each review, to tell the owner of what keeps failing. */
   alert(): void;

@@ -1,10 +1,10 @@
-import { isIPv6 } from "node:net";
 import { CHALLENGE_PATH, type HttpChallenges } from "../acme/http-challenges.ts";
 import { SECOND } from "../base/clock.ts";
+import { isLoopback, isUnroutable } from "../base/net/addresses.ts";
 import { addressesOf, ownAddresses } from "../base/net/dns.ts";
-import { isIpAddress } from "../base/net/hostname.ts";
+import { isIpAddress, withBrackets } from "../base/net/hostname.ts";
 import type { Options } from "../config/options.ts";
-import { type AddressProbe, faultIn, isLoopback, isUnroutable, openPort80 } from "./advice.ts";
+import { type AddressProbe, faultIn, openPort80 } from "./advice.ts";
 
 /** Looks at a name as a CA would. A router may not let this machine reach its own address, so it only advises. */
 export class SelfCheck {
@@ -37,7 +37,7 @@ export class SelfCheck {
     const sight = async (address: string): Promise<AddressProbe> => {
       const own = ours.includes(address) || isLoopback(address);
       if (isUnroutable(address)) return { address, own, answer: "none" };
-      const origin = `http://${isIPv6(address) ? `[${address}]` : address}:${own ? this.httpPort : 80}`;
+      const origin = `http://${withBrackets(address)}:${own ? this.httpPort : 80}`;
       const init = { headers: { host: name }, redirect: "manual", signal: AbortSignal.timeout(3 * SECOND) } as const;
       const reply = await fetch(`${origin}${CHALLENGE_PATH}${token}`, init).catch(() => undefined);
       // The first piece is enough, and a stranger's body may have no end.

@@ -1,7 +1,7 @@
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 
-/** What changed in the store or on disk. News carries no data: whoever hears it reads the change from there. */
+/** What changed in the store or on disk. A notification carries no data: its receiver reads the change there. */
 export type Topic = "reload" | "sites" | "certificates" | "jobs" | "tokens";
 
 /** A way to some of the other processes. */
@@ -24,7 +24,7 @@ export class Peers {
     this.#readers.get(kind)?.(body as never);
   }
 
-  /** Called for the news of other processes only. */
+  /** Called for notifications from other processes only. */
   on(topic: Topic, listener: () => unknown): void {
     this.#listeners.push([topic, listener]);
   }
@@ -40,12 +40,12 @@ export class Peers {
     return () => this.#links.delete(link);
   }
 
-  /** Acts on news that came by `from`, and passes it on by the other links. */
+  /** Acts on a notification that came by `from`, and passes it on by the other links. */
   async hear(topic: Topic, from: Link): Promise<void> {
     await Promise.all([this.#pass(topic, from), this.#act(topic)]);
   }
 
-  /** For when news by `from` may have been lost. Without `from`, only this process missed it. */
+  /** For when notifications by `from` may have been lost. Without `from`, only this process missed it. */
   async catchUp(from?: Link): Promise<void> {
     for (const topic of new Set(this.#listeners.map(([topic]) => topic)))
       await (from ? this.hear(topic, from) : this.#act(topic));

@@ -4,7 +4,7 @@ import type { Link, Peers, Topic } from "./peers.ts";
 // A process that is stuck must not hold up the change that it is being told of.
 const WAIT_FOR_RECEIPT = 10 * SECOND;
 
-export type Message = { news: Topic; id: number } | { receipt: number } | { report: string; body: unknown };
+export type Message = { topic: Topic; id: number } | { receipt: number } | { report: string; body: unknown };
 
 /** One end of the channel between the main process and a worker. */
 export class WorkerChannel {
@@ -26,12 +26,12 @@ export class WorkerChannel {
     this.#unlink = peers.add(this.link);
   }
 
-  readonly link: Link = async (news) => {
+  readonly link: Link = async (topic) => {
     const id = ++this.#lastId;
     const { promise, resolve } = Promise.withResolvers<void>();
     const timer = setTimeout(resolve, WAIT_FOR_RECEIPT);
     this.#waiting.set(id, resolve);
-    this.#send({ news, id });
+    this.#send({ topic, id });
     await promise;
     clearTimeout(timer);
     this.#waiting.delete(id);
@@ -45,7 +45,7 @@ export class WorkerChannel {
     if ("receipt" in message) this.#waiting.get(message.receipt)?.();
     else if ("report" in message) this.#peers.reported(message.report, message.body);
     else {
-      await this.#peers.hear(message.news, this.link);
+      await this.#peers.hear(message.topic, this.link);
       this.#send({ receipt: message.id });
     }
   }

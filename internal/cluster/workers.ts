@@ -58,7 +58,7 @@ export class Workers {
       env: { ...process.env, WALNUT_WORKER_FLAGS: JSON.stringify(this.#flags) },
       stdio: ["ignore", "inherit", "inherit"],
       ipc: (message: Message | "listening" | "serving") => {
-        if (message === "listening") channel = new WorkerChannel(this.#peers, (news) => child.send(news));
+        if (message === "listening") channel = new WorkerChannel(this.#peers, (sent) => child.send(sent));
         else if (message === "serving") ready();
         else void channel?.receive(message);
       },

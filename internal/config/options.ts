@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { withBrackets } from "../base/net/hostname.ts";
 import { readIpAddress, readNetwork, readServer } from "../base/readers/host.ts";
 import { type Reading, tidy, Unreadable, visible, wordAmong } from "../base/readers/value.ts";
 import { commaListOf, oneOf, readBy, respelled } from "../base/validate.ts";
@@ -10,7 +11,7 @@ function readResolver(typed: string): Reading<string> {
   const server = readServer(typed, readIpAddress);
   if (server instanceof Unreadable) return new Unreadable("must be an address and port such as 9.9.9.9:53");
   const { host, port } = server;
-  return port ? `${host.includes(":") ? `[${host}]` : host}:${port}` : host;
+  return port ? `${withBrackets(host)}:${port}` : host;
 }
 
 const MAX_WORKERS = 256;

@@ -60,8 +60,8 @@ export function quotingAdvice(lines: string[], index: number, wantsText = false)
   if (!lead.trim() || (wantsText ? !/^(?:\{\w+\}|\[[^,]*\])$/.test(value) : isPlainYaml(line))) return undefined;
   // An unclosed bracket or quote is another mistake.
   const isOneValue = /^(?:[^[{"']|\{\w+\}|\[[^\],]*\] |"[^"]*".|'[^']*'.)/.test(value) || wantsText;
-  const mended = lead + (isOneValue ? quoted(value) : value.replace(FLOW_ITEM, quoted));
-  if (!isPlainYaml(mended)) return undefined;
-  const shown = PRIVATE.test(withParents(lines, index)) ? `${lead}"…"` : mended;
+  const corrected = lead + (isOneValue ? quoted(value) : value.replace(FLOW_ITEM, quoted));
+  if (!isPlainYaml(corrected)) return undefined;
+  const shown = PRIVATE.test(withParents(lines, index)) ? `${lead}"…"` : corrected;
   return `YAML needs quotes here; write ${shown.trim()}`;
 }

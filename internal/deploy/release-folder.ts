@@ -12,7 +12,7 @@ const noteSchema = v.object({
   replaced: v.optional(v.string()),
 });
 
-export type ReleaseNote = v.InferOutput<typeof noteSchema>;
+type ReleaseNote = v.InferOutput<typeof noteSchema>;
 
 /** One site's releases on disk: `releases/<site>/<number>/`, never changed once there, and `<number>.json`. */
 export class ReleaseFolder {

@@ -38,7 +38,7 @@ export interface Release {
   bytes?: number;
 }
 
-export interface Deployed {
+interface Deployed {
   site: SiteName;
   release: number;
   files: number;
@@ -94,7 +94,7 @@ export class Releases {
     refuseUnservable(folder, files);
     const warnings = [...(await releaseWarnings(folder)), ...leftOut.warnings()];
 
-    // Nothing waits from here on, so deploys that overlap take turns.
+    // Nothing waits from here on, so deploys that overlap run one at a time.
     const site = this.#read(typed);
     const { releaseFolder, pages: replaced } = site;
     const release = releaseFolder.add(folder, { time: new Date().toISOString(), files, bytes, replaced });

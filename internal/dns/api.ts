@@ -16,7 +16,7 @@ export async function askProvider(url: string, init: RequestInit = {}, tries = 3
   return askProvider(url, init, tries - 1);
 }
 
-export type JsonApi = <Output>(
+type JsonApi = <Output>(
   method: string,
   path: string,
   schema: v.GenericSchema<unknown, Output>,

@@ -7,7 +7,7 @@ export interface DnsProvider {
   cleanUp(fqdn: string, value: string): Promise<void>;
   /** How long a record may take to appear, where five minutes is too little. */
   patience?: number;
-  /** For a provider that holds one value at a time: records with the same slot take turns. */
+  /** For a provider that holds one value at a time: records with the same slot are set in turn. */
   slotOf?(fqdn: string): string;
 }
 

@@ -2,7 +2,7 @@
 import { createHmac, timingSafeEqual } from "node:crypto";
 import { decode } from "dns-packet";
 
-export interface TsigKey {
+interface TsigKey {
   name: string;
   algorithm: string;
   secret: Buffer;

@@ -1,6 +1,7 @@
 import { SECOND } from "../base/clock.ts";
 import { errorReply } from "../base/http/error-reply.ts";
 import type { Answer, Handler, Observer, SocketHandlers, Visit } from "../base/http/visit.ts";
+import { LOOPBACK_RANGES } from "../base/net/addresses.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { Options } from "../config/options.ts";
 import { afterUpload } from "./early-refusal.ts";
@@ -11,7 +12,6 @@ import { TlsNames, tlsOptions } from "./tls-names.ts";
 import { TrustedProxies } from "./trusted-proxies.ts";
 
 const DRAIN = 10 * SECOND;
-const LOOPBACK = ["127.0.0.0/8", "::1"];
 
 const websocket: Bun.WebSocketHandler<SocketHandlers> = {
   maxPayloadLength: 16 * 1024 * 1024,
@@ -67,7 +67,7 @@ export class Edge {
     this.#sharing = sharing;
     this.#handler = observed(handler, observers);
     this.#observers = observers;
-    const trusted = options["trust-proxy"] ?? (options.tls === "off" ? LOOPBACK : []);
+    const trusted = options["trust-proxy"] ?? (options.tls === "off" ? LOOPBACK_RANGES : []);
     this.#proxies = trusted.length > 0 ? new TrustedProxies(trusted) : undefined;
     this.extraPorts = new ExtraPorts((port) => {
       // Every process opens such a port when it sees the site file, in no set order.

@@ -35,7 +35,7 @@ function lastValue(request: Request, name: string): string | undefined {
 }
 
 /** What holds for every request to one listening port. */
-export interface ListenerOptions {
+interface ListenerOptions {
   encrypted: boolean;
   proxies: TrustedProxies | undefined;
   extraPort: number | undefined;

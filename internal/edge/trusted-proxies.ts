@@ -1,24 +1,19 @@
-import { BlockList, isIP } from "node:net";
-
-const familyOf = (address: string): "ipv4" | "ipv6" => (isIP(address) === 6 ? "ipv6" : "ipv4");
+import { isIP } from "node:net";
+import { inRanges } from "../base/net/addresses.ts";
 
 /** The peers whose X-Forwarded-* headers count. */
 export class TrustedProxies {
-  readonly #networks = new BlockList();
+  readonly #isTrusted: (address: string) => boolean;
 
   constructor(networks: readonly string[]) {
-    for (const network of networks) {
-      const [address = "", bits] = network.split("/");
-      if (bits) this.#networks.addSubnet(address, Number(bits), familyOf(address));
-      else this.#networks.addAddress(address, familyOf(address));
-    }
+    this.#isTrusted = inRanges(networks);
   }
 
   has(address: string): boolean {
-    return isIP(address) !== 0 && this.#networks.check(address, familyOf(address));
+    return isIP(address) !== 0 && this.#isTrusted(address);
   }
 
-  /** Each proxy appends its peer, so the last address that is not a trusted proxy is the client. Earlier ones are hearsay. */
+  /** Each proxy appends its peer, so the last address that is not a trusted proxy is the client. Earlier ones can be forged. */
   clientBehind(peer: string, forwardedFor: string | null): string {
     let client = peer;
     for (const hop of forwardedFor?.split(",").reverse() ?? []) {

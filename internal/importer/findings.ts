@@ -19,12 +19,12 @@ export interface FoundSite {
   secrets: Map<string, string>;
 }
 
-export interface FoundGrant {
+interface FoundGrant {
   allow: string[];
   config?: Record<string, unknown>;
 }
 
-export interface FoundCertificate {
+interface FoundCertificate {
   key: string;
   chain: string;
   names: string[];

@@ -90,7 +90,7 @@ function readConfig(found: Findings, name: string): Record<string, unknown> | un
 
 function grant(found: Findings, name: string, ids: string[]): void {
   const config = readConfig(found, name);
-  // Left out whole, since an import after the file is mended would not touch a site that is there.
+  // Left out whole, since an import after the file is fixed would not touch a site that is there.
   if (!config) return void found.sites.delete(name);
   const unused = new Set(Object.keys(config));
   const { settings } = found.site(name);

@@ -2,7 +2,7 @@ import { MINUTE, SECOND } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
 
 const AT_ONCE = 64;
-/** A failure is tried again sooner, since the owner is mending it and looks again. */
+/** A failure is tried again sooner, since the owner is fixing it and looks again. */
 const FRESH_FOR = { success: 10 * SECOND, failure: SECOND };
 /** How long a caller waits: briefly where there is a recent result to fall back on. */
 const WAIT = { again: 250, first: 2.5 * SECOND };

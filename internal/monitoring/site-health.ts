@@ -5,7 +5,7 @@ import { messageOf, type WalnutError } from "../base/errors.ts";
 import { HOME_PAGES } from "../deploy/folder-warnings.ts";
 import type { Bundles } from "../packages/bundles.ts";
 import { addressOf } from "../proxy/target.ts";
-import { contentFault, MEND_ACCESS, type Upstream } from "../sites/content.ts";
+import { contentFault, FIX_ACCESS, type Upstream } from "../sites/content.ts";
 import type { Site } from "../sites/site.ts";
 import { inside } from "../static/disk-file.ts";
 import { type ProbeSet, Probes } from "./probes.ts";
@@ -42,7 +42,7 @@ function folderFault({ content }: Site): Finding | undefined {
   try {
     return content.kind === "folder" ? indexFault(content.path) : undefined;
   } catch (error) {
-    return { level: "error", cause: messageOf(error), next: MEND_ACCESS };
+    return { level: "error", cause: messageOf(error), next: FIX_ACCESS };
   }
 }
 
@@ -103,7 +103,7 @@ export class SiteHealth {
     const address = content.kind === "proxy" && addressOf(content.upstream);
     const refusal = address && this.#probes.failureOf(address);
     if (refusal) {
-      // The same cause, which must not outlast its mending.
+      // The same cause, which must not outlast its fix.
       this.#failedRequests.delete(site);
       const next = /certificate/.test(refusal)
         ? 'mend that certificate, or trust its CA with "ca-file"'

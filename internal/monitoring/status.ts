@@ -39,7 +39,7 @@ const status = v.object({
 
 export type Status = v.InferOutput<typeof status>;
 
-export interface StatusParts {
+interface StatusParts {
   running: boolean;
   layout: Layout;
   addresses: Addresses;

@@ -25,7 +25,7 @@ function stayInside(folder: string, supplied: Set<string>): Bun.BunPlugin {
   return {
     name: "stay inside the package",
     setup(build) {
-      // Judged by its spelling, so that whether a package builds does not tell it which files exist.
+      // Checked as text, so that whether a package builds does not tell it which files exist.
       build.onResolve({ filter: /^\/|^file:|(?:^|\/)\.\.(?:\/|$)/ }, ({ path, importer }) => {
         const from = path.startsWith(".") ? dirname(importer) : join(folder, "node_modules");
         const place = path.startsWith("file:") ? Bun.fileURLToPath(path) : resolve(from, path);

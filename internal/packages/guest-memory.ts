@@ -65,7 +65,7 @@ export function raiseOomScore(pid: number): void {
   }
 }
 
-export interface MemoryLimitOptions {
+interface MemoryLimitOptions {
   pid: number;
   bytes: number;
   /** For how many checks in a row the guest may be over its limit, while it is too busy to collect. */

@@ -32,7 +32,7 @@ export interface CallContext {
 
 export const NO_CONTEXT: CallContext = { user: null, depth: 0 };
 
-export interface GuestHost {
+interface GuestHost {
   grant: Grant;
   serve(method: string, input: unknown, body: Payload["body"], context: CallContext): Promise<Payload>;
   output(stream: ReadableStream<Uint8Array>): void;

@@ -17,7 +17,7 @@ import type { ServeCapability } from "./serve-capability.ts";
 const MAX_BACKOFF = 30 * SECOND;
 
 /** The growing pause before a package that keeps failing is tried again. */
-export class Backoff {
+class Backoff {
   #failures = 0;
   #notBefore = 0;
 

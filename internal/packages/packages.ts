@@ -21,7 +21,7 @@ import { type InstanceStatus, Instances } from "./instances.ts";
 import { checked, doorReply, handlerReply } from "./replies.ts";
 import { capabilityServer } from "./serve-capability.ts";
 
-export interface PackagesParts {
+interface PackagesParts {
   layout: Layout;
   store: Store;
   addresses: Addresses;

@@ -2,6 +2,7 @@ import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { isEventStream, needsOpener, OPENER } from "../base/http/event-stream.ts";
 import { cutShort, gathered } from "../base/http/request-body.ts";
+import { isBodiless } from "../base/http/syntax.ts";
 import type { Visit } from "../base/http/visit.ts";
 import { log } from "../base/log.ts";
 import type { Connection, ConnectionUser } from "./connection.ts";
@@ -15,7 +16,6 @@ import { framed, type Upload } from "./upload.ts";
 const HOLD_BYTES = 1024 * 1024;
 const HOLD_FOR = 250;
 const READ_AHEAD = new ByteLengthQueuingStrategy({ highWaterMark: 128 * 1024 });
-const BODILESS = [204, 205, 304];
 
 /** One request and its reply, on a connection of their own. */
 export class Exchange implements ConnectionUser {
@@ -80,7 +80,7 @@ export class Exchange implements ConnectionUser {
     if (!this.#head) return;
     const { status, headers, keepAlive } = this.#head;
     if (this.#stream) this.#connection.resume();
-    else if (this.#held.length === 0 || BODILESS.includes(status)) this.#answer(null);
+    else if (this.#held.length === 0 || isBodiless(status)) this.#answer(null);
     // Bun would give bytes a type of its own, and gives a stream none.
     else if (!headers.has("content-type")) this.#startStream();
     else this.#answer(this.#held.length > 1 ? Buffer.concat(this.#held) : (this.#held[0] ?? null));

@@ -1,12 +1,12 @@
 import { refuseClimbing } from "../base/http/path-readings.ts";
+import { HEADER_NAME } from "../base/http/syntax.ts";
 import type { Visit } from "../base/http/visit.ts";
 import type { Target } from "./target.ts";
 
 // RFC 9110, section 7.6.1. The edge has already answered an Expect.
 const HOP_BY_HOP = /^(?:connection|keep-alive|proxy(?:-.*)?|te|trailer|transfer-encoding|upgrade|expect)$/;
 const OWN = /^(?:host|content-length|x-forwarded-(?:for|host|proto))$/;
-const HEARSAY = /^(?:forwarded|x-forwarded-.*|x-real-ip)$/;
-const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+const SPOOFABLE = /^(?:forwarded|x-forwarded-.*|x-real-ip)$/;
 
 /** The items of a header that is a list. */
 export function itemsOf(list: string | null | undefined): string[] {
@@ -40,7 +40,7 @@ export function headersForUpstream(visit: Visit, target: Target): Map<string, st
   if (target.strip) ruled.push("x-forwarded-prefix");
   given.forEach((value, name) => {
     const read = asCgiReads(name);
-    const replaced = OWN.test(read) || ruled.includes(read) || (!visit.viaTrustedProxy && HEARSAY.test(read));
+    const replaced = OWN.test(read) || ruled.includes(read) || (!visit.viaTrustedProxy && SPOOFABLE.test(read));
     if (!replaced && !HOP_BY_HOP.test(read) && !named.includes(name)) headers.set(name, value);
   });
   headers.set("x-forwarded-for", visit.clientIp).set("x-forwarded-host", authority);
@@ -63,6 +63,6 @@ export function headersForClient(raw: readonly string[]): Headers {
     if (name === "connection") named.push(...itemsOf(value.toLowerCase()));
     if (!HOP_BY_HOP.test(name)) headers.append(name, value);
   }
-  for (const name of named) if (TOKEN.test(name)) headers.delete(name);
+  for (const name of named) if (HEADER_NAME.test(name)) headers.delete(name);
   return headers;
 }

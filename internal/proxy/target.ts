@@ -1,5 +1,6 @@
 import { WalnutError } from "../base/errors.ts";
 import type { HeaderRules } from "../base/http/header-rules.ts";
+import { withBrackets } from "../base/net/hostname.ts";
 import type { Upstream } from "../sites/content.ts";
 
 /** Where and how one site forwards. */
@@ -21,7 +22,7 @@ export interface Target {
 export function addressOf(upstream: Upstream): string {
   if ("unix" in upstream) return `unix:${upstream.unix}`;
   const { hostname, port, tls } = upstream;
-  return `${tls ? "https" : "http"}://${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
+  return `${tls ? "https" : "http"}://${withBrackets(hostname)}:${port}`;
 }
 
 /** The upstream's address is for the log only. */

@@ -45,7 +45,7 @@ async function isEmpty(body: PackageReply["body"]): Promise<boolean> {
 }
 
 /** Lets through only what a browser cannot mistake for a page: JSON, NDJSON, an event stream, or nothing. */
-export async function apiReply(
+async function apiReply(
   parts: DoorParts,
   call: DoorCall,
   { status, headers: given, body }: PackageReply,

@@ -1,5 +1,6 @@
 import { WalnutError } from "../base/errors.ts";
 import { errorReply } from "../base/http/error-reply.ts";
+import { HEADER_NAME } from "../base/http/syntax.ts";
 
 export interface CorsPolicy {
   allows(origin: string): boolean;
@@ -13,7 +14,7 @@ const ALWAYS_EXPOSED = ["content-disposition", "content-range", "etag", "link", 
 /** A browser ignores the whole list if one name is malformed, so such a name of the package's is left out. */
 function exposed(ofPackage: string | null): string {
   const names = ofPackage?.split(",").map((name) => name.trim().toLowerCase()) ?? [];
-  return [...new Set([...ALWAYS_EXPOSED, ...names.filter((name) => /^[\w!#$%&'*+.^`|~-]+$/.test(name))])].join(", ");
+  return [...new Set([...ALWAYS_EXPOSED, ...names.filter((name) => HEADER_NAME.test(name))])].join(", ");
 }
 
 function preflight(request: Request, allowed: boolean): Response {

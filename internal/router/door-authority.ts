@@ -24,7 +24,7 @@ export function requireGrant(site: Site, packageId: string, builtIns?: DoorParts
   throw new WalnutError("E_NOT_FOUND", `${site.name} has not granted this package`);
 }
 
-/** Verifies the credential against the present sessions, keys and issuers. Its lifetime is judged as of `at`. */
+/** Verifies the credential against the present sessions, keys and issuers. Its lifetime is checked as of `at`. */
 export function presentUser({ sites, tokens }: DoorParts, call: DoorCall, at?: number): User | null | Promise<User> {
   if (!call.credential) return null;
   const { kind, token } = call.credential;

@@ -3,7 +3,7 @@ import { WalnutError } from "../base/errors.ts";
 // With dot segments resolved by the edge, decoding these changes neither the segments nor what a second decoding gives.
 const HARMLESS = /[\w.~@-]/;
 
-/** The one spelling of a path, which both the door's rules and the package see (RFC 3986, section 6.2.2). */
+/** The normalised form of a path, which both the door's rules and the package see (RFC 3986, section 6.2.2). */
 export function normalisePath(path: string): string {
   if (!path.includes("%") && !path.includes("//")) return path;
   if (/%(?:2f|5c|00|(?![0-9a-f]{2}))/i.test(path)) {

@@ -2,6 +2,7 @@
 
 import { WalnutError } from "../base/errors.ts";
 import { needsOpener, OPENER } from "../base/http/event-stream.ts";
+import { isBodiless } from "../base/http/syntax.ts";
 import type { Visit } from "../base/http/visit.ts";
 import type { PackageReply, Packages } from "../packages/packages.ts";
 import { type Body, discardBody } from "../sandbox/channel.ts";
@@ -155,7 +156,7 @@ export function replyWith(
   headers: Headers,
   body: Body | undefined,
 ): Response | Promise<Response> {
-  const bodiless = status === 204 || status === 205 || status === 304 || call.visit.request.method === "HEAD";
+  const bodiless = isBodiless(status) || call.visit.request.method === "HEAD";
   if (body instanceof ReadableStream && bodiless) void body.cancel();
   if (bodiless || !(body instanceof ReadableStream)) return new Response(bodiless ? null : body, { status, headers });
   return streamReply(call.visit, body, { status, headers }, replyAuthority(parts, call, headers));

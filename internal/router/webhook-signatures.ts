@@ -9,7 +9,7 @@ import type { WebhookSigner } from "../capabilities/grant.ts";
 // The most that is sorted or rewritten before its sender is known.
 const MAX_REWRITTEN_BYTES = 256 * 1024;
 
-export interface Delivery {
+interface Delivery {
   /** As the sender wrote it. */
   url: string;
   headers: Headers;

@@ -1,11 +1,11 @@
 /** Where a borrowed stream's chunks come from. */
-export interface Lender {
+interface Lender {
   /** The next chunk, or undefined at the end. */
   pull(id: number): Promise<Uint8Array | undefined>;
   cancel(id: number): void;
 }
 
-export interface Borrowed {
+interface Borrowed {
   body: ReadableStream<Uint8Array>;
   /** Resolves once the stream has ended, failed or been cancelled. */
   finished: Promise<void>;

@@ -21,7 +21,7 @@ export function discardBody({ body }: Payload): void {
   if (body instanceof ReadableStream) body.cancel().catch(() => {});
 }
 
-export interface ChannelEnd {
+interface ChannelEnd {
   serve(method: string, payload: Payload): Payload | Promise<Payload>;
   /** What the other end may learn about a failure here. */
   publicError(error: unknown): WalnutError;
@@ -35,7 +35,7 @@ export class RemoteError extends WalnutError {}
 
 // A head is [id, what, value, body]. `what` is a method's name, or one of these for an answer.
 const [OK, FAILED] = [0, 1];
-// `body` is one of these, or the id of a lent stream, or BYTES less the id of one that is given back unread.
+// `body` is one of these, or the id of a lent stream, or BYTES less the id of one that is returned unread.
 const [NO_BODY, BYTES] = [0, -1];
 const MAX_MESSAGE = 4096;
 const MAX_BACKLOG = 8 * 1024 * 1024;

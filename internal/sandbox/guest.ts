@@ -13,7 +13,7 @@ import { serveDoor } from "./serve-door.ts";
 import type { Env } from "./types/index.ts";
 
 /** Runs a function of the package's `jobs` or `functions` export. The value is null if there is none by that name. */
-export async function serveHandler(exports: PackageExports, call: HandlerCall, env: Env): Promise<Payload> {
+async function serveHandler(exports: PackageExports, call: HandlerCall, env: Env): Promise<Payload> {
   const handlers = Object(exports[call.group]);
   if (!Object.hasOwn(handlers, call.name) || typeof handlers[call.name] !== "function") return { value: null };
   const result: unknown = await handlers[call.name](call.input, env, call.caller);

@@ -1,7 +1,7 @@
 import { dlopen, ptr } from "bun:ffi";
 import { ARCHITECTURES, type Architecture, GUARDED } from "./syscalls.ts";
 
-export interface Kernel {
+interface Kernel {
   architecture: Architecture;
   /** Says whether the call returned 0. An array is passed by its address. */
   syscall(name: keyof typeof GUARDED, ...args: (number | NodeJS.TypedArray)[]): boolean;

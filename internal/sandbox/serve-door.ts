@@ -8,7 +8,7 @@ import type { DoorRequest } from "./protocol.ts";
 import type { Env } from "./types/index.ts";
 
 /** A webhook that came compressed. Its bytes stay as they were sent, and what is read as text is inflated first. */
-export class CompressedRequest extends Request {
+class CompressedRequest extends Request {
   async #inflated(): Promise<Response> {
     return new Response(await contentOf(await this.bytes(), this.headers), { headers: this.headers });
   }

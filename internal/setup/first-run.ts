@@ -36,7 +36,7 @@ export const outcomeSchema = v.object({
 });
 export type Outcome = v.InferOutput<typeof outcomeSchema>;
 
-export interface FirstRunParts {
+interface FirstRunParts {
   layout: Layout;
   options: Options;
   store: Store;

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { ownAddresses } from "../base/net/dns.ts";
+import { withBrackets } from "../base/net/hostname.ts";
 
 export const invitationSchema = v.object({ links: v.array(v.string()), curl: v.string() });
 export type Invitation = v.InferOutput<typeof invitationSchema>;
@@ -10,7 +11,7 @@ const shellQuoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}
 export function invitation(token: string, listen: string | undefined, httpPort: number): Invitation {
   const everywhere = listen === undefined || listen === "::" || listen === "0.0.0.0";
   const origins = (everywhere ? ["localhost", ...ownAddresses()] : [listen]).map(
-    (address) => new URL(`http://${address.includes(":") ? `[${address}]` : address}:${httpPort}`).origin,
+    (address) => new URL(`http://${withBrackets(address)}:${httpPort}`).origin,
   );
   const answers = JSON.stringify({ domain: "example.com", email: "me@example.com", agreeTos: true });
   return {

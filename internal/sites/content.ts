@@ -1,6 +1,7 @@
 import { accessSync, constants, existsSync, realpathSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
 import { codeOf, reasonOf, WalnutError } from "../base/errors.ts";
+import { withoutBrackets } from "../base/net/hostname.ts";
 import type { Layout } from "../config/layout.ts";
 import { isFolderPath } from "./hosting-schema.ts";
 import type { SiteSettings } from "./site.ts";
@@ -48,7 +49,7 @@ function proxyContent(target: string, layout: Layout): Content {
   const tls = protocol === "https:";
   return {
     kind: "proxy",
-    upstream: { hostname: hostname.replace(/^\[|\]$/g, ""), port: Number(port) || (tls ? 443 : 80), tls },
+    upstream: { hostname: withoutBrackets(hostname), port: Number(port) || (tls ? 443 : 80), tls },
     base: /\/\/.+\//.test(target) ? pathname.replace(/\/$/, "") : undefined,
   };
 }
@@ -71,7 +72,7 @@ export function contentOf(settings: SiteSettings, folder: string | undefined, la
   );
 }
 
-export const MEND_ACCESS = "let Walnut's user read it, and enter each folder above it";
+export const FIX_ACCESS = "let Walnut's user read it, and enter each folder above it";
 
 /** What is wrong with the folder or the entry file that a valid site names. */
 export function contentFault(content: Content): { cause: string; next: string } | undefined {
@@ -82,7 +83,7 @@ export function contentFault(content: Content): { cause: string; next: string } 
     accessSync(`${path}/.`, constants.X_OK);
   } catch (error) {
     if (codeOf(error) !== "ENOENT" && codeOf(error) !== "ENOTDIR") {
-      return { cause: `cannot read the folder ${path}: ${reasonOf(error)}`, next: MEND_ACCESS };
+      return { cause: `cannot read the folder ${path}: ${reasonOf(error)}`, next: FIX_ACCESS };
     }
     return {
       cause: `there is no folder ${path}`,

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { HEADER_NAME } from "../base/http/syntax.ts";
 import { isPrivateName } from "../base/net/hostname.ts";
 import { readPlace, readUrl } from "../base/readers/host.ts";
 import { orUndefined, type Reading, Unreadable, visible } from "../base/readers/value.ts";
@@ -55,7 +56,7 @@ const alias = v.pipe(text, readBy(readAlias));
 
 const headerName = v.pipe(
   v.string(),
-  v.regex(/^[\w!#$%&'*+.^`|~-]+$/, "is not a header name"),
+  v.regex(HEADER_NAME, "is not a header name"),
   v.check((name) => !FRAMING.test(name), "cannot be set, because it depends on the body and the connection"),
 );
 

@@ -8,7 +8,7 @@ export const PACKAGE_DOORS = ["api", "assets", "webhooks"] as const;
 export type PackageDoor = (typeof PACKAGE_DOORS)[number];
 
 /** What answers at a host name. `sites` has the longest mount first. An alias leads to a host and a mount. */
-export type Route =
+type Route =
   | { door: "pages"; sites: Site[]; mounts: Mounts }
   | { door: PackageDoor; sites: Site[] }
   | { door: "alias"; host: string; mount: string }
@@ -25,7 +25,7 @@ export function reservedNames(primary: string | undefined): string[] {
   return primary && !isIpAddress(primary) ? [`cloud.${primary}`, `api.cloud.${primary}`] : [];
 }
 
-/** At a package door, whose paths have one spelling: the site with the longest mount that covers the path. */
+/** At a package door, whose paths are normalised: the site with the longest mount that covers the path. */
 export function siteAt(sites: readonly Site[], path: string): Site | undefined {
   return sites.find(({ mount }) => isBelow(path, mount));
 }

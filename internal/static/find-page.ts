@@ -22,7 +22,7 @@ export function nameOf(path: string): string | undefined {
 }
 
 /** macOS saves an accent as a second character, and links are typed with one. */
-function spellingsOf(text: string): string[] {
+function unicodeFormsOf(text: string): string[] {
   return [...new Set([text, text.normalize("NFC"), text.normalize("NFD")])];
 }
 
@@ -30,8 +30,8 @@ function spellingsOf(text: string): string[] {
 function storedFolder(folder: string, segments: string[]): string | undefined {
   let path = "";
   for (const segment of segments) {
-    const spellings = spellingsOf(segment);
-    const stored = spellings.length === 1 ? segment : spellings.find((each) => inside(folder, `${path}${each}/`));
+    const forms = unicodeFormsOf(segment);
+    const stored = forms.length === 1 ? segment : forms.find((each) => inside(folder, `${path}${each}/`));
     if (stored === undefined) return undefined;
     path += `${stored}/`;
   }
@@ -42,22 +42,22 @@ function storedFolder(folder: string, segments: string[]): string | undefined {
 function* candidatesFor(folder: string, name: string): Generator<string> {
   const segments = name.split("/");
   if (name.length > MAX_PATH || segments.some(({ length }) => length > MAX_SEGMENT)) return;
-  const whole = spellingsOf(name);
+  const whole = unicodeFormsOf(name);
   yield* whole;
   if (whole.length === 1) return;
   const last = segments.pop() ?? "";
   const parent = storedFolder(folder, segments);
-  if (parent !== undefined) yield* spellingsOf(last).map((each) => parent + each);
+  if (parent !== undefined) yield* unicodeFormsOf(last).map((each) => parent + each);
 }
 
 /** The file for a name, or where to look for it. */
 export function findPage(folder: string, name: string): Source | Redirect | undefined {
   const hasSlash = name.endsWith("/");
   let isFolder = false;
-  for (const spelling of candidatesFor(folder, name)) {
+  for (const candidate of candidatesFor(folder, name)) {
     for (const ending of hasSlash ? ["index.html", "index.htm"] : ["", ".html"]) {
-      const file = inside(folder, spelling + ending);
-      if (file?.stats.isFile()) return sourceAt(folder, spelling + ending, file);
+      const file = inside(folder, candidate + ending);
+      if (file?.stats.isFile()) return sourceAt(folder, candidate + ending, file);
       isFolder ||= ending === "" && file?.stats.isDirectory() === true;
     }
   }

@@ -32,7 +32,7 @@ interface Lookup extends CacheEntry {
   checkedAt: number;
 }
 
-export interface FolderOptions {
+interface FolderOptions {
   /** The part of each request's path that is not in the folder. */
   mount: string;
   spa: boolean;

@@ -15,7 +15,7 @@ const markerSchema = v.object({
   postgres: v.optional(v.string()),
 });
 
-export type Marker = v.InferOutput<typeof markerSchema>;
+type Marker = v.InferOutput<typeof markerSchema>;
 
 /** What is known of a root that was set up. */
 export interface Past extends Marker {

@@ -17,7 +17,7 @@ import { signingKeysIn } from "./signing-keys.ts";
 import type { Sql } from "./sql.ts";
 import { usersIn } from "./users.ts";
 
-export function signInStores(sql: Sql) {
+function signInStores(sql: Sql) {
   return {
     signingKeys: signingKeysIn(sql),
     users: usersIn(sql),
@@ -28,7 +28,7 @@ export function signInStores(sql: Sql) {
 }
 
 /** What packages keep through their capabilities. */
-export function packageDataStores(sql: Sql) {
+function packageDataStores(sql: Sql) {
   return {
     documents: documentsIn(sql),
     indexes: indexesIn(sql),

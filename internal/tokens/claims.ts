@@ -22,7 +22,7 @@ export function explain(error: unknown): WalnutError {
 }
 
 /** An outside issuer that a site trusts. */
-export interface TrustedIssuer {
+interface TrustedIssuer {
   /** As `issuerName` spells it. */
   url: string;
   /** What its tokens must have in `aud`, if that is not the site's name. */

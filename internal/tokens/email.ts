@@ -3,7 +3,7 @@ import { canonicalHost } from "../base/net/hostname.ts";
 import { tidy } from "../base/readers/value.ts";
 import { emailAddress } from "../config/fields.ts";
 
-/** The one spelling of an address: lower case, with its domain in punycode. Codes are mailed to this spelling. */
+/** A normalised address: lower case, with its domain in punycode. Codes are mailed to this form. */
 export function canonicalEmail(typed: string): string {
   const [mailbox = "", domain = ""] = tidy(typed).toLowerCase().normalize("NFC").split("@");
   return `${mailbox}@${canonicalHost(domain) ?? domain}`;

@@ -40,7 +40,7 @@ interface Verified {
   trustedBy?: Audience["settings"];
 }
 
-/** jose lets spaces, padding and spare bits pass in a signature, which would give one token many spellings. */
+/** jose lets spaces, padding and spare bits pass in a signature, which would give one token many encodings. */
 function isCanonical(token: string): boolean {
   return token.split(".").every((part) => Buffer.from(part, "base64url").toString("base64url") === part);
 }
@@ -90,7 +90,7 @@ export class Tokens {
 
   /**
    * Throws or rejects with E_BAD_TOKEN. Synchronous for a token seen before.
-   * Its lifetime is judged as of `at`. Its session, key and issuer are always judged as they are now.
+   * Its lifetime is checked as of `at`. Its session, key and issuer are always checked as they are now.
    */
   verify(token: string, audience: Audience, at = Date.now()): User | Promise<User> {
     const known = this.#verified.get(token);

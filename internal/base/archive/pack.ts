@@ -15,7 +15,7 @@ export interface ListOptions {
   skip?(path: string): boolean;
 }
 
-export interface PackOptions {
+interface PackOptions {
   /** The same files give the same bytes: no dates, and modes only as executable or not. */
   reproducible?: boolean;
   /** Hears of each piece of a file as it is read. */

@@ -12,7 +12,7 @@ export function isHidden(segment: string): boolean {
 }
 
 /** True for what is left out of a release: `.git`, `.env` and the like, and the forks in a zip from macOS. */
-export function isHiddenPath(path: string): boolean {
+function isHiddenPath(path: string): boolean {
   return path.split("/").some((name) => isHidden(name) || name === "__MACOSX");
 }
 

@@ -32,7 +32,7 @@ function hasZlibHeader([method = 0, flags = 0]: Uint8Array): boolean {
   return (method & 0x0f) === 8 && (method * 256 + flags) % 31 === 0;
 }
 
-/** Stops as soon as the limit is passed. Text that only claims to be compressed is given back as it is. */
+/** Stops as soon as the limit is passed. Text that only claims to be compressed is returned as it is. */
 export async function inflate(bytes: Uint8Array, coding: Coding): Promise<Uint8Array> {
   const zlib = await import("node:zlib");
   const deflate = hasZlibHeader(bytes) ? zlib.inflate : zlib.inflateRaw;

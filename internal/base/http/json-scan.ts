@@ -1,6 +1,6 @@
 // Parsed, three bytes of JSON can take a hundred, and ten can take 8,000. So untrusted JSON is measured first.
 
-export interface JsonScan {
+interface JsonScan {
   /** Whether the syntax is right. The bytes inside strings are not checked for UTF-8. */
   valid: boolean;
   depth: number;

@@ -89,7 +89,7 @@ export function parsingCost(bytes: Uint8Array, contentType = ""): number {
   return cost;
 }
 
-/** A body as it was sent, as a plain value. No body reads as `{}`. The host has judged its cost already. */
+/** A body as it was sent, as a plain value. No body reads as `{}`. The host has checked its cost already. */
 export async function parseBody(sent: Uint8Array, headers: Headers): Promise<unknown> {
   const contentType = headers.get("content-type") ?? "";
   const bytes = await contentOf(sent, headers);

@@ -8,12 +8,22 @@ export function isIpAddress(host: string): boolean {
   return IP_ADDRESS.test(host);
 }
 
+/** A host as a URL writes it: an IPv6 address gets brackets. */
+export function withBrackets(host: string): string {
+  return host.includes(":") ? `[${host}]` : host;
+}
+
+/** A URL's host as a socket takes it. */
+export function withoutBrackets(host: string): string {
+  return host.replace(/^\[|\]$/g, "");
+}
+
 /** True for hosts that no public CA will certify. */
 export function isPrivateName(host: string): boolean {
   return isIpAddress(host) || PRIVATE_SUFFIX.test(host) || !host.includes(".");
 }
 
-/** The one spelling of `host[:port]`: lower case, punycode, no port and no final dot. */
+/** The normalised form of `host[:port]`: lower case, punycode, no port and no final dot. */
 export function canonicalHost(authority: string): string | undefined {
   if (/[\s/\\?#@%]/.test(authority)) return undefined;
   const host = URL.parse(`http://${authority}`)?.hostname.replace(/\.$/, "");

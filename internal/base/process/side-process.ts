@@ -1,4 +1,4 @@
-// Loaded code is never given back, so a server leaves the rare work that needs big libraries to a short-lived child.
+// A process cannot unload a library, so a server leaves the rare work that needs a big one to a short-lived child.
 import { SECOND } from "../clock.ts";
 import { messageOf } from "../errors.ts";
 import { log } from "../log.ts";

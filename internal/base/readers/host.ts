@@ -1,6 +1,6 @@
 // Host names, addresses and URLs as people type them. Those that programs send are read by hostname.ts.
 import { isIP } from "node:net";
-import { canonicalHost, isIpAddress } from "../net/hostname.ts";
+import { canonicalHost, isIpAddress, withoutBrackets } from "../net/hostname.ts";
 import { orRefuse } from "../validate.ts";
 import { type Reading, readWholeNumber, tidy, Unreadable, visible } from "./value.ts";
 
@@ -43,7 +43,7 @@ function readIpv4(text: string): Reading<string> {
   return new Unreadable(`must be written without leading zeros, which may mean octal; did you mean "${decimal}"?`);
 }
 
-function mended(text: string): string | undefined {
+function corrected(text: string): string | undefined {
   const guess = text
     .replace(/^\*\.|:\d*$|["'`<>‘’“”]/g, "")
     .replace(/ *[.,][., ]*/g, ".")
@@ -63,7 +63,7 @@ export function readHost(typed: string): Reading<string> {
   if (isNumeric) return readIpv4(text);
   if (host) return host;
   const cause = SLIPS.find(([pattern]) => pattern.test(text))?.[1];
-  return notAHost(cause ?? "it has a character or an ending that no name can have", mended(text));
+  return notAHost(cause ?? "it has a character or an ending that no name can have", corrected(text));
 }
 
 /** Like `readHost`, and accepts `*.example.com`. */
@@ -145,7 +145,7 @@ export function readServer(typed: string, read = readHost): Reading<{ host: stri
   const [host, port] = [read(name), digits === undefined ? undefined : Number(digits)];
   if (host instanceof Unreadable) return host;
   if (port === 0 || Number(port) > 65535) return new Unreadable("must have a port from 1 to 65535");
-  return { host: host.replace(/^\[|\]$/g, ""), port };
+  return { host: withoutBrackets(host), port };
 }
 
 /**

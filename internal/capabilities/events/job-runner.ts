@@ -7,7 +7,7 @@ import type { Store } from "../../store/store.ts";
 import { afterAttempt } from "./timing.ts";
 
 const LEASE = 30 * SECOND;
-// Short enough to renew a lease in time, and to notice a clock that was set or news that was lost.
+// Short enough to renew a lease in time, and to notice a clock that was set or a notification that was lost.
 const MAX_WAIT = LEASE / 6;
 // For jobs that are due but cannot start, and after a failure of the database.
 const RETRY = SECOND;
@@ -136,7 +136,7 @@ export class JobRunner {
     this.#running.delete(attempt);
   }
 
-  /** Once, and not every second for as long as the database is away. */
+  /** Once, and not every second for as long as the database is unreachable. */
   #report(error: unknown): undefined {
     if (messageOf(error) !== this.#problem) log.error("jobs cannot run for now", { cause: messageOf(error) });
     this.#problem = messageOf(error);

@@ -1,7 +1,7 @@
 import { lookup } from "node:dns/promises";
 import { codeOf, WalnutError } from "../../base/errors.ts";
 import { addressesOf } from "../../base/net/dns.ts";
-import { isIpAddress } from "../../base/net/hostname.ts";
+import { isIpAddress, withoutBrackets } from "../../base/net/hostname.ts";
 import { type Caller, requireCapability } from "../capability.ts";
 import { entryFor, permittedTargets } from "./destination.ts";
 
@@ -19,7 +19,7 @@ export interface Outgoing {
 }
 
 async function resolve(host: string, resolver: string | undefined): Promise<string[]> {
-  if (isIpAddress(host)) return [host.replace(/^\[|\]$/g, "")];
+  if (isIpAddress(host)) return [withoutBrackets(host)];
   // RFC 6761: no resolver is asked.
   if (host === "localhost") return ["127.0.0.1", "::1"];
   const found = await (resolver

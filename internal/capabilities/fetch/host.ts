@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { SECOND } from "../../base/clock.ts";
 import { WalnutError } from "../../base/errors.ts";
 import { readStream, tooLarge } from "../../base/http/request-body.ts";
+import { HEADER_NAME } from "../../base/http/syntax.ts";
 import { KeyedSemaphore } from "../../base/locks.ts";
 import { formatBytes } from "../../base/text.ts";
 import { keys, oneOf } from "../../base/validate.ts";
@@ -17,11 +18,14 @@ const OPEN_AT_ONCE = 8;
 const REDIRECTS = [301, 302, 303, 307, 308];
 
 const header = v.strictTuple([
-  v.pipe(v.string(), v.regex(/^[\w!#$%&'*+.^`|~-]{1,200}$/, "must be a header name")),
+  v.pipe(
+    v.string(),
+    v.check((name) => name.length <= 200 && HEADER_NAME.test(name), "must be a header name"),
+  ),
   v.pipe(v.string(), v.maxLength(16_384), v.regex(/^[\t -~\x80-\xff]*$/, "must be a header value")),
 ]);
 
-// A program's URL is read as the Fetch standard reads it, and then judged by where it leads.
+// A program's URL is read as the Fetch standard reads it, and then checked by where it leads.
 const isHttpUrl = (url: string): boolean => /^https?:$/.test(URL.parse(url)?.protocol ?? "");
 
 const request = keys({

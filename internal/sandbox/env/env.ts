@@ -8,7 +8,7 @@ import { HostCall } from "./host-call.ts";
 import { keysClient } from "./keys.ts";
 import { outsideClients } from "./outside.ts";
 
-export function eventsClient(host: HostCall): Events {
+function eventsClient(host: HostCall): Events {
   return {
     schedule: (name, options) => host.value("events.schedule", { name, options }),
     get: (id) => host.value("events.get", { id }),

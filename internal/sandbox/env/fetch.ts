@@ -1,9 +1,9 @@
+import { isBodiless } from "../../base/http/syntax.ts";
 import { discardBody, type Payload } from "../channel.ts";
 import type { HostCall } from "./host-call.ts";
 
 // A reply that nobody reads still ends, if it is small, and so gives up its connection.
 const READ_AHEAD = new ByteLengthQueuingStrategy({ highWaterMark: 1024 * 1024 });
-const BODILESS = [204, 205, 304];
 
 interface Head {
   status: number;
@@ -41,7 +41,7 @@ export async function fetchThrough(
     answer.body instanceof ReadableStream
       ? answer.body.pipeThrough(new TransformStream<Uint8Array, Uint8Array>({}, undefined, READ_AHEAD), { signal })
       : null;
-  return Object.defineProperties(new Response(BODILESS.includes(head.status) ? null : body, head), {
+  return Object.defineProperties(new Response(isBodiless(head.status) ? null : body, head), {
     url: { value: head.url },
     redirected: { value: head.redirects > 0 },
   });

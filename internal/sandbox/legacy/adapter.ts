@@ -7,16 +7,15 @@ import { codeOf, WalnutError } from "../../base/errors.ts";
 import { errorReply } from "../../base/http/error-reply.ts";
 import { parseBody } from "../../base/http/parsed-body.ts";
 import { signedPathsOver } from "../../base/http/path-readings.ts";
+import { isBodiless } from "../../base/http/syntax.ts";
 import type { Env } from "../types/index.ts";
 import { tablesOf } from "./models.ts";
 import { requestExtras } from "./request-extras.ts";
 
-export type NodeHandler = (request: IncomingMessage, response: ServerResponse) => void;
-
-const BODILESS = [204, 205, 304];
+type NodeHandler = (request: IncomingMessage, response: ServerResponse) => void;
 
 /** Runs a Node-style handler for one request. The sandbox has no sockets, so HTTP is spoken over a pair of streams. */
-export function callNodeHandler(handler: NodeHandler, request: Request, body: Uint8Array): Promise<Response> {
+function callNodeHandler(handler: NodeHandler, request: Request, body: Uint8Array): Promise<Response> {
   const [near, far] = duplexPair();
   // Unlike a socket's, one end of the pair does not notice that the other was destroyed.
   near.on("close", () => far.destroy());
@@ -31,7 +30,7 @@ export function callNodeHandler(handler: NodeHandler, request: Request, body: Ui
       const fields = Object.entries(reply.headersDistinct).flatMap(([name, values = []]) =>
         values.map((value): [string, string] => [name, value]),
       );
-      const stream = BODILESS.includes(status) ? void reply.resume() : Readable.toWeb(reply);
+      const stream = isBodiless(status) ? void reply.resume() : Readable.toWeb(reply);
       resolve(new Response(stream as ReadableStream | undefined, { status, headers: fields }));
     })
       .on("error", reject)

@@ -21,7 +21,7 @@ interface Receipt {
   rejected: string[];
 }
 
-export interface Mailer extends Email {
+interface Mailer extends Email {
   sendMail(message: Message, done?: (error: unknown, receipt?: Receipt) => void): Promise<Receipt> | undefined;
   sendMailAsync(message: Message): Promise<Receipt>;
 }

@@ -74,7 +74,7 @@ export function filesIn(sql: Sql) {
   };
 }
 
-export interface FileQuota {
+interface FileQuota {
   quota: number;
   count: number;
 }

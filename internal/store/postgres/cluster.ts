@@ -9,7 +9,7 @@ const CHANNEL = "walnut";
 const BEAT = SECOND;
 const FREE_LOCK_AFTER = "15s";
 
-/** News by LISTEN and NOTIFY, and leadership by an advisory lock, which ends with its holder's connection. */
+/** Notifications by LISTEN and NOTIFY, and leadership by an advisory lock, which ends with its holder's connection. */
 export class PostgresCluster implements Cluster {
   readonly #db: SQL;
   readonly #label: string;
@@ -21,11 +21,11 @@ export class PostgresCluster implements Cluster {
     this.#label = label;
   }
 
-  announce(news: string): Promise<void> {
-    return answered(this.#db.notify(CHANNEL, this.#sender + news));
+  announce(topic: string): Promise<void> {
+    return answered(this.#db.notify(CHANNEL, this.#sender + topic));
   }
 
-  async listen(heard: (news: string) => void, missed: () => void): Promise<void> {
+  async listen(heard: (topic: string) => void, missed: () => void): Promise<void> {
     await this.#db.listen(
       CHANNEL,
       (payload) => {

@@ -16,7 +16,7 @@ import { describeLosses } from "./losses.ts";
 import { Pages } from "./pages.ts";
 import { addFromStandby, allLost, type Damage, salvageFile } from "./salvage.ts";
 
-export interface Repaired {
+interface Repaired {
   /** Unset if the setup itself is lost. */
   domain?: string;
   /** The name under which the damaged file stays, with its journal and standby beside it. */
