@@ -1,6 +1,6 @@
 import { createPrivateKey } from "node:crypto";
 import * as v from "valibot";
-import { WalnutError } from "../base/errors.ts";
+import { tryRead, WalnutError } from "../base/errors.ts";
 import { KeyedMutex } from "../base/locks.ts";
 import { log } from "../base/log.ts";
 import { generateKey } from "../keys/key-pair.ts";
@@ -29,11 +29,7 @@ function mayBeForgotten(error: unknown): boolean {
 }
 
 function isReadable(key: string): boolean {
-  try {
-    return Boolean(createPrivateKey(key));
-  } catch {
-    return false;
-  }
+  return Boolean(tryRead(() => createPrivateKey(key)));
 }
 
 /** The URL of the valid account that the CA holds for a key, if any. */

@@ -9,7 +9,7 @@ import type { Directory, Reply } from "./request.ts";
 const MAX_REPLY_BYTES = 1024 * 1024;
 
 /** One key at one CA. Without an account URL, each request carries the key itself. */
-interface Identity {
+export interface Identity {
   directory: Directory;
   key: string;
   accountUrl?: string;

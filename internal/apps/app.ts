@@ -1,7 +1,7 @@
 import { realpathSync, rmSync, writeFileSync } from "node:fs";
 import { SECOND } from "../base/clock.ts";
 import { folderStamp } from "../base/disk/folder-stamp.ts";
-import { reasonOf } from "../base/errors.ts";
+import { reasonOf, tryRead } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { ownCommand } from "../base/process/own-binary.ts";
 import { downMarkerOf, READY, START_WITHIN } from "./app-socket.ts";
@@ -15,11 +15,7 @@ const CODE = /\.(?:[cm]?[jt]s|[jt]sx)$|\/(?:package(?:-lock)?\.json|bun\.lock|ya
 
 /** Undefined where the folder cannot be read just now, which is no reason to end a running app. */
 function codeStamp(folder: string): string | undefined {
-  try {
-    return folderStamp(realpathSync(folder), CODE);
-  } catch {
-    return undefined;
-  }
+  return tryRead(() => folderStamp(realpathSync(folder), CODE));
 }
 
 /** Keeps one app running: it is started again when it ends, and when its code changes. */

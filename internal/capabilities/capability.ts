@@ -58,7 +58,7 @@ export interface HostParts {
 }
 
 /** The descriptor of something that a site can allow a package. registry.ts lists them. */
-interface Capability<GrantKeys extends v.ObjectEntries, SiteKeys extends v.ObjectEntries> {
+export interface Capability<GrantKeys extends v.ObjectEntries, SiteKeys extends v.ObjectEntries> {
   /** Continues "the package may", for the owner who decides. */
   summary: string;
   /** The keys below the capability's name in a grant. */

@@ -1,7 +1,7 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
 import { getCACertificates } from "node:tls";
 import { formatTime } from "../base/clock.ts";
-import { WalnutError } from "../base/errors.ts";
+import { tryRead, WalnutError } from "../base/errors.ts";
 import { canonicalPattern, withBrackets } from "../base/net/hostname.ts";
 import type { StoredCertificate } from "../store/certificates.ts";
 
@@ -34,11 +34,10 @@ export function readPrivateKey(text: string): KeyObject {
   }
   const [pem] = pemBlocks(text, "PRIVATE KEY");
   if (!pem && !text.trim().startsWith("{")) refuse('there is no private key: no "BEGIN PRIVATE KEY" line was found');
-  try {
-    return createPrivateKey(pem ?? { key: JSON.parse(text), format: "jwk" });
-  } catch {
-    return refuse("the private key is damaged");
-  }
+  return (
+    tryRead(() => createPrivateKey(pem ?? { key: JSON.parse(text), format: "jwk" })) ??
+    refuse("the private key is damaged")
+  );
 }
 
 function readCertificates(text: string): X509Certificate[] {
@@ -46,11 +45,9 @@ function readCertificates(text: string): X509Certificate[] {
   if (blocks.length === 0) refuse('there is no certificate: no whole "BEGIN CERTIFICATE" block was found');
   if (blocks.length > MOST_BLOCKS) refuse(`the chain has more than the limit of ${MOST_BLOCKS} certificates`);
   return blocks.map((block, index) => {
-    try {
-      return new X509Certificate(block);
-    } catch {
-      return refuse(`certificate ${index + 1} of ${blocks.length} is damaged`);
-    }
+    return (
+      tryRead(() => new X509Certificate(block)) ?? refuse(`certificate ${index + 1} of ${blocks.length} is damaged`)
+    );
   });
 }
 

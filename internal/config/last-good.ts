@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import * as v from "valibot";
 import { writeAtomically } from "../base/disk/atomic-write.ts";
-import { reasonOf } from "../base/errors.ts";
+import { reasonOf, tryRead } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Layout } from "./layout.ts";
 
@@ -22,11 +22,7 @@ export class LastGood {
 
   /** A copy that is missing or damaged is no copy. */
   read(): Map<string, string> {
-    try {
-      return new Map(v.parse(textsSchema, JSON.parse(readFileSync(this.#path, "utf8"))));
-    } catch {
-      return new Map();
-    }
+    return tryRead(() => new Map(v.parse(textsSchema, JSON.parse(readFileSync(this.#path, "utf8"))))) ?? new Map();
   }
 
   /** Writes only what differs, and returns whether the disk has it. A full disk must not stop the serving. */

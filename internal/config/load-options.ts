@@ -1,7 +1,7 @@
 import { existsSync, lstatSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import * as v from "valibot";
-import { messageOf, WalnutError } from "../base/errors.ts";
+import { messageOf, tryRead, WalnutError } from "../base/errors.ts";
 import { wordsIn } from "../base/readers/value.ts";
 import { examine } from "../base/validate.ts";
 import { LastGood } from "./last-good.ts";
@@ -44,11 +44,7 @@ function fromText(text: string, { kind }: OptionSpec): unknown {
 
 /** A link that leads nowhere is not the same as having no file. */
 function isLink(path: string): boolean {
-  try {
-    return lstatSync(path).isSymbolicLink();
-  } catch {
-    return false;
-  }
+  return tryRead(() => lstatSync(path).isSymbolicLink()) ?? false;
 }
 
 /** The flags, the environment and walnut.yml of one run of a command. */

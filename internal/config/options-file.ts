@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import * as v from "valibot";
-import { WalnutError } from "../base/errors.ts";
+import { tryRead, WalnutError } from "../base/errors.ts";
 import { isNearMiss } from "../base/text.ts";
 import { keys } from "../base/validate.ts";
 import type { OptionSpec } from "./option-table.ts";
@@ -43,11 +43,7 @@ export class OptionsFile {
   }
 
   works(secrets: Secrets, only?: readonly string[]): boolean {
-    try {
-      return Boolean(this.read(secrets, only));
-    } catch {
-      return false;
-    }
+    return Boolean(tryRead(() => this.read(secrets, only)));
   }
 
   /** Whether the key is there, with a valid value. */

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } 
 import { join, relative, resolve } from "node:path";
 import * as v from "valibot";
 import { flushFolder, writeAtomically } from "../base/disk/atomic-write.ts";
+import { tryRead } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";
 
 const noteSchema = v.object({
@@ -32,11 +33,7 @@ export class ReleaseFolder {
 
   /** Undefined where the note is lost or damaged; the release itself can still be served. */
   note(release: number): ReleaseNote | undefined {
-    try {
-      return v.parse(noteSchema, JSON.parse(readFileSync(`${this.#path(release)}.json`, "utf8")));
-    } catch {
-      return undefined;
-    }
+    return tryRead(() => v.parse(noteSchema, JSON.parse(readFileSync(`${this.#path(release)}.json`, "utf8"))));
   }
 
   /** The `pages` value that serves a release. It is relative, so that the root can move. */

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join, resolve } from "node:path";
 import { MINUTE } from "../base/clock.ts";
-import { messageOf } from "../base/errors.ts";
+import { messageOf, tryRead } from "../base/errors.ts";
 import { FORM_TYPE } from "../base/http/parsed-body.ts";
 import type { DnsOptions } from "../config/acme-options.ts";
 import { askProvider, zoneHolding } from "./api.ts";
@@ -63,11 +63,7 @@ async function request(wanted: PluginRequest): Promise<{ statusCode: number; hea
   const reply = await askProvider(url ?? uri, { method: wanted.method ?? (body ? "POST" : "GET"), headers, body });
   const text = await reply.text();
   const answer = { statusCode: reply.status, headers: reply.headers.toJSON(), body: text };
-  try {
-    return json ? { ...answer, body: JSON.parse(text) } : answer;
-  } catch {
-    return answer;
-  }
+  return tryRead(() => (json ? { ...answer, body: JSON.parse(text) } : answer)) ?? answer;
 }
 
 function quietly<Result>(work: () => Promise<Result>): Promise<Result> {

@@ -1,6 +1,8 @@
 // An rlimit cannot cap a guest's memory, as Bun reserves gigabytes of addresses. So the host watches it in /proc.
+
 import { closeSync, openSync, readFileSync, readSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
+import { tryRead } from "../base/errors.ts";
 import { formatBytes } from "../base/text.ts";
 
 // Threads and mappings cost kernel memory that no figure of the process shows. The runtime's pools grow with the cores.
@@ -31,11 +33,7 @@ export function parseUsage(status: string): Usage {
 }
 
 export function usageOf(pid: number): Usage | undefined {
-  try {
-    return parseUsage(readFileSync(`/proc/${pid}/status`, "latin1"));
-  } catch {
-    return undefined;
-  }
+  return tryRead(() => parseUsage(readFileSync(`/proc/${pid}/status`, "latin1")));
 }
 
 /** Reads no further than the limit, as there may be a million. */

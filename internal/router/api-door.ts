@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { STATUS_CODES } from "node:http";
-import { type ErrorCode, WalnutError } from "../base/errors.ts";
+import { type ErrorCode, tryRead, WalnutError } from "../base/errors.ts";
 import { STREAM_TYPES } from "../base/http/event-stream.ts";
 import { SMALL_JSON_BYTES, scanJson } from "../base/http/json-scan.ts";
 import { checkJson, isJsonType, mediaType, parseJson, readJsonBytes } from "../base/http/request-body.ts";
@@ -27,12 +27,7 @@ const utf8 = new TextDecoder("utf-8", { fatal: true });
 
 function isJson(bytes: Uint8Array): boolean {
   if (bytes.length > SMALL_JSON_BYTES) return isUtf8(bytes) && scanJson(bytes).valid;
-  try {
-    JSON.parse(utf8.decode(bytes));
-    return true;
-  } catch {
-    return false;
-  }
+  return tryRead(() => JSON.parse(utf8.decode(bytes))) !== undefined;
 }
 
 async function isEmpty(body: PackageReply["body"]): Promise<boolean> {

@@ -1,6 +1,8 @@
 // The Linux capabilities that a guest inherits from a server that runs as root, or that may bind low ports.
+
 import { ptr } from "bun:ffi";
 import { readdirSync, readFileSync } from "node:fs";
+import { tryRead } from "../base/errors.ts";
 import { openKernel } from "./kernel.ts";
 
 const PR_SET_NO_NEW_PRIVS = 38;
@@ -10,11 +12,10 @@ const RESTARTED = "restarted";
 /** Whether any thread of this process has one. */
 export function hasCapabilities(): boolean {
   return readdirSync("/proc/self/task").some((thread) => {
-    try {
-      return /^CapPrm:\s+0*[1-9a-f]/m.test(readFileSync(`/proc/self/task/${thread}/status`, "latin1"));
-    } catch {
-      return false; // The thread has ended.
-    }
+    // The thread has ended.
+    return (
+      tryRead(() => /^CapPrm:\s+0*[1-9a-f]/m.test(readFileSync(`/proc/self/task/${thread}/status`, "latin1"))) ?? false
+    );
   });
 }
 

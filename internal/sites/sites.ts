@@ -1,6 +1,6 @@
 import { existsSync, type FSWatcher, watch } from "node:fs";
 import { SECOND } from "../base/clock.ts";
-import { reasonOf, WalnutError } from "../base/errors.ts";
+import { reasonOf, tryRead, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { LastGood } from "../config/last-good.ts";
 import type { Layout } from "../config/layout.ts";
@@ -175,13 +175,9 @@ export class Sites {
 
   /** What is served while a file is broken: its last good text, with today's secrets if it can be read with them. */
   #standIn(found: Found, text: string, served: Site | undefined): Site | undefined {
-    try {
-      const site = readSite(found.name, found, this.#layout, this.#secrets, text);
-      // A new object would count as a change of the site.
-      return Bun.deepEquals(site, served) ? served : site;
-    } catch {
-      return served;
-    }
+    const site = tryRead(() => readSite(found.name, found, this.#layout, this.#secrets, text));
+    // A new object would count as a change of the site.
+    return !site || Bun.deepEquals(site, served) ? served : site;
   }
 
   #save(before: Map<string, Reading>): void {

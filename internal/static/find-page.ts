@@ -1,4 +1,5 @@
 import { isHidden } from "../base/disk/publishable.ts";
+import { tryRead } from "../base/errors.ts";
 import { isMedia } from "../base/http/media-types.ts";
 import { type Source, sourceAt } from "./asset.ts";
 import { inside } from "./disk-file.ts";
@@ -12,13 +13,9 @@ export type Redirect = "add slash" | "drop slash";
 
 /** A URL's path as a name in the site, decoded once. Undefined for what must never be served. */
 export function nameOf(path: string): string | undefined {
-  try {
-    const segments = path.split("/").map(decodeURIComponent);
-    const refused = segments.some((segment) => isHidden(segment) || /[/\\\0]/.test(segment));
-    return refused ? undefined : segments.join("/").replace(/\/{2,}/g, "/");
-  } catch {
-    return undefined;
-  }
+  const segments = tryRead(() => path.split("/").map(decodeURIComponent));
+  if (!segments || segments.some((segment) => isHidden(segment) || /[/\\\0]/.test(segment))) return undefined;
+  return segments.join("/").replace(/\/{2,}/g, "/");
 }
 
 /** macOS saves an accent as a second character, and links are typed with one. */

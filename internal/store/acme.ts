@@ -1,6 +1,6 @@
 import type { Sql } from "./sql.ts";
 
-interface AcmeAccount {
+export interface AcmeAccount {
   key: string;
   /** The key of a rollover whose outcome is not known yet. */
   nextKey: string | null;

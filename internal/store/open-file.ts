@@ -2,7 +2,7 @@ import type { Database } from "bun:sqlite";
 import { renameSync, rmSync, type Stats, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { flushFolder } from "../base/disk/atomic-write.ts";
-import { messageOf } from "../base/errors.ts";
+import { messageOf, tryRead } from "../base/errors.ts";
 import { copyInto, RESCUED } from "./sqlite-file.ts";
 import { DAMAGED, REPAIR_OR_RESTORE, Trouble } from "./trouble.ts";
 
@@ -54,12 +54,8 @@ export class OpenFile {
 
   /** A file that VACUUM has shrunk is still this large. */
   #sizeInUse(): number {
-    try {
-      const select = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size";
-      return Number(this.#db.query(select).values()[0]?.[0]);
-    } catch {
-      return Infinity;
-    }
+    const select = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size";
+    return tryRead(() => Number(this.#db.query(select).values()[0]?.[0])) ?? Infinity;
   }
 
   #rescue(fate: string): Trouble {

@@ -1,8 +1,10 @@
 // What a root knows of its own database, so that one which has lost it is never taken for a new root.
+
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
 import { writeAtomically } from "../base/disk/atomic-write.ts";
+import { tryRead } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Contents } from "./sql.ts";
 import { STANDBY, tryPeek } from "./sqlite-file.ts";
@@ -23,29 +25,21 @@ export interface Past extends Marker {
   unsure?: boolean;
 }
 
-function attempt<Result>(read: () => Result): Result | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
-
 export function writeMarker(layout: Layout, { domain, configuredAt, postgres }: Marker): void {
   const text = `${JSON.stringify({ domain, configuredAt, postgres })}\n`;
-  if (attempt(() => readFileSync(layout.marker, "utf8")) !== text) writeAtomically(layout.marker, text, 0o644);
+  if (tryRead(() => readFileSync(layout.marker, "utf8")) !== text) writeAtomically(layout.marker, text, 0o644);
 }
 
 /** Only setup wrote this page, in the versions that kept no marker. */
 function isWelcomed(layout: Layout, site: string): boolean {
-  const page = attempt(() => readFileSync(join(layout.sites, site, "index.html"), "utf8"));
+  const page = tryRead(() => readFileSync(join(layout.sites, site, "index.html"), "utf8"));
   return page?.includes(`Walnut serves this page from the folder <code>sites/${site}</code>`) ?? false;
 }
 
 /** Those versions made run/ together with a database, and their setup always left a site. */
 function pastWithoutMarker(layout: Layout, sqlite: Contents | undefined): Past | undefined {
   if (!existsSync(layout.run)) return undefined;
-  const sites = (attempt(() => readdirSync(layout.sites)) ?? []).filter((name) => !name.startsWith("."));
+  const sites = (tryRead(() => readdirSync(layout.sites)) ?? []).filter((name) => !name.startsWith("."));
   const domain = sites.find((site) => isWelcomed(layout, site));
   if (domain) return { domain };
   const hasTraces = sites.length > 0 || [STANDBY, "-wal"].some((suffix) => existsSync(layout.database + suffix));
@@ -56,7 +50,7 @@ function pastWithoutMarker(layout: Layout, sqlite: Contents | undefined): Past |
 export function pastOf(layout: Layout): Past | undefined {
   const hasMarker = existsSync(layout.marker);
   if (hasMarker) {
-    const marker = attempt(() => v.parse(markerSchema, JSON.parse(readFileSync(layout.marker, "utf8"))));
+    const marker = tryRead(() => v.parse(markerSchema, JSON.parse(readFileSync(layout.marker, "utf8"))));
     if (!marker || marker.domain) return marker ?? {};
     // The SQLite files of such a root are from before it moved.
     if (marker.postgres) return undefined;

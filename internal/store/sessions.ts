@@ -4,7 +4,7 @@ import type { Sql, Statement } from "./sql.ts";
 /** An ended session is remembered for this long, which must outlast its last access token. */
 const ENDED_SESSION_MEMORY = HOUR;
 
-interface NewSession {
+export interface NewSession {
   id: string;
   subject: string;
   scope: string;

@@ -1,6 +1,6 @@
 import type { Sql } from "./sql.ts";
 
-interface StoredSigningKey {
+export interface StoredSigningKey {
   generation: number;
   /** PKCS #8 PEM. */
   key: string;

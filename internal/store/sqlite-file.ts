@@ -1,7 +1,7 @@
 // Opening walnut.db, and the files beside it.
 import { constants, Database } from "bun:sqlite";
 import { closeSync, existsSync, openSync, renameSync, rmSync, statSync } from "node:fs";
-import { codeOf } from "../base/errors.ts";
+import { codeOf, tryRead } from "../base/errors.ts";
 import { MIGRATIONS, refuseNewer } from "./migrations.ts";
 import type { Contents, Opening } from "./sql.ts";
 
@@ -134,9 +134,5 @@ export function peek(path: string): Contents {
 
 /** Undefined for a file that cannot be read. */
 export function tryPeek(path: string): Contents | undefined {
-  try {
-    return peek(path);
-  } catch {
-    return undefined;
-  }
+  return tryRead(() => peek(path));
 }

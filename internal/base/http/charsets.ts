@@ -1,6 +1,6 @@
 // Senders label their text wrongly, or not at all. These read it as it was most likely meant.
 import { isUtf8 } from "node:buffer";
-import { WalnutError } from "../errors.ts";
+import { tryRead, WalnutError } from "../errors.ts";
 
 export function charsetOf(contentType: string): string | undefined {
   return /;\s*charset\s*=\s*["']?([\w.:-]{1,40})/i.exec(contentType)?.[1];
@@ -14,11 +14,7 @@ export function byteOrderMark([first, second, third]: Uint8Array): string | unde
 
 /** The standard name of a charset, such as windows-1252 for ISO-8859-1. Undefined for one that cannot be decoded. */
 export function knownCharset(label: string): string | undefined {
-  try {
-    return new TextDecoder(label as Bun.Encoding).encoding;
-  } catch {
-    return undefined;
-  }
+  return tryRead(() => new TextDecoder(label as Bun.Encoding).encoding);
 }
 
 /** A reader for text that is said to be in this charset. With none, text that is not UTF-8 is taken for Windows-1252. */

@@ -3,7 +3,7 @@ import { readPattern } from "../../base/readers/host.ts";
 import { orUndefined, tidy } from "../../base/readers/value.ts";
 
 /** One entry of a grant's `fetch.hosts`. */
-interface HostRule {
+export interface HostRule {
   /** A name, `*.` and a name, or an address. */
   host: string;
   protocols: string[];

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { getCACertificates } from "node:tls";
 import { listFolder } from "../../base/archive/archive.ts";
 import { SECOND } from "../../base/clock.ts";
-import { WalnutError } from "../../base/errors.ts";
+import { tryRead, WalnutError } from "../../base/errors.ts";
 import { formatBytes } from "../../base/text.ts";
 import { DOWNLOAD_TIMEOUT } from "./download.ts";
 import { type GitPlace, shownUrl } from "./source.ts";
@@ -36,12 +36,8 @@ function environment(folder: string, url: string, { extraRoots }: Rules): Record
 }
 
 function sizeOf(folder: string): number {
-  try {
-    return listFolder(folder).reduce((sum, { stats }) => sum + stats.size, 0);
-  } catch {
-    // git removes folders as it works; the next look will count.
-    return 0;
-  }
+  // git removes folders as it works; the next look will count.
+  return tryRead(() => listFolder(folder).reduce((sum, { stats }) => sum + stats.size, 0)) ?? 0;
 }
 
 /** Writes one commit as a tar at `path`, and returns its hash. Nothing is checked out, so no hook or filter runs. */

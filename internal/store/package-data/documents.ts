@@ -13,7 +13,7 @@ export interface PositionRange {
   to: Position | undefined;
 }
 
-interface Listed {
+export interface Listed {
   key: string;
   id: string;
   /** Null for a large document, which is read by itself so that a slice stays small. */

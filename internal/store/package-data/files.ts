@@ -74,7 +74,7 @@ export function filesIn(sql: Sql) {
   };
 }
 
-interface FileQuota {
+export interface FileQuota {
   quota: number;
   count: number;
 }

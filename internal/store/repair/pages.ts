@@ -1,5 +1,7 @@
 // A SQLite file as pages, read without SQLite, which gives up at the first bad one. See sqlite.org/fileformat.html.
+
 import { closeSync, existsSync, fstatSync, openSync, readSync } from "node:fs";
+import { tryRead } from "../../base/errors.ts";
 
 const MAGIC = "SQLite format 3\0";
 const DEFAULT_PAGE_SIZE = 4096;
@@ -11,11 +13,8 @@ type Checksum = readonly [number, number];
 /** Undefined past the end of the file, and where the disk fails. */
 function bytesAt(file: number | undefined, position: number, length: number): Buffer | undefined {
   const bytes = Buffer.alloc(length);
-  try {
-    return file !== undefined && readSync(file, bytes, 0, length, position) === length ? bytes : undefined;
-  } catch {
-    return undefined;
-  }
+  const read = file !== undefined && tryRead(() => readSync(file, bytes, 0, length, position));
+  return read === length ? bytes : undefined;
 }
 
 function checksum(bytes: Buffer, bigEndian: boolean, [first, second]: Checksum): Checksum {

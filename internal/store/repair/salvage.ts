@@ -1,5 +1,7 @@
 // Fills a new database with the rows that a damaged file and its standby still give.
+
 import { Database } from "bun:sqlite";
+import { tryRead } from "../../base/errors.ts";
 import { type Row, tablesOf } from "../snapshot.ts";
 import type { SqlValue } from "../sql.ts";
 import { isWholeInStandby } from "../standby.ts";
@@ -31,11 +33,7 @@ export interface Damage {
 }
 
 function isJson(value: SqlValue | undefined): boolean {
-  try {
-    return JSON.parse(String(value)) !== undefined;
-  } catch {
-    return false;
-  }
+  return tryRead(() => JSON.parse(String(value))) !== undefined;
 }
 
 class Table {
