@@ -21,6 +21,16 @@ export const systemClock: Clock = {
   },
 };
 
+/** Waits a bounded time for `work`, which is not stopped. Then it rejects with `late`'s error, if there is one. */
+export function within<Result>(milliseconds: number, work: PromiseLike<Result>, late: () => Error): Promise<Result>;
+export function within(milliseconds: number, work: PromiseLike<unknown>): Promise<unknown>;
+export function within(milliseconds: number, work: PromiseLike<unknown>, late?: () => Error): Promise<unknown> {
+  const { promise, resolve, reject } = Promise.withResolvers();
+  const timer = setTimeout(() => (late ? reject(late()) : resolve(undefined)), milliseconds);
+  work.then(resolve, reject);
+  return promise.finally(() => clearTimeout(timer));
+}
+
 const UNITS: Record<string, number> = { "": SECOND, s: SECOND, m: MINUTE, h: HOUR, d: DAY, w: 7 * DAY, y: 365 * DAY };
 
 export const DURATION = /^(?=.*[1-9])(\d{1,9}(?:\.\d+)?) ?([smhdwy]?)$/;

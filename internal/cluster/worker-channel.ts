@@ -1,4 +1,4 @@
-import { SECOND } from "../base/clock.ts";
+import { SECOND, within } from "../base/clock.ts";
 import type { Link, Peers, Topic } from "./peers.ts";
 
 // A process that is stuck must not hold up the change that it is being told of.
@@ -29,11 +29,9 @@ export class WorkerChannel {
   readonly link: Link = async (topic) => {
     const id = ++this.#lastId;
     const { promise, resolve } = Promise.withResolvers<void>();
-    const timer = setTimeout(resolve, WAIT_FOR_RECEIPT);
     this.#waiting.set(id, resolve);
     this.#send({ topic, id });
-    await promise;
-    clearTimeout(timer);
+    await within(WAIT_FOR_RECEIPT, promise);
     this.#waiting.delete(id);
   };
 

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join, resolve } from "node:path";
-import { MINUTE } from "../base/clock.ts";
+import { MINUTE, within } from "../base/clock.ts";
 import { messageOf, tryRead } from "../base/errors.ts";
 import { FORM_TYPE } from "../base/http/parsed-body.ts";
 import type { DnsOptions } from "../config/acme-options.ts";
@@ -66,14 +66,9 @@ async function request(wanted: PluginRequest): Promise<{ statusCode: number; hea
   return tryRead(() => (json ? { ...answer, body: JSON.parse(text) } : answer)) ?? answer;
 }
 
-function quietly<Result>(work: () => Promise<Result>): Promise<Result> {
-  return new Promise((fulfil, reject) => {
-    const timer = setTimeout(reject, 2 * MINUTE, new Error("the plugin did not answer within two minutes"));
-    insidePlugin
-      .run(true, work)
-      .then(fulfil, reject)
-      .finally(() => clearTimeout(timer));
-  });
+async function quietly<Result>(work: () => Promise<Result>): Promise<Result> {
+  const late = (): Error => new Error("the plugin did not answer within two minutes");
+  return within(2 * MINUTE, insidePlugin.run(true, work), late);
 }
 
 function load(module: string, options: object, root: string): Plugin {

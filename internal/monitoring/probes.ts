@@ -1,4 +1,4 @@
-import { MINUTE, SECOND } from "../base/clock.ts";
+import { MINUTE, SECOND, within } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
 
 const AT_ONCE = 64;
@@ -32,10 +32,8 @@ export class Probes {
     this.#start(probes, ({ at, failure }) => now - at > FRESH_FOR[failure ? "failure" : "success"]);
     const running = this.#running();
     if (running.length === 0) return;
-    const { promise: late, resolve } = Promise.withResolvers<void>();
-    const timer = setTimeout(resolve, running.some(({ at }) => now - at > MINUTE) ? WAIT.first : WAIT.again);
-    await Promise.race([late, Promise.all(running.map((result) => result.running))]);
-    clearTimeout(timer);
+    const wait = running.some(({ at }) => now - at > MINUTE) ? WAIT.first : WAIT.again;
+    await within(wait, Promise.all(running.map((result) => result.running)));
   }
 
   /** Runs every probe anew, and waits for them all. */

@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { MINUTE } from "../clock.ts";
+import { MINUTE, within } from "../clock.ts";
 import { WalnutError } from "../errors.ts";
 import { formatBytes } from "../text.ts";
 import { scanJson } from "./json-scan.ts";
@@ -46,15 +46,8 @@ export function cutShort(): WalnutError {
   return new WalnutError("E_BAD_REQUEST", "the body was cut short");
 }
 
-function inTime(body: Promise<Uint8Array>): Promise<Uint8Array> {
-  const { promise, resolve, reject } = Promise.withResolvers<Uint8Array>();
-  const late = (): void =>
-    reject(
-      new WalnutError("E_REQUEST_TIMEOUT", `the body took longer than the limit of ${BODY_WITHIN / MINUTE} minutes`),
-    );
-  const timer = setTimeout(late, BODY_WITHIN);
-  body.then(resolve, reject);
-  return promise.finally(() => clearTimeout(timer));
+function tooSlow(): WalnutError {
+  return new WalnutError("E_REQUEST_TIMEOUT", `the body took longer than the limit of ${BODY_WITHIN / MINUTE} minutes`);
 }
 
 /** A request's body in few chunks, however the client cut it, so that the work follows the bytes. */
@@ -85,8 +78,8 @@ export async function readBody({ request, bodyLength }: FramedRequest, limit: nu
   if (typeof bodyLength === "number" && bodyLength > limit) throw tooLarge(limit);
   try {
     // The server holds a client to the length that it declared, and this path avoids building a stream.
-    if (typeof bodyLength === "number") return await inTime(request.bytes());
-    return request.body ? await inTime(readStream(gathered(request.body), limit)) : NOTHING;
+    if (typeof bodyLength === "number") return await within(BODY_WITHIN, request.bytes(), tooSlow);
+    return request.body ? await within(BODY_WITHIN, readStream(gathered(request.body), limit), tooSlow) : NOTHING;
   } catch (error) {
     throw error instanceof WalnutError ? error : cutShort();
   }

@@ -1,7 +1,7 @@
 // KeyedMutex a name or URL into an archive on disk that has been vouched for. Nothing here unpacks or installs.
 import { messageOf, WalnutError } from "../../base/errors.ts";
 import type { Options } from "../../config/options.ts";
-import { bareKeyId } from "../../keys/signature.ts";
+import { badSignature, bareKeyId } from "../../keys/signature.ts";
 import type { InstallStore } from "../../store/installs.ts";
 import { downloadFile, ping } from "./download.ts";
 import { archiveFromGit } from "./git.ts";
@@ -32,10 +32,6 @@ export interface Offer {
   place(): Place;
 }
 
-function refusal(message: string): WalnutError {
-  return new WalnutError("E_BAD_SIGNATURE", message);
-}
-
 function plainDigest(digest: string | undefined): string | undefined {
   return digest?.toLowerCase().replace(/^(?:sha256:)?/, "sha256:");
 }
@@ -54,7 +50,7 @@ export async function findOffer(typed: string, terms: Terms, installs: InstallSt
   const keyId = signerOf(entry, entry.signature);
   const pinned = await installs.pinnedKey(source.domain);
   if (!terms.trustKey && pinned && pinned !== keyId) {
-    throw refusal(
+    throw badSignature(
       `the key of ${source.domain} has changed from ${pinned} to ${keyId}; ` +
         `if the publisher confirms that, add --trust-key ${keyId}`,
     );
@@ -67,13 +63,13 @@ export function refuseUnvouched({ name, keyId, place }: Offer, terms: Terms): vo
   const { kind, url } = place();
   const subject = name?.id ?? shownUrl(url);
   if (terms.trustKey && bareKeyId(terms.trustKey) !== keyId) {
-    throw refusal(`${subject} is ${keyId ? `signed by ${keyId}, and ` : ""}not signed by ${terms.trustKey}`);
+    throw badSignature(`${subject} is ${keyId ? `signed by ${keyId}, and ` : ""}not signed by ${terms.trustKey}`);
   }
   if (kind === "git" && terms.digest)
     throw new WalnutError("E_USAGE", "--digest is for archives; for git, add #COMMIT");
   if (keyId || terms.digest || terms.allowUnsigned) return;
   const ways = kind === "git" ? "--allow-unsigned" : "--allow-unsigned or --digest sha256:…";
-  throw refusal(`${subject} is not signed; if you trust it, add ${ways}`);
+  throw badSignature(`${subject} is not signed; if you trust it, add ${ways}`);
 }
 
 /** Writes the archive at `path`, and returns its digest. */
@@ -89,7 +85,7 @@ export async function fetchOffer(
   await downloadFile(place.url, path, bytes);
   const digest = await digestOf(path);
   if (!offer.digest || digest === offer.digest) return digest;
-  throw refusal(
+  throw badSignature(
     `${shownUrl(place.url)} has the digest ${digest}, and should have ${offer.digest}; nothing was changed`,
   );
 }

@@ -1,5 +1,5 @@
 import { SQL } from "bun";
-import { SECOND } from "../../base/clock.ts";
+import { SECOND, within } from "../../base/clock.ts";
 import { codeOf, messageOf, WalnutError } from "../../base/errors.ts";
 
 /** Walnut's advisory locks. The numbers only have to be unlike those of other programs in the database. */
@@ -38,14 +38,10 @@ function unavailable(cause: unknown): WalnutError {
 
 /** A server that is down, or cut off without a word, becomes E_UNAVAILABLE. Its refusals of a statement pass. */
 export async function answered<Result>(query: PromiseLike<Result>): Promise<Result> {
-  const silence = Promise.withResolvers<never>();
-  const timer = setTimeout(() => silence.reject(new Error(`no answer in ${ANSWER_WITHIN / SECOND} s`)), ANSWER_WITHIN);
   try {
-    return await Promise.race([query, silence.promise]);
+    return await within(ANSWER_WITHIN, query, () => new Error(`no answer in ${ANSWER_WITHIN / SECOND} s`));
   } catch (error) {
     const state = sqlStateOf(error);
     throw state === undefined || OUTAGE.test(state) ? unavailable(error) : error;
-  } finally {
-    clearTimeout(timer);
   }
 }
