@@ -1,4 +1,14 @@
-import { ADMIN_PREFIX, type AdminRoute } from "../../internal/admin/route.ts";
+import type { Admin } from "../../internal/admin/admin.ts";
+import { encodeCall } from "../../internal/admin/encode-call.ts";
+import { ADMIN_PREFIX } from "../../internal/admin/route.ts";
+import type {
+  DownloadOperation,
+  Input,
+  InputArgument,
+  Operation,
+  Reply,
+  UploadOperation,
+} from "../../internal/appliance/admin-api.ts";
 import { isErrorCode, WalnutError } from "../../internal/base/errors.ts";
 
 export type Transport = (path: string, init: RequestInit) => Promise<Response>;
@@ -11,8 +21,7 @@ export class AdminClient {
     this.#send = send;
   }
 
-  /** For uploads and streams. `path` is below /api/walnut, and may have a query. */
-  async request(path: string, init: RequestInit = {}): Promise<Response> {
+  async #request(path: string, init: RequestInit): Promise<Response> {
     const reply = await this.#send(`${ADMIN_PREFIX}${path}`, init);
     if (reply.ok) return reply;
     const { error } = Object(await reply.json().catch(() => undefined));
@@ -20,14 +29,32 @@ export class AdminClient {
     throw new WalnutError(isErrorCode(error?.code) ? error.code : "E_UPSTREAM", message);
   }
 
-  /** `input` travels as JSON, or in the query of a GET or DELETE. */
-  async call<Output>(method: AdminRoute["method"], path: string, input: object = {}): Promise<Output> {
-    const fields = Object.entries(input).flatMap(([name, value]): [string, string][] =>
-      value === undefined ? [] : [[name, String(value)]],
-    );
-    const reply = await (method === "GET" || method === "DELETE"
-      ? this.request(`${path}?${new URLSearchParams(fields)}`, { method })
-      : this.request(path, { method, headers: { "content-type": "application/json" }, body: JSON.stringify(input) }));
-    return (await reply.json()) as Output;
+  async call<Name extends Operation>(operation: Name, ...[input]: InputArgument<Name>): Promise<Reply<Name>> {
+    const { method, path, json } = encodeCall(operation, input);
+    const headers = json ? { "content-type": "application/json" } : undefined;
+    return (await (await this.#request(path, { method, headers, body: json })).json()) as Reply<Name>;
   }
+
+  async upload<Name extends UploadOperation>(
+    operation: Name,
+    input: Input<Name>,
+    body: ReadableStream<Uint8Array>,
+  ): Promise<Reply<Name>> {
+    const { method, path } = encodeCall(operation, input, { isUpload: true });
+    const headers = { "content-type": "application/octet-stream" };
+    return (await (await this.#request(path, { method, headers, body })).json()) as Reply<Name>;
+  }
+
+  async download<Name extends DownloadOperation>(
+    operation: Name,
+    ...[input]: InputArgument<Name>
+  ): Promise<ReadableStream<Uint8Array>> {
+    const { method, path } = encodeCall(operation, input);
+    return (await this.#request(path, { method })).body ?? new ReadableStream();
+  }
+}
+
+/** For an admin API in this process. */
+export function clientOf(admin: Admin): AdminClient {
+  return new AdminClient((path, init) => admin.fetch(new Request(`http://walnut${path}`, init), null));
 }

@@ -3,6 +3,7 @@ import { type Argument, InvalidArgumentError, type Option } from "commander";
 import { WalnutError } from "../../internal/base/errors.ts";
 import { orUndefined, readWholeNumber, wordAmong, wordsIn } from "../../internal/base/readers/value.ts";
 import { suggestion } from "../../internal/base/text.ts";
+import { siteNameIn } from "../../internal/config/site-name.ts";
 
 /** Throws a refusal of `domain`, `email` or `agreeTos` again, as a mistake in the flag of that name. */
 export function inFlagWords(error: unknown): never {
@@ -28,4 +29,11 @@ export function withChoices<Taker extends Option | Argument>(taker: Taker, choic
     return word;
   });
   return taker;
+}
+
+/** A site's name for the admin API, from its name or its pasted URL. */
+export function siteName(typed: string): string {
+  const { name, host } = siteNameIn(typed);
+  // The server tells `shop` from `shop.` and `https://shop`.
+  return host.includes(".") ? name : typed;
 }

@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import type { AdminRoute } from "../../internal/admin/route.ts";
 import { adminSocketIn } from "../../internal/admin/socket.ts";
+import type { InputArgument, Operation, Reply } from "../../internal/appliance/admin-api.ts";
 import { otherOwnerOf } from "../../internal/base/disk/ownership.ts";
 import { log } from "../../internal/base/log.ts";
 import { defaultRoot, type Layout, requireRoot } from "../../internal/config/layout.ts";
-import { AdminClient } from "./admin-client.ts";
+import { AdminClient, clientOf } from "./admin-client.ts";
 import { sourcesOf } from "./option-flags.ts";
 import type { CommandMode } from "./stand-in.ts";
 import { ownersSocket } from "./sudo.ts";
@@ -43,9 +43,7 @@ async function lendAdmin<Result>(
   log.errorsOnly();
   const core = await assembleForCommand(sources, mode);
   try {
-    return await use(
-      new AdminClient((path, init) => core.admin.fetch(new Request(`http://walnut${path}`, init), null)),
-    );
+    return await use(clientOf(core.admin));
   } finally {
     await core.lifecycle.stop();
   }
@@ -68,12 +66,11 @@ export function lookAtAdmin<Result>(command: Command, use: (admin: AdminClient) 
 }
 
 /** One call to the admin API. A GET only looks. */
-export function ask<Output>(
+export function ask<Name extends Operation>(
   command: Command,
-  method: AdminRoute["method"],
-  path: string,
-  input?: object,
-): Promise<Output> {
-  if (method === "DELETE") refuseMistypedRoot(command);
-  return (method === "GET" ? lookAtAdmin : withAdmin)(command, (admin) => admin.call<Output>(method, path, input));
+  operation: Name,
+  ...input: InputArgument<Name>
+): Promise<Reply<Name>> {
+  if (operation.startsWith("DELETE ")) refuseMistypedRoot(command);
+  return (operation.startsWith("GET ") ? lookAtAdmin : withAdmin)(command, (admin) => admin.call(operation, ...input));
 }

@@ -3,7 +3,6 @@ import { printable } from "../../internal/base/log.ts";
 import { readEmail } from "../../internal/base/readers/email.ts";
 import { readHostIn } from "../../internal/base/readers/host.ts";
 import { type Reading, Unreadable, visible } from "../../internal/base/readers/value.ts";
-import type { SetupPlan } from "../../internal/setup/routes.ts";
 import type { AdminClient } from "./admin-client.ts";
 import { columns } from "./print.ts";
 
@@ -36,12 +35,12 @@ function mistakeIn(reading: Reading<string>): string | undefined {
 }
 
 /** Asks for what the flags did not give. */
-export async function askAnswers(admin: AdminClient, given: Answers): Promise<Answers> {
+export async function askAnswers(admin: AdminClient, given: Answers): Promise<Answers & { domain: string }> {
   intro("Walnut setup");
   const domain = await answer<string>(
     text({ message: "Domain", placeholder: "example.com", validate: (typed = "") => mistakeIn(readHostIn(typed)) }),
   );
-  const { tls, records, termsOfService } = await admin.call<SetupPlan>("GET", "/setup/plan", { domain });
+  const { tls, records, termsOfService } = await admin.call("GET /setup/plan", { domain });
   const rows = records.map(({ name, state, found }) => [
     name,
     `${STATES[state]} ${state === "elsewhere" ? found.join(", ") : ""}`,

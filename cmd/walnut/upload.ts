@@ -1,4 +1,5 @@
 import { statSync } from "node:fs";
+import type { Input, Reply, UploadOperation } from "../../internal/appliance/admin-api.ts";
 import type { ListOptions } from "../../internal/base/archive/pack.ts";
 import { WalnutError } from "../../internal/base/errors.ts";
 import { formatBytes } from "../../internal/base/text.ts";
@@ -71,12 +72,16 @@ async function progressBar(total: number): Promise<{ advance(count: number): voi
 }
 
 /** Posts the upload, with a progress bar on a terminal. */
-export async function send<Output>(admin: AdminClient, path: string, upload: Upload): Promise<Output> {
+export async function send<Name extends UploadOperation>(
+  admin: AdminClient,
+  operation: Name,
+  input: Input<Name>,
+  upload: Upload,
+): Promise<Reply<Name>> {
   const bar = process.stderr.isTTY ? await progressBar(upload.bytes) : undefined;
   try {
     const body = upload.open((count) => bar?.advance(count));
-    const headers = { "content-type": "application/octet-stream" };
-    return (await (await admin.request(path, { method: "POST", headers, body })).json()) as Output;
+    return await admin.upload(operation, input, body);
   } finally {
     bar?.clear();
   }

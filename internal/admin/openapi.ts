@@ -2,7 +2,6 @@ import { type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
 import * as v from "valibot";
 import { VERSION } from "../base/process/own-binary.ts";
 import { ADMIN_PREFIX, type AdminRoute, takesJson } from "./route.ts";
-import { narrowScopeOf } from "./scopes.ts";
 
 const JSON_TYPE = "application/json";
 const PARAMETER = /:(\w+)/g;
@@ -45,12 +44,11 @@ function inputsOf(route: AdminRoute): object {
 }
 
 function operation(route: AdminRoute): object {
-  const narrow = narrowScopeOf(route);
   return {
     operationId: operationId(route),
     summary: route.summary,
     tags: [route.path.split("/")[1]],
-    security: route.open ? [] : [{ token: ["admin"] }, ...(narrow ? [{ token: [narrow] }] : [])],
+    security: route.open ? [] : [{ token: ["admin"] }, ...(route.scope ? [{ token: [route.scope] }] : [])],
     ...inputsOf(route),
     responses: {
       200: {

@@ -15,37 +15,59 @@ export interface AdminCall {
   clientIp: string;
 }
 
-interface RouteSpec<Input extends v.GenericSchema, Output extends v.GenericSchema> {
-  method: "GET" | "POST" | "PUT" | "DELETE";
+export type Method = "GET" | "POST" | "PUT" | "DELETE";
+
+/** What a client must know of a route. */
+export interface Contract<Verb, Path, Input, Output, Upload, Download> {
+  method: Verb;
   /** Below /api/walnut, with `:name` for a parameter. */
-  path: string;
-  summary: string;
+  path: Path;
   /** The path's parameters, with the JSON body's fields or, where there is no JSON body, the query's. */
   input: Input;
   output: Output;
   /** The media type of a body that `handle` reads by itself. */
-  upload?: string;
+  upload?: Upload;
+  /** The media type of a reply that is not JSON. */
+  download?: Download;
+}
+
+export interface Service<Input extends v.GenericSchema, Output extends v.GenericSchema> {
+  summary: string;
+  /** The kind of limited token that opens this route too. `deploy` is for the site in `:name` alone. */
+  scope?: "deploy" | "metrics";
   /** For routes that touch this machine's files or keys, which no token opens. */
   localOnly?: true;
   /** For health and sign-in, which need no token. */
   open?: true;
-  /** The media type of a reply that is not JSON. */
-  download?: string;
   /** A Response is for what is not one JSON value, such as a stream. */
   handle(input: v.InferOutput<Input>, call: AdminCall): Promise<v.InferOutput<Output> | Response>;
 }
 
 /** One operation of the admin API, as data: it is served, validated and documented from this. */
-export type AdminRoute = RouteSpec<v.GenericSchema, v.GenericSchema>;
+export type AdminRoute = Contract<Method, string, v.GenericSchema, v.GenericSchema, string, string> &
+  Service<v.GenericSchema, v.GenericSchema>;
+
+/** The arguments that call a route, for a feature, which may not import appliance/admin-api.ts. */
+export type CallOf<Route extends AdminRoute> = Route extends unknown
+  ? [operation: `${Route["method"]} ${Route["path"]}`, input: v.InferInput<Route["input"]>]
+  : never;
 
 /** Whether the route's input comes in a JSON body, and not in the query. */
 export function takesJson({ method, upload }: AdminRoute): boolean {
   return !upload && (method === "POST" || method === "PUT");
 }
 
-export function route<Input extends v.GenericSchema, Output extends v.GenericSchema>(
-  spec: RouteSpec<Input, Output>,
-): AdminRoute {
+/** Keeps the contract in the route's type, from which the clients get theirs. */
+export function route<
+  Verb extends Method,
+  Path extends string,
+  Input extends v.GenericSchema,
+  Output extends v.GenericSchema,
+  Upload extends string = never,
+  Download extends string = never,
+>(
+  spec: Contract<Verb, Path, Input, Output, Upload, Download> & Service<Input, Output>,
+): Contract<Verb, Path, Input, Output, Upload, Download> & Service<v.GenericSchema, v.GenericSchema> {
   return { ...spec, handle: async (input, call) => spec.handle(validate(spec.input, input), call) };
 }
 

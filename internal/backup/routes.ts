@@ -1,12 +1,12 @@
 import { resolve } from "node:path";
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { keys } from "../base/validate.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Sites } from "../sites/sites.ts";
 import type { Store } from "../store/store.ts";
 
-export function backupRoutes(layout: Layout, store: Store, sites: Sites): AdminRoute[] {
+export function backupRoutes(layout: Layout, store: Store, sites: Sites) {
   return [
     route({
       method: "GET",

@@ -1,12 +1,12 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { keys } from "../base/validate.ts";
 import { emailAddress, httpUrl } from "../config/fields.ts";
 import { accountStatus, type OwnerAccount } from "./owner-account.ts";
 
 const directory = v.optional(httpUrl);
 
-export function accountRoutes(account: OwnerAccount): AdminRoute[] {
+export function accountRoutes(account: OwnerAccount) {
   return [
     route({
       method: "GET",

@@ -1,16 +1,12 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { keys, oneOf } from "../base/validate.ts";
 import { type CertificateActions, REVOCATION_REASONS } from "./actions.ts";
 import type { Authorities } from "./authorities.ts";
 import type { Certificates } from "./certificates.ts";
 import { certificateStatus } from "./status.ts";
 
-export function certificateRoutes(
-  certificates: Certificates,
-  actions: CertificateActions,
-  authorities: Authorities,
-): AdminRoute[] {
+export function certificateRoutes(certificates: Certificates, actions: CertificateActions, authorities: Authorities) {
   return [
     route({
       method: "GET",

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route, uploadOf } from "../admin/route.ts";
+import { route, uploadOf } from "../admin/route.ts";
 import { log } from "../base/log.ts";
 import { keys } from "../base/validate.ts";
 import { integer, text, toggle } from "../config/fields.ts";
@@ -22,9 +22,6 @@ const kept = v.object({
   ...v.partial(v.object({ time: v.string(), ...size })).entries,
 });
 
-export type Published = v.InferOutput<typeof published>;
-export type RolledBack = v.InferOutput<typeof rolledBack>;
-
 interface Parts {
   releases: Releases;
   addresses: Addresses;
@@ -32,12 +29,13 @@ interface Parts {
   announce(): unknown;
 }
 
-export function releaseRoutes({ releases, addresses, announce }: Parts): AdminRoute[] {
+export function releaseRoutes({ releases, addresses, announce }: Parts) {
   return [
     route({
       method: "GET",
       path: "/sites/:name/releases",
       summary: "List a site's releases, newest first",
+      scope: "deploy",
       input: keys({ name: text }),
       output: v.array(kept),
       handle: async ({ name }) => releases.list(name),
@@ -46,6 +44,7 @@ export function releaseRoutes({ releases, addresses, announce }: Parts): AdminRo
       method: "POST",
       path: "/sites/:name/releases",
       summary: "Publish a tar, tar.gz or zip of static files, making the site if it is new",
+      scope: "deploy",
       upload: "application/octet-stream",
       input: keys({ name: text, unwrap: v.optional(toggle, true) }),
       output: published,
@@ -60,6 +59,7 @@ export function releaseRoutes({ releases, addresses, announce }: Parts): AdminRo
       method: "POST",
       path: "/sites/:name/rollback",
       summary: "Return to what was live before the present release, or to a numbered release",
+      scope: "deploy",
       input: keys({ name: text, release: v.optional(integer(1, 1e9)) }),
       output: rolledBack,
       async handle({ name, release }) {

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { messageOf } from "../base/errors.ts";
 import { keys } from "../base/validate.ts";
 import { folderWarnings } from "../deploy/folder-warnings.ts";
@@ -14,8 +14,6 @@ const findings = v.object({
   /** What works, but is probably not meant. */
   warnings: v.array(v.string()),
 });
-
-export type Findings = v.InferOutput<typeof findings>;
 
 interface Parts {
   sites: Sites;
@@ -40,7 +38,7 @@ async function warningsOf({ source, content }: Site): Promise<string[]> {
   return warnings.map((warning) => `${source}: ${warning}`);
 }
 
-export function checkRoutes({ sites, bundles, problems }: Parts): AdminRoute[] {
+export function checkRoutes({ sites, bundles, problems }: Parts) {
   return [
     route({
       method: "GET",

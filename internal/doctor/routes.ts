@@ -1,9 +1,9 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { keys } from "../base/validate.ts";
 import { type DoctorParts, findingSchema, type Serving } from "./finding.ts";
 
-export function doctorRoutes(parts: DoctorParts, serving: Serving): AdminRoute[] {
+export function doctorRoutes(parts: DoctorParts, serving: Serving) {
   return [
     route({
       method: "GET",

@@ -1,7 +1,7 @@
 import { existsSync, renameSync } from "node:fs";
 import { dirname, join } from "node:path";
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { stageIn } from "../base/disk/staging.ts";
 import { WalnutError } from "../base/errors.ts";
 import { keys } from "../base/validate.ts";
@@ -12,7 +12,7 @@ const place = v.pipe(
   v.regex(/^(?:sites|apps|packages\/(?:pages|rest))\/[^./\0][^/\0]*$/, "must be a folder of sites, apps or packages"),
 );
 
-export function importRoutes(layout: Layout, sitesChanged: () => Promise<void>): AdminRoute[] {
+export function importRoutes(layout: Layout, sitesChanged: () => Promise<void>) {
   return [
     route({
       method: "POST",

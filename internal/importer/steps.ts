@@ -1,22 +1,32 @@
 import { existsSync, readdirSync, readlinkSync, realpathSync } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
 import { parse, stringify } from "yaml";
+import type { CallOf } from "../admin/route.ts";
 import { listFolder, packArchive } from "../base/archive/archive.ts";
 import { formatTime } from "../base/clock.ts";
 import { asOwnerOf } from "../base/disk/ownership.ts";
 import { isInside } from "../base/disk/paths.ts";
 import { WalnutError } from "../base/errors.ts";
 import { wildcardFor } from "../base/net/hostname.ts";
+import type { accountRoutes } from "../certs/account-routes.ts";
+import type { certificateRoutes } from "../certs/routes.ts";
 import type { Layout } from "../config/layout.ts";
 import { isWelcomeSite } from "../setup/welcome-site.ts";
 import type { SiteEntries } from "../sites/read-site.ts";
+import type { siteRoutes } from "../sites/routes.ts";
+import type { secretRoutes } from "../sites/secret-routes.ts";
 import { scanSites } from "../sites/site-scan.ts";
 import { type Copy, type Findings, type FoundSite, readText } from "./findings.ts";
+import type { importRoutes } from "./routes.ts";
+
+type Routes = typeof accountRoutes | typeof certificateRoutes | typeof secretRoutes | typeof siteRoutes;
 
 /** The admin API. Every change goes through it, so the server's user owns what arrives. */
 export interface Destination {
-  call(method: "POST" | "PUT" | "DELETE", path: string, input?: object): Promise<unknown>;
-  request(path: string, init: RequestInit): Promise<Response>;
+  call(...call: CallOf<ReturnType<Routes>[number]>): Promise<unknown>;
+  upload(
+    ...call: [...CallOf<ReturnType<typeof importRoutes>[number]>, body: ReadableStream<Uint8Array>]
+  ): Promise<unknown>;
 }
 
 export interface Step {
@@ -40,8 +50,7 @@ function copier(found: Findings, { from, to }: Copy): (admin: Destination) => Pr
       found.note(path, `this link leads out of its folder, to ${target}; check it in ${to}`);
     }
   }
-  const path = `/import/folder?${new URLSearchParams({ to })}`;
-  return (admin) => admin.request(path, { method: "POST", body: packArchive(items) });
+  return (admin) => admin.upload("POST /import/folder", { to }, packArchive(items));
 }
 
 function folderStep(found: Findings, layout: Layout, copy: Copy): Step {
@@ -76,14 +85,13 @@ function siteStep(found: Findings, layout: Layout, name: string, present: SiteEn
   }
   const settings = { ...earlier, ...site.settings };
   const copy = site.folder && copier(found, site.folder);
-  const path = `/sites/${encodeURIComponent(name)}`;
   async function apply(admin: Destination): Promise<void> {
-    for (const [secret, value] of site.secrets) await admin.call("PUT", `/secrets/${secret}`, { value });
-    if (!hasContent) return void (await admin.call("POST", path, { set: settings }));
-    if (present) await admin.call("DELETE", path);
+    for (const [secret, value] of site.secrets) await admin.call("PUT /secrets/:name", { name: secret, value });
+    if (!hasContent) return void (await admin.call("POST /sites/:name", { name, set: settings }));
+    if (present) await admin.call("DELETE /sites/:name", { name });
     await copy?.(admin);
     if (Object.keys(settings).length > 0)
-      await admin.call("PUT", path, { text: stringify(settings, { lineWidth: 0 }) });
+      await admin.call("PUT /sites/:name", { name, text: stringify(settings, { lineWidth: 0 }) });
   }
   return { kind: "site", name, detail: describe(site), apply };
 }
@@ -120,7 +128,7 @@ export function stepsFor(found: Findings, layout: Layout): Step[] {
         kind: "account",
         name: account.email ?? "ACME",
         detail: `at ${account.directory ?? "the first CA"}`,
-        apply: (admin) => admin.call("POST", "/account/import", account),
+        apply: (admin) => admin.call("POST /account/import", account),
       }),
     ),
     ...found.certificates.map(
@@ -131,7 +139,7 @@ export function stepsFor(found: Findings, layout: Layout): Step[] {
           `valid until ${formatTime(notAfter)}`,
           ...(names[1] ? [`also ${names.slice(1).join(", ")}`] : []),
         ].join("; "),
-        apply: (admin) => admin.call("POST", "/certificates/import", { key, chain, renew: true }),
+        apply: (admin) => admin.call("POST /certificates/import", { key, chain, renew: true }),
       }),
     ),
     ...found.folders.flatMap((copy) => found.attempt(copy.from, () => folderStep(found, layout, copy)) ?? []),

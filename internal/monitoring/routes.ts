@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { WalnutError } from "../base/errors.ts";
 import { keys, oneOf } from "../base/validate.ts";
 import { logLine, type RecentLog } from "./recent-log.ts";
@@ -25,7 +25,7 @@ interface Parts {
   ping(): Promise<unknown>;
 }
 
-export function monitoringRoutes({ traffic, recentLog, status, ping }: Parts): AdminRoute[] {
+export function monitoringRoutes({ traffic, recentLog, status, ping }: Parts) {
   return [
     route({
       method: "GET",
@@ -45,6 +45,7 @@ export function monitoringRoutes({ traffic, recentLog, status, ping }: Parts): A
       method: "GET",
       path: "/metrics",
       summary: "Get metrics for Prometheus",
+      scope: "metrics",
       download: PROMETHEUS,
       input: keys({}),
       output: v.string(),

@@ -1,6 +1,6 @@
 import { statfsSync } from "node:fs";
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { nearestExisting } from "../base/disk/paths.ts";
 import { VERSION } from "../base/process/own-binary.ts";
 import { keys } from "../base/validate.ts";
@@ -82,7 +82,7 @@ export async function readStatus(parts: StatusParts, thorough = false): Promise<
   };
 }
 
-export function statusRoutes(read: () => Promise<Status>): AdminRoute[] {
+export function statusRoutes(read: () => Promise<Status>) {
   return [
     route({
       method: "GET",

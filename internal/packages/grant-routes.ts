@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { WalnutError } from "../base/errors.ts";
 import { suggestion } from "../base/text.ts";
 import { keys, oneOf } from "../base/validate.ts";
@@ -21,7 +21,7 @@ const target = { name: text, id: packageId };
 const grant = v.object({ site: v.string(), packageId: v.string(), allow: capabilities, wants: capabilities });
 const review = v.object({ ...grant.entries, granted: v.boolean(), url: v.string() });
 
-export type GrantReview = v.InferOutput<typeof review>;
+type GrantReview = v.InferOutput<typeof review>;
 
 interface Parts {
   layout: Layout;
@@ -32,7 +32,7 @@ interface Parts {
   announce(): Promise<void>;
 }
 
-export function grantRoutes({ layout, sites, siteFiles, addresses, announce }: Parts): AdminRoute[] {
+export function grantRoutes({ layout, sites, siteFiles, addresses, announce }: Parts) {
   function wantsOf(id: string): CapabilityName[] {
     const folder = join(layout.rest, id);
     if (!existsSync(folder)) throw new WalnutError("E_NOT_FOUND", `${id} is not installed in packages/rest/`);

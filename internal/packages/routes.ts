@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route, uploadOf } from "../admin/route.ts";
+import { route, uploadOf } from "../admin/route.ts";
 import { log } from "../base/log.ts";
 import { keys } from "../base/validate.ts";
 import { text, toggle, urlWith } from "../config/fields.ts";
@@ -53,7 +53,7 @@ function logged(result: Outcome, { dryRun }: { dryRun?: boolean }): Outcome {
   return result;
 }
 
-export function packageRoutes({ catalogue, installer }: Parts): AdminRoute[] {
+export function packageRoutes({ catalogue, installer }: Parts) {
   return [
     route({
       method: "GET",

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { parseDomain } from "../base/readers/host.ts";
@@ -16,7 +16,6 @@ import { requireAcmeConsent } from "./first-run.ts";
 import { writeWelcomeSite } from "./welcome-site.ts";
 
 const changeSchema = v.object({ domain: v.string(), previous: v.string(), dashboard: v.string() });
-export type DomainChange = v.InferOutput<typeof changeSchema>;
 
 interface Parts {
   layout: Layout;
@@ -27,7 +26,7 @@ interface Parts {
   reload(): Promise<void>;
 }
 
-export function domainRoutes({ layout, options, store, sites, addresses, reload }: Parts): AdminRoute[] {
+export function domainRoutes({ layout, options, store, sites, addresses, reload }: Parts) {
   function refuseTakenNames(domain: string): void {
     sites.refresh();
     const taken = [...sites.table.sites.values()].find(({ host }) => reservedNames(domain).includes(host));

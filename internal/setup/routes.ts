@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { keys } from "../base/validate.ts";
 import type { Options } from "../config/options.ts";
 import { checkDns, dnsCheckSchema } from "./dns-check.ts";
@@ -14,13 +14,10 @@ const stateSchema = v.object({
   invitation: v.optional(invitationSchema),
 });
 
-export type SetupState = v.InferOutput<typeof stateSchema>;
-
 const planSchema = v.object({ ...dnsCheckSchema.entries, termsOfService: v.optional(v.string()) });
-export type SetupPlan = v.InferOutput<typeof planSchema>;
 
 /** What `walnut setup` calls. `httpPort` is undefined while the server is down. */
-export function setupRoutes(firstRun: FirstRun, options: Options, httpPort: () => number | undefined): AdminRoute[] {
+export function setupRoutes(firstRun: FirstRun, options: Options, httpPort: () => number | undefined) {
   return [
     route({
       method: "GET",

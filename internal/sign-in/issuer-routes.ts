@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { keys } from "../base/validate.ts";
 import { toggle } from "../config/fields.ts";
 import type { Options } from "../config/options.ts";
@@ -10,15 +10,11 @@ import type { Tokens } from "../tokens/tokens.ts";
 
 const rotationSchema = v.object({ kid: v.string(), earlierKeys: v.number() });
 
-export type Rotation = v.InferOutput<typeof rotationSchema>;
-
 const evictionSchema = v.object({
   revoked: v.number(),
   /** Where the dashboard's codes go, and by which server, for the owner to check. */
   codes: v.optional(v.object({ to: v.string(), through: v.string() })),
 });
-
-export type Eviction = v.InferOutput<typeof evictionSchema>;
 
 interface Parts {
   store: Pick<Store, "signingKeys" | "adminTokens" | "sessions" | "owner">;
@@ -28,7 +24,7 @@ interface Parts {
   changed(): Promise<void>;
 }
 
-export function issuerRoutes({ store, options, tokens, changed }: Parts): AdminRoute[] {
+export function issuerRoutes({ store, options, tokens, changed }: Parts) {
   async function rotate(revokeEarlier: boolean): Promise<void> {
     await rotateSigningKey(store.signingKeys, revokeEarlier);
     await changed();

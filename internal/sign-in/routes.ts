@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { type Method, route } from "../admin/route.ts";
 import { WalnutError } from "../base/errors.ts";
 import { keys, validate } from "../base/validate.ts";
 import type { Store } from "../store/store.ts";
@@ -17,7 +17,7 @@ const userSchema = v.object({
   ids: v.record(v.string(), v.string()),
 });
 
-export type UserSummary = v.InferOutput<typeof userSchema>;
+type UserSummary = v.InferOutput<typeof userSchema>;
 
 interface Parts {
   users: Store["users"];
@@ -30,8 +30,11 @@ function summarise({ subjects, ...user }: StoredUser): UserSummary {
   return { ...user, sites: Object.keys(subjects), ids: Object.fromEntries(ids) };
 }
 
-export function userRoutes({ users, changed }: Parts): AdminRoute[] {
-  function change(spec: Pick<AdminRoute, "method" | "path" | "summary">, apply: typeof users.remove): AdminRoute {
+export function userRoutes({ users, changed }: Parts) {
+  function change<Verb extends Method, Path extends string>(
+    spec: { method: Verb; path: Path; summary: string },
+    apply: typeof users.remove,
+  ) {
     return route({
       ...spec,
       input: keys({ email: v.string() }),

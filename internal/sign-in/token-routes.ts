@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { DAY, HOUR } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { suggestion } from "../base/text.ts";
@@ -32,8 +32,6 @@ const tokenRecord = v.object({
   usedAt: v.nullable(v.number()),
 });
 
-export type TokenRecord = v.InferOutput<typeof tokenRecord>;
-
 interface Parts {
   tokens: Tokens;
   adminTokens: AdminTokens;
@@ -47,7 +45,7 @@ function deployScope(typed: string): Scope {
   return `deploy:${siteNameIn(typed).name}`;
 }
 
-export function tokenRoutes({ tokens, adminTokens, records, sites, addresses }: Parts): AdminRoute[] {
+export function tokenRoutes({ tokens, adminTokens, records, sites, addresses }: Parts) {
   function siteNamed(typed: string): string {
     sites.refresh();
     const name = parseSiteName(typed)?.name;

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { keys } from "../base/validate.ts";
 import { text } from "../config/fields.ts";
 import type { Addresses } from "./addresses.ts";
@@ -20,7 +20,7 @@ const summary = v.object({
 
 const written = v.object({ name: v.string(), file: v.optional(v.string()), text: v.string() });
 
-export type SiteSummary = v.InferOutput<typeof summary>;
+type SiteSummary = v.InferOutput<typeof summary>;
 
 interface Parts {
   sites: Sites;
@@ -39,7 +39,7 @@ function whatIsServed(site: Site | undefined): Pick<SiteSummary, "kind" | "targe
   return site?.content.kind === "folder" ? { kind: "pages", target: site.content.path } : { kind: "none", target: "" };
 }
 
-export function siteRoutes({ sites, siteFiles, addresses, trouble, health, announce }: Parts): AdminRoute[] {
+export function siteRoutes({ sites, siteFiles, addresses, trouble, health, announce }: Parts) {
   async function summaries(): Promise<SiteSummary[]> {
     const errors = (await health.faults([...sites.table.sites.values()])).filter(({ level }) => level === "error");
     const faults = new Map(errors.reverse().map(({ source, cause, next }) => [source, `${source}: ${cause}; ${next}`]));

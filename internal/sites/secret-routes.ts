@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../admin/route.ts";
+import { route } from "../admin/route.ts";
 import { WalnutError } from "../base/errors.ts";
 import { keys } from "../base/validate.ts";
 import { text, toggle } from "../config/fields.ts";
@@ -14,8 +14,6 @@ export const secretName = v.pipe(
 
 const listed = v.object({ name: v.string(), updatedAt: v.string(), usedBy: v.array(v.string()) });
 
-export type ListedSecret = v.InferOutput<typeof listed>;
-
 interface Parts {
   secrets: Store["secrets"];
   /** The files that name each secret. */
@@ -23,7 +21,7 @@ interface Parts {
   reload(): Promise<void>;
 }
 
-export function secretRoutes({ secrets, uses, reload }: Parts): AdminRoute[] {
+export function secretRoutes({ secrets, uses, reload }: Parts) {
   return [
     route({
       method: "GET",

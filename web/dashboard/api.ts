@@ -1,3 +1,5 @@
+import { encodeCall } from "../../internal/admin/encode-call.ts";
+import type { Input, InputArgument, Operation, Reply, UploadOperation } from "../../internal/appliance/admin-api.ts";
 import { endSession, session } from "./session.ts";
 
 export const DOMAIN = location.hostname.replace(/^cloud\./, "");
@@ -26,16 +28,11 @@ export function isOutage(error: unknown): boolean {
   return ["UNREACHABLE", "E_UPSTREAM", "E_UNAVAILABLE"].some((code) => isRefusal(error, code));
 }
 
-/** A tag for paths that escapes what is put in, as a site's name may hold a `#`. */
-export function path(parts: TemplateStringsArray, ...values: string[]): string {
-  return String.raw(parts, ...values.map(encodeURIComponent));
-}
-
 function unreachable(): Refusal {
   return new Refusal("UNREACHABLE", `api.${location.hostname} does not answer`);
 }
 
-function outcome<Reply>(status: number, text: string, token: string | undefined): Reply {
+function outcome<Value>(status: number, text: string, token: string | undefined): Value {
   if (status < 300) return JSON.parse(text);
   // A proxy in front of Walnut answers with a page of its own.
   if (!text.startsWith('{"error"')) throw new Refusal("E_UPSTREAM", `the server answered with status ${status}`);
@@ -44,26 +41,36 @@ function outcome<Reply>(status: number, text: string, token: string | undefined)
   throw new Refusal(code, message);
 }
 
-export async function call<Reply>(method: string, route: string, input?: object): Promise<Reply> {
+export async function call<Name extends Operation>(
+  operation: Name,
+  ...[input]: InputArgument<Name>
+): Promise<Reply<Name>> {
+  const { method, path, json } = encodeCall(operation, input);
   // A stale session must not spoil the sign-in that would replace it.
-  const token = route.startsWith("/login/") ? undefined : session.value?.token;
-  const reply = await fetch(API + route, {
+  const token = path.startsWith("/login/") ? undefined : session.value?.token;
+  const reply = await fetch(API + path, {
     method,
     headers: {
       ...(token && { authorization: `Bearer ${token}` }),
-      ...(input && { "content-type": "application/json" }),
+      ...(json && { "content-type": "application/json" }),
     },
-    body: input && JSON.stringify(input),
+    body: json,
   }).catch(() => Promise.reject(unreachable()));
   return outcome(reply.status, await reply.text(), token);
 }
 
 /** With XMLHttpRequest, because fetch does not tell how much has been sent. */
-export async function upload<Reply>(route: string, body: Blob, onProgress: (share: number) => void): Promise<Reply> {
+export async function upload<Name extends UploadOperation>(
+  operation: Name,
+  input: Input<Name>,
+  body: Blob,
+  onProgress: (share: number) => void,
+): Promise<Reply<Name>> {
+  const { method, path } = encodeCall(operation, input, { isUpload: true });
   const token = session.value?.token;
   const request = new XMLHttpRequest();
   await new Promise((resolve, reject) => {
-    request.open("POST", API + route);
+    request.open(method, API + path);
     request.setRequestHeader("authorization", `Bearer ${token}`);
     request.setRequestHeader("content-type", "application/octet-stream");
     request.upload.onprogress = ({ loaded, total }) => onProgress(loaded / total);

@@ -1,4 +1,5 @@
 import { useEffect, useState } from "preact/hooks";
+import type { InputArgument, Operation, Reply } from "../../internal/appliance/admin-api.ts";
 import { call, messageOf } from "./api.ts";
 import { Signal, useSignal } from "./signal.ts";
 
@@ -36,10 +37,13 @@ export interface Resource<Value> {
 }
 
 /** Keeps reading a route. A failure keeps the last good value. */
-export function useResource<Value>(route: string, every = 5000): Resource<Value> {
-  const [state, setState] = useState<Resource<Value>>({});
-  useRepeat(route, every, async (isCurrent) => {
-    const next = await call<Value>("GET", route).then(
+export function useResource<Name extends Extract<Operation, `GET ${string}`>>(
+  operation: Name,
+  ...[input, every = 5000]: [...InputArgument<Name>, every?: number]
+): Resource<Reply<Name>> {
+  const [state, setState] = useState<Resource<Reply<Name>>>({});
+  useRepeat(JSON.stringify([operation, input]), every as number, async (isCurrent) => {
+    const next = await call(operation, ...([input] as InputArgument<Name>)).then(
       (value) => ({ value, error: undefined }),
       (error: Error) => ({ error }),
     );

@@ -1,6 +1,7 @@
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
-import { call, path } from "./api.ts";
+import type { Status } from "../../internal/monitoring/status.ts";
+import { call } from "./api.ts";
 import { useResource } from "./hooks.ts";
 import { place } from "./location.ts";
 import { Access } from "./pages/access.tsx";
@@ -14,7 +15,6 @@ import { Toast, Trouble } from "./parts/feedback.tsx";
 import { Icon, type IconName } from "./parts/icon.tsx";
 import { Publisher } from "./publish/publisher.tsx";
 import { endSession, session } from "./session.ts";
-import type { Status } from "./shapes.ts";
 import { useSignal } from "./signal.ts";
 
 interface Section {
@@ -56,7 +56,7 @@ function Navigation({ current, status }: { current: Section; status?: Status }):
 }
 
 async function signOut(): Promise<void> {
-  const notice = await call("DELETE", path`/tokens/${session.value?.id ?? ""}`).then(
+  const notice = await call("DELETE /tokens/:id", { id: session.value?.id ?? "" }).then(
     () => "",
     () => 'This browser is signed out, but the server could not be told. "walnut token revoke" ends the session there.',
   );
@@ -65,7 +65,7 @@ async function signOut(): Promise<void> {
 
 export function Shell(): JSX.Element {
   const { section, item } = useSignal(place);
-  const { value: status, error } = useResource<Status>("/status", 3000);
+  const { value: status, error } = useResource("GET /status", undefined, 3000);
   const current = SECTIONS.find(({ id }) => id === section) ?? OVERVIEW;
   const site = current.id === "sites" ? item : undefined;
   useEffect(() => {

@@ -9,12 +9,6 @@ export interface Progress {
   siteUrl?: string;
 }
 
-export interface DnsCheck {
-  domain: string;
-  tls: "acme" | "local" | "off";
-  records: { name: string; state: "here" | "elsewhere" | "missing" | "unknown"; found: string[] }[];
-}
-
 export class Refusal extends Error {
   constructor(
     readonly status: number,

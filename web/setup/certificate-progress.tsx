@@ -1,5 +1,6 @@
 import type { JSX } from "preact";
-import { type DnsCheck, type Progress, usePoll } from "./api.ts";
+import type { DnsCheck } from "../../internal/setup/dns-check.ts";
+import { type Progress, usePoll } from "./api.ts";
 import { DnsRecords } from "./dns-records.tsx";
 
 const STATES = {

@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import type { DnsCheck } from "./api.ts";
+import type { DnsCheck } from "../../internal/setup/dns-check.ts";
 
 const PRIVATE =
   /^(?:10\.|127\.|192\.168\.|169\.254\.|172\.(?:1[6-9]|2\d|3[01])\.|100\.(?:6[4-9]|[7-9]\d|1[01]\d|12[0-7])\.|f[cd]|::1$)/;

@@ -1,7 +1,8 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { tidy } from "../../internal/base/readers/value.ts";
-import { callInit, type DnsCheck, type Progress, Refusal, usePoll } from "./api.ts";
+import type { DnsCheck } from "../../internal/setup/dns-check.ts";
+import { callInit, type Progress, Refusal, usePoll } from "./api.ts";
 import { DnsRecords } from "./dns-records.tsx";
 
 interface Props {

@@ -19,7 +19,7 @@ export function define(command: Command): void {
     .description("show the account at each CA")
     .option("--json", "print JSON")
     .action(async ({ json }: { json?: true }) => {
-      const accounts = await ask<AccountStatus[]>(command, "GET", "/account");
+      const accounts = await ask(command, "GET /account");
       if (json) return printJson(accounts);
       print(...accounts.flatMap((account) => ["", ...describe(account)]).slice(1));
     });
@@ -30,7 +30,7 @@ export function define(command: Command): void {
     .description("change the owner's email address, here and at each CA")
     .option("--agree-tos", "agree to the CA's terms, if that was not done at setup")
     .action(async (email: string, flags: { agreeTos?: true }) => {
-      await ask(command, "PUT", "/account/email", { email, ...flags });
+      await ask(command, "PUT /account/email", { email, ...flags });
       print(`The owner's address is now ${email}.`);
     });
 
@@ -39,7 +39,7 @@ export function define(command: Command): void {
     .description("give the account a new key")
     .option(...WHICH_CA)
     .action(async (flags: { directory?: string }) => {
-      const { directory } = await ask<AccountStatus>(command, "POST", "/account/rollover", flags);
+      const { directory } = await ask(command, "POST /account/rollover", flags);
       print(`The account at ${directory} has a new key.`);
     });
 
@@ -48,7 +48,7 @@ export function define(command: Command): void {
     .description("close the account for good; its certificates stay valid")
     .option(...WHICH_CA)
     .action(async (flags: { directory?: string }) => {
-      const { directory } = await ask<AccountStatus>(command, "POST", "/account/deactivate", flags);
+      const { directory } = await ask(command, "POST /account/deactivate", flags);
       print(`The account at ${directory} is closed. The next order makes a new one.`);
     });
 }

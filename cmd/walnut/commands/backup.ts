@@ -35,8 +35,8 @@ export function define(command: Command): void {
       requireRoot(layout);
       const target = file === "-" ? undefined : backupTarget(layout, file);
       await lookAtAdmin(command, async (admin) => {
-        const leftOut = await admin.call<string[]>("GET", "/backup/left-out");
-        const archive = (await admin.request("/backup")).body ?? new ReadableStream();
+        const leftOut = await admin.call("GET /backup/left-out");
+        const archive = await admin.download("GET /backup");
         if (target) report(file, await saveBackup(archive, target));
         else await pipeline(archive, process.stdout);
         for (const path of leftOut) console.error(`Not in the backup, as it lies outside the root: ${printable(path)}`);

@@ -1,13 +1,13 @@
 import { existsSync, mkdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { Command } from "commander";
+import type { Input } from "../../../internal/appliance/admin-api.ts";
 import { formatTime } from "../../../internal/base/clock.ts";
 import { writeAtomically } from "../../../internal/base/disk/atomic-write.ts";
 import { reasonOf, WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
 import { byCause } from "../../../internal/base/same-cause.ts";
 import { decodeText } from "../../../internal/base/text.ts";
-import type { ImportOutcome } from "../../../internal/certs/actions.ts";
 import type { CertificateStatus } from "../../../internal/certs/status.ts";
 import { ask, withAdmin } from "../local-admin.ts";
 import { sourcesOf } from "../option-flags.ts";
@@ -15,10 +15,6 @@ import { columns, print, printJson } from "../print.ts";
 
 const LARGEST_FILE = 256 * 1024;
 const EXPORTED = { "privkey.pem": 0o600, "cert.pem": 0o644, "chain.pem": 0o644, "fullchain.pem": 0o644 };
-
-function pathOf(name: string, action: string): string {
-  return `/certificates/${encodeURIComponent(name)}/${action}`;
-}
 
 /** A name that has no certificate, for the same cause as an earlier one, only points to that. */
 function rowsOf(list: CertificateStatus[]): string[][] {
@@ -54,14 +50,14 @@ function readPem(path: string): string {
 async function importFiles(command: Command, files: string[], renew: boolean): Promise<void> {
   const text = files.map(readPem).join("\n");
   const input = { key: text, chain: text, renew };
-  const { names, notAfter, warnings } = await ask<ImportOutcome>(command, "POST", "/certificates/import", input);
+  const { names, notAfter, warnings } = await ask(command, "POST /certificates/import", input);
   print(`Imported the certificate for ${names.join(", ")}, valid until ${formatTime(notAfter)}.`);
   if (!renew) print("Walnut does not renew it, and warns you before it expires.");
   for (const warning of warnings) console.error(`walnut: warning: ${printable(warning)}`);
 }
 
 async function exportFiles(command: Command, name: string, folder: string): Promise<void> {
-  const files = await ask<Record<string, unknown>>(command, "GET", pathOf(name, "export"));
+  const files = await ask(command, "GET /certificates/:name/export", { name });
   // The names are never the server's, as under sudo it could have root write anywhere.
   const writes = Object.entries(EXPORTED).map(([file, mode]) => {
     const pem = files[file];
@@ -81,7 +77,7 @@ export function define(command: Command): void {
     .description("list each name's certificate, or why it has none")
     .option("--json", "print JSON")
     .action(async ({ json }: { json?: true }) => {
-      const list = await ask<CertificateStatus[]>(command, "GET", "/certificates");
+      const list = await ask(command, "GET /certificates");
       if (json) return printJson(list);
       print(...columns([["NAME", "STATE", "DETAIL"], ...rowsOf(list)]));
     });
@@ -91,7 +87,7 @@ export function define(command: Command): void {
     .argument("<NAME>", "the host name")
     .description("order a certificate now, whatever the backoff")
     .action(async (name: string) => {
-      const status = await ask<CertificateStatus>(command, "POST", pathOf(name, "renew"));
+      const status = await ask(command, "POST /certificates/:name/renew", { name });
       print(`${status.name}: ${describe(status)}`);
     });
 
@@ -100,8 +96,8 @@ export function define(command: Command): void {
     .argument("<NAME>", "the host name")
     .description("revoke a certificate at its CA, and order another")
     .option("--reason <REASON>", "unspecified, key-compromise, superseded or cessation")
-    .action(async (name: string, flags: { reason?: string }) => {
-      const status = await ask<CertificateStatus>(command, "POST", pathOf(name, "revoke"), flags);
+    .action(async (name: string, flags: Pick<Input<"POST /certificates/:name/revoke">, "reason">) => {
+      const status = await ask(command, "POST /certificates/:name/revoke", { name, ...flags });
       const outcome = status.problem ? `none yet, because ${status.problem}` : describe(status);
       print(`Revoked the certificate of ${status.name}.`, `Replacement: ${outcome}`);
     });
@@ -128,7 +124,7 @@ export function define(command: Command): void {
       const { root } = sourcesOf(command).layout;
       const isNew = !existsSync(root);
       // The CA is made when it is first asked for, and must then be kept.
-      const { pem } = await withAdmin(command, (admin) => admin.call<{ pem: string }>("GET", "/local-ca"));
+      const { pem } = await withAdmin(command, (admin) => admin.call("GET /local-ca"));
       print(...pem.trimEnd().split("\n"));
       if (isNew)
         console.error(`Made a new root at ${printable(root)}, with a new CA. If you meant another, check --root.`);

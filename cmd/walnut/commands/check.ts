@@ -1,5 +1,4 @@
 import type { Command } from "commander";
-import type { Findings } from "../../../internal/doctor/check-routes.ts";
 import { ask } from "../local-admin.ts";
 import { counted, print, printJson } from "../print.ts";
 
@@ -8,7 +7,7 @@ export function define(command: Command): void {
     .description("find mistakes in walnut.yml, site files and packages")
     .option("--json", "print JSON")
     .action(async ({ json }: { json?: true }) => {
-      const findings = await ask<Findings>(command, "GET", "/check");
+      const findings = await ask(command, "GET /check");
       // A server that has not restarted since an upgrade sends no warnings.
       const { sites, problems, warnings = [] } = findings;
       const noted = warnings.map((warning) => `warning: ${warning}`);

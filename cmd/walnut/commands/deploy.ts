@@ -2,10 +2,9 @@ import type { Command } from "commander";
 import { LeftOut } from "../../../internal/base/disk/publishable.ts";
 import { printable } from "../../../internal/base/log.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
-import type { Published } from "../../../internal/deploy/routes.ts";
+import { siteName } from "../flag-values.ts";
 import { counted, print, printJson } from "../print.ts";
 import { addServerOption, withServer } from "../remote-admin.ts";
-import { sitePath } from "../site-path.ts";
 import { prepareUpload, send } from "../upload.ts";
 
 export function define(command: Command): void {
@@ -17,11 +16,11 @@ export function define(command: Command): void {
     .action(async (path: string, { to, json }: { to: string; json?: true }) => {
       const leftOut = new LeftOut();
       const upload = await prepareUpload(path, { skip: leftOut.skip });
-      const releases = `${sitePath(to)}/releases`;
+      const name = siteName(to);
       const result = await withServer(command, async (admin) => {
         // A bad token or site is better learned before the upload than in the middle of it.
-        await admin.call("GET", releases);
-        return send<Published>(admin, `${releases}?unwrap=${!upload.isFolder}`, upload);
+        await admin.call("GET /sites/:name/releases", { name });
+        return send(admin, "POST /sites/:name/releases", { name, unwrap: !upload.isFolder }, upload);
       });
       // An older server sends none.
       const warnings = [...(result.warnings ?? []), ...leftOut.warnings()];

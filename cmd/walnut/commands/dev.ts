@@ -1,10 +1,9 @@
 import type { Command } from "commander";
-import { ADMIN_PREFIX } from "../../../internal/admin/route.ts";
 import { develop, summaryOf } from "../../../internal/appliance/dev.ts";
 import { log } from "../../../internal/base/log.ts";
 import { type DevOptions, projectAt } from "../../../internal/dev/project.ts";
 import { leaveRootFor } from "../../../internal/dev/sudo.ts";
-import type { Findings } from "../../../internal/doctor/check-routes.ts";
+import { clientOf } from "../admin-client.ts";
 import { flagsOf } from "../option-flags.ts";
 import { columns, print } from "../print.ts";
 
@@ -33,8 +32,7 @@ export function define(command: Command): void {
       print("", ...columns([...rows, ...previews.map((url) => ["  Preview", url]), ["  Data", project.root]]), "");
       if (process.platform !== "linux")
         log.warn("packages are NOT confined on this system; run only code that you trust");
-      const findings = await core.admin.fetch(new Request(`http://walnut${ADMIN_PREFIX}/check`), null);
-      const { problems } = (await findings.json()) as Findings;
+      const { problems } = await clientOf(core.admin).call("GET /check");
       // The log has the mistakes in site files already.
       for (const problem of problems) if (!core.sites.problems.includes(problem)) log.warn(problem);
     });

@@ -13,7 +13,7 @@ export function define(command: Command): void {
     .description("check the database, sites, packages, clock, ports, DNS, CA, disk and sandbox")
     .option("--json", "print JSON")
     .action(async ({ json }: { json?: true }) => {
-      const findings = await ask<Finding[]>(command, "GET", "/doctor");
+      const findings = await ask(command, "GET /doctor");
       if (json) printJson(findings);
       else print(...columns(findings.flatMap(rowsOf)));
       if (findings.some(({ status }) => status === "fail")) process.exitCode = 1;

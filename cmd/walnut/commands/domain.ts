@@ -1,7 +1,6 @@
 import type { Command } from "commander";
 import { messageOf, WalnutError } from "../../../internal/base/errors.ts";
 import { parseDomain } from "../../../internal/base/readers/host.ts";
-import type { DomainChange } from "../../../internal/setup/domain-routes.ts";
 import { inFlagWords } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
 import { print } from "../print.ts";
@@ -23,7 +22,7 @@ export function define(command: Command): void {
     .option("--email <ADDRESS>", "your address, for the certificate authority (default: as before)")
     .option("--agree-tos", "accept the certificate authority's terms, if setup did not need them")
     .action(async (domain: string, flags: { email?: string; agreeTos?: true }) => {
-      const change = ask<DomainChange>(command, "PUT", "/domain", { domain, ...flags });
+      const change = ask(command, "PUT /domain", { domain, ...flags });
       const { previous, dashboard } = await change.catch(inFlagWords);
       if (previous === domain) return print(`The primary domain is still ${domain}.`);
       print(

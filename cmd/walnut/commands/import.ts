@@ -3,7 +3,6 @@ import { messageOf } from "../../../internal/base/errors.ts";
 import type { Findings } from "../../../internal/importer/findings.ts";
 import { type Destination, type Step, stepsFor } from "../../../internal/importer/steps.ts";
 import { survey } from "../../../internal/importer/survey.ts";
-import type { SetupState } from "../../../internal/setup/routes.ts";
 import { withAdmin } from "../local-admin.ts";
 import { sourcesOf } from "../option-flags.ts";
 import { columns, print, printJson } from "../print.ts";
@@ -51,7 +50,7 @@ export function define(command: Command): void {
       const items = dryRun
         ? await takeAll(steps)
         : await withAdmin(command, async (admin) => {
-            const { domain } = await admin.call<SetupState>("GET", "/setup");
+            const { domain } = await admin.call("GET /setup");
             const email = found.email ? ` --email ${found.email}` : "";
             next = domain ? 'Next, run "walnut check".' : `Next, run "walnut setup${email}".`;
             return takeAll(steps, admin);

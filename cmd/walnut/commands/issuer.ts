@@ -1,5 +1,4 @@
 import type { Command } from "commander";
-import type { Rotation } from "../../../internal/sign-in/issuer-routes.ts";
 import { ask } from "../local-admin.ts";
 import { counted, print } from "../print.ts";
 
@@ -11,7 +10,7 @@ export function define(command: Command): void {
     .description("sign with a new key from now on; nobody is signed out")
     .option("--revoke", "also refuse every token of the earlier keys, as after a leak")
     .action(async ({ revoke }: { revoke?: true }) => {
-      const { kid, earlierKeys } = await ask<Rotation>(command, "POST", "/issuer/rotate", { revoke });
+      const { kid, earlierKeys } = await ask(command, "POST /issuer/rotate", { revoke });
       print(
         `Tokens are now signed with key ${kid}.`,
         revoke

@@ -3,7 +3,6 @@ import { basename, resolve } from "node:path";
 import type { Command } from "commander";
 import { messageOf, WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
-import type { ListedPackage } from "../../../internal/packages/install/catalogue.ts";
 import type { InstallOptions, Outcome } from "../../../internal/packages/install/installer.ts";
 import { parseSource, unknownSource } from "../../../internal/packages/install/source.ts";
 import type { AdminClient } from "../admin-client.ts";
@@ -27,14 +26,10 @@ function addTerms(command: Command): Command {
     .option("--json", "print JSON");
 }
 
-function packagePath(id: string): string {
-  return `/packages/${encodeURIComponent(id)}`;
-}
-
 async function install(admin: AdminClient, source: string, options: InstallOptions): Promise<Outcome> {
   // A folder that happens to have a package's name must not stand in for its publisher.
   const isFile = existsSync(source) && statSync(source).isFile();
-  if (parseSource(source) && !isFile) return admin.call("POST", "/packages", { source, ...options });
+  if (parseSource(source) && !isFile) return admin.call("POST /packages", { source, ...options });
   if (!existsSync(source)) throw unknownSource(source);
   if (options.digest || options.trustKey)
     throw new WalnutError("E_USAGE", "--digest and --trust-key are for names and URLs");
@@ -42,10 +37,9 @@ async function install(admin: AdminClient, source: string, options: InstallOptio
   // The folder's name travels along, since it may be the package's id.
   const wrapper = basename(resolve(source)).replace(/^\.+/, "");
   const upload = await prepareUpload(source, { as: wrapper, skip: leftOutOf(source) });
-  const query = new URLSearchParams({ force: String(options.force ?? false), dryRun: String(options.dryRun ?? false) });
-  if (options.as) query.set("as", options.as);
-  query.set(upload.isFolder ? "folder" : "file", resolve(source));
-  return send(admin, `/packages/upload?${query}`, upload);
+  const { as, force = false, dryRun = false } = options;
+  const origin = upload.isFolder ? { folder: resolve(source) } : { file: resolve(source) };
+  return send(admin, "POST /packages/upload", { force, dryRun, as: as || undefined, ...origin }, upload);
 }
 
 /** One package's failure does not keep the others from being updated. */
@@ -54,12 +48,12 @@ async function updateAll(admin: AdminClient, options: InstallOptions): Promise<O
     throw new WalnutError("E_USAGE", "--payment-token, --trust-key, --digest and --from are for one package; name it");
   }
   const outcomes: Outcome[] = [];
-  for (const { id, source, keyId } of await admin.call<ListedPackage[]>("GET", "/packages")) {
+  for (const { id, source, keyId } of await admin.call("GET /packages")) {
     if (!source || source === "upload") continue;
     // Leave for one unsigned package must not let a signed one lose its signature.
     const allowUnsigned = options.allowUnsigned && !keyId;
     try {
-      outcomes.push(await admin.call("POST", `${packagePath(id)}/update`, { ...options, allowUnsigned }));
+      outcomes.push(await admin.call("POST /packages/:id/update", { id, ...options, allowUnsigned }));
     } catch (error) {
       console.error(`walnut: ${id}: ${printable(messageOf(error))}`);
       process.exitCode = 1;
@@ -83,7 +77,7 @@ export function defineDistribution(command: Command): void {
     .argument("[ID]", "one package (default: all that came by name or URL)")
     .action(async (id: string | undefined, { json, ...options }: Flags) => {
       const outcomes = await withAdmin(command, async (admin) =>
-        id ? [await admin.call<Outcome>("POST", `${packagePath(id)}/update`, options)] : updateAll(admin, options),
+        id ? [await admin.call("POST /packages/:id/update", { id, ...options })] : updateAll(admin, options),
       );
       if (json) return printJson(outcomes);
       for (const outcome of outcomes) printOutcome(outcome, options.dryRun);
@@ -94,7 +88,7 @@ export function defineDistribution(command: Command): void {
     .command("list")
     .description("list the installed packages")
     .option("--json", "print JSON")
-    .action(async ({ json }: Flags) => (json ? printJson : printList)(await ask(command, "GET", "/packages")));
+    .action(async ({ json }: Flags) => (json ? printJson : printList)(await ask(command, "GET /packages")));
 
   command
     .command("remove")
@@ -103,7 +97,7 @@ export function defineDistribution(command: Command): void {
     .option("--purge", "also delete its documents, files, jobs and keys, on every site")
     .option("--force", "remove a package that was put there by hand")
     .action(async (id: string, options: { purge?: true; force?: true }) =>
-      printRemoval(await ask(command, "DELETE", packagePath(id), options), options.purge),
+      printRemoval(await ask(command, "DELETE /packages/:id", { id, ...options }), options.purge),
     );
 
   addPassphraseOption(command.command("publish").description("sign a package, and add it to a publisher's site"))

@@ -1,25 +1,20 @@
 import type { Command } from "commander";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
-import { CAPABILITIES } from "../../../internal/capabilities/registry.ts";
-import type { GrantReview } from "../../../internal/packages/grant-routes.ts";
-import { words } from "../flag-values.ts";
+import { CAPABILITIES, type CapabilityName } from "../../../internal/capabilities/registry.ts";
+import { siteName, words } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print } from "../print.ts";
-import { sitePath } from "../site-path.ts";
 
 interface Flags {
   site: string;
-  allow?: string[];
+  allow?: CapabilityName[];
   fetchHost?: string[];
   yes?: true;
 }
 
-function pathOf(site: string, id: string): string {
-  return `${sitePath(site)}/grants/${encodeURIComponent(id)}`;
-}
-
-function wantedLines({ packageId, wants, allow }: GrantReview): string[] {
+function wantedLines({ packageId, wants, allow }: Reply<"GET /sites/:name/grants/:id">): string[] {
   if (wants.length === 0) return [`${packageId} asks for no capability.`];
   const rows = wants.map((name) => [
     `  ${name}`,
@@ -48,12 +43,12 @@ export function defineGrants(command: Command): void {
     .option("-y, --yes", "do not ask first")
     .addHelpText("after", "\nExample:\n  walnut package grant hello@example.com --site example.com")
     .action(async (id: string, flags: Flags) => {
-      const path = pathOf(flags.site, id);
-      const before = await ask<GrantReview>(command, "GET", path);
+      const name = siteName(flags.site);
+      const before = await ask(command, "GET /sites/:name/grants/:id", { name, id });
       print(...wantedLines(before), "");
       if (!flags.yes && !flags.allow) await confirmOnTerminal(`Grant it on ${before.site}?`);
       const allow = flags.allow ?? [...before.allow, ...before.wants];
-      const after = await ask<GrantReview>(command, "PUT", path, { allow, hosts: flags.fetchHost });
+      const after = await ask(command, "PUT /sites/:name/grants/:id", { name, id, allow, hosts: flags.fetchHost });
       print(`Granted on ${after.site}, with ${after.allow.join(", ") || "no capability"}.`, `Its API is ${after.url}/`);
       if (after.allow.includes("fetch") && !before.allow.includes("fetch") && !flags.fetchHost) {
         print("fetch reaches only the hosts that the grant lists. Add one with --fetch-host.");
@@ -66,7 +61,7 @@ export function defineGrants(command: Command): void {
     .description("take a package off a site, and keep its data")
     .requiredOption("--site <SITE>", "the site whose file loses the grant")
     .action(async (id: string, { site }: Flags) => {
-      const revoked = await ask<{ site: string }>(command, "DELETE", pathOf(site, id));
+      const revoked = await ask(command, "DELETE /sites/:name/grants/:id", { name: siteName(site), id });
       print(`${revoked.site} no longer serves ${id}. Its data is kept.`);
     });
 }

@@ -1,14 +1,12 @@
 import type { Command } from "commander";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
-import type { Release } from "../../../internal/deploy/releases.ts";
-import type { RolledBack } from "../../../internal/deploy/routes.ts";
-import { wholeNumber } from "../flag-values.ts";
+import { siteName, wholeNumber } from "../flag-values.ts";
 import { lookAtAdmin } from "../local-admin.ts";
 import { columns, counted, print, printJson } from "../print.ts";
 import { addServerOption, withServer } from "../remote-admin.ts";
-import { sitePath } from "../site-path.ts";
 
-function printReleases(releases: Release[]): void {
+function printReleases(releases: Reply<"GET /sites/:name/releases">): void {
   const rows = releases.map(({ release, live, time = "", files = 0, bytes = 0 }) => [
     String(release),
     time.replace(/T(\d\d:\d\d).*/, " $1 UTC"),
@@ -19,7 +17,7 @@ function printReleases(releases: Release[]): void {
   print(...(rows.length > 0 ? columns(rows) : ['The site has no releases; make one with "walnut deploy".']));
 }
 
-function printServed({ url, release, pages }: RolledBack): void {
+function printServed({ url, release, pages }: Reply<"POST /sites/:name/rollback">): void {
   print(`${url} serves ${release === null ? pages : `release ${release}`} again`);
 }
 
@@ -34,9 +32,11 @@ export function define(command: Command): void {
       withServer(
         command,
         async (admin) => {
-          const site = sitePath(host);
-          if (list) (json ? printJson : printReleases)(await admin.call("GET", `${site}/releases`));
-          else (json ? printJson : printServed)(await admin.call("POST", `${site}/rollback`, { release }));
+          const name = siteName(host);
+          // What is not a number goes as typed, for the server to refuse.
+          const input = { name, release: release as number | undefined };
+          if (list) (json ? printJson : printReleases)(await admin.call("GET /sites/:name/releases", { name }));
+          else (json ? printJson : printServed)(await admin.call("POST /sites/:name/rollback", input));
         },
         list && lookAtAdmin,
       ),

@@ -3,14 +3,14 @@ import { WalnutError } from "../../../internal/base/errors.ts";
 import { readStream } from "../../../internal/base/http/request-body.ts";
 import { decodeText } from "../../../internal/base/text.ts";
 import { examine } from "../../../internal/base/validate.ts";
-import { type ListedSecret, MAX_SECRET_LENGTH, secretName } from "../../../internal/sites/secret-routes.ts";
+import { MAX_SECRET_LENGTH, secretName } from "../../../internal/sites/secret-routes.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
 
-function pathOf(name: string): string {
+function checked(name: string): string {
   const { mistake } = examine(secretName, name);
   if (mistake) throw new WalnutError("E_USAGE", mistake.message.replace("the content", "a secret's name"));
-  return `/secrets/${name}`;
+  return name;
 }
 
 async function readValue(name: string): Promise<string> {
@@ -44,7 +44,7 @@ export function define(command: Command): void {
           "give the value on standard input: other users can read a command's arguments",
         );
       }
-      await ask(command, "PUT", pathOf(name), { value: await readValue(name) });
+      await ask(command, "PUT /secrets/:name", { name: checked(name), value: await readValue(name) });
       print(`Stored ${name}. Write secret:${name} where a file needs it.`);
     });
 
@@ -53,7 +53,7 @@ export function define(command: Command): void {
     .description("list the secrets' names, and the files that use them")
     .option("--json", "print JSON")
     .action(async ({ json }: { json?: true }) => {
-      const list = await ask<ListedSecret[]>(command, "GET", "/secrets");
+      const list = await ask(command, "GET /secrets");
       if (json) return printJson(list);
       if (list.length === 0) return print('There are no secrets. Store one with "walnut secret set NAME".');
       const rows = list.map(({ name, updatedAt, usedBy }) => [name, updatedAt.slice(0, 10), usedBy.join(", ")]);
@@ -66,7 +66,7 @@ export function define(command: Command): void {
     .description("remove a secret")
     .option("--force", "even if a file still names it")
     .action(async (name: string, { force }: { force?: true }) => {
-      await ask(command, "DELETE", pathOf(name), { force });
+      await ask(command, "DELETE /secrets/:name", { name: checked(name), force });
       print(`Removed ${name}.`);
     });
 }

@@ -2,7 +2,6 @@ import type { Command } from "commander";
 import { serve } from "../../../internal/appliance/serve.ts";
 import { restartAsOwnerOf } from "../../../internal/base/disk/ownership.ts";
 import { log } from "../../../internal/base/log.ts";
-import type { SetupState } from "../../../internal/setup/routes.ts";
 import { printInvitation } from "../invitation.ts";
 import { ask } from "../local-admin.ts";
 import { sourcesOf } from "../option-flags.ts";
@@ -20,7 +19,7 @@ export function define(command: Command): void {
       if (process.env.SYSTEMD_EXEC_PID === String(process.pid)) {
         return log.info('Walnut needs a domain; run "sudo walnut setup", or add --link for the setup page');
       }
-      const { invitation } = await ask<SetupState>(command, "GET", "/setup");
+      const { invitation } = await ask(command, "GET /setup");
       if (invitation) printInvitation(invitation);
     });
 }

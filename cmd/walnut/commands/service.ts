@@ -5,7 +5,6 @@ import type { Layout } from "../../../internal/config/layout.ts";
 import type { Flags } from "../../../internal/config/load-options.ts";
 import { checkWords, installService, manager, uninstallService } from "../../../internal/service/install.ts";
 import type { Service } from "../../../internal/service/service.ts";
-import type { SetupState } from "../../../internal/setup/routes.ts";
 import { printInvitation } from "../invitation.ts";
 import { ask, isServing } from "../local-admin.ts";
 import { sourcesOf } from "../option-flags.ts";
@@ -52,7 +51,7 @@ export function define(command: Command): void {
         `Walnut is serving ${layout.root} as the user ${user}, and starts at boot. Its log: ${manager.logHint(service)}`,
       );
       print(`Run its commands with sudo${flags.root ? `, and with --root ${layout.root}` : ""}.`);
-      const { invitation } = await ask<SetupState>(command, "GET", "/setup");
+      const { invitation } = await ask(command, "GET /setup");
       if (invitation) printInvitation(invitation);
     });
 

@@ -1,7 +1,5 @@
 import type { Command } from "commander";
 import { WalnutError } from "../../../internal/base/errors.ts";
-import type { Outcome } from "../../../internal/setup/first-run.ts";
-import type { SetupState } from "../../../internal/setup/routes.ts";
 import { inFlagWords } from "../flag-values.ts";
 import { printInvitation } from "../invitation.ts";
 import { lookAtAdmin, withAdmin } from "../local-admin.ts";
@@ -26,7 +24,7 @@ export function define(command: Command): void {
     })
     .action(({ link, ...given }: Answers & { link?: true }) =>
       (link ? lookAtAdmin : withAdmin)(command, async (admin) => {
-        const { domain, running, invitation } = await admin.call<SetupState>("GET", "/setup");
+        const { domain, running, invitation } = await admin.call("GET /setup");
         if (domain) throw new WalnutError("E_ALREADY_CONFIGURED", `this Walnut is already set up for ${domain}`);
         const interactive = process.stdin.isTTY && process.stdout.isTTY;
         if (link || (!given.domain && !interactive)) {
@@ -34,9 +32,11 @@ export function define(command: Command): void {
           if (link) throw new WalnutError("E_UNAVAILABLE", 'the setup page needs the server; run "walnut serve"');
           throw new WalnutError("E_USAGE", "there is no terminal to ask on; give --domain, --email and --agree-tos");
         }
-        const answers = given.domain ? given : await (await import("../setup-prompts.ts")).askAnswers(admin, given);
-        const outcome = await admin.call<Outcome>("POST", "/setup", answers).catch(inFlagWords);
-        const { siteUrl } = await admin.call<SetupState>("GET", "/setup");
+        const answers = given.domain
+          ? { ...given, domain: given.domain }
+          : await (await import("../setup-prompts.ts")).askAnswers(admin, given);
+        const outcome = await admin.call("POST /setup", answers).catch(inFlagWords);
+        const { siteUrl } = await admin.call("GET /setup");
         print(
           `Walnut is set up for ${outcome.domain}.`,
           "",

@@ -1,11 +1,10 @@
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
+import { WalnutError } from "../../../internal/base/errors.ts";
 import { CONTENT_KEYS } from "../../../internal/sites/hosting-schema.ts";
-import type { SiteSummary } from "../../../internal/sites/routes.ts";
-import { wholeNumber, words } from "../flag-values.ts";
+import { siteName, wholeNumber, words } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
-import { sitePath } from "../site-path.ts";
 
 const EXAMPLES = `
 Examples:
@@ -29,7 +28,7 @@ export function define(command: Command): void {
     .description("list the sites")
     .option("--json", "print JSON")
     .action(async ({ json }: { json?: true }) => {
-      const sites = await ask<SiteSummary[]>(command, "GET", "/sites");
+      const sites = await ask(command, "GET /sites");
       if (json) return printJson(sites);
       if (sites.length === 0) return print('There are no sites. Add one with "walnut site add example.com".');
       const rows = sites.map(({ url, kind, target, apis }) => [url, kind, target, apis.join(", ")]);
@@ -48,8 +47,10 @@ export function define(command: Command): void {
     .option("--aliases <HOSTS>", "names that redirect here, with commas between", words)
     .option("--port <PORT>", "serve the site on an extra HTTPS port", wholeNumber)
     .addHelpText("after", EXAMPLES)
-    .action(async (name: string, set: object) => {
-      const { url, kind, target, problem } = await ask<SiteSummary>(command, "POST", sitePath(name), { set });
+    .action(async (name: string, set: Record<string, unknown>) => {
+      const site = await ask(command, "POST /sites/:name", { name: siteName(name), set });
+      if (!site) throw new WalnutError("E_NOT_FOUND", `${name} is not among the sites; see "walnut check"`);
+      const { url, kind, target, problem } = site;
       const verb = { pages: "serves", proxy: "forwards to", app: "runs", redirect: "redirects to", none: "" }[kind];
       print(verb ? `${url} ${verb} ${target}` : `${url} has no pages`, ...(problem ? [problem] : []));
     });
@@ -59,7 +60,7 @@ export function define(command: Command): void {
     .argument("<NAME>", "the site")
     .description("stop serving a site, and set its file and folder aside")
     .action(async (name: string) => {
-      const { keptIn } = await ask<{ keptIn: string }>(command, "DELETE", sitePath(name));
+      const { keptIn } = await ask(command, "DELETE /sites/:name", { name: siteName(name) });
       print(`Removed ${name}. What it had in sites/ is kept in ${keptIn}`);
     });
 }

@@ -28,6 +28,6 @@ export function define(command: Command): void {
     .description("show what is served, and what needs attention")
     .option("--json", "print JSON")
     .action(async ({ json }: { json?: true }) => {
-      (json ? printJson : describe)(await ask<Status>(command, "GET", "/status"));
+      (json ? printJson : describe)(await ask(command, "GET /status"));
     });
 }

@@ -1,8 +1,7 @@
 import type { Command } from "commander";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
 import { formatTime, parseDuration } from "../../../internal/base/clock.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
-import type { Eviction } from "../../../internal/sign-in/issuer-routes.ts";
-import type { TokenRecord } from "../../../internal/sign-in/token-routes.ts";
 import { ask } from "../local-admin.ts";
 import { columns, counted, print, printJson } from "../print.ts";
 
@@ -25,7 +24,7 @@ function when(time: number | null): string {
   return time === null ? "never" : formatTime(time);
 }
 
-function printTokens(tokens: TokenRecord[]): void {
+function printTokens(tokens: Reply<"GET /tokens">): void {
   const rows = tokens.map(({ id, name, scope, usedAt, expiresAt }) => [id, name, scope, when(usedAt), when(expiresAt)]);
   if (rows.length === 0) print("There are no admin tokens.");
   else print(...columns([["ID", "NAME", "SCOPE", "LAST USED", "EXPIRES"], ...rows]));
@@ -47,7 +46,7 @@ export function define(command: Command): void {
         throw new WalnutError("E_USAGE", "give --site and --sub, or --admin, or --deploy HOST, or --metrics");
       }
       if (options.ttl !== undefined) parseDuration(options.ttl);
-      print((await ask<{ token: string }>(command, "POST", "/tokens", options)).token);
+      print((await ask(command, "POST /tokens", options)).token);
     });
 
   command
@@ -55,7 +54,7 @@ export function define(command: Command): void {
     .description("list the admin tokens that still work, dashboard sessions included")
     .option("--json", "print JSON")
     .action(async ({ json }: { json?: true }) => {
-      (json ? printJson : printTokens)(await ask<TokenRecord[]>(command, "GET", "/tokens"));
+      (json ? printJson : printTokens)(await ask(command, "GET /tokens"));
     });
 
   command
@@ -70,7 +69,9 @@ export function define(command: Command): void {
       // A URL would resolve an id such as "." to the route that revokes them all.
       if (id && !/^\w+$/.test(id))
         throw new WalnutError("E_USAGE", 'that is not an id; "walnut token list" shows them');
-      const { revoked, codes } = await ask<Eviction>(command, "DELETE", id ? `/tokens/${id}` : "/tokens", { users });
+      const { revoked, codes }: Reply<"DELETE /tokens"> = await (id
+        ? ask(command, "DELETE /tokens/:id", { id })
+        : ask(command, "DELETE /tokens", { users }));
       print(`Revoked ${counted(revoked, "token")}.`);
       if (all) print("Tokens for sites, and unused links and codes, have ended too.");
       if (users) print("The users of every site are signed out.");

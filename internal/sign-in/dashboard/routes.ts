@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type AdminRoute, route } from "../../admin/route.ts";
+import { route } from "../../admin/route.ts";
 import { DAY } from "../../base/clock.ts";
 import { log } from "../../base/log.ts";
 import { keys } from "../../base/validate.ts";
@@ -19,7 +19,7 @@ interface Parts {
 }
 
 /** How the owner gets into the dashboard. A session is an admin token like any other. */
-export function loginRoutes({ adminTokens, links, codes }: Parts): AdminRoute[] {
+export function loginRoutes({ adminTokens, links, codes }: Parts) {
   async function startSession(by: string, ip: string): Promise<IssuedToken> {
     const session = await adminTokens.issue("dashboard", "admin", SESSION);
     log.info(`signed in to the dashboard by ${by}`, { session: session.id, ip });

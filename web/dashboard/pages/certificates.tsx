@@ -1,11 +1,14 @@
 import type { JSX } from "preact";
-import { call, path } from "../api.ts";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
+import type { Status } from "../../../internal/monitoring/status.ts";
+import { call } from "../api.ts";
 import { day, fromNow } from "../format.ts";
 import { useAction } from "../hooks.ts";
 import { DialogButton } from "../parts/dialog.tsx";
 import { announce, Badge, Failure, type Tone } from "../parts/feedback.tsx";
 import { PageHead, Rows } from "../parts/layout.tsx";
-import type { Certificate, Status } from "../shapes.ts";
+
+type Certificate = Reply<"GET /certificates">[number];
 
 const STATES: Record<Certificate["state"] | "unrenewed", [Tone, string]> = {
   failed: ["bad", "Failed"],
@@ -76,7 +79,7 @@ function Row({ certificate, axis, like }: RowProps): JSX.Element {
   const [tone, words] = STATES[state === "ready" && !isWell(certificate) ? "unrenewed" : state];
   const { busy, failure, run } = useAction();
   async function renew(): Promise<void> {
-    const after = await call<Certificate>("POST", path`/certificates/${name}/renew`, {});
+    const after = await call("POST /certificates/:name/renew", { name });
     // The order may be waiting for the owner to add a DNS record, which the row then shows.
     announce(isWell(after) ? `${name} has a new certificate.` : `${name} has no new certificate yet.`);
   }

@@ -1,9 +1,11 @@
 import type { JSX } from "preact";
 import { useRef, useState } from "preact/hooks";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
 import { call } from "../api.ts";
 import { useRepeat } from "../hooks.ts";
 import { PageHead, Segments } from "../parts/layout.tsx";
-import type { LogLine } from "../shapes.ts";
+
+type LogLine = Reply<"GET /logs">[number];
 
 const KEPT = 1000;
 const LEVELS: [boolean, string][] = [
@@ -18,7 +20,7 @@ function useLogLines(paused: boolean): LogLine[] | undefined {
   const after = useRef(0);
   useRepeat(String(paused), 1000, async (isCurrent) => {
     // The shell reports a server that does not answer.
-    const added = paused ? undefined : await call<LogLine[]>("GET", `/logs?after=${after.current}`).catch(() => {});
+    const added = paused ? undefined : await call("GET /logs", { after: String(after.current) }).catch(() => {});
     if (!added || !isCurrent()) return;
     after.current = added.at(-1)?.id ?? after.current;
     setLines((old) => (old && added.length === 0 ? old : [...added.reverse(), ...(old ?? [])].slice(0, KEPT)));

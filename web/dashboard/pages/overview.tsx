@@ -1,10 +1,14 @@
 import type { JSX } from "preact";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
+import type { Status } from "../../../internal/monitoring/status.ts";
 import { fromNow, size } from "../format.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Card, PageHead } from "../parts/layout.tsx";
 import { TrafficChart } from "../parts/traffic-chart.tsx";
 import { PublishButton } from "../publish/publisher.tsx";
-import type { Certificate, Concern, Status } from "../shapes.ts";
+
+type Certificate = Reply<"GET /certificates">[number];
+type Concern = Reply<"GET /status">["attention"][number];
 
 const PLACES: Record<Concern["area"], string | undefined> = {
   sites: "#/sites",
@@ -60,7 +64,7 @@ function nextRenewal(certificates: Certificate[]): string {
 }
 
 export function Overview({ status }: { status: Status }): JSX.Element {
-  const { domain, version, startedAt, attention, sites, certificates, packages, memory, freeBytes } = status;
+  const { domain = "", version, startedAt, attention, sites, certificates, packages, memory, freeBytes } = status;
   const ready = certificates.filter(({ state }) => state === "ready");
   const granted = sites.flatMap(({ apis }) => apis);
   return (

@@ -1,16 +1,20 @@
 import type { JSX } from "preact";
-import { call, path } from "../api.ts";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
+import type { Status } from "../../../internal/monitoring/status.ts";
+import { call } from "../api.ts";
 import { siteLabel } from "../format.ts";
 import { useResource } from "../hooks.ts";
 import { DialogButton, type Fields } from "../parts/dialog.tsx";
 import { Failure, Loaded } from "../parts/feedback.tsx";
 import { GrantSwitches } from "../parts/grant-switches.tsx";
 import { Card, PageHead, Rows } from "../parts/layout.tsx";
-import type { Grant, InstalledPackage, Status } from "../shapes.ts";
+
+type Grant = Reply<"GET /grants">[number];
+type InstalledPackage = Reply<"GET /packages">[number];
 
 function AddToSite({ id, sites }: { id: string; sites: string[] }): JSX.Element {
   const grant = ({ site = "" }: Fields): Promise<unknown> =>
-    call("PUT", path`/sites/${site}/grants/${id}`, { allow: [] });
+    call("PUT /sites/:name/grants/:id", { name: site, id, allow: [] });
   return (
     <DialogButton label="Add to a site" title={`Add ${id} to a site`} verb="Add" submit={grant}>
       <label>
@@ -59,12 +63,15 @@ function Package({ item, grants, status }: { item: InstalledPackage; grants: Gra
 function withMissing(installed: InstalledPackage[], grants: Grant[]): InstalledPackage[] {
   const missing = new Set(grants.map(({ packageId }) => packageId));
   for (const { id } of installed) missing.delete(id);
-  return [...installed, ...[...missing].map((id) => ({ id, parts: [], sites: [], problem: "It is not installed." }))];
+  return [
+    ...installed,
+    ...[...missing].map((id) => ({ id, parts: [], sites: [], wants: [], problem: "It is not installed." })),
+  ];
 }
 
 export function Packages({ status }: { status: Status }): JSX.Element {
-  const installed = useResource<InstalledPackage[]>("/packages");
-  const granted = useResource<Grant[]>("/grants");
+  const installed = useResource("GET /packages");
+  const granted = useResource("GET /grants");
   function list(items: InstalledPackage[], grants: Grant[]): JSX.Element | JSX.Element[] {
     if (items.length === 0) {
       return (

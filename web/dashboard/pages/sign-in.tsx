@@ -5,7 +5,7 @@ import { useAction, useRepeat } from "../hooks.ts";
 import { onSubmit } from "../parts/dialog.tsx";
 import { Failure, Trouble } from "../parts/feedback.tsx";
 import { Field } from "../parts/field.tsx";
-import { type Session, signInNotice, startSession } from "../session.ts";
+import { signInNotice, startSession } from "../session.ts";
 import { useSignal } from "../signal.ts";
 
 function Doorway({ title, children }: { title: string; children: ComponentChildren }): JSX.Element {
@@ -23,7 +23,7 @@ export function LinkSignIn({ secret, onDone }: { secret: string; onDone(): void 
   const [trouble, setTrouble] = useState<Error>();
   useRepeat(secret, 2000, async () => {
     try {
-      startSession(await call<Session>("POST", "/login/links/redeem", { secret }));
+      startSession(await call("POST /login/links/redeem", { secret }));
     } catch (error) {
       if (isRefusal(error, "UNREACHABLE")) return setTrouble(error);
       signInNotice.value = isRefusal(error, "E_BAD_CODE")
@@ -39,9 +39,11 @@ export function EmailSignIn(): JSX.Element {
   const notice = useSignal(signInNotice);
   const [sentTo, setSentTo] = useState<string>();
   const { busy, failure, run } = useAction();
-  const send = onSubmit(({ email }) => run(() => call("POST", "/login/codes", { email }).then(() => setSentTo(email))));
-  const redeem = onSubmit(({ code }) =>
-    run(() => call<Session>("POST", "/login/codes/redeem", { email: sentTo, code }).then(startSession)),
+  const send = onSubmit(({ email = "" }) =>
+    run(() => call("POST /login/codes", { email }).then(() => setSentTo(email))),
+  );
+  const redeem = onSubmit(({ code = "" }) =>
+    run(() => call("POST /login/codes/redeem", { email: sentTo ?? "", code }).then(startSession)),
   );
   return (
     <Doorway title={`Sign in to ${DOMAIN}`}>

@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { call, path } from "../api.ts";
+import { call } from "../api.ts";
 import { counted, fromNow, siteLabel, size, targetLabel } from "../format.ts";
 import { useResource } from "../hooks.ts";
 import { DialogButton } from "../parts/dialog.tsx";
@@ -7,13 +7,12 @@ import { announce, Badge, Loaded } from "../parts/feedback.tsx";
 import { Card, PageHead, Rows } from "../parts/layout.tsx";
 import { SiteEditor } from "../parts/site-editor.tsx";
 import { PublishButton } from "../publish/publisher.tsx";
-import type { ListedSite, Release } from "../shapes.ts";
 
 function Releases({ name }: { name: string }): JSX.Element | null {
-  const { value: releases } = useResource<Release[]>(path`/sites/${name}/releases`);
+  const { value: releases } = useResource("GET /sites/:name/releases", { name });
   if (!releases?.length) return null;
   async function restore(release: number): Promise<void> {
-    await call("POST", path`/sites/${name}/rollback`, { release });
+    await call("POST /sites/:name/rollback", { name, release });
     announce(`Release ${release} is live.`);
   }
   return (
@@ -41,7 +40,7 @@ function Releases({ name }: { name: string }): JSX.Element | null {
 
 function Removal({ name }: { name: string }): JSX.Element {
   async function remove(): Promise<void> {
-    const { keptIn } = await call<{ keptIn: string }>("DELETE", path`/sites/${name}`);
+    const { keptIn } = await call("DELETE /sites/:name", { name });
     location.hash = "#/sites";
     announce(`${siteLabel(name)} is removed. What it had is in ${keptIn}.`);
   }
@@ -53,8 +52,8 @@ function Removal({ name }: { name: string }): JSX.Element {
 }
 
 export function Site({ name }: { name: string }): JSX.Element {
-  const file = useResource<{ text: string }>(path`/sites/${name}`);
-  const { url, target, problem } = useResource<ListedSite[]>("/sites").value?.find((site) => site.name === name) ?? {};
+  const file = useResource("GET /sites/:name", { name });
+  const { url, target, problem } = useResource("GET /sites").value?.find((site) => site.name === name) ?? {};
   const tools = url && (
     <>
       {!name.startsWith("*") && (

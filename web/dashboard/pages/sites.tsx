@@ -1,6 +1,7 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { call, DOMAIN, isRefusal, path } from "../api.ts";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
+import { call, DOMAIN, isRefusal } from "../api.ts";
 import { counted, siteLabel, targetLabel } from "../format.ts";
 import { useResource } from "../hooks.ts";
 import { siteLink } from "../location.ts";
@@ -10,7 +11,8 @@ import { Field } from "../parts/field.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { PageHead, Rows } from "../parts/layout.tsx";
 import { PublishButton } from "../publish/publisher.tsx";
-import type { ListedSite } from "../shapes.ts";
+
+type ListedSite = Reply<"GET /sites">[number];
 
 const KINDS = {
   proxy: { words: "Forward to a program", label: "Its address", example: "http://127.0.0.1:3000" },
@@ -29,14 +31,13 @@ const SERVES: Record<string, string> = {
 function AddSite(): JSX.Element {
   const [kind, setKind] = useState<keyof typeof KINDS>("proxy");
   async function add({ name = "", target = "" }: Fields): Promise<void> {
-    const route = path`/sites/${name.trim()}`;
-    const taken = await call("GET", route).then(
+    const taken = await call("GET /sites/:name", { name: name.trim() }).then(
       () => true,
       (error) => (isRefusal(error, "E_NOT_FOUND") ? false : Promise.reject(error)),
     );
     if (taken) throw new Error(`${name} is a site already; open it in the list to change it`);
     const text = `${kind}: ${JSON.stringify(target.trim())}\n`;
-    const { name: added } = await call<{ name: string }>("PUT", route, { text });
+    const { name: added } = await call("PUT /sites/:name", { name: name.trim(), text });
     location.hash = siteLink(added);
   }
   return (
@@ -74,7 +75,7 @@ function Row({ site: { name, kind, target, apis, problem } }: { site: ListedSite
 }
 
 export function Sites(): JSX.Element {
-  const sites = useResource<ListedSite[]>("/sites");
+  const sites = useResource("GET /sites");
   const tools = (
     <>
       <AddSite />

@@ -1,30 +1,34 @@
 import type { JSX } from "preact";
 import { useEffect, useState } from "preact/hooks";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
 import { capabilitySummaries } from "../../../internal/capabilities/registry.ts" with { type: "macro" };
-import { call, path } from "../api.ts";
+import type { CapabilityName } from "../../../internal/capabilities/registry.ts";
+import { call } from "../api.ts";
 import { siteLabel, size } from "../format.ts";
 import { useAction } from "../hooks.ts";
 import { siteLink } from "../location.ts";
-import type { Grant, PackageProcess } from "../shapes.ts";
 import { DialogButton } from "./dialog.tsx";
 import { announce, Badge, Failure } from "./feedback.tsx";
+
+type Grant = Reply<"GET /grants">[number];
+type PackageProcess = Reply<"GET /status">["packages"][number];
 
 const CAPABILITIES = capabilitySummaries();
 
 export function GrantSwitches({ grant, process }: { grant: Grant; process?: PackageProcess }): JSX.Element {
   const { site, packageId, wants } = grant;
-  const route = path`/sites/${site}/grants/${packageId}`;
+  const target = { name: site, id: packageId };
   // The switch moves at once, and goes back if the server refuses.
-  const [pending, setPending] = useState<string[]>();
+  const [pending, setPending] = useState<CapabilityName[]>();
   const { busy, failure, run } = useAction();
   useEffect(() => void (busy || setPending(undefined)), [grant]);
   const allow = (!failure && pending) || grant.allow;
 
-  async function flip(name: string): Promise<void> {
+  async function flip(name: CapabilityName): Promise<void> {
     const on = !allow.includes(name);
     const next = on ? [...allow, name] : allow.filter((other) => other !== name);
     setPending(next);
-    await call("PUT", route, { allow: next });
+    await call("PUT /sites/:name/grants/:id", { ...target, allow: next });
     announce(`${name} is ${on ? "on" : "off"} for ${packageId} on ${siteLabel(site)}.`);
   }
 
@@ -41,7 +45,7 @@ export function GrantSwitches({ grant, process }: { grant: Grant; process?: Pack
           title={`Take ${packageId} off ${siteLabel(site)}?`}
           verb="Remove"
           danger
-          submit={() => call("DELETE", route)}
+          submit={() => call("DELETE /sites/:name/grants/:id", target)}
         >
           <p>Its API there stops at once, and its settings leave the site file. Its data is kept.</p>
         </DialogButton>

@@ -1,20 +1,22 @@
 import type { JSX } from "preact";
-import { call, path } from "../api.ts";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
+import { call } from "../api.ts";
 import { fromNow } from "../format.ts";
 import { useResource } from "../hooks.ts";
-import type { Secret } from "../shapes.ts";
 import { DialogButton, type Fields } from "./dialog.tsx";
 import { announce, Loaded } from "./feedback.tsx";
 import { Field } from "./field.tsx";
 import { Card, Rows } from "./layout.tsx";
 
+type Secret = Reply<"GET /secrets">[number];
+
 async function store({ name = "", value = "" }: Fields): Promise<void> {
-  await call("PUT", path`/secrets/${name.trim()}`, { value });
+  await call("PUT /secrets/:name", { name: name.trim(), value });
   announce(`${name} is stored, and in effect.`);
 }
 
 function Row({ secret: { name, updatedAt, usedBy } }: { secret: Secret }): JSX.Element {
-  const remove = (): Promise<unknown> => call("DELETE", path`/secrets/${name}`);
+  const remove = (): Promise<unknown> => call("DELETE /secrets/:name", { name });
   return (
     <li>
       <span class="grow">
@@ -33,7 +35,7 @@ function Row({ secret: { name, updatedAt, usedBy } }: { secret: Secret }): JSX.E
 }
 
 export function Secrets(): JSX.Element {
-  const secrets = useResource<Secret[]>("/secrets");
+  const secrets = useResource("GET /secrets");
   const set = (
     <DialogButton label="Set a secret" title="Set a secret" verb="Store" submit={store}>
       <Field label="Name" name="name" placeholder="stripe-key" hint="A name that exists gets the new value." />

@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { call, isOutage, messageOf, path } from "../api.ts";
+import { call, isOutage, messageOf } from "../api.ts";
 import { useAction } from "../hooks.ts";
 import { onSubmit } from "./dialog.tsx";
 import { announce, Failure } from "./feedback.tsx";
@@ -30,7 +30,7 @@ function useVerdict(name: string, text: string | undefined): string | undefined 
     if (text === undefined) return;
     let current = true;
     const timer = setTimeout(async () => {
-      const mistake = await call("PUT", path`/sites/${name}`, { text, dryRun: true }).then(
+      const mistake = await call("PUT /sites/:name", { name, text, dryRun: true }).then(
         () => "",
         (error) => (isOutage(error) ? undefined : messageOf(error)),
       );
@@ -68,7 +68,7 @@ export function SiteEditor({ name, saved }: { name: string; saved: string }): JS
 
   async function save(): Promise<void> {
     lastSent.current = text;
-    await call("PUT", path`/sites/${name}`, { text });
+    await call("PUT /sites/:name", { name, text });
     announce("Saved, and in effect.");
   }
 

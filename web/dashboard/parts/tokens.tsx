@@ -1,14 +1,16 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { call, DOMAIN, path } from "../api.ts";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
+import { call, DOMAIN } from "../api.ts";
 import { fromNow, siteLabel } from "../format.ts";
 import { useAction, useResource } from "../hooks.ts";
 import { session } from "../session.ts";
-import type { AdminToken } from "../shapes.ts";
 import { Dialog, DialogButton, type Fields } from "./dialog.tsx";
 import { Badge, Failure, Loaded } from "./feedback.tsx";
 import { Field } from "./field.tsx";
 import { Card, Rows } from "./layout.tsx";
+
+type AdminToken = Reply<"GET /tokens">[number];
 
 function powers(scope: string): string {
   if (scope.startsWith("deploy:")) return `Deploys ${siteLabel(scope.slice("deploy:".length))}`;
@@ -40,7 +42,7 @@ function NewToken(): JSX.Element {
   const [kind, setKind] = useState("deploy");
   const [token, setToken] = useState<string>();
   async function make({ sub, site, ttl }: Fields): Promise<void> {
-    setToken((await call<{ token: string }>("POST", "/tokens", { sub, ttl, [kind]: site?.trim() ?? true })).token);
+    setToken((await call("POST /tokens", { sub, ttl, [kind]: site?.trim() ?? true })).token);
   }
   return (
     <>
@@ -81,7 +83,7 @@ function Row({ token: { id, name, scope, usedAt, expiresAt } }: { token: AdminTo
         </span>
       </span>
       {!own && (
-        <DialogButton title={`Revoke ${name}?`} verb="Revoke" danger submit={() => call("DELETE", path`/tokens/${id}`)}>
+        <DialogButton title={`Revoke ${name}?`} verb="Revoke" danger submit={() => call("DELETE /tokens/:id", { id })}>
           <p>Whatever uses this token is refused from now on.</p>
         </DialogButton>
       )}
@@ -90,7 +92,7 @@ function Row({ token: { id, name, scope, usedAt, expiresAt } }: { token: AdminTo
 }
 
 export function Tokens(): JSX.Element {
-  const tokens = useResource<AdminToken[]>("/tokens");
+  const tokens = useResource("GET /tokens");
   return (
     <Card title="Admin tokens" note="Each dashboard session is one too." tools={<NewToken />}>
       <Loaded resource={tokens}>

@@ -1,12 +1,16 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
+import type { Input, Reply } from "../../../internal/appliance/admin-api.ts";
 import { counted } from "../format.ts";
 import { useResource } from "../hooks.ts";
-import type { TrafficHistory, TrafficPoint } from "../shapes.ts";
 import { Loaded } from "./feedback.tsx";
 import { Card, Segments } from "./layout.tsx";
 
-const RANGES: [string, string][] = [
+type Range = Input<"GET /traffic">["range"];
+type TrafficHistory = Reply<"GET /traffic">;
+type TrafficPoint = TrafficHistory["points"][number];
+
+const RANGES: [Range, string][] = [
   ["hour", "Hour"],
   ["day", "Day"],
   ["week", "Week"],
@@ -67,8 +71,8 @@ function Plot({ step, points }: TrafficHistory): JSX.Element {
 }
 
 export function TrafficChart(): JSX.Element {
-  const [range, setRange] = useState("hour");
-  const history = useResource<TrafficHistory>(`/traffic?range=${range}`);
+  const [range, setRange] = useState<Range>("hour");
+  const history = useResource("GET /traffic", { range });
   return (
     <Card title="Traffic" tools={<Segments label="Period" options={RANGES} value={range} onChange={setRange} />}>
       <Loaded resource={history}>{(value) => <Plot key={value.step} {...value} />}</Loaded>

@@ -1,18 +1,20 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { call, path } from "../api.ts";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
+import { call } from "../api.ts";
 import { useAction, useResource } from "../hooks.ts";
-import type { User } from "../shapes.ts";
 import { DialogButton } from "./dialog.tsx";
 import { Badge, Failure, Loaded } from "./feedback.tsx";
 import { Card, Rows } from "./layout.tsx";
+
+type User = Reply<"GET /users">[number];
 
 const SHOWN = 20;
 
 function Row({ user: { email, disabled } }: { user: User }): JSX.Element {
   const { busy, failure, run } = useAction();
-  const route = path`/users/${email}`;
-  const flip = (): Promise<unknown> => call("POST", `${route}/${disabled ? "enable" : "disable"}`, {});
+  const flip = (): Promise<unknown> =>
+    call(disabled ? "POST /users/:email/enable" : "POST /users/:email/disable", { email });
   return (
     <li class="user">
       <div class="grow">
@@ -22,7 +24,12 @@ function Row({ user: { email, disabled } }: { user: User }): JSX.Element {
       <button type="button" class="plain" disabled={busy} onClick={() => run(flip)}>
         {disabled ? "Enable" : "Disable"}
       </button>
-      <DialogButton title={`Remove ${email}?`} verb="Remove" danger submit={() => call("DELETE", route)}>
+      <DialogButton
+        title={`Remove ${email}?`}
+        verb="Remove"
+        danger
+        submit={() => call("DELETE /users/:email", { email })}
+      >
         <p>They are signed out, and can sign up again. To keep them out, disable them instead.</p>
       </DialogButton>
     </li>
@@ -30,7 +37,7 @@ function Row({ user: { email, disabled } }: { user: User }): JSX.Element {
 }
 
 export function Users(): JSX.Element {
-  const users = useResource<User[]>("/users", 30_000);
+  const users = useResource("GET /users", undefined, 30_000);
   const [search, setSearch] = useState("");
   const count = users.value?.length ?? 0;
   return (

@@ -1,14 +1,16 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useState } from "preact/hooks";
-import { DOMAIN, path, upload } from "../api.ts";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
+import { DOMAIN, upload } from "../api.ts";
 import { counted, siteLabel, size } from "../format.ts";
 import { useAction } from "../hooks.ts";
 import { Dialog, onSubmit } from "../parts/dialog.tsx";
 import { Failure } from "../parts/feedback.tsx";
 import { Field } from "../parts/field.tsx";
 import { Icon } from "../parts/icon.tsx";
-import type { Published } from "../shapes.ts";
 import { archiveOf, type PickedFiles, pickedFiles, zipOf } from "./picked-files.ts";
+
+type Published = Reply<"POST /sites/:name/releases">;
 
 function Summary({ picked }: { picked: PickedFiles | undefined }): JSX.Element {
   if (!picked) return <p>Drop a folder, a zip or a tar.gz here.</p>;
@@ -97,8 +99,8 @@ export function PublishDialog({ offered, sites, suggested = "", onClose }: Props
   async function publish(chosen: PickedFiles): Promise<void> {
     const archive = archiveOf(chosen);
     // An archive may wrap the site in a folder; a dropped folder is the site as it stands.
-    const route = path`/sites/${site.trim()}/releases?unwrap=${String(archive !== undefined)}`;
-    await upload<Published>(route, archive ?? (await zipOf(chosen)), setSent)
+    const input = { name: site.trim(), unwrap: archive !== undefined };
+    await upload("POST /sites/:name/releases", input, archive ?? (await zipOf(chosen)), setSent)
       .then((reply) => setPublished({ ...reply, warnings: [...reply.warnings, ...chosen.leftOut.warnings()] }))
       .finally(() => setSent(undefined));
   }

@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useState } from "preact/hooks";
+import type { Status } from "../../../internal/monitoring/status.ts";
 import { Icon } from "../parts/icon.tsx";
-import type { Status } from "../shapes.ts";
 import { Signal, useSignal } from "../signal.ts";
 import { droppedFiles, type PickedFiles } from "./picked-files.ts";
 import { PublishDialog } from "./publish-dialog.tsx";
