@@ -1,14 +1,7 @@
 import type { Admin } from "../../internal/admin/admin.ts";
 import { encodeCall } from "../../internal/admin/encode-call.ts";
 import { ADMIN_PREFIX } from "../../internal/admin/route.ts";
-import type {
-  DownloadOperation,
-  Input,
-  InputArgument,
-  Operation,
-  Reply,
-  UploadOperation,
-} from "../../internal/appliance/admin-api.ts";
+import type * as Api from "../../internal/appliance/admin-api.ts";
 import { isErrorCode, WalnutError } from "../../internal/base/errors.ts";
 
 export type Transport = (path: string, init: RequestInit) => Promise<Response>;
@@ -29,27 +22,27 @@ export class AdminClient {
     throw new WalnutError(isErrorCode(error?.code) ? error.code : "E_UPSTREAM", message);
   }
 
-  async call<Name extends Operation>(operation: Name, ...[input]: InputArgument<Name>): Promise<Reply<Name>> {
+  async call<Name extends Api.Operation>(
+    operation: Name,
+    ...[input]: Api.InputArgument<Name>
+  ): Promise<Api.Reply<Name>> {
     const { method, path, json } = encodeCall(operation, input);
     const headers = json ? { "content-type": "application/json" } : undefined;
-    return (await (await this.#request(path, { method, headers, body: json })).json()) as Reply<Name>;
+    return (await (await this.#request(path, { method, headers, body: json })).json()) as Api.Reply<Name>;
   }
 
-  async upload<Name extends UploadOperation>(
+  async upload<Name extends Api.UploadOperation>(
     operation: Name,
-    input: Input<Name>,
+    input: Api.Input<Name>,
     body: ReadableStream<Uint8Array>,
-  ): Promise<Reply<Name>> {
+  ): Promise<Api.Reply<Name>> {
     const { method, path } = encodeCall(operation, input, { isUpload: true });
     const headers = { "content-type": "application/octet-stream" };
-    return (await (await this.#request(path, { method, headers, body })).json()) as Reply<Name>;
+    return (await (await this.#request(path, { method, headers, body })).json()) as Api.Reply<Name>;
   }
 
-  async download<Name extends DownloadOperation>(
-    operation: Name,
-    ...[input]: InputArgument<Name>
-  ): Promise<ReadableStream<Uint8Array>> {
-    const { method, path } = encodeCall(operation, input);
+  async download(operation: Api.DownloadOperation): Promise<ReadableStream<Uint8Array>> {
+    const { method, path } = encodeCall(operation);
     return (await this.#request(path, { method })).body ?? new ReadableStream();
   }
 }

@@ -1,4 +1,5 @@
 import { cancel, confirm, intro, isCancel, note, outro, text } from "@clack/prompts";
+import type { Input } from "../../internal/appliance/admin-api.ts";
 import { printable } from "../../internal/base/log.ts";
 import { readEmail } from "../../internal/base/readers/email.ts";
 import { readHostIn } from "../../internal/base/readers/host.ts";
@@ -6,12 +7,7 @@ import { type Reading, Unreadable, visible } from "../../internal/base/readers/v
 import type { AdminClient } from "./admin-client.ts";
 import { columns } from "./print.ts";
 
-export interface Answers {
-  domain?: string;
-  email?: string;
-  agreeTos?: boolean;
-  staging?: boolean;
-}
+export type Answers = Partial<Input<"POST /setup">> & { email?: string; agreeTos?: boolean };
 
 const STATES = {
   here: "points here",
@@ -35,7 +31,7 @@ function mistakeIn(reading: Reading<string>): string | undefined {
 }
 
 /** Asks for what the flags did not give. */
-export async function askAnswers(admin: AdminClient, given: Answers): Promise<Answers & { domain: string }> {
+export async function askAnswers(admin: AdminClient, given: Answers): Promise<Input<"POST /setup">> {
   intro("Walnut setup");
   const domain = await answer<string>(
     text({ message: "Domain", placeholder: "example.com", validate: (typed = "") => mistakeIn(readHostIn(typed)) }),

@@ -1,18 +1,9 @@
 import type { Command } from "commander";
-import type { Reply } from "../../../internal/appliance/admin-api.ts";
+import type { Input, Reply } from "../../../internal/appliance/admin-api.ts";
 import { formatTime, parseDuration } from "../../../internal/base/clock.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { ask } from "../local-admin.ts";
 import { columns, counted, print, printJson } from "../print.ts";
-
-interface TokenOptions {
-  site?: string;
-  sub?: string;
-  admin?: true;
-  deploy?: string;
-  metrics?: true;
-  ttl?: string;
-}
 
 const EXAMPLES = `
 Examples:
@@ -40,7 +31,7 @@ export function define(command: Command): void {
     .option("--sub <NAME>", "whom the token speaks for, and its name in the list")
     .option("--ttl <DURATION>", "how long it lasts, such as 15m or 30d (default: 1h; 1y with --deploy or --metrics)")
     .addHelpText("after", EXAMPLES)
-    .action(async (options: TokenOptions) => {
+    .action(async (options: Input<"POST /tokens"> & { ttl?: string }) => {
       const kinds = [options.site, options.admin, options.deploy, options.metrics].filter(Boolean);
       if (kinds.length !== 1 || (options.site && !options.sub)) {
         throw new WalnutError("E_USAGE", "give --site and --sub, or --admin, or --deploy HOST, or --metrics");

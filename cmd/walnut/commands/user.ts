@@ -3,6 +3,8 @@ import type { Operation, Reply } from "../../../internal/appliance/admin-api.ts"
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
 
+type Change = Extract<Operation, `${string} /users/:email${string}`>;
+
 function row({ email, disabled, signedInAt, sites }: Reply<"GET /users">[number]): string[] {
   return [email, disabled ? "disabled" : "active", new Date(signedInAt).toISOString().slice(0, 10), sites.join(", ")];
 }
@@ -10,12 +12,8 @@ function row({ email, disabled, signedInAt, sites }: Reply<"GET /users">[number]
 export function define(command: Command): void {
   command.description("list, disable and remove the people who sign in");
 
-  async function change(
-    operation: Extract<Operation, `${string} /users/:email${string}`>,
-    email: string,
-  ): Promise<string> {
-    return (await ask(command, operation, { email })).email;
-  }
+  const change = async (operation: Change, email: string): Promise<string> =>
+    (await ask(command, operation, { email })).email;
 
   command
     .command("list")

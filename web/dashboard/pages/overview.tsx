@@ -7,7 +7,6 @@ import { Card, PageHead } from "../parts/layout.tsx";
 import { TrafficChart } from "../parts/traffic-chart.tsx";
 import { PublishButton } from "../publish/publisher.tsx";
 
-type Certificate = Reply<"GET /certificates">[number];
 type Concern = Reply<"GET /status">["attention"][number];
 
 const PLACES: Record<Concern["area"], string | undefined> = {
@@ -57,7 +56,7 @@ function Figure({ name, value, note }: { name: string; value: string; note: stri
   );
 }
 
-function nextRenewal(certificates: Certificate[]): string {
+function nextRenewal(certificates: Reply<"GET /certificates">[number][]): string {
   const next = Math.min(...certificates.flatMap(({ renewAt }) => renewAt ?? []));
   if (next === Infinity) return "No renewal planned";
   return next > Date.now() ? `Renews ${fromNow(next)}` : "A renewal is due";

@@ -12,8 +12,6 @@ import { Icon } from "../parts/icon.tsx";
 import { PageHead, Rows } from "../parts/layout.tsx";
 import { PublishButton } from "../publish/publisher.tsx";
 
-type ListedSite = Reply<"GET /sites">[number];
-
 const KINDS = {
   proxy: { words: "Forward to a program", label: "Its address", example: "http://127.0.0.1:3000" },
   redirect: { words: "Redirect to another address", label: "That address", example: "https://example.org" },
@@ -58,7 +56,7 @@ function AddSite(): JSX.Element {
   );
 }
 
-function Row({ site: { name, kind, target, apis, problem } }: { site: ListedSite }): JSX.Element {
+function Row({ site: { name, kind, target, apis, problem } }: { site: Reply<"GET /sites">[number] }): JSX.Element {
   return (
     <li>
       <a class="row-link" href={siteLink(name)}>

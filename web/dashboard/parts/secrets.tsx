@@ -8,14 +8,12 @@ import { announce, Loaded } from "./feedback.tsx";
 import { Field } from "./field.tsx";
 import { Card, Rows } from "./layout.tsx";
 
-type Secret = Reply<"GET /secrets">[number];
-
 async function store({ name = "", value = "" }: Fields): Promise<void> {
   await call("PUT /secrets/:name", { name: name.trim(), value });
   announce(`${name} is stored, and in effect.`);
 }
 
-function Row({ secret: { name, updatedAt, usedBy } }: { secret: Secret }): JSX.Element {
+function Row({ secret: { name, updatedAt, usedBy } }: { secret: Reply<"GET /secrets">[number] }): JSX.Element {
   const remove = (): Promise<unknown> => call("DELETE /secrets/:name", { name });
   return (
     <li>

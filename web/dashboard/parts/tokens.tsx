@@ -10,8 +10,6 @@ import { Badge, Failure, Loaded } from "./feedback.tsx";
 import { Field } from "./field.tsx";
 import { Card, Rows } from "./layout.tsx";
 
-type AdminToken = Reply<"GET /tokens">[number];
-
 function powers(scope: string): string {
   if (scope.startsWith("deploy:")) return `Deploys ${siteLabel(scope.slice("deploy:".length))}`;
   return scope === "metrics" ? "Reads metrics" : "Full access";
@@ -71,7 +69,7 @@ function NewToken(): JSX.Element {
   );
 }
 
-function Row({ token: { id, name, scope, usedAt, expiresAt } }: { token: AdminToken }): JSX.Element {
+function Row({ token: { id, name, scope, usedAt, expiresAt } }: { token: Reply<"GET /tokens">[number] }): JSX.Element {
   const own = id === session.value?.id;
   return (
     <li>

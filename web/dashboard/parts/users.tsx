@@ -7,11 +7,9 @@ import { DialogButton } from "./dialog.tsx";
 import { Badge, Failure, Loaded } from "./feedback.tsx";
 import { Card, Rows } from "./layout.tsx";
 
-type User = Reply<"GET /users">[number];
-
 const SHOWN = 20;
 
-function Row({ user: { email, disabled } }: { user: User }): JSX.Element {
+function Row({ user: { email, disabled } }: { user: Reply<"GET /users">[number] }): JSX.Element {
   const { busy, failure, run } = useAction();
   const flip = (): Promise<unknown> =>
     call(disabled ? "POST /users/:email/enable" : "POST /users/:email/disable", { email });
