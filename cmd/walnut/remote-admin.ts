@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { SECOND } from "../../internal/base/clock.ts";
 import { messageOf, WalnutError } from "../../internal/base/errors.ts";
 import { isIpAddress } from "../../internal/base/net/hostname.ts";
 import { readPlace, readUrl } from "../../internal/base/readers/host.ts";
@@ -8,20 +9,36 @@ import { AdminClient } from "./admin-client.ts";
 import { withAdmin } from "./local-admin.ts";
 import { trustCaFile } from "./option-flags.ts";
 
+const PROBE_TIMEOUT = 5 * SECOND;
+
 export function addServerOption(command: Command): Command {
   return command.option("--server <URL>", "another Walnut, such as https://example.com; the token is WALNUT_TOKEN");
 }
 
-/** People give the primary domain, the dashboard's address or the API's own. */
-export function adminOrigin(server: string): string {
+function serverUrl(server: string): URL {
   orRefuse("--server", readPlace(server), "E_USAGE");
   const typed = readUrl(server, ["https"], "https");
   if (typed instanceof Unreadable)
     throw new WalnutError("E_USAGE", "--server must be an https:// URL, to keep the token safe");
   const url = new URL(typed);
   if (isIpAddress(url.hostname)) throw new WalnutError("E_USAGE", "--server needs the Walnut's domain, not an address");
-  url.hostname = `api.cloud.${url.hostname.replace(/^(?:api\.)?cloud\.(?=.*\.)/, "")}`;
-  return url.origin;
+  return url;
+}
+
+/** Sends no token. Gives nothing where the host cannot be reached. */
+function probe(url: string): Promise<Response | undefined> {
+  return fetch(url, { redirect: "manual", signal: AbortSignal.timeout(PROBE_TIMEOUT) }).catch(() => undefined);
+}
+
+/** People give the primary domain, the dashboard's address or the API's own. */
+async function adminOrigin({ host }: URL): Promise<string> {
+  const usual = `https://api.cloud.${host.replace(/^(?:api\.)?cloud\.(?=.*\.)/, "")}`;
+  if ((await probe(`${usual}/api/walnut/health`))?.ok) return usual;
+  // Under another cloud-label, the dashboard's name looks like any domain. It is the one that calls itself the issuer.
+  const dashboard = host.replace(/^api\./, "");
+  const discovery = await probe(`https://${dashboard}/.well-known/openid-configuration`);
+  const { issuer } = Object(await discovery?.json().catch(() => undefined));
+  return issuer === `https://${dashboard}` ? `https://api.${dashboard}` : usual;
 }
 
 function tokenFromEnvironment(): string {
@@ -32,16 +49,17 @@ function tokenFromEnvironment(): string {
 }
 
 /** Lends the admin API of `--server`, or else this machine's. The former needs no root folder. */
-export function withServer<Result>(
+export async function withServer<Result>(
   command: Command,
   use: (admin: AdminClient) => Promise<Result>,
   local = withAdmin,
 ): Promise<Result> {
   const { server } = command.opts<{ server?: string }>();
   if (server === undefined) return local(command, use);
-  const origin = adminOrigin(server);
+  const url = serverUrl(server);
   const authorization = `Bearer ${tokenFromEnvironment()}`;
   trustCaFile(command);
+  const origin = await adminOrigin(url);
   const send = (path: string, init: RequestInit): Promise<Response> =>
     fetch(`${origin}${path}`, {
       ...init,
@@ -50,7 +68,8 @@ export function withServer<Result>(
       timeout: false,
     }).catch((error: unknown) => {
       if (error instanceof WalnutError) throw error;
-      throw new WalnutError("E_UNAVAILABLE", `the request to ${origin} failed: ${messageOf(error)}`);
+      const advice = "if the server has a cloud-label, give the dashboard's name";
+      throw new WalnutError("E_UNAVAILABLE", `the request to ${origin} failed: ${messageOf(error)}; ${advice}`);
     });
   return use(new AdminClient(send));
 }

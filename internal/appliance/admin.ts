@@ -21,7 +21,7 @@ export interface AdminAccess {
 
 export function wireAdmin(core: Core, codes: OwnerCodes): AdminAccess {
   const { admin, layout, addresses, sites, store, tokens } = core;
-  const apiOrigin = (): string => addresses.origin(`api.cloud.${addresses.primary}`);
+  const apiOrigin = (): string => addresses.origin(`api.${addresses.cloudHost}`);
   const adminTokens = new AdminTokens(tokens, store.adminTokens);
   const links = new LoginLinks(store.loginLinks, addresses);
 

@@ -27,7 +27,7 @@ export class Core {
   /** Whether this is one of the extra processes of `--workers`. */
   readonly isWorker = process.argv[2] === "__worker";
   readonly admin = new Admin();
-  readonly addresses = new Addresses();
+  readonly addresses: Addresses;
   readonly observers: Observer[] = [];
   /** Each tells what keeps valid sites from working just now. */
   readonly troubles: (() => string[])[] = [];
@@ -52,7 +52,8 @@ export class Core {
     this.layout = sources.layout;
     this.options = options;
     const keepsLastGood = mode === "serve" && !this.isWorker;
-    this.sites = new Sites(this.layout, keepsLastGood);
+    this.addresses = new Addresses(options["cloud-label"]);
+    this.sites = new Sites(this.layout, keepsLastGood, options["cloud-label"]);
     // Options are not known to be good until their ports have opened.
     this.lifecycle.onStart(() => {
       this.#keepsOptions = keepsLastGood;

@@ -54,7 +54,7 @@ function ownerCodes(core: Core, codes: EmailedCodes): OwnerCodes {
       return owners !== undefined && email === canonicalEmail(owners);
     },
     // No daily cap, which visitors to the sites could spend. There is one address, and it has its own limits.
-    sender: () => ({ send: sender(core, `cloud.${core.addresses.primary}`).send }),
+    sender: () => ({ send: sender(core, core.addresses.cloudHost).send }),
   };
   return {
     send: async (email, clientIp) => codes.send(realm, validate(userEmail, email), clientIp),

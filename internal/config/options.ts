@@ -27,6 +27,12 @@ const workerCount = v.union(
   `must be auto, or a whole number from 1 to ${MAX_WORKERS}`,
 );
 
+const cloudLabel = v.pipe(
+  respelled(text, (typed) => tidy(typed).toLowerCase().replace(/\.$/, "")),
+  v.regex(/^[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?$/, "must be one label of letters, digits and hyphens, such as admin"),
+  v.notValues(["api", "assets", "webhooks", "www"], "cannot be api, assets, webhooks or www, which have other uses"),
+);
+
 export const postgresUrl = v.pipe(
   respelled(text, visible),
   v.check(
@@ -75,6 +81,11 @@ export const OPTIONS = {
     help: "proxies whose X-Forwarded-* headers count",
     schema: v.optional(commaListOf(v.pipe(text, readBy(readNetwork)))),
     kind: "list",
+  },
+  "cloud-label": {
+    value: "LABEL",
+    help: "first label of the dashboard's name; a change moves the issuer and loses passkeys (default: cloud)",
+    schema: v.optional(cloudLabel, "cloud"),
   },
   ...ACME_OPTIONS,
   "ca-file": { value: "FILE", help: "extra PEM roots for outgoing TLS", schema: v.optional(text), kind: "path" },

@@ -34,7 +34,7 @@ async function lookUp(name: string, resolver: string | undefined): Promise<DnsRe
 /** The names that a domain would get, and where each points now. */
 export async function checkDns(typed: string, options: Options): Promise<DnsCheck> {
   const domain = parseDomain(typed);
-  const names = isIpAddress(domain) ? [] : new RouteTable([], domain).names;
+  const names = isIpAddress(domain) ? [] : new RouteTable([], domain, options["cloud-label"]).names;
   const records = await Promise.all(names.map(({ name }) => lookUp(name, options["dns-resolver"])));
   return { domain, tls: tlsModeFor(domain, options.tls), records };
 }

@@ -29,9 +29,14 @@ interface Parts {
 export function domainRoutes({ layout, options, store, sites, addresses, reload }: Parts) {
   function refuseTakenNames(domain: string): void {
     sites.refresh();
-    const taken = [...sites.table.sites.values()].find(({ host }) => reservedNames(domain).includes(host));
+    const taken = [...sites.table.sites.values()].find(({ host }) =>
+      reservedNames(domain, sites.cloudLabel).includes(host),
+    );
     if (!taken) return;
-    throw new WalnutError("E_CONFLICT", `Walnut would need ${taken.host} for itself; rename ${taken.source} first`);
+    throw new WalnutError(
+      "E_CONFLICT",
+      `Walnut would need ${taken.host} for itself; rename ${taken.source} first, or set the option cloud-label`,
+    );
   }
 
   return [

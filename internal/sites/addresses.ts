@@ -10,6 +10,12 @@ export class Addresses {
   /** Unset until setup. */
   primary: string | undefined;
 
+  constructor(readonly cloudLabel: string) {}
+
+  get cloudHost(): string {
+    return `${this.cloudLabel}.${this.primary}`;
+  }
+
   origin(host: string, port = this.port): string {
     if (this.scheme === "https") return `https://${host}${port === 443 ? "" : `:${port}`}`;
     // `walnut dev` has one port, and every name ends in .localhost.
@@ -18,7 +24,7 @@ export class Addresses {
 
   /** The origin of the dashboard and of sign-in, which is also the `iss` of tokens. */
   cloud(): string {
-    return this.origin(`cloud.${this.primary}`);
+    return this.origin(this.cloudHost);
   }
 
   site({ host, mount, settings }: SiteName & Partial<Pick<Site, "settings">>): string {

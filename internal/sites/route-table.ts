@@ -21,8 +21,13 @@ export interface ServedName {
 }
 
 /** The names that only Walnut itself may answer at. */
-export function reservedNames(primary: string | undefined): string[] {
-  return primary && !isIpAddress(primary) ? [`cloud.${primary}`, `api.cloud.${primary}`] : [];
+export function reservedNames(primary: string | undefined, cloudLabel: string): string[] {
+  return primary && !isIpAddress(primary) ? [`${cloudLabel}.${primary}`, `api.${cloudLabel}.${primary}`] : [];
+}
+
+/** Why a site cannot have a reserved name, and the way out. */
+export function nameIsReserved(host: string): string {
+  return `${host} is Walnut's own; to free it, move the dashboard with the option cloud-label`;
 }
 
 /** At a package door, whose paths are normalised: the site with the longest mount that covers the path. */
@@ -43,10 +48,10 @@ export class RouteTable {
   readonly conflicts = new Map<string, string>();
   readonly #routes = new Map<string, Route>();
 
-  constructor(sites: readonly Site[], primary: string | undefined) {
-    const reserved = reservedNames(primary);
+  constructor(sites: readonly Site[], primary: string | undefined, cloudLabel: string) {
+    const reserved = reservedNames(primary, cloudLabel);
     const allowed = sites.filter(({ name, host, source }) => {
-      if (reserved.includes(host)) this.conflicts.set(name, `${source}: ${host} is Walnut's own`);
+      if (reserved.includes(host)) this.conflicts.set(name, `${source}: ${nameIsReserved(host)}`);
       return !reserved.includes(host);
     });
     this.sites = new Map(allowed.map((site) => [site.name, site]));

@@ -11,7 +11,7 @@ import { parseSiteName, refuseBareWord, type SiteName, siteNameIn } from "../con
 import { configTooLarge, MAX_CONFIG_BYTES, YamlFile } from "../config/yaml-file.ts";
 import { CONTENT_KEYS } from "./hosting-schema.ts";
 import { onlyWordOf, readSite, type SiteEntries, siteText } from "./read-site.ts";
-import { reservedNames } from "./route-table.ts";
+import { nameIsReserved, reservedNames } from "./route-table.ts";
 import { siteSchema } from "./site.ts";
 import { scanSites } from "./site-scan.ts";
 import type { Sites } from "./sites.ts";
@@ -114,7 +114,7 @@ export class SiteFiles {
   }
 
   #refuseReserved({ host }: SiteName): void {
-    if (reservedNames(this.#sites.primary).includes(host))
-      throw new WalnutError("E_INVALID", `${host} is Walnut's own`);
+    if (reservedNames(this.#sites.primary, this.#sites.cloudLabel).includes(host))
+      throw new WalnutError("E_INVALID", nameIsReserved(host));
   }
 }

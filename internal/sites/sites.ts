@@ -27,7 +27,7 @@ interface Reading {
 
 /** Keeps the route table in step with sites/. */
 export class Sites {
-  table = new RouteTable([], undefined);
+  table: RouteTable;
   /** Each names a file and a cause. */
   problems: string[] = [];
   readonly #layout: Layout;
@@ -44,7 +44,12 @@ export class Sites {
   #settling = false;
 
   /** One process of a root `keeps` the last good versions on disk. The others only read them. */
-  constructor(layout: Layout, keeps: boolean) {
+  constructor(
+    layout: Layout,
+    keeps: boolean,
+    readonly cloudLabel: string,
+  ) {
+    this.table = new RouteTable([], undefined, cloudLabel);
     this.#layout = layout;
     this.#lastGood = new LastGood(layout, "sites");
     this.#keeps = keeps;
@@ -99,7 +104,7 @@ export class Sites {
     const changed =
       rebuild || sites.length !== this.#served || sites.some((site) => site !== before.get(site.name)?.site);
     this.#served = sites.length;
-    if (changed) this.table = new RouteTable(sites, this.#primary);
+    if (changed) this.table = new RouteTable(sites, this.#primary, this.cloudLabel);
     this.#report([
       ...scan.problems,
       ...readings.flatMap(({ problem }) => problem ?? []),

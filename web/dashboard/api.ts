@@ -2,7 +2,7 @@ import { encodeCall } from "../../internal/admin/encode-call.ts";
 import type { Input, InputArgument, Operation, Reply, UploadOperation } from "../../internal/appliance/admin-api.ts";
 import { endSession, session } from "./session.ts";
 
-export const DOMAIN = location.hostname.replace(/^cloud\./, "");
+export const DOMAIN = location.hostname.replace(/^[^.]+\./, "");
 export const API = `${location.protocol}//api.${location.host}/api/walnut`;
 
 /** The code is the API's own, or `UNREACHABLE`. */

@@ -23,7 +23,7 @@ export class LoginLinks {
 
   /** An IP address has no `cloud.` name, and so no dashboard. */
   get possible(): boolean {
-    return reservedNames(this.#addresses.primary).length > 0;
+    return reservedNames(this.#addresses.primary, this.#addresses.cloudLabel).length > 0;
   }
 
   async create(): Promise<{ url: string; expiresAt: number }> {
