@@ -6,6 +6,8 @@ export interface CorsPolicy {
   allows(origin: string): boolean;
   /** Whether scripts of those origins may send cookies, and have them set. */
   credentials: boolean;
+  /** Whether every other origin may call too, which is never with cookies. */
+  open?: boolean;
 }
 
 const EXPOSE = "access-control-expose-headers";
@@ -34,7 +36,8 @@ export async function withCors(
   handle: () => Promise<Response>,
 ): Promise<Response> {
   const origin = request.headers.get("origin");
-  const allowed = origin !== null && policy.allows(origin);
+  const named = origin !== null && policy.allows(origin);
+  const allowed = named || (origin !== null && policy.open === true);
   let reply: Response;
   try {
     const asking =
@@ -45,9 +48,9 @@ export async function withCors(
   }
   reply.headers.append("vary", "Origin");
   if (allowed) {
-    reply.headers.set("access-control-allow-origin", origin);
+    reply.headers.set("access-control-allow-origin", named ? origin : "*");
     reply.headers.set(EXPOSE, exposed(reply.headers.get(EXPOSE)));
-    if (policy.credentials) reply.headers.set("access-control-allow-credentials", "true");
+    if (named && policy.credentials) reply.headers.set("access-control-allow-credentials", "true");
   } else reply.headers.delete(EXPOSE);
   return reply;
 }

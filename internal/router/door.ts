@@ -8,6 +8,7 @@ import type { PackageReply, Packages } from "../packages/packages.ts";
 import { type Body, discardBody } from "../sandbox/channel.ts";
 import type { DoorRequest } from "../sandbox/protocol.ts";
 import type { Addresses } from "../sites/addresses.ts";
+import { ANY_ORIGIN } from "../sites/origin-schema.ts";
 import type { PackageDoor, RouteTable } from "../sites/route-table.ts";
 import type { Site } from "../sites/site.ts";
 import { type Authority, replyWhileAuthorised, whileAuthorised } from "../tokens/authority.ts";
@@ -65,6 +66,7 @@ export function siteCors(site: Site, addresses: Addresses, credentials: boolean)
     allows: (origin) =>
       origin === addresses.origin(site.host, site.settings.port) || site.settings.origins.includes(origin),
     credentials,
+    open: site.settings.origins.includes(ANY_ORIGIN),
   };
 }
 

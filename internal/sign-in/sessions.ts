@@ -1,3 +1,4 @@
+import { createHmac } from "node:crypto";
 import { DAY, MINUTE, SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
@@ -10,6 +11,8 @@ import { digest, randomSecret } from "./secrets.ts";
 
 export const ACCESS_LIFETIME = 15 * MINUTE;
 const IDLE_LIFETIME = 30 * DAY;
+/** How long a client that lost the reply to a refresh may ask again. */
+const RETRY_GRACE = 10 * SECOND;
 
 /** RFC 6749, section 5.1. */
 export interface TokenSet {
@@ -35,6 +38,11 @@ export function emailClaims({ scope, email }: LiveSession): { email?: string; em
 function parseRefreshToken(token: string): { family: string; id: string } {
   const [family = ""] = token.split(".", 1);
   return { family, id: digest(family) };
+}
+
+/** With the salt, which only the store has, a retry gets the same successor although no token is stored. */
+function successorOf(token: string, salt: string): string {
+  return `${parseRefreshToken(token).family}.${createHmac("sha256", salt).update(token).digest("base64url")}`;
 }
 
 function ended(): WalnutError {
@@ -66,12 +74,10 @@ export class Sessions {
   }
 
   async refresh(site: Site, token: string): Promise<Issued> {
-    const { family, id } = parseRefreshToken(token);
+    const { id } = parseRefreshToken(token);
     const session = await this.#live(site, id);
-    const next = `${family}.${randomSecret()}`;
-    if (await this.#store.sessions.rotate(id, digest(token), digest(next), Date.now() + IDLE_LIFETIME)) {
-      return this.#issue(session, next);
-    }
+    const next = (await this.#rotate(id, token)) ?? (await this.#repeat(id, token));
+    if (next) return this.#issue(session, next);
     // Two parties hold this family, and there is no telling which is the thief (RFC 9700, section 4.14.2).
     log.warn("a refresh token was used twice, so its session is ended", { site: site.name });
     await this.end(id);
@@ -85,6 +91,27 @@ export class Sessions {
   /** Its access tokens and its assets cookie stop working too. */
   async end(id: string): Promise<void> {
     if (await this.#store.sessions.end(id)) await this.#announceEnd();
+  }
+
+  /** The successor of the session's newest token. It is stored as `digest.salt`; a first token has no salt. */
+  async #rotate(id: string, token: string): Promise<string | undefined> {
+    const { sessions } = this.#store;
+    const { refreshHash = "" } = (await sessions.refreshState(id)) ?? {};
+    if (refreshHash.split(".")[0] !== digest(token)) return undefined;
+    const salt = randomSecret();
+    const next = successorOf(token, salt);
+    const won = await sessions.rotate(id, refreshHash, `${digest(next)}.${salt}`, Date.now() + IDLE_LIFETIME);
+    return won ? next : undefined;
+  }
+
+  /** The newest token again, for the one that it replaced a moment ago. */
+  async #repeat(id: string, token: string): Promise<string | undefined> {
+    const state = await this.#store.sessions.refreshState(id);
+    const [newest, salt] = state?.refreshHash.split(".") ?? [];
+    if (!state || !salt) return undefined;
+    const rotatedAt = state.expiresAt - IDLE_LIFETIME;
+    const next = successorOf(token, salt);
+    return Math.abs(Date.now() - rotatedAt) <= RETRY_GRACE && digest(next) === newest ? next : undefined;
   }
 
   async #live(site: Site, id: string): Promise<LiveSession> {

@@ -1,20 +1,12 @@
 import * as v from "valibot";
-import { tidy } from "../base/readers/value.ts";
-import { commaListOf, keys, respelled } from "../base/validate.ts";
+import { commaListOf, keys } from "../base/validate.ts";
 import { accountKeys, type Grant, grantSchema } from "../capabilities/grant.ts";
-import { httpUrl } from "../config/fields.ts";
 import { packageId } from "../config/package-id.ts";
 import type { SiteName } from "../config/site-name.ts";
 import type { Content } from "./content.ts";
 import { hostingKeys } from "./hosting-schema.ts";
+import { origin } from "./origin-schema.ts";
 import { signInKeys } from "./sign-in-schema.ts";
-
-const origin = v.pipe(
-  respelled(v.string(), tidy),
-  v.regex(/^\w+:\/\/[^/?#*@]+\/?$/, "must be an origin such as https://app.example.org, with no path or wildcard"),
-  httpUrl,
-  v.transform((value) => new URL(value).origin),
-);
 
 export const siteSchema = keys({
   ...hostingKeys,

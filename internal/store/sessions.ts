@@ -57,6 +57,13 @@ export function sessionsIn(sql: Sql) {
       );
     },
 
+    refreshState(id: string): Promise<Pick<NewSession, "refreshHash" | "expiresAt"> | undefined> {
+      return sql.one(
+        'SELECT refresh_hash AS "refreshHash", expires_at AS "expiresAt" FROM sessions WHERE id = ? AND ended = 0',
+        id,
+      );
+    },
+
     /** False unless `from` is the session's newest refresh token. */
     async rotate(id: string, from: string, to: string, expiresAt: number): Promise<boolean> {
       const update =

@@ -51,7 +51,7 @@ beforeAll(async () => {
       "sites/example.test/index.html": "home",
       "sites/example.test.yml":
         "origins: [https://app.example.org]\napis:\n  echo@example.com:\n    config: { greeting: Hi }\n",
-      "sites/example.test#docs.yml": "apis:\n  other@example.com:\n",
+      "sites/example.test#docs.yml": "origins: ['*', 'Capacitor://LocalHost/']\napis:\n  other@example.com:\n",
     },
   });
   token = await walnut.token("example.test");
@@ -233,6 +233,15 @@ describe("the api door", () => {
     const loosened = replyAs(API, { status: 204, headers: { "access-control-allow-origin": "*" } });
     const reply = await walnut.fetch(loosened, { token, headers: { origin: "https://other.example" } });
     expect(reply.headers.get("access-control-allow-origin")).toBeNull();
+  });
+
+  test("lets any origin call where `origins` has *, but only a named one with cookies", async () => {
+    const allowed = async (origin) => {
+      const { headers } = await walnut.fetch("https://assets.example.test/docs/session", { headers: { origin } });
+      return ["origin", "credentials"].map((name) => headers.get(`access-control-allow-${name}`));
+    };
+    expect(await allowed("https://other.example")).toEqual(["*", null]);
+    expect(await allowed("capacitor://localhost")).toEqual(["capacitor://localhost", "true"]);
   });
 
   test("of a mounted site is under its path", async () => {

@@ -1,3 +1,4 @@
+import { Database } from "bun:sqlite";
 import { beforeAll, describe, expect, test } from "bun:test";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -239,6 +240,21 @@ describe("a session", () => {
     expect(await refusal(site.refresh(third.refresh_token))).toBe("401 E_BAD_TOKEN");
     expect(await refusal(site.me(third.access_token))).toBe("401 E_BAD_TOKEN");
     expect(await status(site.refresh(otherDevice.refresh_token))).toBe(200);
+  });
+
+  test("outlasts a lost reply to a refresh, for a few seconds", async () => {
+    const { access_token, refresh_token } = await site.signIn("lost@a.test");
+    const successor = async (token) => (await (await site.refresh(token)).json()).refresh_token;
+    const [one, other] = await Promise.all([successor(refresh_token), successor(refresh_token)]);
+    expect(one).toBeString();
+    expect([other, await successor(refresh_token)]).toEqual([one, one]);
+    const newest = await successor(one);
+    expect(newest).toBeString();
+    using database = new Database(join(walnut.root, "walnut.db"));
+    database.run("PRAGMA busy_timeout = 5000");
+    database.run("UPDATE sessions SET expires_at = expires_at - 11000 WHERE id = ?", [decodeJwt(access_token).sid]);
+    expect(await refusal(site.refresh(one))).toBe("401 E_BAD_TOKEN");
+    expect(await refusal(site.refresh(newest))).toBe("401 E_BAD_TOKEN");
   });
 
   test("cannot be refreshed on another site, or ended with what a package sees", async () => {

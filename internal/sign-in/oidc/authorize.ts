@@ -6,6 +6,7 @@ import { readJson } from "../../base/http/request-body.ts";
 import type { Visit } from "../../base/http/visit.ts";
 import { webFile } from "../../base/http/web-page.ts";
 import { validate } from "../../base/validate.ts";
+import { ANY_ORIGIN } from "../../sites/origin-schema.ts";
 import type { Site } from "../../sites/site.ts";
 import type { Authorization } from "../../store/one-time-codes.ts";
 import { signInEmail } from "../../tokens/email.ts";
@@ -29,7 +30,8 @@ function callerOf(parts: ProviderParts, parameters: Parameters): Caller {
   const site = clientOf(parts, parameters);
   const redirectUri = parameters.required("redirect_uri");
   const href = URL.parse(redirectUri)?.href ?? "";
-  const origins = [parts.addresses.origin(site.host, site.settings.port), ...site.settings.origins];
+  const named = site.settings.origins.filter((origin) => origin !== ANY_ORIGIN);
+  const origins = [parts.addresses.origin(site.host, site.settings.port), ...named];
   if (href.includes("#") || !origins.some((origin) => href.startsWith(`${origin}/`))) {
     throw new OAuthError("invalid_request", `redirect_uri must be at ${origins.join(" or ")}, and have no fragment`);
   }
