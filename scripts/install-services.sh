@@ -11,6 +11,7 @@ need openssl openssl
 need curl curl
 need git git
 need zip zip
+need age age
 need faketime faketime
 need ssh-keygen openssh-client
 need knotd knot
