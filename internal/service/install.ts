@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, resolve } from "node:path";
 import { writeAtomically } from "../base/disk/atomic-write.ts";
 import { asOwnerOf, otherOwnerOf } from "../base/disk/ownership.ts";
 import { isInside } from "../base/disk/paths.ts";
@@ -17,9 +17,29 @@ export const manager: ServiceManager = process.platform === "darwin" ? launchd :
 /** Refuses what a service's file cannot say. */
 export function checkWords(service: Service): void {
   if (!/^[a-z_][\w.-]{0,31}$/i.test(service.user)) throw new WalnutError("E_USAGE", "--user must be a user's name");
-  if (commandLine(service).some((text) => /\p{Cc}/u.test(text))) {
+  if ([...commandLine(service), ...service.writable].some((text) => /\p{Cc}/u.test(text))) {
     throw new WalnutError("E_USAGE", "a service's paths and options cannot hold control characters");
   }
+}
+
+function isTemporary(path: string): boolean {
+  return isInside("/tmp", path) || isInside("/var/tmp", path);
+}
+
+function checkWritable(folder: string): void {
+  if (folder === "/") throw new WalnutError("E_USAGE", "--writable / would open the whole machine; name one folder");
+  if (isTemporary(folder))
+    throw new WalnutError("E_USAGE", `the service has a /tmp of its own, so it cannot see ${folder}`);
+  if (statSync(folder, { throwIfNoEntry: false })?.isDirectory()) return;
+  throw new WalnutError("E_NOT_FOUND", `--writable ${folder} is not a folder; make it first`);
+}
+
+/** The folders that the installed service may write to, and the `added` ones. */
+export function writableFolders(added: readonly string[]): string[] {
+  const kept = existsSync(manager.file) ? manager.writableIn(readFileSync(manager.file, "utf8")) : [];
+  const folders = added.map((folder) => resolve(folder));
+  folders.forEach(checkWritable);
+  return [...new Set([...kept, ...folders])];
 }
 
 function requireRoot(verb: string): void {
@@ -31,7 +51,6 @@ function isOpenToAll(path: string): boolean {
 }
 
 function checkPlaces({ binary, root }: Service, layout: Layout): void {
-  const isTemporary = (path: string): boolean => isInside("/tmp", path) || isInside("/var/tmp", path);
   if (!isOpenToAll(binary) || isTemporary(binary) || isInside(root, binary)) {
     const advice = `first run: sudo install ${binary} /usr/local/bin/walnut`;
     throw new WalnutError("E_CONFLICT", `a service cannot safely run Walnut from where it is; ${advice}`);

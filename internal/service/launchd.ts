@@ -33,6 +33,8 @@ export const launchd: ServiceManager = {
   // The account that macOS keeps for web servers.
   defaultUser: "_www",
   describe: plist,
+  // launchd does not confine the service.
+  writableIn: () => [],
   logHint: logFile,
   check() {},
 

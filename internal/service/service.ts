@@ -7,6 +7,8 @@ export interface Service {
   user: string;
   /** Further arguments of `walnut serve`. */
   flags: readonly string[];
+  /** Folders outside the root that it may write to. */
+  writable: readonly string[];
 }
 
 /** One system's way of keeping a program running. */
@@ -16,6 +18,8 @@ export interface ServiceManager {
   logHint(service: Service): string;
   defaultUser: string;
   describe(service: Service): string;
+  /** The `writable` folders in a file that `describe` wrote. */
+  writableIn(text: string): string[];
   /** Throws unless services can be run here. */
   check(): void;
   ensureUser(service: Service): void;

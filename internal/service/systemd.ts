@@ -10,6 +10,16 @@ function word(text: string): string {
   return /^[\w%$/.,:=@+-]+$/.test(escaped) ? escaped : `"${escaped}"`;
 }
 
+/** The dash lets the service start while such a folder's disk is unplugged. */
+function writableLine(folder: string): string {
+  return `\nReadWritePaths=${word(`-${folder}`)}`;
+}
+
+function writableIn(text: string): string[] {
+  const lines = text.matchAll(/^ReadWritePaths=("?)-(.+)\1$/gm);
+  return [...lines].map(([, , folder = ""]) => folder.replace(/\\(.)/g, "$1").replaceAll("%%", "%"));
+}
+
 function unit(service: Service): string {
   const [binary = "", ...args] = commandLine(service).map(word);
   return `# Written by "walnut service install". Keep your own changes in "systemctl edit walnut".
@@ -37,7 +47,7 @@ AmbientCapabilities=CAP_NET_BIND_SERVICE
 CapabilityBoundingSet=CAP_NET_BIND_SERVICE
 NoNewPrivileges=yes
 ProtectSystem=strict
-ReadWritePaths=${word(service.root)}
+ReadWritePaths=${word(service.root)}${service.writable.map(writableLine).join("")}
 ProtectHome=read-only
 PrivateTmp=yes
 PrivateDevices=yes
@@ -67,6 +77,7 @@ export const systemd: ServiceManager = {
   file: `/etc/systemd/system/${UNIT}`,
   defaultUser: "walnut",
   describe: unit,
+  writableIn,
   logHint: () => "journalctl -u walnut",
 
   check() {

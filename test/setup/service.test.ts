@@ -4,6 +4,7 @@ import { chmodSync, chownSync, copyFileSync, lstatSync, readdirSync, readFileSyn
 import { join } from "node:path";
 import { XML } from "bun";
 import { launchd } from "../../internal/service/launchd.ts";
+import { systemd } from "../../internal/service/systemd.ts";
 import { atEnd, lacks, run, tempFolder, until } from "../harness/basics.ts";
 import { BINARY, Walnut } from "../harness/walnut.ts";
 
@@ -40,7 +41,21 @@ describe("the service's file", () => {
     ]);
   });
 
+  test("opens each --writable folder", async () => {
+    const { stdout } = await unitFor("--root", "/srv/walnut", "--writable", "/var/lib/", "--writable", "/usr/share");
+    expect(stdout).toContain("ReadWritePaths=/srv/walnut\nReadWritePaths=-/var/lib\nReadWritePaths=-/usr/share\n");
+  });
+
+  test("gives its writable folders back for the next install", () => {
+    const writable = ["/mnt/usb", '/mnt/100% "mine" \\'];
+    const unit = systemd.describe({ binary: "/bin/walnut", root: "/srv/w", user: "walnut", flags: [], writable });
+    expect(systemd.writableIn(unit)).toEqual(writable);
+  });
+
   test.each([
+    [["--writable", "/no/such/folder"], "is not a folder"],
+    [["--writable", "/"], "the whole machine"],
+    [["--writable", "/tmp"], "a /tmp of its own"],
     [["--user", "a\nExecStartPre=x"], "--user"],
     [["--root", "/srv/a\nUser=root"], "control characters"],
     [["--database", "postgres://me:hunter2@127.0.0.1/walnut"], "put database in walnut.yml"],

@@ -3,7 +3,13 @@ import type { Command } from "commander";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import type { Layout } from "../../../internal/config/layout.ts";
 import type { Flags } from "../../../internal/config/load-options.ts";
-import { checkWords, installService, manager, uninstallService } from "../../../internal/service/install.ts";
+import {
+  checkWords,
+  installService,
+  manager,
+  uninstallService,
+  writableFolders,
+} from "../../../internal/service/install.ts";
 import type { Service } from "../../../internal/service/service.ts";
 import { printInvitation } from "../invitation.ts";
 import { ask, isServing } from "../local-admin.ts";
@@ -11,6 +17,16 @@ import { sourcesOf } from "../option-flags.ts";
 import { print } from "../print.ts";
 
 const START_SECONDS = 60;
+
+interface InstallOptions {
+  user: string;
+  writable?: string[];
+  print?: true;
+}
+
+function collect(next: string, earlier: string[] = []): string[] {
+  return [...earlier, next];
+}
 
 function serveFlags({ root: _, database, ...flags }: Flags): string[] {
   if (database) throw new WalnutError("E_USAGE", "every user can read a service's flags; put database in walnut.yml");
@@ -39,10 +55,12 @@ export function define(command: Command): void {
     .command("install")
     .description("install or update the service, and start it; options of serve that you give are kept")
     .option("--user <NAME>", "the user to run as", manager.defaultUser)
+    .option("--writable <PATH>", "a further folder that it may write to; kept from then on", collect)
     .option("--print", "print the service's file, and change nothing")
-    .action(async ({ user, print: printOnly }: { user: string; print?: true }) => {
+    .action(async ({ user, writable: added = [], print: printOnly }: InstallOptions) => {
       const { layout, flags } = sourcesOf(command);
-      const service = { binary: process.execPath, root: layout.root, user, flags: serveFlags(flags) };
+      const writable = writableFolders(added);
+      const service = { binary: process.execPath, root: layout.root, user, flags: serveFlags(flags), writable };
       checkWords(service);
       if (printOnly) return void process.stdout.write(manager.describe(service));
       installService(service);
@@ -50,6 +68,7 @@ export function define(command: Command): void {
       print(
         `Walnut is serving ${layout.root} as the user ${user}, and starts at boot. Its log: ${manager.logHint(service)}`,
       );
+      if (writable.length > 0) print(`It may also write to ${writable.join(", ")}.`);
       print(`Run its commands with sudo${flags.root ? `, and with --root ${layout.root}` : ""}.`);
       const { invitation } = await ask(command, "GET /setup");
       if (invitation) printInvitation(invitation);
