@@ -19,18 +19,25 @@ const index = v.union([
     indexedFields,
     v.transform((fields) => ({ fields, unique: false })),
   ),
-  keys({ fields: indexedFields, unique: v.optional(v.boolean(), false) }),
+  v.pipe(
+    keys({ fields: indexedFields, unique: v.optional(v.boolean(), false), search: v.optional(v.boolean()) }),
+    v.check(({ unique, search }) => !(unique && search), 'cannot be both "unique" and "search"'),
+  ),
 ]);
+
+const identityOf = ({ fields, search = false }: IndexDefinition): string => [search, ...fields].join("\0");
 
 const collectionIndexes = v.pipe(
   v.array(index),
   v.maxLength(16, "must be at most 16 indexes"),
-  v.check((all) => new Set(all.map(({ fields }) => fields.join("\0"))).size === all.length, "has an index twice"),
+  v.check((all) => new Set(all.map(identityOf)).size === all.length, "has an index twice"),
 );
 
 export interface IndexDefinition {
   fields: string[];
   unique: boolean;
+  /** It holds the words of its fields, and serves `matches` on any of them. */
+  search?: boolean | undefined;
 }
 
 const walnutKey = keys({

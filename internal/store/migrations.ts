@@ -4,9 +4,10 @@ import certificates from "./migrations/002-certificates.ts";
 import signIn from "./migrations/003-sign-in.ts";
 import packageData from "./migrations/004-package-data.ts";
 import admin from "./migrations/005-admin.ts";
+import homeServer from "./migrations/006-home-server.ts";
 
 /** A database's version is the number of these that it has had. A released one is never edited: add the next. */
-export const MIGRATIONS: readonly string[] = [settings, certificates, signIn, packageData, admin];
+export const MIGRATIONS: readonly string[] = [settings, certificates, signIn, packageData, admin, homeServer];
 
 export function refuseNewer(version: number, name: string): void {
   if (version <= MIGRATIONS.length) return;

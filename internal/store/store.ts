@@ -4,12 +4,14 @@ import { countersIn } from "./counters.ts";
 import { installsIn } from "./installs.ts";
 import { authorizationsIn, emailedCodesIn } from "./one-time-codes.ts";
 import { ownerIn } from "./owner.ts";
+import { collectionsIn } from "./package-data/collections.ts";
 import { documentsIn } from "./package-data/documents.ts";
 import { filesIn, looseBlobsIn } from "./package-data/files.ts";
 import { forgetSome } from "./package-data/forget.ts";
 import { indexesIn } from "./package-data/indexes.ts";
 import { jobsIn } from "./package-data/jobs.ts";
 import { keysIn } from "./package-data/keys.ts";
+import { wordsIn } from "./package-data/words.ts";
 import { secretsIn } from "./secrets.ts";
 import { sessionsIn } from "./sessions.ts";
 import { settingsIn } from "./settings.ts";
@@ -31,7 +33,9 @@ function signInStores(sql: Sql) {
 function packageDataStores(sql: Sql) {
   return {
     documents: documentsIn(sql),
+    collections: collectionsIn(sql),
     indexes: indexesIn(sql),
+    words: wordsIn(sql),
     files: filesIn(sql),
     looseBlobs: looseBlobsIn(sql),
     jobs: jobsIn(sql),

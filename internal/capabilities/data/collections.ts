@@ -1,6 +1,8 @@
 import { WalnutError } from "../../base/errors.ts";
 import { formatBytes } from "../../base/text.ts";
-import type { Collection, Entry } from "../../store/package-data/indexes.ts";
+import { type CollectionName, parseName, storedName } from "../../store/package-data/collections.ts";
+import type { Change, Revision, Save } from "../../store/package-data/commit.ts";
+import type { Collection } from "../../store/package-data/scope.ts";
 import type { Store } from "../../store/store.ts";
 import type { Caller } from "../capability.ts";
 import { Pacer } from "../pacer.ts";
@@ -9,18 +11,42 @@ import { entryOf, type Index, Indexer, type Indexing } from "./indexes.ts";
 import { plan, type Query } from "./plan.ts";
 import { Reader } from "./reader.ts";
 import { Search } from "./search.ts";
+import { WriteLock } from "./write-lock.ts";
 
 // More than the largest JSON body that the api door lets in.
 const MAX_DOCUMENT_BYTES = 5 * 1024 * 1024;
 const MAX_REINDEXED = 3;
+const MAX_RECHECKS = 10;
 
-export type DataStores = Pick<Store, "documents" | "indexes">;
+export type DataStores = Pick<Store, "documents" | "indexes" | "words" | "cluster">;
+
+/** A document as it was read, or as it is to be. Null is no document. */
+export interface Version {
+  collection: CollectionName;
+  id: string;
+  document: Fields | null;
+}
+
+/** A query whose result a transaction has used. */
+export interface Dependency {
+  collection: CollectionName;
+  isUnchanged(): Promise<boolean>;
+}
+
+export interface Transaction {
+  /** At most one for each document. */
+  writes: Version[];
+  reads?: Version[];
+  queries?: Dependency[];
+}
+
+type IndexedSave = Save & { indexes: Index[] };
 
 const documentJson = (document: Fields): string => boundedJson(document, "the document", MAX_DOCUMENT_BYTES);
 
-const collectionOf = (caller: Caller, name: string): Collection => [...scopeOf(caller), name];
+const collectionOf = (caller: Caller, name: CollectionName): Collection => [...scopeOf(caller), storedName(name)];
 
-function changed(name: string, id: string): WalnutError {
+function changed({ name }: CollectionName, id: string): WalnutError {
   return new WalnutError("E_CONFLICT", `"${id}" in "${name}" has changed since it was read`);
 }
 
@@ -28,70 +54,125 @@ function changed(name: string, id: string): WalnutError {
 export class Collections {
   readonly #store: DataStores;
   readonly #indexer: Indexer;
-  // Apart, so that a long search holds up no write.
   readonly #searches = new Pacer();
-  readonly #writes = new Pacer();
+  readonly #writes = new WriteLock();
 
   constructor(store: DataStores) {
     this.#store = store;
     this.#indexer = new Indexer(store);
   }
 
-  async get(caller: Caller, name: string, id: string): Promise<Fields | null> {
+  async get(caller: Caller, name: CollectionName, id: string): Promise<Fields | null> {
     return JSON.parse((await this.#store.documents.get(collectionOf(caller, name), id)) ?? "null");
   }
 
-  async search<Result>(caller: Caller, name: string, query: Query, read: (search: Search) => Promise<Result>) {
+  async search<Result>(caller: Caller, name: CollectionName, query: Query, read: (search: Search) => Promise<Result>) {
     const { ready } = await this.#indexing(caller, name);
-    let left = caller.grant.data.scan;
+    const { scan } = caller.grant.data;
+    let left = scan;
     const examine = (): void => {
       if (--left >= 0) return;
-      const limit = `${caller.grant.data.scan} documents read for one query of "${name}", which needs an index`;
-      throw overQuota(caller, limit, "data.scan");
+      throw overQuota(
+        caller,
+        `${scan} documents read for one query of "${name.name}", which needs an index`,
+        "data.scan",
+      );
     };
+    const chosen = await plan(query, ready, this.#store.words.count, scan);
     return this.#searches.run(scopeOf(caller), (pause) => {
-      const reader = new Reader(this.#store.documents, collectionOf(caller, name), pause);
-      return read(new Search(query, plan(query, ready), reader, examine));
+      return read(new Search(query, chosen, new Reader(this.#store, collectionOf(caller, name), pause), examine));
     });
   }
 
   /** `previous` is the document that must be there now, or null if there must be none. */
-  async save(caller: Caller, name: string, id: string, document: Fields, previous?: Fields | null): Promise<void> {
+  async save(
+    caller: Caller,
+    collection: CollectionName,
+    id: string,
+    document: Fields,
+    previous?: Fields | null,
+  ): Promise<void> {
+    const reads = previous === undefined ? [] : [{ collection, id, document: previous }];
+    if ((await this.commit(caller, { writes: [{ collection, id, document }], reads })) !== "changed") return;
+    if (previous) throw changed(collection, id);
+    throw new WalnutError("E_CONFLICT", `"${collection.name}" already has a document "${id}"`);
+  }
+
+  async destroy(caller: Caller, collection: CollectionName, id: string, previous?: Fields): Promise<boolean> {
+    const reads = previous ? [{ collection, id, document: previous }] : [];
+    const outcome = await this.commit(caller, { writes: [{ collection, id, document: null }], reads });
+    if (outcome === "changed") throw changed(collection, id);
+    return outcome === 1;
+  }
+
+  /** Makes all the writes or none. Resolves with how many documents it destroyed, unless what was read has changed. */
+  async commit(caller: Caller, { writes, reads = [], queries = [] }: Transaction): Promise<number | "changed"> {
     const { quota } = caller.grant.data;
-    const write = { id, body: documentJson(document), expected: previous && documentJson(previous), quota };
+    const stored = ({ collection, id, document }: Version) => {
+      return { collection: collectionOf(caller, collection), id, body: document && documentJson(document) };
+    };
+    const expected = reads.map(stored);
+    const removals = writes.filter(({ document }) => !document).map(stored);
+    // On PostgreSQL a package's writes all lock one row, and would fail each other.
+    const mode = queries.length > 0 || this.#store.cluster ? "exclusive" : "shared";
     for (let tries = 0; tries < MAX_REINDEXED; tries++) {
-      const { ready, problem } = await this.#indexing(caller, name);
+      const saves = await this.#withEntries(caller, writes);
+      const outcome = await this.#writes.run(scopeOf(caller), mode, () =>
+        this.#commitIfUnchanged(caller, { saves, removals, expected, quota }, queries),
+      );
+      if (outcome === "quota") throw overQuota(caller, `${formatBytes(quota)} of data`, "data.quota");
+      if (outcome === "duplicate") throw await this.#duplicate(saves);
+      if (outcome !== "reindexed") return outcome;
+    }
+    throw new WalnutError("E_UNAVAILABLE", "the indexes of the collection are being changed; try again");
+  }
+
+  /** The queries are run again first. The revisions catch another process's write between that and the commit. */
+  async #commitIfUnchanged(caller: Caller, change: Omit<Change, "revisions">, queries: Dependency[]) {
+    const { documents } = this.#store;
+    for (let checks = 1; ; checks++) {
+      const revisions: Revision[] = [];
+      for (const { collection, isUnchanged } of queries) {
+        revisions.push(await documents.revision(collectionOf(caller, collection)));
+        if (!(await isUnchanged())) return "changed";
+      }
+      const outcome = await documents.commit(scopeOf(caller), { ...change, revisions });
+      if (outcome !== "changed" || queries.length === 0 || checks === MAX_RECHECKS) return outcome;
+      for (const { collection, id, body } of change.expected) {
+        if (((await documents.get(collection, id)) ?? null) !== body) return outcome;
+      }
+    }
+  }
+
+  async #withEntries(caller: Caller, writes: Version[]): Promise<IndexedSave[]> {
+    const saves: IndexedSave[] = [];
+    for (const { collection, id, document } of writes) {
+      if (!document) continue;
+      const body = documentJson(document);
+      const { ready, problem } = await this.#indexing(caller, collection);
       if (problem) throw problem;
       const entries = ready.map((index) => entryOf(index, id, document));
-      const refusal = await this.#writes.queue(scopeOf(caller), () =>
-        this.#store.documents.save(collectionOf(caller, name), { ...write, entries }),
-      );
-      if (!refusal) return;
-      if (refusal === "quota") throw overQuota(caller, `${formatBytes(quota)} of data`, "data.quota");
-      if (refusal === "duplicate") throw await this.#duplicate(name, ready, entries);
-      if (refusal === "changed" && previous) throw changed(name, id);
-      if (refusal === "changed") throw new WalnutError("E_CONFLICT", `"${name}" already has a document "${id}"`);
+      saves.push({ collection: collectionOf(caller, collection), id, body, entries, indexes: ready });
     }
-    throw new WalnutError("E_UNAVAILABLE", `the indexes of "${name}" are being changed; try again`);
+    return saves;
   }
 
-  async destroy(caller: Caller, name: string, id: string, previous?: Fields): Promise<boolean> {
-    const expected = previous && documentJson(previous);
-    const outcome = await this.#writes.queue(scopeOf(caller), () =>
-      this.#store.documents.destroy(collectionOf(caller, name), id, expected),
-    );
-    if (typeof outcome === "string") throw changed(name, id);
-    return outcome;
-  }
-
-  #indexing(caller: Caller, name: string): Promise<Indexing> {
+  #indexing(caller: Caller, collection: CollectionName): Promise<Indexing> {
     const { indexes } = caller.manifest.walnut;
-    return this.#indexer.align(collectionOf(caller, name), (Object.hasOwn(indexes, name) && indexes[name]) || []);
+    const declared = (Object.hasOwn(indexes, collection.name) && indexes[collection.name]) || [];
+    return this.#indexer.align(collectionOf(caller, collection), declared);
   }
 
-  async #duplicate(name: string, indexes: Index[], entries: Entry[]): Promise<WalnutError> {
-    const rivals = await Promise.all(entries.map((entry) => entry.unique && this.#store.indexes.rivalOf(entry)));
-    const fields = indexes[rivals.findIndex(Boolean)]?.fields.join(" and ") ?? "unique value";
-    return new WalnutError("E_DUPLICATE", `another document in "${name}" has the same ${fields}`);
+  async #duplicate(saves: IndexedSave[]): Promise<WalnutError> {
+    const keyed = saves.flatMap(({ entries }) => entries.filter((entry) => "key" in entry));
+    for (const entry of keyed.filter(({ unique }) => unique)) {
+      const twin = keyed.some((other) => other !== entry && other.indexId === entry.indexId && other.key === entry.key);
+      const save = saves.find(({ entries }) => entries.includes(entry));
+      if (!save || !(twin || (await this.#store.indexes.rivalOf(entry)))) continue;
+      const fields = save.indexes[save.entries.indexOf(entry)]?.fields.join(" and ");
+      const { name } = parseName(save.collection[2]);
+      return new WalnutError("E_DUPLICATE", `another document in "${name}" has the same ${fields}`);
+    }
+    return new WalnutError("E_DUPLICATE", "another document has the same unique value");
   }
 }

@@ -2,10 +2,12 @@ import { WalnutError } from "../../base/errors.ts";
 import { suggestion } from "../../base/text.ts";
 import type { Fields } from "../scope.ts";
 import { BEYOND, sortKey, textPrefix, valueAt } from "./sort-key.ts";
+import { wordsOf } from "./words.ts";
 
-const OPERATORS = ["=", "!=", "<", "<=", ">", ">=", "in", "startsWith", "contains"];
+const OPERATORS = ["=", "!=", "<", "<=", ">", ">=", "in", "startsWith", "contains", "matches"];
 const MAX_CONDITIONS = 32;
 const MAX_CHOICES = 1000;
+const MAX_SEARCH = { characters: 1000, words: 32 };
 
 /** The keys from `low` up to, and without, `high`. */
 export type Span = readonly [low: string, high: string];
@@ -17,6 +19,8 @@ export interface Condition {
   choices?: unknown[];
   /** The only keys that can pass. */
   span?: Span;
+  /** Each begins a word of every value that can pass. */
+  prefixes?: string[];
 }
 
 function invalid(written: string, problem: string): WalnutError {
@@ -38,12 +42,26 @@ function among(choices: unknown[]): Condition["holds"] {
   return (value) => (isCompound(value) ? compound.size > 0 && compound.has(sortKey(value)) : simple.has(value ?? null));
 }
 
+function parseMatches(written: string, field: string, given: unknown): Condition {
+  const { characters, words } = MAX_SEARCH;
+  if (typeof given !== "string") throw invalid(written, "needs text");
+  if (given.length > characters) throw invalid(written, `is longer than the limit of ${characters} characters`);
+  const prefixes = [...new Set(wordsOf(given))];
+  if (prefixes.length > words) throw invalid(written, `has more than the limit of ${words} words`);
+  const holds = (value: unknown): boolean => {
+    const found = wordsOf(value);
+    return prefixes.every((prefix) => found.some((word) => word.startsWith(prefix)));
+  };
+  return { field, holds, prefixes };
+}
+
 /** The operator is part of the key, so that a value that came from a user can never act as one. */
 function parseCondition(written: string, given: unknown): Condition {
   const space = written.lastIndexOf(" ");
   const [field, operator] = space < 0 ? [written, "="] : [written.slice(0, space).trimEnd(), written.slice(space + 1)];
   if (written.length > 250) throw invalid(written, "is too long for a field");
   if (!OPERATORS.includes(operator)) throw invalid(written, `has no known operator${suggestion(operator, OPERATORS)}`);
+  if (operator === "matches") return parseMatches(written, field, given);
   if (operator === "in") {
     if (!Array.isArray(given) || given.length > MAX_CHOICES) {
       throw invalid(written, `needs a list of at most ${MAX_CHOICES} values`);

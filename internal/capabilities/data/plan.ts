@@ -3,6 +3,12 @@ import type { Position, PositionRange } from "../../store/package-data/documents
 import type { Condition, Span } from "./conditions.ts";
 import type { Index } from "./indexes.ts";
 import { BEYOND, sortKey } from "./sort-key.ts";
+import { indexedPart } from "./words.ts";
+
+// Past this many entries a word is common, and is counted no further.
+const COMMON = 10_000;
+// The worth of each field that an index holds at one value.
+const FIXED_FIELD = 4;
 
 export interface Query {
   conditions: Condition[];
@@ -11,12 +17,16 @@ export interface Query {
   descending: boolean;
   /** The key by `order`, and the id, of the last document of the page before. */
   after: Position | undefined;
+  /** Whether the first documents are enough, as they are not for a count. */
+  limited: boolean;
 }
 
 export interface Plan {
   /** The documents to read by their ids, before those of the stretches. */
   ids: string[];
   stretches: PositionRange[];
+  /** The part of a search index to read. */
+  words?: { indexId: string; prefix: string };
   /** Whether they come in the query's order, so that reading can stop at the limit. */
   ordered: boolean;
 }
@@ -69,14 +79,39 @@ function through(index: Index | undefined, { conditions, order, descending, afte
     })
     .map((stretch) => (ordered && after ? resume(stretch, [prefix + after[0], after[1]], descending) : stretch));
   const single = index?.unique && rest.length === 0;
-  const worth = (single ? 32 : 0) + 4 * fixed.length + (spans ? 2 : 0) + (ordered ? 1 : 0);
+  const worth = (single ? 32 : 0) + FIXED_FIELD * fixed.length + (spans ? 2 : 0) + (ordered ? 1 : 0);
   return { ids: [], stretches: descending ? stretches.reverse() : stretches, ordered, worth };
 }
 
-export function plan(query: Query, indexes: readonly Index[]): Plan {
+/** Counts a search index's entries that begin with a prefix, up to a limit. */
+type CountWords = (indexId: string, prefix: string, limit: number) => Promise<number>;
+
+/** The word of the query that fewest documents have. Its count stops at `limit`. */
+async function rarestWord(conditions: Condition[], indexes: readonly Index[], count: CountWords, limit: number) {
+  let rarest: { indexId: string; prefix: string; entries: number } | undefined;
+  for (const { field, prefixes = [] } of conditions) {
+    const index = indexes.find(({ search, fields }) => search && fields.includes(field));
+    if (!index) continue;
+    // A long word is likely to be rare, and then cuts the other counts short.
+    for (const prefix of prefixes.map(indexedPart).sort((a, b) => b.length - a.length)) {
+      const entries = await count(index.id, prefix, rarest?.entries ?? limit);
+      if (!rarest || entries < rarest.entries) rarest = { indexId: index.id, prefix, entries };
+    }
+  }
+  return rarest;
+}
+
+/** `scan` is how many documents the query may read. */
+export async function plan(query: Query, indexes: readonly Index[], count: CountWords, scan: number): Promise<Plan> {
   const ids = choicesOf(query.conditions, "id")?.filter((id) => typeof id === "string");
   if (ids) return { ids: [...new Set(ids)].filter((id) => !id.includes("\0")), stretches: [], ordered: false };
-  return [undefined, ...indexes]
+  const byKeys = [undefined, ...indexes.filter(({ search }) => !search)]
     .map((index) => through(index, query))
     .reduce((best, other) => (other.worth > best.worth ? other : best));
+  const common = Math.min(COMMON, scan);
+  const words = await rarestWord(query.conditions, indexes, count, common);
+  // A common word is soon met in the query's own order, or among the documents that another index picks.
+  const endsSooner = byKeys.worth >= FIXED_FIELD || (byKeys.ordered && query.limited);
+  if (!words || (words.entries >= common && endsSooner)) return byKeys;
+  return { ids: [], stretches: [], words, ordered: false };
 }

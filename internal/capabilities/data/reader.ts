@@ -1,5 +1,6 @@
 import type { Position, PositionRange } from "../../store/package-data/documents.ts";
-import type { Collection } from "../../store/package-data/indexes.ts";
+import type { Collection } from "../../store/package-data/scope.ts";
+import { ANY_WORD, type Occurrence } from "../../store/package-data/words.ts";
 import type { Store } from "../../store/store.ts";
 import type { Pause } from "../pacer.ts";
 import type { Fields } from "../scope.ts";
@@ -17,13 +18,15 @@ export interface Read {
 /** Reads any number of a collection's documents, pausing as often as keeps the server responsive. */
 export class Reader {
   readonly #documents: Store["documents"];
+  readonly #words: Store["words"];
   readonly #collection: Collection;
   readonly #pause: Pause;
   #count = 0;
   #bytes = 0;
 
-  constructor(documents: Store["documents"], collection: Collection, pause: Pause) {
+  constructor({ documents, words }: Pick<Store, "documents" | "words">, collection: Collection, pause: Pause) {
     this.#documents = documents;
+    this.#words = words;
     this.#collection = collection;
     this.#pause = pause;
   }
@@ -50,6 +53,24 @@ export class Reader {
       if (!last) return;
       const reached: Position = [last.key, last.id];
       left = descending ? { ...left, to: reached } : { ...left, from: reached };
+    }
+  }
+
+  /** Once each, the documents that may have a word which begins with the prefix. */
+  async *withPrefix(indexId: string, prefix: string): AsyncGenerator<Read> {
+    const met = new Set<string>();
+    for (const start of [prefix, ANY_WORD]) {
+      let after: Occurrence | undefined;
+      do {
+        if (after) await this.#pause();
+        const rows = await this.#words.slice(indexId, start, after, SLICE_DOCUMENTS);
+        for (const { document } of rows) {
+          const read = met.has(document) ? undefined : await this.one(document);
+          met.add(document);
+          if (read) yield read;
+        }
+        after = rows[SLICE_DOCUMENTS - 1];
+      } while (after);
     }
   }
 

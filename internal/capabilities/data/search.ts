@@ -17,7 +17,7 @@ interface Found extends Read {
   position: Position;
 }
 
-function compare([keyA, idA]: Position, [keyB, idB]: Position): number {
+export function compare([keyA, idA]: Position, [keyB, idB]: Position): number {
   if (keyA !== keyB) return keyA < keyB ? -1 : 1;
   // By bytes, as the database does.
   return Buffer.compare(Buffer.from(idA), Buffer.from(idB));
@@ -83,6 +83,11 @@ export class Search {
     for (const id of this.#plan.ids) {
       const read = await this.#reader.one(id);
       if (read && matches(read.document, conditions)) yield read;
+    }
+    const { words } = this.#plan;
+    for await (const read of words ? this.#reader.withPrefix(words.indexId, words.prefix) : []) {
+      this.#examine();
+      if (matches(read.document, conditions)) yield read;
     }
     for (const stretch of this.#plan.stretches) {
       for await (const read of this.#reader.walk(stretch, descending, expected)) {

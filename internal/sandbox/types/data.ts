@@ -3,7 +3,7 @@ export type Stored<Fields> = Fields & { id: string };
 /** A field's name, or a path such as `address.city`. */
 export type Field<Fields> = (keyof Fields & string) | "id" | `${keyof Fields & string}.${string}`;
 
-export type Operator = "=" | "!=" | "<" | "<=" | ">" | ">=" | "in" | "startsWith" | "contains";
+export type Operator = "=" | "!=" | "<" | "<=" | ">" | ">=" | "in" | "startsWith" | "contains" | "matches";
 
 /** Conditions that must all hold, such as `{ by: "alice", "age >=": 18 }`. A value is only ever a value. */
 export type Where<Fields> = { [Key in Field<Fields> | `${Field<Fields>} ${Operator}`]?: unknown };
@@ -50,8 +50,18 @@ export interface Preferences {
   set(changes: Record<string, unknown>): Promise<Record<string, unknown>>;
 }
 
-export interface Data {
+export interface Collections {
   collection<Fields extends object = Record<string, unknown>>(name: string): Collection<Fields>;
+  /** The collection of the user whose request is being answered. With no user, its calls reject with `E_NO_TOKEN`. */
+  personal<Fields extends object = Record<string, unknown>>(name: string): Collection<Fields>;
+}
+
+export interface Data extends Collections {
+  /**
+   * Stores all that `work` writes through `data`, or nothing if it throws. If what it read has changed meanwhile, it
+   * is run again, so it should have no other effects.
+   */
+  transaction<Result>(work: (data: Collections) => Result | Promise<Result>): Promise<Result>;
   preferences: Preferences;
   /** `env.config`, overlaid with the user's preferences. */
   config(): Promise<Record<string, unknown>>;

@@ -1,6 +1,6 @@
-import type { Sql, Statement } from "../sql.ts";
-import { addEntry, type Collection, type Entry, IN_COLLECTION, refuseOtherIndexes, removeEntries } from "./indexes.ts";
-import { charge, type Refusal, refusalOf, refuseIf, writeScope } from "./scope.ts";
+import type { Sql } from "../sql.ts";
+import { type Change, commit, ONE_DOCUMENT, type Revision, revisionOf } from "./commit.ts";
+import { type Collection, IN_COLLECTION, type Scope } from "./scope.ts";
 
 /** A place in an index. In the collection itself every key is empty, and the ids alone give the order. */
 export type Position = readonly [key: string, id: string];
@@ -20,31 +20,12 @@ export interface Listed {
   body: string | null;
 }
 
-export interface Write {
-  id: string;
-  body: string;
-  /** One for each index of the collection. */
-  entries: Entry[];
-  /** The body that must be there now, or null if there must be none. */
-  expected: string | null | undefined;
-  quota: number;
-}
-
-const ONE = `FROM documents WHERE ${IN_COLLECTION} AND id = ?`;
 const SMALL_BODY = "CASE WHEN size <= 8192 THEN body END AS body";
-// About what a row and its place in the primary key take on disk.
-const ROW_BYTES = 128;
-
-function refuseUnexpected(collection: Collection, id: string, expected: Write["expected"]): Statement[] {
-  if (expected === undefined) return [];
-  if (expected === null) return [refuseIf("changed", `EXISTS (SELECT 1 ${ONE})`, ...collection, id)];
-  return [refuseIf("changed", `NOT EXISTS (SELECT 1 ${ONE} AND body = ?)`, ...collection, id, expected)];
-}
 
 export function documentsIn(sql: Sql) {
   return {
     async get(collection: Collection, id: string): Promise<string | undefined> {
-      return (await sql.one<{ body: string }>(`SELECT body ${ONE}`, ...collection, id))?.body;
+      return (await sql.one<{ body: string }>(`SELECT body ${ONE_DOCUMENT}`, ...collection, id))?.body;
     },
 
     /** The first documents of a stretch, or the last ones, last first. */
@@ -74,33 +55,8 @@ export function documentsIn(sql: Sql) {
       );
     },
 
-    async save(collection: Collection, { id, body, entries, expected, quota }: Write): Promise<Refusal | undefined> {
-      const [site, packageId] = collection;
-      const size = entries.reduce((sum, { key }) => sum + ROW_BYTES + key.length, ROW_BYTES + Buffer.byteLength(body));
-      const upsert = `INSERT INTO documents (site, package, collection, id, size, body) VALUES (?, ?, ?, ?, ?, ?)
-        ON CONFLICT (site, package, collection, id) DO UPDATE SET size = excluded.size, body = excluded.body`;
-      const statements: Statement[] = [
-        ...refuseUnexpected(collection, id, expected),
-        refuseOtherIndexes(collection, entries),
-        ...charge([site, packageId], "data_bytes", size, [`SELECT size ${ONE}`, ...collection, id], quota),
-        [upsert, ...collection, id, size, body],
-        removeEntries(collection, id),
-        ...entries.flatMap((entry) => addEntry(collection, entry)),
-      ];
-      return refusalOf(await writeScope(sql, [site, packageId], statements));
-    },
+    revision: (collection: Collection): Promise<Revision> => revisionOf(sql, collection),
 
-    /** Whether there was such a document. */
-    async destroy(collection: Collection, id: string, expected?: string): Promise<Refusal | boolean> {
-      const [site, packageId] = collection;
-      const statements: Statement[] = [
-        ...refuseUnexpected(collection, id, expected),
-        ...charge([site, packageId], "data_bytes", 0, [`SELECT size ${ONE}`, ...collection, id]),
-        removeEntries(collection, id),
-        [`DELETE ${ONE}`, ...collection, id],
-      ];
-      const outcome = await writeScope(sql, [site, packageId], statements);
-      return refusalOf(outcome) ?? outcome.at(-1) === 1;
-    },
+    commit: (scope: Scope, change: Change) => commit(sql, scope, change),
   };
 }

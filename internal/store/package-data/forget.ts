@@ -1,6 +1,7 @@
 import type { Sql, Statement } from "../sql.ts";
 import { CONDEMNED } from "./files.ts";
 import { IN_SCOPE, type Scope, writeScope } from "./scope.ts";
+import { removeSomeWords } from "./words.ts";
 
 /** The first rows of a table, by the rest of its primary key. */
 function someOf(table: string, key: string, scope: Scope): Statement {
@@ -20,6 +21,7 @@ export async function forgetSome(sql: Sql, packageId: string): Promise<boolean> 
   const files = someOf("files", "path", scope);
   const changed = await writeScope(sql, scope, [
     [`DELETE FROM index_entries WHERE (index_id, document) IN (${entries})`, ...scope],
+    removeSomeWords([`SELECT id ${indexes}`, ...scope]),
     after("DELETE", someOf("documents", "collection, id", scope)),
     after(`INSERT INTO loose_blobs (blob, held_until) SELECT blob, ${CONDEMNED}`, files),
     after("DELETE", files),
@@ -29,6 +31,7 @@ export async function forgetSome(sql: Sql, packageId: string): Promise<boolean> 
   if (Array.isArray(changed) && changed.every((rows) => rows === 0)) {
     await writeScope(sql, scope, [
       [`DELETE ${indexes}`, ...scope],
+      [`DELETE FROM collection_revisions WHERE ${IN_SCOPE}`, ...scope],
       [`DELETE FROM package_usage WHERE ${IN_SCOPE}`, ...scope],
     ]);
   }

@@ -1,9 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type { Sql, Statement } from "../sql.ts";
-import { IN_SCOPE, type Refusal, refusalOf, refuseIf, writeScope } from "./scope.ts";
-
-export type Collection = readonly [site: string, packageId: string, name: string];
-export const IN_COLLECTION = `${IN_SCOPE} AND collection = ?`;
+import { type Collection, IN_COLLECTION, type Refusal, refusalOf, refuseIf, writeScope } from "./scope.ts";
+import { addWords, removeSomeWords, type WordEntry } from "./words.ts";
 
 export interface StoredIndex {
   id: string;
@@ -14,18 +12,22 @@ export interface StoredIndex {
 }
 
 /** One document's place in one index. */
-export interface Entry {
+export interface KeyEntry {
   indexId: string;
   document: string;
   key: string;
   unique: boolean;
 }
 
+export type Entry = KeyEntry | WordEntry;
+
 const LIVE = "FROM document_indexes WHERE definition IS NOT NULL";
 const RIVAL = "SELECT document FROM index_entries WHERE index_id = ? AND sort_key = ? AND document <> ?";
 
 /** An entry that is there already was made by a later write, and stays. */
-export function addEntry(collection: Collection, { indexId, document, key, unique }: Entry): Statement[] {
+export function addEntry(collection: Collection, entry: Entry): Statement[] {
+  if ("words" in entry) return addWords(collection, entry);
+  const { indexId, document, key, unique } = entry;
   const insert: Statement = [
     `INSERT INTO index_entries (index_id, document, sort_key) SELECT ?, id, ? FROM documents
      WHERE ${IN_COLLECTION} AND id = ? AND EXISTS (SELECT 1 ${LIVE} AND document_indexes.id = ?)
@@ -40,9 +42,13 @@ export function addEntry(collection: Collection, { indexId, document, key, uniqu
   return unique ? [insert, refuseIf("duplicate", shared, indexId, key)] : [insert];
 }
 
-export function removeEntries(collection: Collection, document: string): Statement {
+export function removeEntries(collection: Collection, document: string): Statement[] {
   const indexes = `SELECT id FROM document_indexes WHERE ${IN_COLLECTION}`;
-  return [`DELETE FROM index_entries WHERE document = ? AND index_id IN (${indexes})`, document, ...collection];
+  return ["index_entries", "index_words"].map((table) => [
+    `DELETE FROM ${table} WHERE document = ? AND index_id IN (${indexes})`,
+    document,
+    ...collection,
+  ]);
 }
 
 /** Another process may have added an index since the entries were worked out. */
@@ -76,16 +82,18 @@ export function indexesIn(sql: Sql) {
     /** Takes the index out of use, and deletes a part of it. Call again until it is no longer listed. */
     async dropSome(collection: Collection, id: string): Promise<void> {
       const entries = "FROM index_entries WHERE index_id = ?";
+      const noWords = "NOT EXISTS (SELECT 1 FROM index_words WHERE index_id = ?)";
       await write(
         collection,
         ["UPDATE document_indexes SET definition = NULL WHERE id = ?", id],
         [`DELETE ${entries} AND document IN (SELECT document ${entries} LIMIT 500)`, id, id],
-        [`DELETE FROM document_indexes WHERE id = ? AND NOT EXISTS (SELECT 1 ${entries})`, id, id],
+        removeSomeWords(["?", id]),
+        [`DELETE FROM document_indexes WHERE id = ? AND NOT EXISTS (SELECT 1 ${entries}) AND ${noWords}`, id, id, id],
       );
     },
 
     /** Another document with the same key. */
-    async rivalOf({ indexId, key, document }: Entry): Promise<string | undefined> {
+    async rivalOf({ indexId, key, document }: KeyEntry): Promise<string | undefined> {
       return (await sql.one<{ document: string }>(`${RIVAL} LIMIT 1`, indexId, key, document))?.document;
     },
   };

@@ -5,6 +5,9 @@ import type { Sql, SqlValue, Statement } from "../sql.ts";
 export type Scope = readonly [site: string, packageId: string];
 export const IN_SCOPE = "site = ? AND package = ?";
 
+export type Collection = readonly [site: string, packageId: string, name: string];
+export const IN_COLLECTION = `${IN_SCOPE} AND collection = ?`;
+
 const REFUSALS = ["changed", "duplicate", "reindexed", "quota"] as const;
 export type Refusal = (typeof REFUSALS)[number];
 

@@ -27,6 +27,7 @@ interface Repaired {
 /** Tables that follow from others. An index that is not listed is built again when its package next needs it. */
 const DERIVE = `
   DELETE FROM index_entries;
+  DELETE FROM index_words;
   DELETE FROM document_indexes;
   DELETE FROM package_usage;
   INSERT INTO package_usage (site, package, data_bytes, file_bytes, file_count)
