@@ -116,7 +116,7 @@ export class CertificateActions {
     const { certificates, renewals, serving } = this.#parts;
     const policy = this.#parts.policy();
     const byDns = policy.challengeFor(name, certificates.attemptsOf(name)) === "dns-01";
-    const needsServer = !policy.isLocal(name) && (!byDns || policy.options.dns?.provider === "manual");
+    const needsServer = !policy.isLocal(name) && (!byDns || policy.dnsFor(name)?.provider === "manual");
     if (renewals.started || (!serving && !needsServer)) {
       await renewals.renew(name);
       await certificates.announced();

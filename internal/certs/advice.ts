@@ -25,7 +25,8 @@ export function nextStepAfter(error: unknown): string | undefined {
   if (!(error instanceof AcmeProblem)) return undefined;
   if (Object.hasOwn(NEXT_STEPS, error.type)) return NEXT_STEPS[error.type];
   if (error.circumstances.challenge === "http-01") return undefined;
-  if (error.circumstances.challenge) return 'check that "dns" in walnut.yml edits the zone that the world sees';
+  if (error.circumstances.challenge)
+    return 'check that "dns" in walnut.yml edits the zone that the world sees, or give it a longer "delay"';
   return error.passing ? TRIES_AGAIN : 'run "walnut doctor", then "walnut cert renew"';
 }
 

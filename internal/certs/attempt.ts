@@ -107,6 +107,7 @@ export class Attempt {
       resume,
       remember,
       challenge: this.#policy.challengeFor(name, this.#before),
+      dnsMisses: this.#before.dnsMisses ?? 0,
       replaces: this.#held?.source === url ? this.#held.chain : undefined,
       report: (detail, onOwner) => this.report({ detail, onOwner }),
     });
@@ -117,7 +118,14 @@ export class Attempt {
     const [holds, orders] = [{ ...this.#state.holds }, { ...this.#state.orders }];
     if (retryAfter) holds[url] = this.#parts.clock.now() + Math.min(retryAfter, WEEK);
     if (isRefusal(problem)) delete orders[url];
-    this.#state = { ...this.#state, holds, orders, ...(challenge && { httpFailed: challenge === "http-01" }) };
+    const dnsMisses = (this.#before.dnsMisses ?? 0) + Number(challenge === "dns-01");
+    this.#state = {
+      ...this.#state,
+      holds,
+      orders,
+      dnsMisses,
+      ...(challenge && { httpFailed: challenge === "http-01" }),
+    };
   }
 
   async #keep(source: string, { key, chain }: KeyAndChain): Promise<void> {
@@ -136,6 +144,7 @@ export class Attempt {
       // To a clock that is far ahead, every new certificate looks due.
       retryAt: times.renewAt > now ? 0 : now + Math.round(Math.min(2 * DAY, lifetimeOf(validity) / 10)),
       httpFailed: this.#before.httpFailed,
+      dnsMisses: this.#before.dnsMisses,
       issued: fromCa && !this.#before.requested ? [...earlier, now].slice(-MOST_CERTIFICATES) : earlier,
     };
     const certificate = { name, source, key, chain, trusted: fromCa && !isStaging(source), ...times };

@@ -15,7 +15,10 @@ import type { StoredCertificate } from "../store/certificates.ts";
 import type { Store } from "../store/store.ts";
 import type { KeyAndChain } from "./local-ca.ts";
 
-type OrderOptions = Omit<OrderRequest, "solver" | "keyType" | "profile"> & { challenge: ChallengeType };
+type OrderOptions = Omit<OrderRequest, "solver" | "keyType" | "profile"> & {
+  challenge: ChallengeType;
+  dnsMisses: number;
+};
 
 export const localCa = new SideProcess(async () => (await import("./local-ca.ts")).tasks);
 
@@ -60,9 +63,9 @@ export class Authorities {
     return (await import("../acme/connection.ts")).reachCa(authority, signal);
   }
 
-  order(authority: Authority, { challenge, ...wanted }: OrderOptions): Promise<KeyAndChain> {
+  order(authority: Authority, { challenge, dnsMisses, ...wanted }: OrderOptions): Promise<KeyAndChain> {
     return this.#mutex.run(wanted.name, async () => {
-      const solver = challenge === "http-01" ? this.challenges : await this.#dnsChallenges();
+      const solver = challenge === "http-01" ? this.challenges : await this.#dnsChallenges(dnsMisses);
       if (!solver) throw new Error('a wildcard needs dns-01; set "dns" in walnut.yml, or use "walnut cert import"');
       const ca = await this.reach(authority, wanted.signal);
       if (ca.directory.date - Date.now() > DAY) {
@@ -93,10 +96,10 @@ export class Authorities {
     await Promise.all(removals);
   }
 
-  async #dnsChallenges(): Promise<DnsChallenges | undefined> {
+  async #dnsChallenges(misses = 0): Promise<DnsChallenges | undefined> {
     const { dns, "dns-resolver": resolver } = this.#options;
     if (!dns) return undefined;
     const { DnsChallenges } = await import("../acme/dns-challenges.ts");
-    return new DnsChallenges({ dns, resolver, root: this.#root, store: this.#store.acmeChallenges });
+    return new DnsChallenges({ dns, resolver, misses, root: this.#root, store: this.#store.acmeChallenges });
   }
 }

@@ -1,6 +1,7 @@
 import type { ChallengeType } from "../acme/solver.ts";
-import type { Authority } from "../config/acme-options.ts";
+import type { Authority, DnsOptions } from "../config/acme-options.ts";
 import type { Options } from "../config/options.ts";
+import { entryFor } from "../dns/zones.ts";
 import type { Attempts, StoredCertificate } from "../store/certificates.ts";
 import type { Owner } from "../store/owner.ts";
 import { authoritiesOf, IMPORTED, isStaging, tlsModeUnder } from "./source.ts";
@@ -25,9 +26,13 @@ export class Policy {
     return tlsModeUnder(this.owner?.domain, name, this.options) === "local";
   }
 
+  dnsFor(name: string): DnsOptions | undefined {
+    return entryFor(name, this.options.dns);
+  }
+
   challengeFor(name: string, { httpFailed }: Attempts): ChallengeType {
     const { dns } = this.options;
-    return name.startsWith("*.") || (dns && (dns.always || httpFailed)) ? "dns-01" : "http-01";
+    return name.startsWith("*.") || (dns && (this.dnsFor(name)?.always || httpFailed)) ? "dns-01" : "http-01";
   }
 
   /** Whether a certificate comes from where the owner no longer wants it. A trial never displaces a real one. */

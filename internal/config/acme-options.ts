@@ -1,7 +1,7 @@
 import * as v from "valibot";
-import { readServer } from "../base/readers/host.ts";
+import { readHost, readServer } from "../base/readers/host.ts";
 import { orUndefined, tidy, visible } from "../base/readers/value.ts";
-import { commaListOf, keys, oneOf, respelled } from "../base/validate.ts";
+import { commaListOf, keys, listOf, oneOf, readBy, respelled } from "../base/validate.ts";
 import { duration, httpUrl, text, toggle, urlWith } from "./fields.ts";
 import type { OptionTable } from "./option-table.ts";
 
@@ -10,6 +10,8 @@ export const LETS_ENCRYPT_STAGING = "https://acme-staging-v02.api.letsencrypt.or
 
 const base64 = v.pipe(respelled(v.string(), visible), v.regex(/^[\w+/-]+={0,2}$/, "must be in base64"));
 const token = v.pipe(respelled(v.string(), visible), v.regex(/^[!-~]+$/, "must be an API token, without spaces"));
+
+const noTime = respelled(v.literal(0), (typed) => (/^0s?$/.test(tidy(typed)) ? 0 : typed));
 
 const directory = urlWith("https");
 const authority = v.union([keys({ url: directory, eab: v.optional(keys({ kid: text, key: base64 })) }), directory]);
@@ -27,7 +29,9 @@ function provider<const Name extends string, const Entries extends v.ObjectEntri
   return keys({
     provider: respelled(v.literal(name), (typed) => tidy(typed).toLowerCase()),
     ...entries,
+    zones: v.optional(v.pipe(commaListOf(v.pipe(v.string(), readBy(readHost))), v.nonEmpty("must name a zone"))),
     always: v.optional(toggle),
+    delay: v.optional(v.union([noTime, duration], "must be a duration such as 20s, or 0")),
     timeout: v.optional(duration),
   });
 }
@@ -55,6 +59,21 @@ const dns = v.variant(
     provider("module", { module: text, options: v.optional(v.record(v.string(), v.unknown())) }),
   ],
   "must be cloudflare, linode, duckdns, rfc2136, exec, manual or module",
+);
+
+/** The first zone that two providers claim. One without `zones` claims all the rest. */
+function contestedIn(entries: DnsOptions[]): string | undefined {
+  const claims = entries.flatMap(({ zones = ["every zone"] }) => [...new Set(zones)]);
+  return claims.find((zone, index) => claims.indexOf(zone) < index);
+}
+
+const providers = v.pipe(
+  listOf(dns),
+  v.nonEmpty("must name a provider"),
+  v.check(
+    (entries) => contestedIn(entries) === undefined,
+    ({ input }) => `has two providers for ${contestedIn(input)}; give each its own "zones"`,
+  ),
 );
 
 export type DnsOptions<Provider = string> =
@@ -88,6 +107,10 @@ export const ACME_OPTIONS = {
     schema: v.optional(oneOf(["ecdsa", "rsa"]), "ecdsa"),
     live: true,
   },
-  dns: { help: "the DNS provider that answers dns-01 challenges", schema: v.optional(dns), live: true },
+  dns: {
+    help: "the DNS provider that answers dns-01 challenges, or a list of them",
+    schema: v.optional(providers),
+    live: true,
+  },
   notify: { help: "a URL that is told when renewal keeps failing", schema: v.optional(httpUrl), live: true },
 } as const satisfies OptionTable;

@@ -35,7 +35,7 @@ test("whatever YAML would take for a number or a boolean is text where text is w
       expect(grant(`{webhooks: {/a: {scheme: github, secret: ${secret}}}}`).webhooks["/a"].secret).toEqual([word]);
     }
     expect(grant(`{fetch: {hosts: {host: a.test, bearer: ${word}}}}`).fetch.hosts[0].bearer).toBe(word);
-    expect(read(`dns: {provider: exec, command: x, env: {PIN: ${word}}}`, optionsSchema).dns.env.PIN).toBe(word);
+    expect(read(`dns: {provider: exec, command: x, env: {PIN: ${word}}}`, optionsSchema).dns[0].env.PIN).toBe(word);
     const file = new YamlFile(`${text}port: 8443\n`, "file");
     file.document.set("port", 9443);
     expect(file.toText()).toBe(`${text}port: 9443\n`);
@@ -51,7 +51,7 @@ test("numbers, switches and free-form values keep YAML's types, even through an 
   expect(site.apis["a@b.test"].config).toEqual({ v: 1.1, on: true });
   expect(grant("{memory: 2e7, tel: {to: [44, +1]}}")).toMatchObject({ memory: 2e7, tel: { to: ["+44", "+1"] } });
   const options = read("workers: 2\ndns: {provider: module, module: m, options: {ttl: 60}}", optionsSchema);
-  expect(options).toMatchObject({ workers: 2, dns: { options: { ttl: 60 } } });
+  expect(options).toMatchObject({ workers: 2, dns: [{ options: { ttl: 60 } }] });
 });
 
 test("a local phone number does not become another country's", () => {

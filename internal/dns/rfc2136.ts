@@ -3,6 +3,7 @@ import { connect } from "node:net";
 import { decode, encode } from "dns-packet";
 import { SECOND } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
+import { ancestryOf } from "../base/net/dns.ts";
 import { type DnsOptions, dnsServerIn } from "../config/acme-options.ts";
 import type { DnsProvider } from "./provider.ts";
 import { sign, verify, wireName, wireRecord, words } from "./tsig.ts";
@@ -29,12 +30,16 @@ async function exchange(server: string, message: Buffer): Promise<Buffer> {
   }
 }
 
+/** A CNAME, a wildcard's too, hides the zone of its name, so the name's parents are asked about as well. */
 async function zoneOf(server: string, fqdn: string): Promise<string> {
-  const query = encode({ type: "query", id: randomInt(65536), questions: [{ type: "SOA", name: fqdn }] });
-  const { answers = [], authorities = [] } = decode(await exchange(server, query));
-  const zone = [...answers, ...authorities].find(({ type }) => type === "SOA")?.name;
-  if (!zone) throw new Error(`${server} serves no zone that holds ${fqdn}`);
-  return zone;
+  for (const name of ancestryOf(fqdn)) {
+    const query = encode({ type: "query", id: randomInt(65536), questions: [{ type: "SOA", name }] });
+    const { answers = [], authorities = [] } = decode(await exchange(server, query));
+    if (answers.some(({ type }) => type === "CNAME")) continue;
+    const zone = [...answers, ...authorities].find(({ type }) => type === "SOA")?.name;
+    if (zone) return zone;
+  }
+  throw new Error(`${server} serves no zone that holds ${fqdn}`);
 }
 
 /** Dynamic updates, as BIND, Knot and PowerDNS take them. */

@@ -34,6 +34,8 @@ const attemptsSchema = v.object({
   /** Whether the owner has asked for a new certificate. */
   requested: v.optional(v.boolean()),
   httpFailed: v.optional(v.boolean()),
+  /** How often the CA has not seen a TXT record that Walnut saw. */
+  dnsMisses: v.optional(v.number()),
   /** By directory: the time before which that CA does not want to be asked. */
   holds: v.record(v.string(), v.number()),
   /** By directory: an unfinished order, to go on with. */

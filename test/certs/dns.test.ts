@@ -1,6 +1,8 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { validate } from "../../internal/base/validate.ts";
+import { optionsSchema } from "../../internal/config/options-file.ts";
 import { isPublished, nameServersOf } from "../../internal/dns/propagation.ts";
 import { freePort, lacks, PROJECT, until } from "../harness/basics.ts";
 import { CertifiedWalnut } from "../harness/certified.ts";
@@ -22,9 +24,10 @@ describe.skipIf(lacks("pebble", "knotd"))("dns-01 by RFC 2136, at a real name se
       "closed A 127.0.0.9",
       "_acme-challenge.closed CNAME delegated",
       '_acme-challenge TXT "kept"',
+      "*.home CNAME dynamic.example.net.",
     ];
     knot = await startKnot(zone);
-    dns = { provider: "rfc2136", server: knot.address, "key-name": "walnut", key: knot.key };
+    dns = { provider: "rfc2136", server: knot.address, "key-name": "walnut", key: knot.key, delay: "0s" };
     walnut = await CertifiedWalnut.create({ pebble: { resolver: knot.address } });
     walnut.addSites(WILDCARD);
     await walnut.start();
@@ -48,6 +51,29 @@ describe.skipIf(lacks("pebble", "knotd"))("dns-01 by RFC 2136, at a real name se
     expect(walnut.output).toMatch(/"host":"open.example.com","path":"\/.well-known\/acme-challenge/);
     expect(walnut.output).toMatch(/no new certificate for closed.example.com.*port 80.*carrier NAT/);
     expect(await knot.txt("delegated.example.com")).toEqual([]);
+  });
+
+  test("each zone has its own provider, and a wildcard's CNAME is not taken for a delegation", async () => {
+    const rest = { provider: "exec", command: "echo asked for $2 >&2; false", zones: "example.com" };
+    await walnut.configure({ dns: [rest, { ...dns, zones: ["Home.Example.com."] }] });
+    walnut.addSites("*.home.example.com", "*.shop.example.com", "*.example.org");
+    await walnut.reaches("*.home.example.com", "ready");
+    expect((await walnut.reaches("*.shop.example.com", "failed")).detail).toContain("the DNS provider exec failed");
+    expect((await walnut.reaches("*.example.org", "failed")).detail).toContain(
+      'no DNS provider holds _acme-challenge.example.org; add its zone to "zones"',
+    );
+    await walnut.configure({ dns });
+    await walnut.reaches("*.shop.example.com", "ready");
+  });
+
+  test.each([
+    ["[{ provider: manual }, { provider: manual }]", "dns has two providers for every zone"],
+    ["[{ provider: manual, zones: a.org }, { provider: manual, zones: [A.org] }]", "two providers for a.org"],
+    ["[{ provider: manual, zones: [] }]", "dns.0.zones must name a zone"],
+    ["{ provider: cloudflare }", "dns.token is required"],
+    ["{ provider: route53 }", "dns.provider must be cloudflare"],
+  ])("the mistake in %s is named", (text, message) => {
+    expect(() => validate(optionsSchema, { dns: Bun.YAML.parse(text) })).toThrow(message);
   });
 
   test("a record that a crash left behind is removed at the next start", async () => {
@@ -92,7 +118,7 @@ describe.skipIf(lacks("pebble"))("dns-01 through the other providers", () => {
   });
 
   test("manual shows the record, and goes on once it is there", async () => {
-    await walnut.configure({ dns: { provider: "manual" } });
+    await walnut.configure({ dns: { provider: "manual", delay: "0s" } });
     const [, host, value] = /: (\S+) TXT "(.+)"/.exec(await walnut.ok(["cert", "renew", WILDCARD]));
     expect([host, (await walnut.statusOf(WILDCARD)).state]).toEqual([`${RECORD}.`, "waiting"]);
     await walnut.pebble.setDns("set-txt", { host, value });
@@ -113,7 +139,7 @@ describe.skipIf(lacks("pebble"))("dns-01 through the other providers", () => {
       await forgetProofs(walnut);
       await walnut.configure({ dns: { ...optionsFor(provider, "a-wrong-token"), always: true } });
       expect((await walnut.cli(["cert", "renew", name])).stderr).toContain(why);
-      await walnut.configure({ dns: { ...optionsFor(provider, API_TOKEN), always: true } });
+      await walnut.configure({ dns: { ...optionsFor(provider, API_TOKEN), always: true, delay: "0s" } });
       await walnut.replaced(host, old);
       expect(apis.added()).toBe(before + 1);
       expect(apis.records).toMatchObject([{ value: "another client's" }]);
@@ -121,10 +147,26 @@ describe.skipIf(lacks("pebble"))("dns-01 through the other providers", () => {
     },
   );
 
+  test("a record that the CA sees 3 s late is given longer after a failure", async () => {
+    await forgetProofs(walnut);
+    walnut.write({ "late.sh": 'echo "$3" > late' });
+    await walnut.configure({ dns: { provider: "exec", command: "sh late.sh", timeout: "1s", delay: "0s" } });
+    const publishLate = async () => {
+      const value = await until(() => readFileSync(join(walnut.root, "late"), "utf8").trim());
+      // Walnut stops looking after a second.
+      await Bun.sleep(1000 + 3000);
+      await walnut.pebble.setDns("set-txt", { host: `${RECORD}.`, value });
+    };
+    expect(await walnut.renew(WILDCARD).catch(String)).toContain('"delay"');
+    walnut.write({ late: "" });
+    const [status] = await Promise.all([walnut.renew(WILDCARD), publishLate()]);
+    expect([status.state, status.problem]).toEqual(["ready", undefined]);
+  });
+
   test("exec runs the owner's command, waits for a record that is slow to appear, and cleans up", async () => {
     await forgetProofs(walnut);
     walnut.write({ "dns hook.sh": 'echo "$@" >> calls' });
-    await walnut.configure({ dns: { provider: "exec", command: "sh 'dns hook.sh'" } });
+    await walnut.configure({ dns: { provider: "exec", command: "sh 'dns hook.sh'", delay: "0s" } });
     const calls = () => readFileSync(join(walnut.root, "calls"), "utf8").trim().split("\n");
     const renewal = walnut.ok(["cert", "renew", WILDCARD]);
     const [, host, value] = (await until(calls))[0].split(" ");
