@@ -31,7 +31,7 @@ function checkWritable(folder: string): void {
   if (isTemporary(folder))
     throw new WalnutError("E_USAGE", `the service has a /tmp of its own, so it cannot see ${folder}`);
   if (statSync(folder, { throwIfNoEntry: false })?.isDirectory()) return;
-  throw new WalnutError("E_NOT_FOUND", `--writable ${folder} is not a folder; make it first`);
+  throw new WalnutError("E_USAGE", `--writable ${folder} is not a folder; make it first`);
 }
 
 /** The folders that the installed service may write to, and the `added` ones. */
