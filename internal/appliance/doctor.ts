@@ -10,5 +10,5 @@ export function wireDoctor(core: Core, parts: DoctorParts, bundles: Bundles, sta
   const { admin, sites, store } = core;
   const concerns = async (): Promise<Status["attention"]> => (await status(true)).attention;
   admin.add(doctorRoutes(parts, { running: core.mode !== "command", store, concerns }));
-  admin.add(checkRoutes({ sites, bundles, problems: () => core.problems() }));
+  admin.add(checkRoutes({ layout: core.layout, sites, bundles, problems: () => core.problems() }));
 }

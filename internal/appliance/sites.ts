@@ -2,7 +2,6 @@ import { Apps } from "../apps/apps.ts";
 import { AccessLog } from "../edge/access-log.ts";
 import type { ExtraPorts } from "../edge/extra-ports.ts";
 import type { SiteHealth } from "../monitoring/site-health.ts";
-import { siteHeaders } from "../router/middleware.ts";
 import { type PagesDoor, pagesDoor } from "../router/pages-door.ts";
 import { contentFault } from "../sites/content.ts";
 import { siteRoutes } from "../sites/routes.ts";
@@ -10,6 +9,7 @@ import { secretRoutes } from "../sites/secret-routes.ts";
 import { secretUses } from "../sites/secret-uses.ts";
 import type { Site } from "../sites/site.ts";
 import type { Core } from "./core.ts";
+import { errorPageMiddleware, rulesMiddleware } from "./rules.ts";
 
 function wireAccessLog({ options, observers, lifecycle }: Core): void {
   const accessLog = new AccessLog();
@@ -68,5 +68,5 @@ export function wireSites(core: Core, health: SiteHealth): PagesDoor {
   core.troubles.push(() => [...sites.table.sites.values()].flatMap((site) => trouble(site) ?? []));
   admin.add(siteRoutes({ sites, siteFiles, addresses, trouble, health, announce: () => peers.announce("sites") }));
   admin.add(secretRoutes({ secrets: core.store.secrets, uses: () => secretUses(layout), reload: () => core.reload() }));
-  return pagesDoor(layout, addresses, health.noteRequest, [siteHeaders]);
+  return pagesDoor(layout, addresses, health.noteRequest, [errorPageMiddleware(core), ...rulesMiddleware(core)]);
 }

@@ -1,6 +1,7 @@
 import { readdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { firstFew, isHidden, MAX_ENTRIES } from "../base/disk/publishable.ts";
+import { ruleFilesStamp } from "../static/disk-file.ts";
 
 export const HOME_PAGES = ["index.html", "index.htm"];
 
@@ -65,4 +66,10 @@ export async function folderWarnings(folder: string): Promise<string[]> {
   const paths = await servedPaths(folder);
   const misnamed = paths.some((path) => LIKE_A_HOME_PAGE.test(path));
   return [...(misnamed ? missingHomePage(paths) : []), ...privateFiles(paths)];
+}
+
+/** What is wrong with the folder's _redirects and _headers. A problem refuses a deploy. */
+export async function ruleFileFindings(folder: string): Promise<{ problems: string[]; warnings: string[] }> {
+  if (!ruleFilesStamp(folder)) return { problems: [], warnings: [] };
+  return (await import("../rules/rule-files.ts")).reviewRuleFiles(folder);
 }

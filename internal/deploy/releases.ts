@@ -11,7 +11,7 @@ import { CONTENT_KEYS } from "../sites/hosting-schema.ts";
 import { parseSiteFile } from "../sites/read-site.ts";
 import type { SiteFile, SiteFiles } from "../sites/site-files.ts";
 import type { Sites } from "../sites/sites.ts";
-import { HOME_PAGES, releaseWarnings } from "./folder-warnings.ts";
+import { HOME_PAGES, releaseWarnings, ruleFileFindings } from "./folder-warnings.ts";
 import { ReleaseFolder } from "./release-folder.ts";
 
 const KEPT = 5;
@@ -92,7 +92,9 @@ export class Releases {
         unwrap && (HOME_PAGES.some((page) => existsSync(join(only, page))) || appFileIn(only) !== undefined),
     });
     refuseUnservable(folder, files);
-    const warnings = [...(await releaseWarnings(folder)), ...leftOut.warnings()];
+    const rules = await ruleFileFindings(folder);
+    if (rules.problems.length > 0) throw new WalnutError("E_INVALID", rules.problems.join("\n"));
+    const warnings = [...(await releaseWarnings(folder)), ...rules.warnings, ...leftOut.warnings()];
 
     // Nothing waits from here on, so deploys that overlap run one at a time.
     const site = this.#read(typed);

@@ -2,7 +2,8 @@ import * as v from "valibot";
 import { route } from "../admin/route.ts";
 import { messageOf } from "../base/errors.ts";
 import { keys } from "../base/validate.ts";
-import { folderWarnings } from "../deploy/folder-warnings.ts";
+import type { Layout } from "../config/layout.ts";
+import { folderWarnings, ruleFileFindings } from "../deploy/folder-warnings.ts";
 import type { Bundles } from "../packages/bundles.ts";
 import { missingContent } from "../sites/content.ts";
 import type { Site } from "../sites/site.ts";
@@ -16,6 +17,7 @@ const findings = v.object({
 });
 
 interface Parts {
+  layout: Layout;
   sites: Sites;
   bundles: Bundles;
   problems(): Promise<string[]>;
@@ -38,7 +40,16 @@ async function warningsOf({ source, content }: Site): Promise<string[]> {
   return warnings.map((warning) => `${source}: ${warning}`);
 }
 
-export function checkRoutes({ sites, bundles, problems }: Parts) {
+/** Of the files that a site's rules and error pages are in. */
+async function ruleFindings(site: Site, layout: Layout): Promise<{ problems: string[]; warnings: string[] }> {
+  const { source, content, settings } = site;
+  const inFolder = content.kind === "folder" ? await ruleFileFindings(content.path) : undefined;
+  const inPages = settings["error-pages"] && (await import("../rules/error-pages.ts")).errorPageProblems(site, layout);
+  const named = (findings: string[] = []): string[] => findings.map((finding) => `${source}: ${finding}`);
+  return { problems: [...named(inFolder?.problems), ...named(inPages)], warnings: named(inFolder?.warnings) };
+}
+
+export function checkRoutes({ layout, sites, bundles, problems }: Parts) {
   return [
     route({
       method: "GET",
@@ -52,6 +63,9 @@ export function checkRoutes({ sites, bundles, problems }: Parts) {
         for (const site of sites.table.sites.values()) {
           found.push(...(await unmetNeeds(site, bundles)));
           warnings.push(...(await warningsOf(site)));
+          const ofRules = await ruleFindings(site, layout);
+          found.push(...ofRules.problems);
+          warnings.push(...ofRules.warnings);
         }
         return { sites: [...sites.table.sites.keys()], problems: found, warnings };
       },

@@ -44,7 +44,7 @@ export function headersForUpstream(visit: Visit, target: Target): Map<string, st
     if (!replaced && !HOP_BY_HOP.test(read) && !named.includes(name)) headers.set(name, value);
   });
   headers.set("x-forwarded-for", visit.clientIp).set("x-forwarded-host", authority);
-  headers.set("x-forwarded-proto", target.scheme);
+  headers.set("x-forwarded-proto", visit.secure ? target.scheme : "http");
   if (target.strip) headers.set("x-forwarded-prefix", target.strip);
   for (const [name, value] of Object.entries(target.requestHeaders)) {
     if (value === null) headers.delete(name.toLowerCase());

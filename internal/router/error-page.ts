@@ -13,7 +13,7 @@ const STYLE =
   "h1{font-size:1.75rem;line-height:1.2}small{opacity:.75}";
 
 /** Whether a browser will show the reply as a page. */
-function wantsPage({ headers }: Request): boolean {
+export function wantsPage({ headers }: Request): boolean {
   const destination = headers.get("sec-fetch-dest");
   if (destination !== null) return ["document", "iframe", "frame"].includes(destination);
   // Over plain HTTP a browser does not say. Java's default names HTML too, and shows by its "q=.2".
@@ -41,17 +41,23 @@ function builtInPage(status: number, message: string): string | undefined {
 `;
 }
 
+/** The same status and headers, with a page for a body. */
+export function asPage({ status, headers }: Response, html: string): Response {
+  const page = new Response(html, { status, headers });
+  page.headers.set("content-type", "text/html; charset=utf-8");
+  page.headers.set("cache-control", "no-store");
+  return page;
+}
+
 /** Keeps the status and the headers. A reply of the site's own, such as its 404.html, is left alone. */
 export function withErrorPage(request: Request, reply: Response): Response {
   const { status, headers } = reply;
   const message = ownRefusals.get(reply);
   const page = message !== undefined && builtInPage(status, message);
   if (!page) return reply;
-  headers.append("vary", "Accept, Sec-Fetch-Dest");
+  if (!headers.get("vary")?.includes("Sec-Fetch-Dest")) headers.append("vary", "Accept, Sec-Fetch-Dest");
   if (!wantsPage(request)) return reply;
-  const shown = new Response(page, { status, headers });
-  shown.headers.set("content-type", "text/html; charset=utf-8");
-  shown.headers.set("cache-control", "no-store");
+  const shown = asPage(reply, page);
   if (!headers.has("content-security-policy")) {
     const digest = Bun.CryptoHasher.hash("sha256", STYLE, "base64");
     shown.headers.set("content-security-policy", `default-src 'none'; style-src 'sha256-${digest}'`);

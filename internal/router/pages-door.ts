@@ -64,7 +64,7 @@ function handlerFor(site: Site, layout: Layout, { scheme }: Addresses, note: Not
   const { content, mount, settings } = site;
   switch (content.kind) {
     case "folder": {
-      const files = new StaticSite(content.path, { mount, spa: settings.spa });
+      const files = new StaticSite(content.path, { mount, spa: settings.spa, browse: settings.browse });
       return (visit) => files.serve(visit);
     }
     case "proxy": {

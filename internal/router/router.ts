@@ -38,8 +38,8 @@ export function createRouter(parts: RouterParts): Handler {
       case "pages": {
         const site = route.mounts.siteFor(visit);
         const port = site && parts.addresses.extraPort(site);
-        if (!secure || port !== visit.extraPort)
-          return redirect(visit, `${parts.addresses.origin(host, port)}${path}${query}`);
+        const isRightPort = secure ? port === visit.extraPort : site?.settings["plain-http"];
+        if (!isRightPort) return redirect(visit, `${parts.addresses.origin(host, port)}${path}${query}`);
         if (!site) return notFoundPage();
         const spelling = respelt(path, site.mount);
         return parts.pages(spelling === path ? visit : revised(visit, { path: spelling }), site);

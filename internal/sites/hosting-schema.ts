@@ -74,7 +74,7 @@ const headerValue = v.pipe(
 );
 
 /** A name with no value removes that header. */
-const headers = v.record(headerName, v.nullable(headerValue));
+export const headers = v.record(headerName, v.nullable(headerValue));
 
 /** The keys of a site file that say what its pages are, and where. */
 export const hostingKeys = {

@@ -53,12 +53,13 @@ function contradictionIn({ host, mount, content, settings }: Site, layout: Layou
   const [first, second] = CONTENT_KEYS.filter((key) => settings[key] !== undefined);
   const at = (key: string, message: string): Mistake => ({ path: [key], message });
   if (second) return at(second, `a site has either "${first}" or "${second}"; remove one`);
-  if (content.kind === "nothing" && !settings.apis) {
+  if (content.kind === "nothing" && !settings.apis && !settings.rules) {
     return { path: [], message: `the site has nothing to serve; add one of ${CONTENT_KEYS.join(", ")} or apis` };
   }
   if (content.kind === "folder" && holdsWalnutsOwn(content.path, layout)) {
     return at("pages", "that folder holds Walnut's own files, which must not be published; name a folder of pages");
   }
+  if (settings.browse && content.kind !== "folder") return at("browse", "only a site of static files can be browsed");
   if (content.kind === "redirect") {
     const { hostname, port, pathname } = content.url;
     const here = hostname === host && port === String(settings.port ?? "") && isBelow(pathname, mount);

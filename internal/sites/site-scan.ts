@@ -12,6 +12,8 @@ export interface Found extends SiteEntries {
 }
 
 const YAML = /\.ya?ml$/i;
+// Error pages stand beside the site files. An index.html there is in the wrong place, and is reported.
+const ERROR_PAGE = /^(?!index\.)[^#]+\.html?$/i;
 
 /** Notepad adds .txt to a name, and Explorer hides that. Notes about a site that exists are left alone. */
 function misnamed(entry: string, found: Map<string, Found>): string[] {
@@ -27,7 +29,7 @@ export function scanSites(folder: string): { found: Map<string, Found>; problems
   const problems: string[] = [];
   const entries = readdirSync(folder).sort();
   for (const entry of entries) {
-    if (isLitter(entry)) continue;
+    if (isLitter(entry) || ERROR_PAGE.test(entry)) continue;
     const name = parseSiteName(entry);
     if (!name) {
       problems.push(`sites/${entry}: the name must be a host, such as example.com or example.com#docs`);

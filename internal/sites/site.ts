@@ -6,10 +6,12 @@ import type { SiteName } from "../config/site-name.ts";
 import type { Content } from "./content.ts";
 import { hostingKeys } from "./hosting-schema.ts";
 import { origin } from "./origin-schema.ts";
+import { rulesKeys } from "./rules-schema.ts";
 import { signInKeys } from "./sign-in-schema.ts";
 
 export const siteSchema = keys({
   ...hostingKeys,
+  ...rulesKeys,
   origins: v.optional(commaListOf(origin), []),
   ...signInKeys,
   ...accountKeys,

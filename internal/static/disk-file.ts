@@ -1,8 +1,8 @@
-import { realpathSync, type Stats, statSync } from "node:fs";
+import { lstatSync, realpathSync, type Stats, statSync } from "node:fs";
 import { join, sep } from "node:path";
 import { SECOND } from "../base/clock.ts";
 import { isHidden } from "../base/disk/publishable.ts";
-import { codeOf } from "../base/errors.ts";
+import { codeOf, tryRead } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Validators } from "./preconditions.ts";
 
@@ -11,6 +11,9 @@ export interface DiskFile {
   path: string;
   stats: Stats;
 }
+
+/** At the top of a site, these are read as rules and never served. */
+export const RULE_FILES = ["/_redirects", "/_headers"];
 
 const ABSENT = ["ENOTDIR", "ENAMETOOLONG", "ELOOP", "ENOENT"];
 
@@ -33,6 +36,16 @@ export function inside(folder: string, name: string): DiskFile | undefined {
 /** Differs whenever the file does. It has ctime, which no copy or deploy tool can preserve. */
 export function stampOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
   return `${ino} ${size} ${mtimeMs} ${ctimeMs}`;
+}
+
+/** Empty for a folder that has neither file. A link that leads nowhere counts as a file. */
+export function ruleFilesStamp(folder: string): string {
+  const quietly = { throwIfNoEntry: false } as const;
+  const found = RULE_FILES.flatMap((name) => {
+    const stats = tryRead(() => statSync(folder + name, quietly) ?? lstatSync(folder + name, quietly));
+    return stats ? name + stampOf(stats) : [];
+  });
+  return found.join();
 }
 
 /** `content` is the bytes where they are in memory, so that equal files have one ETag on every machine. */

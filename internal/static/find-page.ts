@@ -2,7 +2,7 @@ import { isHidden } from "../base/disk/publishable.ts";
 import { tryRead } from "../base/errors.ts";
 import { isMedia } from "../base/http/media-types.ts";
 import { type Source, sourceAt } from "./asset.ts";
-import { inside } from "./disk-file.ts";
+import { inside, RULE_FILES } from "./disk-file.ts";
 
 // No disk holds a longer name or path, and normalising a long run of accents takes quadratic time.
 const MAX_SEGMENT = 255;
@@ -15,7 +15,8 @@ export type Redirect = "add slash" | "drop slash";
 export function nameOf(path: string): string | undefined {
   const segments = tryRead(() => path.split("/").map(decodeURIComponent));
   if (!segments || segments.some((segment) => isHidden(segment) || /[/\\\0]/.test(segment))) return undefined;
-  return segments.join("/").replace(/\/{2,}/g, "/");
+  const name = segments.join("/").replace(/\/{2,}/g, "/");
+  return RULE_FILES.includes(name) ? undefined : name;
 }
 
 /** macOS saves an accent as a second character, and links are typed with one. */
@@ -62,6 +63,20 @@ export function findPage(folder: string, name: string): Source | Redirect | unde
   if (!hasSlash || name === "/") return undefined;
   const pages = [...candidatesFor(folder, `${name.slice(0, -1)}.html`)];
   return pages.some((page) => inside(folder, page)?.stats.isFile()) ? "drop slash" : undefined;
+}
+
+/** The path with or without a final slash, whichever a file answers at. Undefined where there is no such file. */
+export function servedSpelling(folder: string, path: string): string | undefined {
+  const name = nameOf(path);
+  const found = name && findPage(folder, name);
+  if (found === "drop slash") return path.replace(/(?<!\/)\/+$/, "");
+  if (found === "add slash") return typeof findPage(folder, `${name}/`) === "object" ? `${path}/` : undefined;
+  return found ? path : undefined;
+}
+
+/** The name on disk of the folder at a name that ends in a slash. */
+export function findFolder(folder: string, name: string): string | undefined {
+  return candidatesFor(folder, name).find((candidate) => inside(folder, candidate)?.stats.isDirectory());
 }
 
 /** Whether a request is for a page to show, and not for a part of one. An app's route need not be a possible name. */

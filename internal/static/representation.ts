@@ -15,6 +15,14 @@ export async function fileReply(request: Request, path: string, headers: Headers
   return new Representation(Bun.file(path), validators, headers).reply(request);
 }
 
+/** Takes from a file's reply what does not suit the page of an error. */
+export function asErrorPage(reply: Response): Response {
+  for (const name of ["etag", "last-modified", "accept-ranges"]) reply.headers.delete(name);
+  // A site's long lifetime is meant for its files. A 404 that is cached would hide a file that is added.
+  reply.headers.set("cache-control", "no-cache");
+  return pinHeaders(reply, "cache-control");
+}
+
 const KEPT_IN_304 = /^(?!content-(?:type|encoding|language|disposition)$|accept-ranges$)/;
 
 const contentRange = ({ start, end }: ByteRange, size: number): string => `bytes ${start}-${end - 1}/${size}`;
@@ -57,10 +65,7 @@ export class Representation {
 
   /** The content as the page of an error, to which conditions and ranges do not apply. */
   asError(status: number): Response {
-    const reply = this.#with(status, this.#body, { "cache-control": "no-cache" });
-    for (const name of ["etag", "last-modified", "accept-ranges"]) reply.headers.delete(name);
-    // A site's long lifetime is meant for its files. A 404 that is cached would hide a file that is added.
-    return pinHeaders(reply, "cache-control");
+    return asErrorPage(this.#with(status, this.#body, {}));
   }
 
   #parts(ranges: ByteRange[]): Response {

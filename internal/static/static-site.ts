@@ -4,10 +4,10 @@ import { plainReply } from "../base/http/error-reply.ts";
 import type { Visit } from "../base/http/visit.ts";
 import { log } from "../base/log.ts";
 import { Asset, isStreamed, type Source } from "./asset.ts";
-import { findPage, isNavigation, nameOf, type Redirect } from "./find-page.ts";
+import { findFolder, findPage, isNavigation, nameOf, type Redirect } from "./find-page.ts";
 import { type CacheEntry, MemoryBudget } from "./memory-budget.ts";
 
-const RECHECK_AFTER = 500;
+export const RECHECK_AFTER = 500;
 // File times move in ticks, so a file this young may change again and keep its stamp.
 const YOUNG = 50;
 // About what an entry's objects and headers take.
@@ -36,6 +36,7 @@ interface FolderOptions {
   /** The part of each request's path that is not in the folder. */
   mount: string;
   spa: boolean;
+  browse?: boolean;
 }
 
 /** A hot file is answered without a promise. */
@@ -80,11 +81,18 @@ export class StaticSite {
     const { request } = visit;
     const found = path === "" ? "add slash" : this.#find(path);
     if (typeof found === "string") return redirect(visit, found);
+    const listed = !found && this.#options.browse && this.#folderAt(path);
+    if (listed) return import("./listing.ts").then(({ listing }) => listing(this.#folder, listed, this.#options.mount));
     const asset = found ?? this.#fallback(request, path);
     if (asset) return then(asset, (each) => then(each.negotiate(request), (form) => form.reply(request)));
     const page = this.#find("/404.html");
     if (!page || typeof page === "string") return this.#notFound();
     return then(page, (each) => then(each.negotiate(request), (form) => form.asError(404)));
+  }
+
+  #folderAt(path: string): string | undefined {
+    const name = nameOf(path);
+    return name?.endsWith("/") ? findFolder(this.#folder, name) : undefined;
   }
 
   #fallback(request: Request, path: string): MaybePromise<Asset> | undefined {

@@ -35,7 +35,7 @@ export interface Visit extends FramedRequest {
 /** The same visit, as if it had come for another host or path. */
 export function revised(
   visit: Visit,
-  changes: Partial<Pick<Visit, "host" | "path" | "secure" | "viaTrustedProxy">>,
+  changes: Partial<Pick<Visit, "host" | "path" | "query" | "secure" | "viaTrustedProxy">>,
 ): Visit {
   const { request, bodyLength, host, path, query, secure, viaTrustedProxy, clientIp, extraPort } = visit;
   return {
@@ -53,6 +53,11 @@ export function revised(
 export type Answer = Response | undefined | Promise<Response | undefined>;
 export type Handler = (visit: Visit) => Answer;
 export type Middleware = (next: Handler) => Handler;
+
+/** Changes an answer's reply, without a promise where the answer has none. */
+export function mapReply(answer: Answer, change: (reply: Response) => Response): Answer {
+  return answer instanceof Promise ? answer.then((reply) => reply && change(reply)) : answer && change(answer);
+}
 
 /** Told of each request once its reply has begun. There is no reply when the connection became a WebSocket. */
 export type Observer = (visit: Visit, reply: Response | undefined, milliseconds: number) => void;
