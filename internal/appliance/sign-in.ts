@@ -1,15 +1,19 @@
+import { messageOf } from "../base/errors.ts";
 import type { Handler } from "../base/http/visit.ts";
 import { webAsset } from "../base/http/web-page.ts";
+import { log } from "../base/log.ts";
 import type { MailAccount } from "../base/net/mail.ts";
 import { validate } from "../base/validate.ts";
 import type { BuiltIn } from "../router/door.ts";
+import { CloudSessions } from "../sign-in/cloud-sessions.ts";
 import { type CodeSender, mailSender, terminalSender } from "../sign-in/code-mail.ts";
 import { EmailedCodes, type Realm } from "../sign-in/emailed-codes.ts";
 import { serveIssuerPackage } from "../sign-in/issuer-package.ts";
 import { issuerRoutes } from "../sign-in/issuer-routes.ts";
 import { userRoutes } from "../sign-in/routes.ts";
 import { Sessions } from "../sign-in/sessions.ts";
-import { type CodeMail, signupAllows } from "../sites/sign-in-schema.ts";
+import type { PageParts } from "../sign-in/sign-in-page.ts";
+import { type CodeMail, isListed, type PeopleRules, signupOf } from "../sites/sign-in-schema.ts";
 import type { Site } from "../sites/site.ts";
 import { dashboardEmailOf } from "../store/owner.ts";
 import { ADMIN_AUDIENCE } from "../tokens/claims.ts";
@@ -17,7 +21,7 @@ import { canonicalEmail, userEmail } from "../tokens/email.ts";
 import { IdTokens } from "../tokens/id-tokens.ts";
 import type { Core } from "./core.ts";
 
-const PROVIDER_PATH = /^\/(?:oauth\/|walnut\.js$|\.well-known\/(?:openid-configuration|jwks\.json)$)/;
+const PROVIDER_PATH = /^\/(?:oauth\/|sign-out$|walnut\.js$|\.well-known\/(?:openid-configuration|jwks\.json)$)/;
 
 /** Emailed codes for the dashboard, with the limits of a site's. Only the owner's address is ever mailed. */
 export interface OwnerCodes {
@@ -32,16 +36,22 @@ export interface SignIn {
   /** Serves the OpenID provider's paths at `cloud.<primary>`, and leaves the rest to `otherwise`. */
   cloud(otherwise: Handler): Handler;
   ownerCodes: OwnerCodes;
+  page: PageParts;
+  /** Adds to what each process reads again when a session or a person changes. */
+  onChange(read: () => Promise<void>): void;
 }
 
 function sender({ mode, options }: Core, place: string, account?: MailAccount, settings?: CodeMail): CodeSender {
   return mode === "dev" ? terminalSender(place) : mailSender(place, account ?? options.mail, settings);
 }
 
-function siteRealm(core: Core, { name, settings }: Site): Realm {
+function siteRealm(core: Core, { name, settings }: Site, rules: PeopleRules = signupOf(settings)): Realm {
   return {
     audience: name,
-    admits: async (email) => !(await core.store.users.isDisabled(email)) && signupAllows(settings.signup, email),
+    async admits(email) {
+      const person = await core.store.users.person(email);
+      return !person.disabled && isListed(rules, person);
+    },
     sender: () => sender(core, name.replaceAll("#", "/"), settings.mail, settings["code-mail"]),
   };
 }
@@ -62,20 +72,42 @@ function ownerCodes(core: Core, codes: EmailedCodes): OwnerCodes {
   };
 }
 
+/** Signs out of a site whoever is taken off its list. */
+function followLists({ sites, lifecycle, isWorker }: Core, sessions: Sessions): void {
+  const seen = new WeakSet<Site>();
+  function follow(): void {
+    const changed = [...sites.table.sites.values()].filter((site) => !seen.has(site));
+    for (const site of changed) seen.add(site);
+    sessions.endUnlisted(changed).catch((error: unknown) => {
+      for (const site of changed) seen.delete(site);
+      log.warn("those taken off a site's list keep their tokens until these expire", { cause: messageOf(error) });
+    });
+  }
+  lifecycle.onStart(() => {
+    if (isWorker) return;
+    sites.onChange(follow);
+    follow();
+  });
+}
+
 export async function wireSignIn(core: Core): Promise<SignIn> {
   const { store, tokens, addresses, sites, admin, lifecycle, peers } = core;
-  const changed = async (): Promise<void> => void (await Promise.all([tokens.load(), peers.announce("tokens")]));
-  peers.on("tokens", () => tokens.load());
-  lifecycle.onReload(() => tokens.load());
-  admin.add(userRoutes({ users: store.users, changed }));
+  const readers = [() => tokens.load()];
+  const load = async (): Promise<void> => void (await Promise.all(readers.map((read) => read())));
+  const changed = async (): Promise<void> => void (await Promise.all([load(), peers.announce("tokens")]));
+  peers.on("tokens", load);
+  lifecycle.onReload(load);
+  const sessions = new Sessions(store, tokens, changed);
+  followLists(core, sessions);
+  const personChanged = (): Promise<void> => changed().then(() => sessions.endUnlisted(sites.table.sites.values()));
+  admin.add(userRoutes({ users: store.users, changed: personChanged }));
   admin.add(issuerRoutes({ store, options: core.options, tokens, changed }));
 
   const codes = new EmailedCodes(store);
-  const sessions = new Sessions(store, tokens, changed);
-  const issuer = { codes, sessions, realmOf: (site: Site): Realm => siteRealm(core, site) };
+  const issuer = { codes, sessions, realmOf: (site: Site, rules?: PeopleRules): Realm => siteRealm(core, site, rules) };
+  const page = { ...issuer, cloudSessions: new CloudSessions(store, changed), store };
   const idTokens = new IdTokens(store.signingKeys, () => addresses.cloud());
-  const { authorizations, users } = store;
-  const provider = { ...issuer, tokens, idTokens, addresses, sites, authorizations, users };
+  const provider = { ...page, tokens, idTokens, addresses, sites, authorizations: store.authorizations };
   return {
     builtIns: new Map([["issuer", (call, user, body) => serveIssuerPackage(issuer, call, user, body)]]),
     cloud: (otherwise) => (visit) =>
@@ -83,5 +115,7 @@ export async function wireSignIn(core: Core): Promise<SignIn> {
         ? import("../sign-in/oidc/provider.ts").then(({ serveProvider }) => serveProvider(provider, visit))
         : (webAsset(visit.path) ?? otherwise(visit)),
     ownerCodes: ownerCodes(core, codes),
+    page,
+    onChange: (read) => void readers.push(read),
   };
 }

@@ -1,3 +1,4 @@
+import type { PeopleRules } from "../sites/sign-in-schema.ts";
 import type { Site } from "../sites/site.ts";
 import type { EmailedCodes, Realm } from "./emailed-codes.ts";
 import type { Sessions } from "./sessions.ts";
@@ -6,7 +7,8 @@ import type { Sessions } from "./sessions.ts";
 export interface Issuer {
   codes: EmailedCodes;
   sessions: Sessions;
-  realmOf(site: Site): Realm;
+  /** It admits those in `signup`, unless other rules are given. */
+  realmOf(site: Site, admits?: PeopleRules): Realm;
 }
 
 /** For replies that hold a token or a person's address. */

@@ -2,16 +2,40 @@ import * as v from "valibot";
 import { type Method, route } from "../admin/route.ts";
 import { WalnutError } from "../base/errors.ts";
 import { keys, validate } from "../base/validate.ts";
+import { groupName } from "../sites/sign-in-schema.ts";
 import type { Store } from "../store/store.ts";
 import type { StoredUser } from "../store/users.ts";
 import { BUILT_IN_ISSUER, userId } from "../tokens/claims.ts";
-import { userEmail } from "../tokens/email.ts";
+import { signInEmail, userEmail } from "../tokens/email.ts";
+
+const MAX_GROUPS = 50;
+
+/** What the owner says of a person. Both go into headers for the upstream. */
+export const profileKeys = {
+  name: v.optional(
+    v.pipe(
+      v.string(),
+      v.transform((typed) => typed.trim().normalize("NFC")),
+      v.regex(/^[^\p{Cc}\p{Cs}]*$/u, "must be one line of text"),
+      v.maxLength(100, "must be at most 100 characters long"),
+    ),
+  ),
+  groups: v.optional(
+    v.pipe(
+      v.array(groupName),
+      v.transform((names) => [...new Set(names)].sort()),
+      v.maxLength(MAX_GROUPS, `must be at most ${MAX_GROUPS}`),
+    ),
+  ),
+};
+
+const personSchema = v.object({ email: v.string(), name: v.string(), groups: v.array(v.string()) });
 
 const userSchema = v.object({
-  email: v.string(),
+  ...personSchema.entries,
   disabled: v.boolean(),
   createdAt: v.number(),
-  signedInAt: v.number(),
+  signedInAt: v.nullable(v.number()),
   sites: v.array(v.string()),
   /** What packages see as `env.user.id`, by site. */
   ids: v.record(v.string(), v.string()),
@@ -21,7 +45,7 @@ type UserSummary = v.InferOutput<typeof userSchema>;
 
 interface Parts {
   users: Store["users"];
-  /** Makes every process read the ended sessions again. */
+  /** Makes every process read the sessions and the people again. */
   changed(): Promise<void>;
 }
 
@@ -56,10 +80,23 @@ export function userRoutes({ users, changed }: Parts) {
     route({
       method: "GET",
       path: "/users",
-      summary: "List the people who have signed in to a site",
+      summary: "List the people who have signed in or been added",
       input: keys({}),
       output: v.array(userSchema),
       handle: async () => (await users.list()).map(summarise),
+    }),
+    route({
+      method: "POST",
+      path: "/users/:email",
+      summary: "Set a person's name or groups, and add them if they are new",
+      input: keys({ email: signInEmail, ...profileKeys }),
+      output: personSchema,
+      async handle({ email, ...profile }) {
+        await users.set(email, profile);
+        await changed();
+        const { name, groups } = await users.person(email);
+        return { email, name, groups };
+      },
     }),
     change(
       { method: "POST", path: "/users/:email/disable", summary: "Sign a user out, and keep them out" },

@@ -2,7 +2,7 @@ import { createHmac } from "node:crypto";
 import { DAY, MINUTE, SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { signupAllows } from "../sites/sign-in-schema.ts";
+import { isListed, signupOf } from "../sites/sign-in-schema.ts";
 import type { Site } from "../sites/site.ts";
 import type { LiveSession } from "../store/sessions.ts";
 import type { Store } from "../store/store.ts";
@@ -13,6 +13,8 @@ export const ACCESS_LIFETIME = 15 * MINUTE;
 const IDLE_LIFETIME = 30 * DAY;
 /** How long a client that lost the reply to a refresh may ask again. */
 const RETRY_GRACE = 10 * SECOND;
+
+type SessionStores = Pick<Store, "users" | "sessions" | "cloudSessions">;
 
 /** RFC 6749, section 5.1. */
 export interface TokenSet {
@@ -51,24 +53,24 @@ function ended(): WalnutError {
 
 /** Starts, renews and ends people's sessions on sites. */
 export class Sessions {
-  readonly #store: Pick<Store, "users" | "sessions">;
+  readonly #store: SessionStores;
   readonly #tokens: Tokens;
   readonly #announceEnd: () => Promise<void>;
 
   /** `announceEnd` makes every process read the ended sessions again. */
-  constructor(store: Pick<Store, "users" | "sessions">, tokens: Tokens, announceEnd: () => Promise<void>) {
+  constructor(store: SessionStores, tokens: Tokens, announceEnd: () => Promise<void>) {
     this.#store = store;
     this.#tokens = tokens;
     this.#announceEnd = announceEnd;
   }
 
-  /** The caller has established that this is the person's address. */
-  async start(site: Site, email: string, scope: string): Promise<Issued> {
+  /** The caller has established that this is the person's address. It ends with `parent`, a session at `cloud.`. */
+  async start(site: Site, email: string, scope: string, parent?: string): Promise<Issued> {
     const subject = await this.#store.users.signIn(email, site.name, randomSecret());
     const token = `${randomSecret()}.${randomSecret()}`;
     const { id } = parseRefreshToken(token);
     const expiresAt = Date.now() + IDLE_LIFETIME;
-    await this.#store.sessions.add({ id, subject, scope, refreshHash: digest(token), expiresAt });
+    await this.#store.sessions.add({ id, subject, scope, refreshHash: digest(token), expiresAt, parent });
     // Read back after the write, so that a user who was disabled meanwhile gets nothing.
     return this.#issue(await this.#live(site, id), token);
   }
@@ -86,6 +88,28 @@ export class Sessions {
 
   signOut(refreshToken: string): Promise<void> {
     return this.end(parseRefreshToken(refreshToken).id);
+  }
+
+  /** Also ends the session at `cloud.` that this one came from, and so every other site's. */
+  async signOutEverywhere(refreshToken: string): Promise<void> {
+    const { id } = parseRefreshToken(refreshToken);
+    const parent = (await this.#store.sessions.live(id)) && (await this.#store.sessions.parentOf(id));
+    if (!parent) return this.end(id);
+    await this.#store.cloudSessions.end(parent);
+    await this.#announceEnd();
+  }
+
+  /** Ends the sessions of those whom these sites no longer admit, so that their tokens stop now. */
+  async endUnlisted(sites: Iterable<Site>): Promise<void> {
+    let count = 0;
+    for (const site of sites) {
+      if (signupOf(site.settings).includes("anyone")) continue;
+      for (const [email, sessions] of Map.groupBy(await this.#store.sessions.at(site.name), ({ email }) => email)) {
+        if (await this.#admits(site, email)) continue;
+        for (const { id } of sessions) if (await this.#store.sessions.end(id)) count++;
+      }
+    }
+    if (count > 0) await this.#announceEnd();
   }
 
   /** Its access tokens and its assets cookie stop working too. */
@@ -114,9 +138,13 @@ export class Sessions {
     return Math.abs(Date.now() - rotatedAt) <= RETRY_GRACE && digest(next) === newest ? next : undefined;
   }
 
+  async #admits({ settings }: Site, email: string): Promise<boolean> {
+    return isListed(signupOf(settings), await this.#store.users.person(email));
+  }
+
   async #live(site: Site, id: string): Promise<LiveSession> {
     const session = await this.#store.sessions.live(id);
-    if (session?.site !== site.name || !signupAllows(site.settings.signup, session.email)) throw ended();
+    if (session?.site !== site.name || !(await this.#admits(site, session.email))) throw ended();
     return session;
   }
 

@@ -4,29 +4,66 @@ import { readHost } from "../base/readers/host.ts";
 import { orUndefined, tidy, visible } from "../base/readers/value.ts";
 import { commaListOf, keys, listOf, respelled } from "../base/validate.ts";
 import { integer, text } from "../config/fields.ts";
+import type { Person } from "../store/users.ts";
 import { canonicalEmail, namesOneMailbox } from "../tokens/email.ts";
 import { isSafeKeySource, issuerName } from "../tokens/issuer-url.ts";
 
-/** `anyone`, `nobody`, an address, or a domain with `@` in front. Anything else gives nothing. */
-function signupRule(written: string): string | undefined {
+const GROUP_NAME = /^[a-z0-9][a-z0-9._-]{0,39}$/;
+const GROUP = "group:";
+
+export const groupName = v.pipe(
+  respelled(v.string(), (typed) =>
+    tidy(typed)
+      .toLowerCase()
+      .replace(/^group:/, ""),
+  ),
+  v.regex(GROUP_NAME, "must be a word such as family: up to 40 of a-z, 0-9, dots, dashes and underscores"),
+);
+
+/** Each is `anyone`, `nobody`, `group:NAME`, an address, or a domain with `@` in front. */
+export type PeopleRules = readonly string[];
+
+function readRule(written: string): string | undefined {
   const entry = tidy(written).toLowerCase();
   if (entry === "anyone" || entry === "nobody") return entry;
+  if (entry.startsWith(GROUP)) {
+    const group = entry.slice(GROUP.length).trim();
+    return GROUP_NAME.test(group) ? GROUP + group : undefined;
+  }
   const domain = orUndefined(readHost(entry.replace(/^\*?@/, "")));
   if (domain?.includes(".")) return `@${domain}`;
   const email = orUndefined(readEmail(entry));
   return email && canonicalEmail(email);
 }
 
-const signup = v.pipe(
+export const peopleRule = v.pipe(
   v.string(),
-  v.transform((written) => signupRule(written) ?? ""),
-  v.nonEmpty("must be anyone, nobody, an address such as me@example.com, or a domain such as example.com"),
+  v.transform((written) => readRule(written) ?? ""),
+  v.nonEmpty("must be anyone, nobody, an address such as me@example.com, a domain such as example.com, or group:NAME"),
 );
 
 /** `email` is as `canonicalEmail` spells it. */
-export function signupAllows(rules: readonly string[], email: string): boolean {
+export function isListed(rules: PeopleRules, { email, groups }: Pick<Person, "email" | "groups">): boolean {
   if (!namesOneMailbox(email)) return false;
-  return rules.some((rule) => rule === "anyone" || rule === email || rule === email.slice(email.indexOf("@")));
+  const domain = email.slice(email.indexOf("@"));
+  return rules.some((rule) =>
+    rule.startsWith(GROUP) ? groups.includes(rule.slice(GROUP.length)) : ["anyone", email, domain].includes(rule),
+  );
+}
+
+interface Lists {
+  signup?: PeopleRules;
+  access?: { people?: PeopleRules; passwords?: object };
+}
+
+/** Whether the owner chose this person for the site, by address, domain or group. */
+export function isChosen({ access }: Lists, person: Pick<Person, "email" | "groups">): boolean {
+  return isListed(access?.people?.filter((rule) => rule !== "anyone") ?? [], person);
+}
+
+/** Who may get a token for the site. A private site gives none to those whom it keeps out. */
+export function signupOf({ signup, access }: Lists): PeopleRules {
+  return signup ?? access?.people ?? (access?.passwords ? [] : ["anyone"]);
 }
 
 const issuerUrl = v.pipe(
@@ -56,7 +93,7 @@ export type CodeMail = v.InferOutput<typeof codeMail>;
 
 /** The keys of a site file that say who may sign in, and whose tokens count. */
 export const signInKeys = {
-  signup: v.optional(v.nullable(commaListOf(signup), []), "anyone"),
+  signup: v.optional(v.nullable(commaListOf(peopleRule), [])),
   "code-mail": v.optional(codeMail),
   issuers: v.optional(commaListOf(issuer), []),
 };

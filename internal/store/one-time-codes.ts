@@ -53,6 +53,7 @@ export interface Authorization {
   scope: string;
   nonce?: string;
   authenticatedAt: number;
+  cloudSession?: string;
 }
 
 export function authorizationsIn(sql: Sql) {

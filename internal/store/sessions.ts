@@ -10,6 +10,8 @@ export interface NewSession {
   scope: string;
   refreshHash: string;
   expiresAt: number;
+  /** The session at `cloud.` that it came from, and ends with. */
+  parent?: string;
 }
 
 export interface LiveSession {
@@ -30,11 +32,30 @@ export function endSessionsOf(email: string): Statement {
   ];
 }
 
+export function endSessionsUnder(cloudSession: string): Statement {
+  return [
+    `${END} AND id IN (SELECT session FROM session_parents WHERE cloud_session = ?)`,
+    Date.now() + ENDED_SESSION_MEMORY,
+    cloudSession,
+  ];
+}
+
 /** A session is one sign-in, with the family of refresh tokens that descends from it. */
 export function sessionsIn(sql: Sql) {
   return {
-    async add({ id, subject, scope, refreshHash, expiresAt }: NewSession): Promise<void> {
+    async add({ id, subject, scope, refreshHash, expiresAt, parent }: NewSession): Promise<void> {
+      const descent: Statement[] = parent
+        ? [
+            ["INSERT INTO session_parents (session, cloud_session) VALUES (?, ?)", id, parent],
+            // The person may have signed out since the code was made.
+            [`${END} AND id = ? AND NOT EXISTS (SELECT 1 FROM cloud_sessions WHERE id = ?)`, Date.now(), id, parent],
+          ]
+        : [];
       await sql.batch([
+        [
+          "DELETE FROM session_parents WHERE session IN (SELECT id FROM sessions WHERE ended IN (0, 1) AND expires_at <= ?)",
+          Date.now(),
+        ],
         ["DELETE FROM sessions WHERE ended IN (0, 1) AND expires_at <= ?", Date.now()],
         [
           "INSERT INTO sessions (id, subject, scope, refresh_hash, ended, expires_at) VALUES (?, ?, ?, ?, 0, ?)",
@@ -44,6 +65,7 @@ export function sessionsIn(sql: Sql) {
           refreshHash,
           expiresAt,
         ],
+        ...descent,
       ]);
     },
 
@@ -64,6 +86,20 @@ export function sessionsIn(sql: Sql) {
       );
     },
 
+    /** The live sessions on one site. */
+    at(site: string): Promise<{ id: string; email: string }[]> {
+      return sql.all(
+        "SELECT id, email FROM sessions JOIN subjects USING (subject) WHERE site = ? AND ended = 0 AND expires_at > ?",
+        site,
+        Date.now(),
+      );
+    },
+
+    async parentOf(id: string): Promise<string | undefined> {
+      const select = "SELECT cloud_session AS parent FROM session_parents WHERE session = ?";
+      return (await sql.one<{ parent: string }>(select, id))?.parent;
+    },
+
     /** False unless `from` is the session's newest refresh token. */
     async rotate(id: string, from: string, to: string, expiresAt: number): Promise<boolean> {
       const update =
@@ -77,7 +113,7 @@ export function sessionsIn(sql: Sql) {
     },
 
     async endAll(): Promise<void> {
-      await sql.run(END, Date.now() + ENDED_SESSION_MEMORY);
+      await sql.batch([[END, Date.now() + ENDED_SESSION_MEMORY], ["DELETE FROM cloud_sessions"]]);
     },
 
     async recentlyEnded(): Promise<string[]> {

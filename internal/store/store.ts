@@ -1,5 +1,6 @@
 import { adminStores } from "./admin.ts";
 import { certificateStores } from "./certificates.ts";
+import { cloudSessionsIn } from "./cloud-sessions.ts";
 import { countersIn } from "./counters.ts";
 import { installsIn } from "./installs.ts";
 import { authorizationsIn, emailedCodesIn } from "./one-time-codes.ts";
@@ -24,6 +25,7 @@ function signInStores(sql: Sql) {
     signingKeys: signingKeysIn(sql),
     users: usersIn(sql),
     sessions: sessionsIn(sql),
+    cloudSessions: cloudSessionsIn(sql),
     emailedCodes: emailedCodesIn(sql),
     authorizations: authorizationsIn(sql),
   };

@@ -46,7 +46,7 @@ for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
       atEnd(close);
       expect(await users.signIn("zoe@a.test", SITE.name, "another")).toBe("as-before");
       await users.disable("zoe\u200b@a.test");
-      expect(await users.isDisabled("zoe@a.test")).toBe(true);
+      expect((await users.person("zoe@a.test")).disabled).toBe(true);
     });
 
     test("a code lasts ten minutes", async () => {

@@ -1,123 +1,79 @@
 import { type JSX, render } from "preact";
-import { useEffect, useRef, useState } from "preact/hooks";
+import { useState } from "preact/hooks";
+import { CodeForm } from "./code-form.tsx";
+import { enterBy, Problem, post, step, useAttempt } from "./steps.tsx";
 
-// The server has checked this query before serving the page, and checks it again with each call.
+/** Who this browser is signed in as, if anyone. */
+interface Who {
+  email?: string;
+  standing?: "admitted" | "refused" | "unproven";
+}
+
 const query = new URLSearchParams(location.search);
-const site = (query.get("client_id") ?? "").replaceAll("#", "/");
+const site = (query.get("client_id") ?? query.get("site") ?? "").replaceAll("#", "/");
 
-async function call(step: "code" | "finish", body: object): Promise<{ location: string }> {
-  const reply = await fetch(`/oauth/authorize/${step}${location.search}`, {
-    method: "POST",
-    headers: { "content-type": "application/json" },
-    body: JSON.stringify(body),
-  }).catch(() => undefined);
-  const value = await reply?.json().catch(() => undefined);
-  if (!reply?.ok) throw new Error(value?.error?.message ?? "the server does not answer; try again in a moment");
-  return value;
-}
-
-function sentence(message: string): string {
-  return `${message.charAt(0).toUpperCase()}${message.slice(1)}.`;
-}
-
-function SignIn(): JSX.Element {
-  const [email, setEmail] = useState(query.get("login_hint") ?? "");
-  const [code, setCode] = useState("");
-  const [sent, setSent] = useState(0);
-  const [busy, setBusy] = useState(false);
-  const [problem, setProblem] = useState("");
-  const field = useRef<HTMLInputElement>(null);
-  useEffect(() => field.current?.select(), [sent, problem]);
-
-  const attempt = (action: () => Promise<void>) => (event: Event) => {
-    event.preventDefault();
-    setBusy(true);
-    setProblem("");
-    action()
-      .catch((error: Error) => setProblem(sentence(error.message)))
-      .finally(() => setBusy(false));
-  };
-  const send = attempt(async () => {
-    await call("code", { email });
-    setSent(sent + 1);
-  });
-  const finish = attempt(async () => location.replace((await call("finish", { email, code })).location));
-  const startOver = attempt(async () => setSent(0));
-
+function SignIn({ who: { email = "", standing = "unproven" } }: { who: Who }): JSX.Element {
+  const [isAnother, setIsAnother] = useState(false);
+  const { busy, problem, attempt } = useAttempt();
+  if (isAnother) return <CodeForm hint="" />;
+  if (standing === "unproven") return <CodeForm hint={query.get("login_hint") ?? email} />;
   return (
-    <form class="card" onSubmit={sent ? finish : send}>
+    <form class="card" onSubmit={attempt(() => enterBy("continue"))}>
       <p role="status">
-        {sent ? (
-          <>
-            If <strong>{email}</strong> may sign in here, {sent > 1 ? "another" : "a"} code is on its way. It works for
-            ten minutes.
-          </>
-        ) : (
-          "You will get a code by email. There is no password."
-        )}
+        You are signed in as <strong>{email}</strong>.{" "}
+        {standing === "admitted"
+          ? `If you continue, ${site} learns who you are.`
+          : `That address may not open ${site}.`}
       </p>
-      {sent ? (
-        <label key="code">
-          Code
-          <input
-            ref={field}
-            name="code"
-            required
-            inputmode="numeric"
-            autocomplete="one-time-code"
-            value={code}
-            onInput={(event) => setCode(event.currentTarget.value)}
-          />
-        </label>
-      ) : (
-        <label key="email">
-          Email address
-          <input
-            ref={field}
-            name="email"
-            required
-            inputmode="email"
-            autocomplete="email"
-            autocapitalize="none"
-            spellcheck={false}
-            value={email}
-            onInput={(event) => setEmail(event.currentTarget.value)}
-          />
-        </label>
-      )}
-      {problem && (
-        <p class="bad" role="alert">
-          {problem}
-        </p>
-      )}
+      <Problem text={problem} />
       <div class="actions">
-        <button type="submit" disabled={busy}>
-          {sent ? "Sign in" : "Send code"}
-        </button>
-        {sent > 0 && (
-          <>
-            <button type="button" class="link" disabled={busy} onClick={send}>
-              Send again
-            </button>
-            <button type="button" class="link" disabled={busy} onClick={startOver}>
-              Change address
-            </button>
-          </>
+        {standing === "admitted" && (
+          <button type="submit" disabled={busy}>
+            Continue
+          </button>
         )}
+        <button type="button" class="link" onClick={() => setIsAnother(true)}>
+          Use another address
+        </button>
+        <a href="/sign-out">Sign out</a>
       </div>
     </form>
   );
 }
 
-document.title = `Sign in to ${site}`;
-const main = document.querySelector("main");
-if (main) {
-  render(
+function SignOut(): JSX.Element {
+  const [done, setDone] = useState(false);
+  const { busy, problem, attempt } = useAttempt();
+  return (
+    <form class="card" onSubmit={attempt(() => post("/sign-out").then(() => setDone(true)))}>
+      <p role="status">{done ? "You are signed out." : "This signs this browser out of every site on this server."}</p>
+      <Problem text={problem} />
+      {!done && (
+        <div class="actions">
+          <button type="submit" disabled={busy}>
+            Sign out
+          </button>
+        </div>
+      )}
+    </form>
+  );
+}
+
+function show(title: string, content: JSX.Element): void {
+  document.title = title;
+  const page = (
     <>
       <div class="brand">Walnut</div>
-      <h1>{document.title}</h1>
-      <SignIn />
-    </>,
-    main,
+      <h1>{title}</h1>
+      {content}
+    </>
   );
+  render(page, document.querySelector("main") ?? document.body);
+}
+
+if (location.pathname === "/sign-out") show("Sign out", <SignOut />);
+else {
+  // If this fails, so does the next step, which shows why.
+  const who = await step<Who>("who").catch(() => ({}));
+  show(`Sign in to ${site}`, <SignIn who={who} />);
 }

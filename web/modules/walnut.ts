@@ -85,12 +85,15 @@ class Walnut extends EventTarget {
     await this.#session.update(() => session);
   }
 
-  /** Ends the session on the server. Even if that fails, this browser has forgotten it. */
+  /** Ends the session on the server, and the single sign-on that it came from. Even if that fails, this browser has forgotten it. */
   async signOut(): Promise<void> {
     let ending: Promise<unknown> | undefined;
     await this.#session.update((stored) => {
       if (stored)
-        ending = Promise.all([postForm("revoke", { token: stored.refreshToken }).then(read), this.#setCookie()]);
+        ending = Promise.all([
+          postForm("revoke", { token: stored.refreshToken, everywhere: "true" }).then(read),
+          this.#setCookie(),
+        ]);
       return undefined;
     });
     await ending;

@@ -1,18 +1,16 @@
-// The authorization endpoint, and the two calls that its page makes. The page holds no state but its own query.
-import * as v from "valibot";
-import { MINUTE } from "../../base/clock.ts";
+// The authorization endpoint: an OpenID client as a destination of the sign-in page.
+
+import { MINUTE, SECOND } from "../../base/clock.ts";
 import { WalnutError } from "../../base/errors.ts";
-import { readJson } from "../../base/http/request-body.ts";
 import type { Visit } from "../../base/http/visit.ts";
-import { webFile } from "../../base/http/web-page.ts";
-import { validate } from "../../base/validate.ts";
 import { ANY_ORIGIN } from "../../sites/origin-schema.ts";
+import { signupOf } from "../../sites/sign-in-schema.ts";
 import type { Site } from "../../sites/site.ts";
+import type { CloudSession } from "../../store/cloud-sessions.ts";
 import type { Authorization } from "../../store/one-time-codes.ts";
-import { signInEmail } from "../../tokens/email.ts";
-import { typedCode } from "../emailed-codes.ts";
-import { privateJson } from "../issuer.ts";
+import { canonicalEmail } from "../../tokens/email.ts";
 import { digest, randomSecret } from "../secrets.ts";
+import { type Destination, seeOther, serveStep, signInPage, silentEntry } from "../sign-in-page.ts";
 import { OAuthError, Parameters } from "./parameters.ts";
 import { clientOf, type ProviderParts } from "./provider-parts.ts";
 
@@ -52,9 +50,6 @@ function termsOf(parameters: Parameters): Pick<Authorization, "codeChallenge" | 
   if (parameters.optional("code_challenge_method") !== "S256" || !/^[\w-]{43}$/.test(codeChallenge)) {
     throw new OAuthError("invalid_request", "PKCE with code_challenge_method S256 is required");
   }
-  if (parameters.optional("prompt")?.split(" ").includes("none")) {
-    throw new OAuthError("login_required", "every sign-in needs an emailed code");
-  }
   const asked = parameters.optional("scope")?.split(" ") ?? [];
   const scope = SCOPES.filter((known) => asked.includes(known)).join(" ");
   if (asked.length > 0 && !scope) throw new OAuthError("invalid_scope", `scope must include ${SCOPES.join(" or ")}`);
@@ -80,20 +75,67 @@ function answerUrl({ addresses }: ProviderParts, { redirectUri, state }: Caller,
   return `${redirectUri}${redirectUri.includes("?") ? "&" : "?"}${answer}`;
 }
 
-function seeOther(location: string): Response {
-  return new Response(null, { status: 303, headers: { location, "cache-control": "no-store" } });
+function promptsOf(parameters: Parameters): string[] {
+  const prompts = parameters.optional("prompt")?.split(" ") ?? [];
+  if (prompts.includes("none") && prompts.length > 1) {
+    throw new OAuthError("invalid_request", "prompt=none cannot be joined with another value");
+  }
+  return prompts;
 }
 
-export async function showSignIn(parts: ProviderParts, visit: Visit): Promise<Response> {
+/** How long ago, in milliseconds, the person may have proved who they are. */
+function maxAgeOf(parameters: Parameters): number {
+  const seconds = parameters.optional("max_age");
+  if (seconds && !/^\d+$/.test(seconds)) throw new OAuthError("invalid_request", "max_age must be a number of seconds");
+  if (promptsOf(parameters).includes("login")) return 0;
+  return seconds ? Number(seconds) * SECOND : Number.POSITIVE_INFINITY;
+}
+
+async function destinationOf(parts: ProviderParts, caller: Caller, parameters: Parameters): Promise<Destination> {
+  const { site, redirectUri } = caller;
+  const [terms, maxAge] = [termsOf(parameters), maxAgeOf(parameters)];
+  const hinted = await hintedSubject(parts, caller, parameters);
+  const isAnother = async ({ email }: CloudSession): Promise<boolean> =>
+    hinted !== undefined && hinted !== (await parts.store.users.subjectAt(email, site.name));
+  const asksToChoose = promptsOf(parameters).some((prompt) => prompt === "consent" || prompt === "select_account");
+  // Any app on a device can claim a scheme (RFC 8252, section 8.6).
+  const isApp = !/^https?:/.test(redirectUri);
+  const expected = parameters.optional("login_hint");
+  return {
+    site,
+    admits: signupOf(site.settings),
+    wantsFreshProof: ({ signedInAt }) => Date.now() - signedInAt >= maxAge,
+    wantsClick: async (session) =>
+      asksToChoose ||
+      isApp ||
+      (expected !== undefined && canonicalEmail(expected) !== session.email) ||
+      isAnother(session),
+    async entryUrl(session) {
+      if (await isAnother(session)) {
+        const { fields } = new OAuthError("login_required", "another person signed in than id_token_hint names");
+        return answerUrl(parts, caller, fields);
+      }
+      const code = randomSecret();
+      const person = { email: session.email, authenticatedAt: session.signedInAt, cloudSession: session.id };
+      const authorization = { ...terms, ...person, site: site.name, redirectUri };
+      await parts.authorizations.add(digest(code), authorization, Date.now() + AUTHORIZATION_LIFETIME);
+      return answerUrl(parts, caller, { code });
+    },
+  };
+}
+
+export async function authorize(parts: ProviderParts, visit: Visit): Promise<Response> {
   const { request, path, query } = visit;
   let caller: Caller | undefined;
   try {
     if (request.method === "POST") return seeOther(`${path}?${await Parameters.ofForm(visit)}`);
     const parameters = new Parameters(query);
     caller = callerOf(parts, parameters);
-    termsOf(parameters);
-    await hintedSubject(parts, caller, parameters);
-    return webFile("login/index.html");
+    const entry = await silentEntry(parts, visit, await destinationOf(parts, caller, parameters));
+    if (entry) return seeOther(entry);
+    // Never consent_required, which would tell a site that its visitor is signed in.
+    if (promptsOf(parameters).includes("none")) throw new OAuthError("login_required", "the person must sign in");
+    return signInPage();
   } catch (error) {
     if (!(error instanceof OAuthError)) throw error;
     if (caller) return seeOther(answerUrl(parts, caller, error.fields));
@@ -102,41 +144,13 @@ export async function showSignIn(parts: ProviderParts, visit: Visit): Promise<Re
   }
 }
 
-interface PageRequest {
-  caller: Caller;
-  terms: ReturnType<typeof termsOf>;
-  hinted: string | undefined;
-}
-
-/** The page's calls carry its query, which is checked again: the site's file may have changed. */
-async function pageRequest(parts: ProviderParts, { query }: Visit): Promise<PageRequest> {
-  try {
-    const parameters = new Parameters(query);
-    const caller = callerOf(parts, parameters);
-    return { caller, terms: termsOf(parameters), hinted: await hintedSubject(parts, caller, parameters) };
-  } catch (error) {
-    throw error instanceof OAuthError ? new WalnutError("E_INVALID", error.message) : error;
-  }
-}
-
-export async function sendCode(parts: ProviderParts, visit: Visit): Promise<Response> {
-  const { site } = (await pageRequest(parts, visit)).caller;
-  const { email } = validate(v.object({ email: signInEmail }), await readJson(visit));
-  await parts.codes.send(parts.realmOf(site), email, visit.clientIp);
-  return privateJson({});
-}
-
-export async function finishSignIn(parts: ProviderParts, visit: Visit): Promise<Response> {
-  const { caller, terms, hinted } = await pageRequest(parts, visit);
-  const { site, redirectUri } = caller;
-  const typed = validate(v.object({ email: signInEmail, code: typedCode }), await readJson(visit));
-  await parts.codes.redeem(parts.realmOf(site), typed.email, typed.code, visit.clientIp);
-  if (hinted && !(await parts.users.hasSubject(typed.email, site.name, hinted))) {
-    const { fields } = new OAuthError("login_required", "another person signed in than id_token_hint names");
-    return privateJson({ location: answerUrl(parts, caller, fields) });
-  }
-  const code = randomSecret();
-  const authorization = { ...terms, site: site.name, redirectUri, email: typed.email, authenticatedAt: Date.now() };
-  await parts.authorizations.add(digest(code), authorization, Date.now() + AUTHORIZATION_LIFETIME);
-  return privateJson({ location: answerUrl(parts, caller, { code }) });
+export function authorizeStep(parts: ProviderParts, visit: Visit): Promise<Response> {
+  return serveStep(parts, visit, async () => {
+    try {
+      const parameters = new Parameters(visit.query);
+      return await destinationOf(parts, callerOf(parts, parameters), parameters);
+    } catch (error) {
+      throw error instanceof OAuthError ? new WalnutError("E_INVALID", error.message) : error;
+    }
+  });
 }

@@ -4,16 +4,15 @@ import type { Site } from "../../sites/site.ts";
 import type { Store } from "../../store/store.ts";
 import type { IdTokens } from "../../tokens/id-tokens.ts";
 import type { Tokens } from "../../tokens/tokens.ts";
-import type { Issuer } from "../issuer.ts";
+import type { PageParts } from "../sign-in-page.ts";
 import { OAuthError, type Parameters } from "./parameters.ts";
 
-export interface ProviderParts extends Issuer {
+export interface ProviderParts extends PageParts {
   tokens: Tokens;
   idTokens: IdTokens;
   addresses: Addresses;
   sites: { readonly table: RouteTable };
   authorizations: Store["authorizations"];
-  users: Pick<Store["users"], "hasSubject">;
 }
 
 /** Every site is a public client, with its name for an id. */

@@ -3,7 +3,8 @@ import { errorReply } from "../../base/http/error-reply.ts";
 import type { Visit } from "../../base/http/visit.ts";
 import { webFile } from "../../base/http/web-page.ts";
 import { privateJson } from "../issuer.ts";
-import { finishSignIn, SCOPES, sendCode, showSignIn } from "./authorize.ts";
+import { serveSignOut } from "../sign-in-page.ts";
+import { authorize, authorizeStep, SCOPES } from "./authorize.ts";
 import { OAuthError } from "./parameters.ts";
 import type { ProviderParts } from "./provider-parts.ts";
 import { GRANTS, grantTokens, revoke, userInfo } from "./token-endpoints.ts";
@@ -49,9 +50,8 @@ const ENDPOINTS: Record<string, Endpoint> = {
   "/.well-known/openid-configuration": { methods: READ, open: true, serve: discovery },
   "/.well-known/jwks.json": { methods: READ, open: true, serve: keySet },
   "/walnut.js": { methods: READ, open: true, serve: () => webFile("modules/walnut.js") },
-  "/oauth/authorize": { methods: [...READ, "POST"], serve: showSignIn },
-  "/oauth/authorize/code": { methods: ["POST"], serve: sendCode },
-  "/oauth/authorize/finish": { methods: ["POST"], serve: finishSignIn },
+  "/oauth/authorize": { methods: [...READ, "POST"], serve: authorize },
+  "/sign-out": { methods: [...READ, "POST"], serve: serveSignOut },
   "/oauth/token": { methods: ["POST"], open: true, serve: grantTokens },
   "/oauth/userinfo": { methods: ["GET", "POST"], open: true, serve: userInfo },
   "/oauth/revoke": { methods: ["POST"], open: true, serve: revoke },
@@ -80,6 +80,7 @@ async function answer(parts: ProviderParts, visit: Visit, { methods, open, serve
 
 /** The OpenID provider at `cloud.<primary>`. */
 export async function serveProvider(parts: ProviderParts, visit: Visit): Promise<Response> {
+  if (visit.path.startsWith("/oauth/authorize/")) return authorizeStep(parts, visit);
   const endpoint = ENDPOINTS[visit.path];
   if (!endpoint) throw new WalnutError("E_NOT_FOUND", "/.well-known/openid-configuration lists the endpoints");
   const reply = await answer(parts, visit, endpoint);

@@ -27,7 +27,7 @@ const exchangeCode: Grant = async ({ authorizations, sessions, idTokens }, site,
   if (digest(verifier) !== given.codeChallenge) {
     throw new OAuthError("invalid_grant", "code_verifier does not match the code_challenge");
   }
-  const { session, tokens } = await sessions.start(site, given.email, given.scope);
+  const { session, tokens } = await sessions.start(site, given.email, given.scope, given.cloudSession);
   const first = await authorizations.claim(hash, session.id);
   if (first !== session.id) {
     // Whoever used the code first may have stolen it (RFC 6749, section 4.1.2).
@@ -80,7 +80,10 @@ export async function userInfo(parts: ProviderParts, { request }: Visit): Promis
 
 /** RFC 7009. Either kind of token ends its session, and an unknown one is no error. */
 export async function revoke(parts: ProviderParts, visit: Visit): Promise<Response> {
-  const token = (await Parameters.ofForm(visit)).required("token");
+  const form = await Parameters.ofForm(visit);
+  const token = form.required("token");
+  // Walnut's own parameter, by which walnut.js signs a person out.
+  if (form.optional("everywhere")) await parts.sessions.signOutEverywhere(token);
   const user = await userOf(parts, token).catch(() => undefined);
   await (user ? parts.sessions.end(String(user.claims.sid)) : parts.sessions.signOut(token));
   return privateJson({});

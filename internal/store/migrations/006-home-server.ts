@@ -15,4 +15,20 @@ CREATE TABLE collection_revisions (
   revision BIGINT NOT NULL,
   PRIMARY KEY (site, package, bucket)
 );
+
+CREATE TABLE profiles (email TEXT PRIMARY KEY, name TEXT NOT NULL, group_names TEXT NOT NULL);
+CREATE TABLE cloud_sessions (
+  id TEXT PRIMARY KEY,
+  email TEXT NOT NULL,
+  method TEXT NOT NULL,
+  only_site TEXT,
+  user_agent TEXT NOT NULL,
+  client_ip TEXT NOT NULL,
+  signed_in_at BIGINT NOT NULL,
+  used_at BIGINT NOT NULL,
+  expires_at BIGINT NOT NULL
+);
+CREATE INDEX cloud_sessions_by_email ON cloud_sessions (email);
+CREATE TABLE session_parents (session TEXT PRIMARY KEY, cloud_session TEXT NOT NULL);
+CREATE INDEX session_parents_by_parent ON session_parents (cloud_session);
 `;

@@ -9,7 +9,16 @@ import { countIndexEntries, rowsOfTable, rowsOnPage, type Salvaged, UNREADABLE }
 import type { Pages } from "./pages.ts";
 
 /** A row that was deleted from these would let someone back in, so none is taken from a page that may be out of use. */
-const CREDENTIALS = ["signing_keys", "sessions", "emailed_codes", "authorizations", "admin_tokens", "login_links"];
+const CREDENTIALS = [
+  "signing_keys",
+  "sessions",
+  "cloud_sessions",
+  "profiles",
+  "emailed_codes",
+  "authorizations",
+  "admin_tokens",
+  "login_links",
+];
 const JSON_COLUMNS = ["settings.value", "documents.body", "certificate_attempts.attempts", "package_keys.jwk"];
 
 interface Column {

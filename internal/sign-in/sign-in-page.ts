@@ -1,0 +1,143 @@
+// The sign-in page at `cloud.`, and the calls that it makes. The page holds no state but its own query, which each
+// call carries and which is checked again, since the site's file may have changed.
+import * as v from "valibot";
+import { WalnutError } from "../base/errors.ts";
+import { readJson } from "../base/http/request-body.ts";
+import type { Visit } from "../base/http/visit.ts";
+import { webFile } from "../base/http/web-page.ts";
+import { validate } from "../base/validate.ts";
+import { isChosen, isListed, type PeopleRules } from "../sites/sign-in-schema.ts";
+import type { Site } from "../sites/site.ts";
+import type { CloudSession } from "../store/cloud-sessions.ts";
+import type { Store } from "../store/store.ts";
+import { signInEmail } from "../tokens/email.ts";
+import { type CloudSessions, type Proof, requireSameOrigin } from "./cloud-sessions.ts";
+import { type Realm, typedCode } from "./emailed-codes.ts";
+import { type Issuer, privateJson } from "./issuer.ts";
+
+export interface PageParts extends Issuer {
+  cloudSessions: CloudSessions;
+  store: Pick<Store, "users" | "cloudSessions">;
+}
+
+/** Where a person is going: through a site's gate, or to an OpenID client. */
+export interface Destination {
+  site: Site;
+  admits: PeopleRules;
+  /** Whether it wants this person to prove again who they are. */
+  wantsFreshProof?(session: CloudSession): boolean;
+  /** Whether it wants the page shown, though this person could enter. */
+  wantsClick?(session: CloudSession): Promise<boolean>;
+  /** The URL that takes this person there. */
+  entryUrl(session: CloudSession): Promise<string>;
+}
+
+type Step = (parts: PageParts, visit: Visit, destination: Destination) => Promise<Response>;
+
+export function seeOther(location: string): Response {
+  return new Response(null, { status: 303, headers: { location, "cache-control": "no-store" } });
+}
+
+export function signInPage(): Response {
+  return webFile("login/index.html");
+}
+
+function standingOf(session: CloudSession, destination: Destination): "admitted" | "refused" | "unproven" {
+  const { site, admits, wantsFreshProof } = destination;
+  if ((session.onlySite ?? site.name) !== site.name || wantsFreshProof?.(session)) return "unproven";
+  return isListed(admits, session) ? "admitted" : "refused";
+}
+
+async function enter({ store }: PageParts, session: CloudSession, destination: Destination): Promise<string> {
+  await store.cloudSessions.noteUse(session.id);
+  return destination.entryUrl(session);
+}
+
+/** The URL that lets this browser in with no step. The site must list the person in `people`, or know them already. */
+export async function silentEntry(
+  parts: PageParts,
+  visit: Visit,
+  destination: Destination,
+): Promise<string | undefined> {
+  const session = await parts.cloudSessions.of(visit);
+  if (!session || standingOf(session, destination) !== "admitted") return undefined;
+  if (await destination.wantsClick?.(session)) return undefined;
+  const { name, settings } = destination.site;
+  const isKnown = isChosen(settings, session) || (await parts.store.users.subjectAt(session.email, name));
+  return isKnown ? enter(parts, session, destination) : undefined;
+}
+
+/** The last step of every way to sign in: starts the session, and tells the page where to go. */
+export async function finishWith(
+  parts: PageParts,
+  visit: Visit,
+  destination: Destination,
+  proof: Proof,
+): Promise<Response> {
+  const { session, cookie } = await parts.cloudSessions.start(visit, proof);
+  const isAdmitted = isListed(destination.admits, session);
+  const reply = privateJson(isAdmitted ? { location: await enter(parts, session, destination) } : {});
+  reply.headers.set("set-cookie", cookie);
+  return reply;
+}
+
+/** Not the site's own audience: its pages may see the codes of that one, and these open every site. */
+function realmAt({ realmOf }: PageParts, { site, admits }: Destination): Realm {
+  return { ...realmOf(site, admits), audience: `cloud ${site.name}` };
+}
+
+const STEPS: Record<string, Step> = {
+  async who({ cloudSessions }, visit, destination) {
+    const session = await cloudSessions.of(visit);
+    return privateJson(session ? { email: session.email, standing: standingOf(session, destination) } : {});
+  },
+
+  async continue(parts, visit, destination) {
+    const session = await parts.cloudSessions.of(visit);
+    const isAdmitted = session && standingOf(session, destination) === "admitted";
+    return privateJson(isAdmitted ? { location: await enter(parts, session, destination) } : {});
+  },
+
+  async code(parts, visit, destination) {
+    const { email } = validate(v.object({ email: signInEmail }), await readJson(visit));
+    await parts.codes.send(realmAt(parts, destination), email, visit.clientIp);
+    return privateJson({});
+  },
+
+  async finish(parts, visit, destination) {
+    const { email, code } = validate(v.object({ email: signInEmail, code: typedCode }), await readJson(visit));
+    await parts.codes.redeem(realmAt(parts, destination), email, code, visit.clientIp);
+    const { name, settings } = destination.site;
+    // Whoever runs a site's own mail account can read its codes.
+    return finishWith(parts, visit, destination, { email, method: "code", onlySite: settings.mail && name });
+  },
+};
+
+function requirePost(visit: Visit): void {
+  if (visit.request.method !== "POST") {
+    throw new WalnutError("E_METHOD_NOT_ALLOWED", "use POST", { headers: { allow: "POST" } });
+  }
+  requireSameOrigin(visit);
+}
+
+/** `POST <the page's path>/<step>?<the page's query>`. */
+export async function serveStep(
+  parts: PageParts,
+  visit: Visit,
+  destination: () => Destination | Promise<Destination>,
+): Promise<Response> {
+  const name = visit.path.slice(visit.path.lastIndexOf("/") + 1);
+  const step = Object.hasOwn(STEPS, name) && STEPS[name];
+  if (!step) throw new WalnutError("E_NOT_FOUND", "the sign-in page has no such step");
+  requirePost(visit);
+  return step(parts, visit, await destination());
+}
+
+/** `/sign-out` is a page with a button, so that no link or image can sign a person out. */
+export async function serveSignOut({ cloudSessions }: PageParts, visit: Visit): Promise<Response> {
+  if (["GET", "HEAD"].includes(visit.request.method)) return signInPage();
+  requirePost(visit);
+  const reply = privateJson({});
+  reply.headers.set("set-cookie", await cloudSessions.signOut(visit));
+  return reply;
+}
