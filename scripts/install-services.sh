@@ -18,6 +18,8 @@ need knotd knot
 need systemd-analyze systemd
 need prlimit util-linux
 need pg_ctlcluster postgresql
+need pgbouncer pgbouncer
+need certbot certbot
 
 if [ "${1-}" = arm64 ]; then
   missing=
