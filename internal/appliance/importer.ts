@@ -2,5 +2,5 @@ import { importRoutes } from "../importer/routes.ts";
 import type { Core } from "./core.ts";
 
 export function wireImporter(core: Core): void {
-  core.admin.add(importRoutes(core.layout, () => core.reload()));
+  core.admin.add(importRoutes(core.layout, core.options, () => core.reload()));
 }

@@ -41,8 +41,8 @@ export interface SignIn {
   onChange(read: () => Promise<void>): void;
 }
 
-function sender({ mode, options }: Core, place: string, account?: MailAccount, settings?: CodeMail): CodeSender {
-  return mode === "dev" ? terminalSender(place) : mailSender(place, account ?? options.mail, settings);
+function sender({ mode, options, owner }: Core, place: string, account?: MailAccount, settings?: CodeMail): CodeSender {
+  return mode === "dev" ? terminalSender(place) : mailSender(place, account ?? options.mail, settings, owner?.domain);
 }
 
 function siteRealm(core: Core, { name, settings }: Site, rules: PeopleRules = signupOf(settings)): Realm {

@@ -1,6 +1,7 @@
 // The process of one app. It has the rights of the user that runs Walnut.
-import { createServer, type IncomingMessage, type RequestListener } from "node:http";
+import { createServer, type IncomingMessage, type RequestListener, type Server } from "node:http";
 import { resolve } from "node:path";
+import { allowSettingRequestHeaders } from "../base/net/node-requests.ts";
 import { socketPath } from "../base/net/socket-path.ts";
 import { APP_FILES, appEntryIn } from "../sites/content.ts";
 import { READY } from "./app-socket.ts";
@@ -24,18 +25,35 @@ function showClient({ socket, headers }: IncomingMessage): void {
   });
 }
 
+/** Makes the server look like the one that RosterServer hands to an app: at port 443, and not the app's to start. */
+function disguise(server: Server, closeHooks: (() => unknown)[]): void {
+  Object.assign(server, {
+    address: () => ({ address: "0.0.0.0", family: "IPv4", port: 443 }),
+    listen: () => server,
+    onClose(hook: () => unknown) {
+      closeHooks.push(hook);
+      return server;
+    },
+  });
+}
+
 async function serveNodeApp(exported: CallableFunction, unix: string): Promise<Drain> {
   let handler: RequestListener | undefined;
   let open = 0;
-  // Listening before the app is made lets Socket.IO and its like put themselves in front of the handler.
-  const server = createServer({ requestTimeout: 0 }, (request, response) => {
+  const fallback: RequestListener = (request, response) => {
+    if (response.headersSent) return;
     // Left to itself, Bun would answer a handler that throws with an empty 200.
     Promise.try(() => handler?.(request, response)).catch((error: unknown) => {
       console.error(error);
       if (response.headersSent) response.destroy();
       else response.writeHead(500).end("Internal server error\n");
     });
-  });
+  };
+  // Listening before the app is made lets Socket.IO and its like put themselves in front of the handler.
+  const server = createServer({ requestTimeout: 0 }, fallback);
+  const listen = server.listen.bind(server);
+  const closeHooks: (() => unknown)[] = [];
+  disguise(server, closeHooks);
   const emit = server.emit.bind(server) as (event: string, ...values: unknown[]) => boolean;
   server.emit = ((event: string, request: IncomingMessage, reply: NodeJS.EventEmitter, ...rest: unknown[]) => {
     if (event === "request" || event === "upgrade") showClient(request);
@@ -49,10 +67,16 @@ async function serveNodeApp(exported: CallableFunction, unix: string): Promise<D
   const made = exported.length >= 2 ? exported : await exported(server);
   if (typeof made === "function") handler = made;
   else if (server.listenerCount("request") === 1) throw new Error("its function must return (req, res) => …");
-  await new Promise<void>((listening, failed) => server.once("error", failed).listen(unix, listening));
-  return () => {
+  // The app's own listeners come first.
+  if (server.listeners("request").includes(fallback)) server.off("request", fallback).on("request", fallback);
+  await new Promise<void>((listening, failed) => {
+    server.once("error", failed);
+    listen(unix, listening);
+  });
+  return async () => {
     server.close();
-    return until(() => open === 0);
+    await until(() => open === 0);
+    await Promise.all(closeHooks.map((hook) => Promise.try(hook).catch(console.error)));
   };
 }
 
@@ -81,6 +105,7 @@ export async function runApp(socket: string): Promise<void> {
   process.on("disconnect", () => process.exit(0));
   const entry = appEntryIn(".");
   if (!entry) throw new Error(`the folder has none of ${APP_FILES.join(", ")}`);
+  allowSettingRequestHeaders();
   const module = await import(resolve(entry));
   const exported = module.default ?? module;
   const unix = socketPath(socket);

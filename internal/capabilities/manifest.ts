@@ -67,7 +67,9 @@ export function readManifest(folder: string): Manifest {
   } catch (error) {
     throw new WalnutError("E_INVALID", `package.json is not valid JSON: ${messageOf(error)}`);
   }
-  const result = examine(packageJson, written);
+  // The original Walnut named a package's entry under this key.
+  const { walnut, ...others } = Object(written);
+  const result = examine(packageJson, typeof walnut === "string" ? { ...others, main: walnut } : written);
   if (result.mistake) throw new WalnutError("E_INVALID", `package.json: ${result.mistake.message}`);
   return result.value;
 }

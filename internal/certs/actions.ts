@@ -83,15 +83,22 @@ export class CertificateActions {
     return { name, state: "waiting", detail: "no site has this name, so no other is ordered" };
   }
 
-  /** With `renew`, Walnut replaces it with one of its own when it is due. */
-  async import(keyText: string, chainText: string, renew: boolean): Promise<ImportOutcome> {
+  /** With `renew`, Walnut replaces it with one of its own when it is due. `keepBetter` spares those as good. */
+  async import(keyText: string, chainText: string, renew: boolean, keepBetter = false): Promise<ImportOutcome> {
     const { certificates, renewals } = this.#parts;
-    const { readImport } = await import("./pem-import.ts");
+    const { isAsGood, readImport } = await import("./pem-import.ts");
     const { names: listed, warnings, ...imported } = readImport(keyText, chainText, Date.now());
     const served = [...certificates.wanted.keys()].filter(
       (name) => listed.includes(name) || listed.includes(wildcardFor(name)),
     );
-    const names = [...new Set([...listed, ...served])];
+    const names = [...new Set([...listed, ...served])].filter(
+      (name) => !(keepBetter && isAsGood(certificates.heldFor(name), imported, Date.now())),
+    );
+    if (names.length === 0) return { names, notAfter: imported.notAfter, warnings: [] };
+    const wildcard = names.find((name) => name.startsWith("*."));
+    if (renew && wildcard && !this.#parts.policy().options.dns) {
+      warnings.push(`${wildcard} cannot be renewed until "dns" is set in walnut.yml`);
+    }
     for (const name of names) {
       const renewAt = renew ? renewalTime(imported, Math.random()) : null;
       const certificate = { ...imported, name, source: IMPORTED, renewAt, checkAt: null };

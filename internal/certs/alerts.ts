@@ -80,7 +80,9 @@ export class Alerts {
     const text = [`${subject}.`, ...causes.map(toldOnce)].join("\n\n");
     log.error(`${subject}; "walnut cert list" says why`);
     const outcomes = await Promise.allSettled([
-      ...(options.mail && owner?.email ? [sendMail(options.mail, { to: owner.email, subject, text })] : []),
+      ...(options.mail && owner?.email
+        ? [sendMail(options.mail, { to: owner.email, subject, text }, owner.domain)]
+        : []),
       ...(options.notify ? [post(options.notify, { text, certificates })] : []),
     ]);
     const failures = outcomes.filter((outcome) => outcome.status === "rejected");

@@ -4,6 +4,7 @@ import { formatTime } from "../base/clock.ts";
 import { tryRead, WalnutError } from "../base/errors.ts";
 import { canonicalPattern, withBrackets } from "../base/net/hostname.ts";
 import type { StoredCertificate } from "../store/certificates.ts";
+import { isStaging, LOCAL } from "./source.ts";
 
 const MOST_BLOCKS = 50;
 
@@ -88,4 +89,14 @@ export function readImport(keyText: string, chainText: string, now: number): Imp
     chain: chain.map((each) => `${each.toString().trim()}\n`).join(""),
     ...{ trusted, notBefore, notAfter, names, warnings: complete ? [] : [gap] },
   };
+}
+
+/** Whether a held certificate is as good as the imported one. Being trusted counts for more than lasting. */
+export function isAsGood(
+  held: StoredCertificate | undefined,
+  imported: Pick<Imported, "trusted" | "notAfter">,
+  now: number,
+): boolean {
+  if (!held || held.source === LOCAL || isStaging(held.source) || held.notAfter <= now) return false;
+  return held.trusted === imported.trusted ? held.notAfter >= imported.notAfter : held.trusted;
 }

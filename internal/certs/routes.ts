@@ -36,9 +36,14 @@ export function certificateRoutes(certificates: Certificates, actions: Certifica
       method: "POST",
       path: "/certificates/import",
       summary: "Serve a certificate that was obtained elsewhere",
-      input: keys({ key: v.string(), chain: v.string(), renew: v.optional(v.boolean(), false) }),
+      input: keys({
+        key: v.string(),
+        chain: v.string(),
+        renew: v.optional(v.boolean(), false),
+        keepBetter: v.optional(v.boolean(), false),
+      }),
       output: v.object({ names: v.array(v.string()), notAfter: v.number(), warnings: v.array(v.string()) }),
-      handle: ({ key, chain, renew }) => actions.import(key, chain, renew),
+      handle: ({ key, chain, renew, keepBetter }) => actions.import(key, chain, renew, keepBetter),
     }),
     route({
       method: "GET",

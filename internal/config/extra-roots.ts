@@ -16,5 +16,5 @@ export function trustExtraRoots(path: string): void {
     throw new WalnutError("E_INVALID", `ca-file: cannot read certificates from ${path}: ${reasonOf(error)}`);
   }
   if (roots.length === 0) throw new WalnutError("E_INVALID", `ca-file: ${path} holds no PEM certificate`);
-  setDefaultCACertificates([...getCACertificates("default"), ...roots]);
+  setDefaultCACertificates([...new Set([...getCACertificates("default"), ...roots])]);
 }

@@ -72,7 +72,16 @@ export const httpUrl = urlWith("https", "http");
 
 export const emailAddress = v.pipe(v.string(), readBy(readEmail));
 
-export const mailAccount = keys({ url: urlWith("smtp", "smtps"), from: v.pipe(text, readBy(readSender)) });
+// These end the host part early, so that the user's name would be taken for the host.
+const UNENCODED_PASSWORD = /:\/\/[^/?#]*:[^/?#]*(?!\/?\?\w+=)[/?#].*@/;
+
+const smtpUrl = v.pipe(
+  v.string("must be a URL that starts with smtp:// or smtps://"),
+  v.check((url) => !UNENCODED_PASSWORD.test(url), "has #, / or ? in its password; write them as %23, %2F and %3F"),
+  readBy((typed) => readUrl(typed, ["smtp", "smtps"])),
+);
+
+export const mailAccount = keys({ url: smtpUrl, from: v.pipe(text, readBy(readSender)) });
 
 // It goes into a header, where a stray character would make an error that quotes it.
 export const credential = v.pipe(respelled(text, visible), v.regex(/^[!-~]+$/, "must be one word of ASCII characters"));

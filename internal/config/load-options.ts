@@ -4,6 +4,7 @@ import * as v from "valibot";
 import { messageOf, tryRead, WalnutError } from "../base/errors.ts";
 import { wordsIn } from "../base/readers/value.ts";
 import { examine } from "../base/validate.ts";
+import { trustExtraRoots } from "./extra-roots.ts";
 import { LastGood } from "./last-good.ts";
 import { defaultRoot, type Layout, layoutOf } from "./layout.ts";
 import type { OptionSpec } from "./option-table.ts";
@@ -74,6 +75,20 @@ export class OptionSources {
 
   /** Needed before any secret can be read, so it cannot be one. A mistake never turns it into the default. */
   database(): string | undefined {
+    const url = this.#database();
+    if (url) this.trustCaFile();
+    return url;
+  }
+
+  /** Applies ca-file ahead of the other options, since the way to their secrets in PostgreSQL may need it. */
+  trustCaFile(): void {
+    const inFile = (file: OptionsFile | undefined) => file?.read(NO_SECRETS_YET, ["ca-file"])["ca-file"];
+    const path =
+      this.#given["ca-file"] ?? tryRead(() => inFile(this.#file())) ?? tryRead(() => inFile(this.#lastGood()?.file));
+    if (typeof path === "string") trustExtraRoots(path);
+  }
+
+  #database(): string | undefined {
     if (typeof this.#given.database === "string") return this.#given.database;
     try {
       const file = this.#file();

@@ -5,6 +5,7 @@ import { join, resolve } from "node:path";
 import { MINUTE, within } from "../base/clock.ts";
 import { messageOf, tryRead } from "../base/errors.ts";
 import { FORM_TYPE } from "../base/http/parsed-body.ts";
+import { allowSettingRequestHeaders } from "../base/net/node-requests.ts";
 import type { DnsOptions } from "../config/acme-options.ts";
 import { askProvider, zoneHolding } from "./api.ts";
 import type { DnsProvider } from "./provider.ts";
@@ -73,6 +74,7 @@ async function quietly<Result>(work: () => Promise<Result>): Promise<Result> {
 
 function load(module: string, options: object, root: string): Plugin {
   const path = resolve(root, module);
+  allowSettingRequestHeaders();
   try {
     return createRequire(join(root, "walnut.yml"))(existsSync(path) ? path : module).create(structuredClone(options));
   } catch (error) {

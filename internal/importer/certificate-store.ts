@@ -1,5 +1,6 @@
 // certbot's folder, and Greenlock's, which has the same live/ and accounts/.
 
+import { X509Certificate } from "node:crypto";
 import { existsSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import * as v from "valibot";
@@ -7,15 +8,26 @@ import { messageOf } from "../base/errors.ts";
 import { readEmail } from "../base/readers/email.ts";
 import { orUndefined } from "../base/readers/value.ts";
 import { readImport, readPrivateKey } from "../certs/pem-import.ts";
+import { isStaging } from "../certs/source.ts";
 import { type Findings, type FoundAccount, isFolder, readJson, readText } from "./findings.ts";
+
+const FROM_STAGING = "it is from a staging CA, which no browser trusts, so it is left out";
 
 const keyPair = v.object({ privateKeyPem: v.nullish(v.string()), privateKeyJwk: v.nullish(v.looseObject({})) });
 
+/** By the CA in certbot's renewal file, or by the names that Let's Encrypt gives its staging issuers. */
+function isFromStaging(folder: string, chain: string): boolean {
+  const renewal = join(folder, "../../renewal", `${basename(folder)}.conf`);
+  const server = existsSync(renewal) ? /^server *= *(\S+)/m.exec(readText(renewal))?.[1] : undefined;
+  return isStaging(server ?? "") || /\(STAGING\)|Fake LE/.test(new X509Certificate(chain).issuer);
+}
+
 function readCertificate(found: Findings, folder: string): void {
-  const [key, chain] = [readText(join(folder, "privkey.pem")), readText(join(folder, "fullchain.pem"))];
+  const [keyText, chainText] = [readText(join(folder, "privkey.pem")), readText(join(folder, "fullchain.pem"))];
   try {
-    const { names, notAfter } = readImport(key, chain, Date.now());
-    found.certificates.push({ key, chain, names, notAfter });
+    const { chain, names, notAfter } = readImport(keyText, chainText, Date.now());
+    if (isFromStaging(folder, chain)) found.note(folder, FROM_STAGING);
+    else found.certificates.push({ folder, key: keyText, chain: chainText, names, notAfter });
   } catch (error) {
     // Such folders keep certificates long after their names have gone.
     if (!messageOf(error).includes("expired")) throw error;
@@ -23,13 +35,30 @@ function readCertificate(found: Findings, folder: string): void {
   }
 }
 
+function lineagesIn(found: Findings, folder: string, depth = 5): string[] {
+  const inner = found
+    .entries(folder)
+    .map((name) => join(folder, name))
+    .filter(isFolder);
+  if (basename(folder) === "live") return inner;
+  return inner.flatMap((path) => {
+    if (existsSync(join(path, "fullchain.pem"))) return [path];
+    return depth > 0 ? lineagesIn(found, path, depth - 1) : [];
+  });
+}
+
+/** Greenlock keeps Let's Encrypt's certificates in live/ and staging/, and another CA's in folders that spell its URL. */
 export function readCertificates(found: Findings, store: string): void {
-  for (const name of found.entries(join(store, "live"))) {
-    const folder = join(store, "live", name);
-    if (isFolder(folder)) found.attempt(folder, () => readCertificate(found, folder));
+  for (const ca of found
+    .entries(store)
+    .filter((name) => /^(?:live|staging)$|[.:]/.test(name) && !name.endsWith(".d"))) {
+    for (const folder of lineagesIn(found, join(store, ca))) {
+      if (isStaging(ca)) found.note(folder, FROM_STAGING);
+      else found.attempt(folder, () => readCertificate(found, folder));
+    }
   }
-  // Where two hold one name, the one that lasts longer goes in last, and stays.
-  found.certificates.sort((a, b) => a.notAfter - b.notAfter);
+  // Where two hold one name, the one that lasts longer goes in first, and stays.
+  found.certificates.sort((a, b) => b.notAfter - a.notAfter);
 }
 
 function jsonFilesIn(found: Findings, folder: string, depth = 6): string[] {
@@ -56,10 +85,16 @@ function readAccount(accounts: string, path: string): FoundAccount | undefined {
 /** One account for each CA: the subscriber's, or else the first. */
 export function readAccounts(found: Findings, store: string): void {
   const folder = join(store, "accounts");
-  const paths = jsonFilesIn(found, folder).filter((path) => !/^acme-(?:staging|v01)/.test(relative(folder, path)));
+  const isUsable = (path: string): boolean => !/^acme-(?:staging|v01)/.test(relative(folder, path));
+  const paths = jsonFilesIn(found, folder).filter(isUsable);
+  for (const ca of found.entries(folder).map((name) => join(folder, name))) {
+    if (!isUsable(ca)) found.note(ca, "staging and ACME v1 accounts are left out");
+  }
   const accounts = paths.flatMap((path) => found.attempt(path, () => readAccount(folder, path)) ?? []);
   for (const [first, ...others] of Map.groupBy(accounts, ({ directory }) => directory).values()) {
     const account = others.find(({ email }) => email && email === found.email) ?? first;
     if (account) found.accounts.push({ ...account, email: account.email ?? found.email });
+    if (others.length > 0)
+      found.note(folder, `Walnut keeps one account at ${first?.directory}, and leaves out ${others.length}`);
   }
 }

@@ -6,7 +6,7 @@ import { validate } from "../base/validate.ts";
 import { isLitter, parseSiteName } from "../config/site-name.ts";
 import { readConfigText } from "../config/yaml-file.ts";
 
-/** A folder of the source, and its place below the root. */
+/** A folder or file of the source, and its place below the root. */
 export interface Copy {
   from: string;
   to: string;
@@ -24,7 +24,8 @@ interface FoundGrant {
   config?: Record<string, unknown>;
 }
 
-interface FoundCertificate {
+export interface FoundCertificate {
+  folder: string;
   key: string;
   chain: string;
   names: string[];
@@ -50,6 +51,8 @@ export class Findings {
   /** What could not be read. */
   readonly problems: string[] = [];
   email: string | undefined;
+  /** Greenlock's dns-01 plugin: its place below the root, and its options, which name the secrets. */
+  dns: { module: string; options: Record<string, unknown>; secrets: Map<string, string> } | undefined;
 
   constructor(readonly source: string) {}
 
@@ -77,6 +80,11 @@ export class Findings {
   entries(folder: string): string[] {
     const names = this.attempt(folder, () => (isFolder(folder) ? readdirSync(folder) : [])) ?? [];
     return names.filter((name) => !isLitter(name)).sort();
+  }
+
+  /** Adds a copy, unless another reader has filled its place. */
+  copy(from: string, to: string): void {
+    if (!this.folders.some((copy) => copy.to === to)) this.folders.push({ from, to });
   }
 
   /** The site of this name, which is added if it is new. */

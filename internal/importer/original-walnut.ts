@@ -1,12 +1,14 @@
 // The tree of the original Walnut, in both of its layouts.
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
-import { listFolder } from "../base/archive/archive.ts";
-import { WalnutError } from "../base/errors.ts";
+import { messageOf, WalnutError } from "../base/errors.ts";
 import type { Path } from "../base/validate.ts";
+import { readManifest } from "../capabilities/manifest.ts";
 import { isPackageId } from "../config/package-id.ts";
+import { entryOf } from "../packages/entry.ts";
 import { type Findings, type FoundSite, isFolder, readJson, readText, siteNameOf } from "./findings.ts";
+import { librariesOf, scriptsIn } from "./scripts.ts";
 import { splitSecrets } from "./split-secrets.ts";
 
 /** There, a package could use everything. Here it gets `data`, and whichever of these its code names. */
@@ -22,17 +24,36 @@ function wordsIn(path: string): string[] {
 }
 
 function codeIn(folder: string): string {
-  const files = listFolder(folder, { skip: (path) => /(?:^|\/)(?:node_modules|\.git)$/.test(path) });
-  const scripts = files.filter(({ name, stats }) => stats.isFile() && /\.[cm]?js$/.test(name));
-  return scripts.map(({ name }) => readFileSync(join(folder, name), "utf8")).join("\n");
+  return scriptsIn(folder)
+    .map(({ code }) => code)
+    .join("\n");
+}
+
+/** There, a package also found libraries in the server's own node_modules. Here it is bundled from its folder alone. */
+function noteObstacles(found: Findings, folder: string): void {
+  try {
+    entryOf(folder, readManifest(folder));
+  } catch (error) {
+    found.note(folder, `it will not run: ${messageOf(error)}`);
+  }
+  const isMissing = (name: string): boolean => name !== "express" && !isFolder(join(folder, "node_modules", name));
+  const missing = librariesOf(codeIn(folder)).filter(isMissing);
+  if (missing.length > 0) {
+    found.note(
+      folder,
+      `it will not run without libraries of its own; in its new folder, run "npm install ${missing.join(" ")}"`,
+    );
+  }
 }
 
 function readPackages(found: Findings, kind: "pages" | "rest"): void {
   const folder = join(found.source, "packages", kind);
   for (const id of found.entries(folder)) {
     const from = join(folder, id);
-    if (isFolder(from) && isPackageId(id)) found.folders.push({ from, to: `packages/${kind}/${id}` });
-    else if (kind === "rest")
+    if (isFolder(from) && isPackageId(id)) {
+      found.copy(from, `packages/${kind}/${id}`);
+      if (kind === "rest") found.attempt(from, () => noteObstacles(found, from));
+    } else if (kind === "rest")
       found.note(from, "it is no folder with an id such as hello@example.com, so it is left out");
   }
 }
@@ -40,7 +61,12 @@ function readPackages(found: Findings, kind: "pages" | "rest"): void {
 /** Reads each site's file in the folders. Where both layouts have one, the first folder's counts. */
 function eachSiteIn(found: Findings, folders: string[], read: (name: string, path: string) => void): void {
   const seen = new Set<string>();
-  for (const folder of folders.map((name) => join(found.source, name))) {
+  const present = folders.map((name) => join(found.source, name)).filter(isFolder);
+  // The installer made one layout's folders links to the other's.
+  const distinct = present.filter(
+    (folder, index) => index === present.findIndex((other) => realpathSync(other) === realpathSync(folder)),
+  );
+  for (const folder of distinct) {
     for (const entry of found.entries(folder)) {
       const [path, name] = [join(folder, entry), siteNameOf(entry)];
       if (!name) found.note(path, "its name is no host, so it is left out");

@@ -1,35 +1,70 @@
-import { existsSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { existsSync, readdirSync } from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
+import { isInside } from "../base/disk/paths.ts";
 import { type Findings, isFolder, siteNameOf } from "./findings.ts";
+import { importsOf, isServerCode, scriptsIn } from "./scripts.ts";
 
 const APP_FILES = ["index.js", "index.mjs", "index.cjs"];
+
+/** RosterServer's `filename` option, which only its server.js knows, makes an app of any script beside index.html. */
+function whyNotStatic(folder: string): string | undefined {
+  if (!existsSync(join(folder, "index.html"))) return "it has neither index.js nor index.html";
+  const script = scriptsIn(folder).find(
+    ({ path, code }) => dirname(path) === folder && !path.endsWith(".min.js") && isServerCode(code),
+  );
+  return script && `${basename(script.path)} looks like a server's code`;
+}
+
+/** Returns whether the site is an app. */
+function readSite(found: Findings, name: string, from: string): boolean {
+  const isApp = APP_FILES.some((file) => existsSync(join(from, file)));
+  const obstacle = isApp ? undefined : whyNotStatic(from);
+  if (obstacle) {
+    const advice = "name an app's entry index.js, or keep only an index.html and its files, and import again";
+    found.note(from, `${obstacle}, so it is left out; ${advice}`);
+    return false;
+  }
+  const site = found.site(name);
+  site.folder = { from, to: `${isApp ? "apps" : "sites"}/${name}` };
+  if (isApp) site.settings.app = `../apps/${name}`;
+  return isApp;
+}
+
+function noteBrokenImports(found: Findings, app: string, www: string): void {
+  const isCarried = (target: string): boolean =>
+    isInside(www, target) &&
+    !found.sites.values().some(({ folder }) => folder?.to.startsWith("sites/") && isInside(folder.from, target));
+  for (const { path, code } of scriptsIn(app)) {
+    const lost = importsOf(code).filter((name) => name.startsWith("..") && !isCarried(resolve(dirname(path), name)));
+    if (lost.length > 0) found.note(path, `it needs ${lost.join(", ")}, which does not come along to apps/`);
+  }
+}
 
 /** RosterServer's `www/<host>/`. Apps go to apps/, where no slip in a site file can publish their source. */
 export function readRoster(found: Findings): void {
   const www = basename(found.source) === "www" ? found.source : join(found.source, "www");
-  const shared = new Map<string, string>();
-  let hasApps = false;
+  const shared: string[] = [];
+  const apps: string[] = [];
   for (const entry of found.entries(www)) {
     const [from, name] = [join(www, entry), siteNameOf(entry)];
-    if (!isFolder(from)) continue;
-    if (!name) {
-      shared.set(entry, from);
-      continue;
-    }
-    found.formats.add("RosterServer");
-    const isApp = APP_FILES.some((file) => existsSync(join(from, file)));
-    const site = found.site(name);
-    site.folder = { from, to: `${isApp ? "apps" : "sites"}/${name}` };
-    if (isApp) site.settings.app = `../apps/${name}`;
-    hasApps ||= isApp;
+    if (name && isFolder(from)) {
+      found.formats.add("RosterServer");
+      if (found.attempt(from, () => readSite(found, name, from))) apps.push(from);
+    } else shared.push(entry);
   }
-  if (!hasApps) {
-    for (const from of shared.values()) found.note(from, "its name is no host, so it is left out");
+  if (apps.length === 0) {
+    for (const entry of shared) found.note(join(www, entry), "it is no folder named for a host, so it is left out");
     return;
   }
-  // Apps find their libraries, and one another's code, in the folders beside and above them.
+  // Apps find their libraries, and one another's code, beside and above them.
+  for (const entry of shared) found.copy(join(www, entry), `apps/${entry}`);
   const libraries = join(dirname(www), "node_modules");
-  if (isFolder(libraries) && !shared.has("node_modules")) shared.set("node_modules", libraries);
-  for (const [entry, from] of shared) found.folders.push({ from, to: `apps/${entry}` });
+  if (isFolder(libraries) && shared.includes("node_modules")) {
+    found.note(libraries, "www/node_modules takes its place in apps/, so it is left out");
+  } else if (isFolder(libraries)) found.copy(libraries, "apps/node_modules");
+  for (const entry of readdirSync(www).filter((name) => name.startsWith(".env"))) {
+    found.note(join(www, entry), "it is left out; put it in the folder of each app that needs it");
+  }
+  for (const app of apps) found.attempt(app, () => noteBrokenImports(found, app, www));
   found.notes.push("Apps are not sandboxed. Their environment variables, and files outside www/, are not imported.");
 }

@@ -11,8 +11,11 @@ function isSecretName(name: string, inherited: boolean): boolean {
   return !MEANT_TO_BE_SEEN.test(words) && (inherited || ANYWHERE.test(words) || AT_THE_END.test(words));
 }
 
-/** A config without its keys and passwords, which go to `take`. They are known by their names and their shapes. */
-export function splitSecrets(config: object, take: (path: Path, value: string) => void): Record<string, unknown> {
+/**
+ * A config without its keys and passwords, which go to `take`. They are known by their names and their shapes.
+ * What `take` returns stands in their place.
+ */
+export function splitSecrets(config: object, take: (path: Path, value: string) => unknown): Record<string, unknown> {
   function sift(node: unknown, path: Path, named: boolean): unknown {
     if (Array.isArray(node)) {
       return node.map((item, index) => sift(item, [...path, index], named)).filter((item) => item !== undefined);

@@ -1,5 +1,6 @@
-import { existsSync, readdirSync, readlinkSync, realpathSync } from "node:fs";
-import { dirname, isAbsolute, join } from "node:path";
+import { existsSync, readdirSync, readlinkSync, realpathSync, statSync } from "node:fs";
+import { basename, dirname, isAbsolute, join } from "node:path";
+import * as v from "valibot";
 import { parse, stringify } from "yaml";
 import type { CallOf } from "../admin/route.ts";
 import { listFolder, packArchive } from "../base/archive/archive.ts";
@@ -16,31 +17,37 @@ import type { SiteEntries } from "../sites/read-site.ts";
 import type { siteRoutes } from "../sites/routes.ts";
 import type { secretRoutes } from "../sites/secret-routes.ts";
 import { scanSites } from "../sites/site-scan.ts";
-import { type Copy, type Findings, type FoundSite, readText } from "./findings.ts";
+import { type Copy, type Findings, type FoundCertificate, type FoundSite, isFolder, readText } from "./findings.ts";
 import type { importRoutes } from "./routes.ts";
 
 type Routes = typeof accountRoutes | typeof certificateRoutes | typeof secretRoutes | typeof siteRoutes;
 
+type ImportCall<Name> = Extract<CallOf<ReturnType<typeof importRoutes>[number]>, [Name, ...unknown[]]>;
+
 /** The admin API. Every change goes through it, so the server's user owns what arrives. */
 export interface Destination {
-  call(...call: CallOf<ReturnType<Routes>[number]>): Promise<unknown>;
-  upload(
-    ...call: [...CallOf<ReturnType<typeof importRoutes>[number]>, body: ReadableStream<Uint8Array>]
-  ): Promise<unknown>;
+  call(...call: CallOf<ReturnType<Routes>[number]> | ImportCall<"POST /import/dns">): Promise<unknown>;
+  upload(...call: [...ImportCall<"POST /import/folder">, body: ReadableStream<Uint8Array>]): Promise<unknown>;
 }
 
 export interface Step {
-  kind: "certificate" | "account" | "package" | "folder" | "site";
+  kind: "certificate" | "account" | "package" | "folder" | "file" | "option" | "site";
   name: string;
   detail: string;
-  /** Absent where Walnut has this already. */
+  /** Absent where Walnut has this already. Resolves to KEPT where that shows only in the attempt. */
   apply?(admin: Destination): Promise<unknown>;
 }
 
+export const KEPT = "Walnut has one that is as good, which stays";
 const PRESENT = "Walnut has one of this name, which stays";
 
 /** Lists the folder now, so that a dry run meets the same obstacles. */
 function copier(found: Findings, { from, to }: Copy): (admin: Destination) => Promise<unknown> {
+  if (!isFolder(from)) {
+    const file = { name: basename(to), path: realpathSync(from), stats: statSync(from) };
+    if (!file.stats.isFile()) throw new WalnutError("E_INVALID", "it is neither a file nor a folder");
+    return (admin) => admin.upload("POST /import/folder", { to, file: true }, packArchive([file]));
+  }
   // With the folder itself, so that an empty one is an archive too.
   const items = listFolder(from, { as: "." });
   for (const { name, stats } of items) {
@@ -54,7 +61,10 @@ function copier(found: Findings, { from, to }: Copy): (admin: Destination) => Pr
 }
 
 function folderStep(found: Findings, layout: Layout, copy: Copy): Step {
-  const step = { kind: copy.to.startsWith("packages/") ? "package" : "folder", name: copy.to } as const;
+  const step = {
+    kind: copy.to.startsWith("packages/") ? "package" : isFolder(copy.from) ? "folder" : "file",
+    name: copy.to,
+  } as const;
   if (existsSync(join(layout.root, copy.to))) return { ...step, detail: PRESENT };
   return { ...step, detail: `from ${found.label(copy.from)}`, apply: copier(found, copy) };
 }
@@ -96,6 +106,33 @@ function siteStep(found: Findings, layout: Layout, name: string, present: SiteEn
   return { kind: "site", name, detail: describe(site), apply };
 }
 
+const importOutcome = v.object({ names: v.array(v.string()), warnings: v.array(v.string()) });
+
+function certificateStep(found: Findings, { folder, key, chain, names, notAfter }: FoundCertificate): Step {
+  const others = names[1] ? `; also ${names.slice(1).join(", ")}` : "";
+  async function apply(admin: Destination): Promise<unknown> {
+    const input = { key, chain, renew: true, keepBetter: true };
+    const outcome = v.parse(importOutcome, await admin.call("POST /certificates/import", input));
+    // The sites are yet to come, and `noteIdleCertificates` knows them.
+    for (const warning of outcome.warnings) if (!warning.startsWith("no site")) found.note(folder, warning);
+    return outcome.names.length === 0 ? KEPT : undefined;
+  }
+  return { kind: "certificate", name: names[0] ?? "", detail: `valid until ${formatTime(notAfter)}${others}`, apply };
+}
+
+function dnsSteps({ dns }: Findings, { root, config }: Layout): Step[] {
+  if (!dns) return [];
+  const step = { kind: "option", name: "dns" } as const;
+  const written = existsSync(config) ? asOwnerOf(root, () => readText(config)) : "";
+  if (/^["']?dns["']? *:/m.test(written)) return [{ ...step, detail: PRESENT }];
+  const { secrets, ...plugin } = dns;
+  async function apply(admin: Destination): Promise<void> {
+    for (const [name, value] of secrets) await admin.call("PUT /secrets/:name", { name, value });
+    await admin.call("POST /import/dns", plugin);
+  }
+  return [{ ...step, detail: `the plugin ${plugin.module}, which is not sandboxed`, apply }];
+}
+
 function noteIdleCertificates(found: Findings, siteNames: string[]): void {
   const aliases = [...found.sites.values()].flatMap(({ settings }) => settings.aliases ?? []);
   const hosts = [...siteNames.map((name) => name.split("#")[0] ?? name), ...aliases];
@@ -131,18 +168,9 @@ export function stepsFor(found: Findings, layout: Layout): Step[] {
         apply: (admin) => admin.call("POST /account/import", account),
       }),
     ),
-    ...found.certificates.map(
-      ({ key, chain, names, notAfter }): Step => ({
-        kind: "certificate",
-        name: names[0] ?? "",
-        detail: [
-          `valid until ${formatTime(notAfter)}`,
-          ...(names[1] ? [`also ${names.slice(1).join(", ")}`] : []),
-        ].join("; "),
-        apply: (admin) => admin.call("POST /certificates/import", { key, chain, renew: true }),
-      }),
-    ),
     ...found.folders.flatMap((copy) => found.attempt(copy.from, () => folderStep(found, layout, copy)) ?? []),
+    ...dnsSteps(found, layout),
+    ...found.certificates.map((certificate) => certificateStep(found, certificate)),
     ...[...found.sites].flatMap(
       ([name, { folder }]) =>
         found.attempt(folder?.from ?? found.source, () => siteStep(found, layout, name, present.get(name))) ?? [],

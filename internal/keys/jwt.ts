@@ -2,7 +2,7 @@
 import type { KeyObject } from "node:crypto";
 import * as jose from "jose";
 import { SECOND } from "../base/clock.ts";
-import { messageOf, WalnutError } from "../base/errors.ts";
+import { messageOf, tryRead, WalnutError } from "../base/errors.ts";
 import { jwsAlgorithmsOf, publicHalf, refuseWeak } from "./algorithms.ts";
 
 export type KeySource = KeyObject | URL | jose.JSONWebKeySet;
@@ -36,11 +36,17 @@ export async function signJwt(
 }
 
 export function decodeJwt(token: string): { header: jose.ProtectedHeaderParameters; payload: jose.JWTPayload } {
-  try {
-    return { header: jose.decodeProtectedHeader(token), payload: jose.decodeJwt(token) };
-  } catch {
-    throw new WalnutError("E_BAD_TOKEN", "this is not a JWT, which has three parts with dots between");
-  }
+  const refuse = (reason: string): never => {
+    throw new WalnutError("E_BAD_TOKEN", reason);
+  };
+  if (token.split(".").length !== 3) refuse("this is not a JWT, which has three parts with dots between");
+  return {
+    header:
+      tryRead(() => jose.decodeProtectedHeader(token)) ??
+      refuse("this is not a JWT: its header is not JSON in base64url"),
+    payload:
+      tryRead(() => jose.decodeJwt(token)) ?? refuse("this is a JWS but not a JWT: its payload is not a JSON object"),
+  };
 }
 
 type KeyFinder = jose.JWTVerifyGetKey & { jwks?(): jose.JSONWebKeySet | undefined };

@@ -1,4 +1,4 @@
-import { existsSync, statSync } from "node:fs";
+import { existsSync, lstatSync, readFileSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { isInside } from "../base/disk/paths.ts";
 import { WalnutError } from "../base/errors.ts";
@@ -13,13 +13,26 @@ function wrapping(rest: string): string {
     export const { api, webhooks } = await adapt(require(${JSON.stringify(rest)}), models);`;
 }
 
-/** Puts the adapter in front of an entry called rest.js, which marks a package of the original Walnut. */
+const MAX_SNIFFED_BYTES = 1024 * 1024;
+const EXPORTS_CREATE = /\bexports\.create\s*=|\bmodule\.exports\s*=\s*(?:\{\s*create\b|require\(["']\.\/rest\b)/;
+const EXPORTS_MORE =
+  /^export\s|\bexports\.(?:api|assets|webhooks|default|fetch)\b|\bexports\s*=\s*\{[\s\S]*\b(?:api|assets|webhooks)\s*[:,}]/m;
+
+/** A package of the original Walnut has a rest.js, or an entry that exports `create` and no door. */
+function isLegacy(entry: string): boolean {
+  if (basename(entry) === "rest.js") return true;
+  if (!/\.c?js$/.test(entry) || lstatSync(entry).size > MAX_SNIFFED_BYTES || !lstatSync(entry).isFile()) return false;
+  const code = readFileSync(entry, "utf8");
+  return EXPORTS_CREATE.test(code) && !EXPORTS_MORE.test(code);
+}
+
+/** Puts the adapter in front of a package of the original Walnut. */
 export function legacyEntry(entry: string): Bun.BunPlugin {
   return {
     name: NAMESPACE,
     setup(build) {
-      if (basename(entry) !== "rest.js") return;
-      build.onResolve({ filter: /rest\.js$/ }, ({ importer }) =>
+      if (!isLegacy(entry)) return;
+      build.onResolve({ filter: /\.c?js$/ }, ({ importer }) =>
         importer ? undefined : { path: "adapter.js", namespace: NAMESPACE },
       );
       build.onLoad({ filter: /./, namespace: NAMESPACE }, () => ({ contents: wrapping(entry), loader: "js" }));

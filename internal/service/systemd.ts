@@ -3,6 +3,8 @@ import { WalnutError } from "../base/errors.ts";
 import { commandLine, type Service, type ServiceManager, succeeds, system } from "./service.ts";
 
 const UNIT = "walnut.service";
+// systemd.exec(5), "Process exit codes".
+const EXIT_NAMESPACE = "226";
 
 /** One word of a setting, as systemd.syntax(7) reads it. */
 function word(text: string): string {
@@ -94,7 +96,17 @@ export const systemd: ServiceManager = {
   start() {
     system("systemctl", "daemon-reload");
     system("systemctl", "enable", UNIT);
-    system("systemctl", "restart", UNIT);
+    try {
+      system("systemctl", "restart", UNIT);
+    } catch (error) {
+      if (system("systemctl", "show", "--property=ExecMainStatus", "--value", UNIT) !== EXIT_NAMESPACE) throw error;
+      throw new WalnutError(
+        "E_UNAVAILABLE",
+        "systemd cannot make the namespaces that confine the service (status 226), as in an LXC container without " +
+          'nesting; turn nesting on ("pct set ID --features nesting=1" on Proxmox, "security.nesting=true" in Incus ' +
+          "or LXD), and restart the container",
+      );
+    }
   },
 
   hasFailed: () => !succeeds("systemctl", "is-active", UNIT),

@@ -19,7 +19,12 @@ export interface CodeSender {
   send(email: string, code: string): void;
 }
 
-export function mailSender(site: string, account: MailAccount | undefined, settings: CodeMail = {}): CodeSender {
+export function mailSender(
+  site: string,
+  account: MailAccount | undefined,
+  settings: CodeMail = {},
+  primary?: string,
+): CodeSender {
   if (!account) {
     throw new WalnutError(
       "E_NOT_CONFIGURED",
@@ -29,13 +34,17 @@ export function mailSender(site: string, account: MailAccount | undefined, setti
   const send = (email: string, code: string): void => {
     const fill = (template: string): string =>
       template.replace(/\{code\}|\{site\}/g, (field) => (field === "{code}" ? code : site));
-    sendMail(account, {
-      to: { name: "", address: email },
-      subject: fill(settings.subject ?? SUBJECT),
-      text: fill(settings.text ?? TEXT),
-      // RFC 3834: out-of-office replies must not answer this.
-      headers: { "auto-submitted": "auto-generated" },
-    }).catch((error: Error) => {
+    sendMail(
+      account,
+      {
+        to: { name: "", address: email },
+        subject: fill(settings.subject ?? SUBJECT),
+        text: fill(settings.text ?? TEXT),
+        // RFC 3834: out-of-office replies must not answer this.
+        headers: { "auto-submitted": "auto-generated" },
+      },
+      primary,
+    ).catch((error: Error) => {
       // A mail server's refusal may quote the message.
       const cause = messageOf(error.cause ?? error).replaceAll(code, "[code]");
       log.error('a sign-in code could not be mailed; check the "mail" option', { site, cause });

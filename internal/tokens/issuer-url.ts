@@ -8,5 +8,7 @@ export function isSafeKeySource(url: string): boolean {
 
 /** Some issuers end their URL with a slash, and people copy it with or without. */
 export function issuerName(url: string): string {
+  // Google documents both spellings of its `iss`.
+  if (url === "accounts.google.com") return `https://${url}`;
   return url.replace(/\/$/, "");
 }

@@ -27,7 +27,9 @@ const RECHECK_OUTSIDE = MINUTE;
 const MAX_COOKIE_CLAIMS = 2400;
 // RFC 9068.
 const ACCESS_TOKEN = "at+jwt";
-const OUTSIDE_ALGORITHMS = ["RS256", "ES256", "EdDSA", "Ed25519"];
+const OUTSIDE_ALGORITHMS = ["RS", "PS", "ES"]
+  .flatMap((kind) => [`${kind}256`, `${kind}384`, `${kind}512`])
+  .concat("EdDSA", "Ed25519");
 const CHECKS = { requiredClaims: ["exp", "sub"], clockTolerance: LEEWAY_SECONDS };
 
 interface Verified {

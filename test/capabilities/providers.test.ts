@@ -26,6 +26,14 @@ const INPUTS = {
   "payments.checkout": ORDER,
 };
 
+const SERVICE = `MG${"0a".repeat(16)}`;
+const SENDERS = [
+  ["My Shop", { from: "My Shop" }],
+  ["894546", { from: "894546" }],
+  [SERVICE, { messagingServiceSid: SERVICE }],
+  ["whatsapp:+15550100000", { from: "whatsapp:+15550100000", to: "whatsapp:+15550100199" }],
+];
+
 let walnut, serverMail, siteMail, certificate;
 const on = (site, packageId) => (method, input) =>
   probeAt(walnut, site, packageId)(`return env.${method}(input)`, input);
@@ -49,6 +57,12 @@ beforeAll(async () => {
       "sites/example.test.yml": `mail: { url: "secret:smtp", from: "Shop <shop@example.test>" }
 ${accounts("ACown", "secret:stripe")}${GRANT}  second@example.test: { allow: payments }`,
       "sites/other.test.yml": `${accounts("ACother", "sk_test_shared")}${GRANT}  second@example.test:`,
+      ...Object.fromEntries(
+        SENDERS.map(([from], index) => [
+          `sites/from${index}.test.yml`,
+          accounts("ACown", "sk_test_shared").replace("+15550100000", from) + GRANT,
+        ]),
+      ),
       "sites/bare.test.yml": GRANT,
       "sites/tls.test.yml": `mail: { url: "secret:tls", from: a@example.test }\n${GRANT}`,
       "sites/tight.test.yml": `${accounts("ACtight", "sk_test_revoked")}${GRANT}
@@ -179,7 +193,18 @@ describe("tel", () => {
     expect(sent).toEqual({ id: "SM1", status: "queued" });
   });
 
-  test("so is a call, and spoken text stays text", async () => {
+  test.each(SENDERS.map((sender, index) => [...sender, on(`from${index}.test`)]))(
+    "%s may send, but not call",
+    async (_, fields, site) => {
+      await expectSameRequest(
+        () => site("tel.sms", { to: ends.to, text: "x" }),
+        () => sdk.messages.create({ to: ends.to, body: "x", ...fields }),
+      );
+      expect((await site("tel.call", { to: ends.to, say: "x" })).error).toBe("E_NOT_CONFIGURED");
+    },
+  );
+
+  test("a call is the SDK's request too, and spoken text stays text", async () => {
     await expectSameRequest(
       () => own("tel.call", { to: ends.to, url }),
       () => sdk.calls.create({ ...ends, url }),

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "yaml";
 import { folderStamp } from "../../internal/base/disk/folder-stamp.ts";
-import { lacks, run, tempFolder, until, writeFiles } from "../harness/basics.ts";
+import { atEnd, lacks, run, tempFolder, until, writeFiles } from "../harness/basics.ts";
 import { withPebble } from "../harness/pebble.ts";
 import { readyWalnut, Walnut } from "../harness/walnut.ts";
 
@@ -12,7 +12,7 @@ const summary = ({ items }) => items.map(({ result, kind, name }) => `${result} 
 const text = async (walnut, url, init) => (await walnut.fetch(url, init)).text();
 
 /** A self-signed certificate, as `privkey.pem` and `fullchain.pem` in `folder`. `from` and `to` are days from now. */
-async function certificate(folder, names, [from, to] = [-1, 60]) {
+async function certificate(folder, names, [from, to] = [-1, 60], crl = undefined) {
   const date = (days) => new Date(Date.now() + days * 86_400_000).toISOString().replace(/[-:T]|\.\d+/g, "");
   const cwd = tempFolder({
     index: "",
@@ -22,11 +22,16 @@ async function certificate(folder, names, [from, to] = [-1, 60]) {
   const openssl = (line) => run(["openssl", ...line.split(" ")], { cwd });
   const altNames = names.map((name) => `DNS:${name}`).join();
   await openssl(
-    `req -new -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out csr -subj /CN=old -addext subjectAltName=${altNames}`,
+    `req -new -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out csr -subj /CN=old -addext subjectAltName=${altNames}${crl ? ` -addext crlDistributionPoints=URI:${crl.url}` : ""}`,
   );
   await openssl(
     `ca -batch -config config -selfsign -rand_serial -keyfile key -in csr -outdir . -out cert -startdate ${date(from)} -enddate ${date(to)}`,
   );
+  if (crl?.revoke) {
+    await openssl("ca -config config -keyfile key -cert cert -revoke cert");
+    await openssl("ca -config config -keyfile key -cert cert -gencrl -crldays 1 -out crl.pem");
+    await openssl(`crl -in crl.pem -outform der -out ${crl.revoke}`);
+  }
   const read = (name) => readFileSync(join(cwd, name), "utf8");
   return { [`${folder}/privkey.pem`]: read("key"), [`${folder}/fullchain.pem`]: read("cert") };
 }
@@ -63,6 +68,95 @@ describe.skipIf(lacks("openssl"))("certbot", () => {
     ]);
     walnut.ca = lasting["archive/a.test/fullchain.pem"];
     expect(await text(walnut, "https://a.test/")).toContain("a.test is live");
+  });
+});
+
+describe.skipIf(lacks("openssl"))("what is left behind is named", () => {
+  const dryRun = (source) => new Walnut().json(["import", source, "--dry-run"]);
+  const noting = (...texts) => expect.arrayContaining(texts.map((text) => expect.stringContaining(text)));
+
+  test("certificates that are revoked, or from a staging CA", async () => {
+    const list = join(tempFolder(), "crl");
+    const server = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => new Response(Bun.file(list)) });
+    atEnd(() => server.stop(true));
+    const report = await dryRun(
+      tempFolder({
+        ...(await certificate("live/good", ["good.test"], undefined, { url: server.url })),
+        ...(await certificate("live/revoked", ["revoked.test"], undefined, { url: server.url, revoke: list })),
+        ...(await certificate("live/trial", ["trial.test"])),
+        ...(await certificate("staging/greenlocks", ["greenlocks.test"])),
+        "renewal/trial.conf": "[renewalparams]\nserver = https://acme-staging-v02.api.letsencrypt.org/directory\n",
+      }),
+    );
+    expect(summary(report)).toEqual(["found certificate good.test"]);
+    expect(report.notes).toEqual(
+      noting(
+        "live/revoked: its CA has revoked",
+        "live/trial: it is from a staging",
+        "staging/greenlocks: it is from a staging",
+      ),
+    );
+  });
+
+  test("folders whose source would be published, and code that an app loses", async () => {
+    const handler = "module.exports = (httpsServer) => require('./routes');";
+    const report = await dryRun(
+      tempFolder({
+        "www/shop.test/app.js": handler,
+        "www/beside.test/app.js": handler,
+        "www/beside.test/index.html": "",
+        "www/page.test/app.js": "document.title = 'a page';",
+        "www/page.test/index.html": "",
+        "www/app.test/index.js": 'require("../../lib/db.js");',
+      }),
+    );
+    expect(summary(report)).toEqual(["found site app.test", "found site page.test"]);
+    expect(report.notes).toEqual(
+      noting("shop.test: it has neither", "beside.test: app.js looks like", "needs ../../lib/db.js"),
+    );
+  });
+
+  test("an original package that cannot run, but not the installer's links", async () => {
+    const source = tempFolder({
+      "packages/pages/a@b.c/index.html": "",
+      "packages/rest/needy@b.c/rest.js": 'require("bluebird"); require("express"); require("path");',
+      "packages/rest/empty@b.c/README": "",
+      "var/sites/a.test": "a@b.c",
+    });
+    symlinkSync("../var/sites", join(source, "packages/sites"));
+    expect((await dryRun(source)).notes).toEqual([
+      expect.stringContaining("empty@b.c: it will not run: it has no index"),
+      expect.stringContaining('"npm install bluebird"'),
+    ]);
+  });
+
+  test("Greenlock 3's other names, and a wildcard that cannot be renewed until its plugin comes along", async () => {
+    const altnames = ["a.test", "api.a.test", "*.a.test"];
+    const challenges = { "dns-01": { module: "acme-dns-01-mine", token: "hunter2", ttl: 5 } };
+    const source = tempFolder({
+      "manager.json": JSON.stringify({ challenges, sites: { "a.test": { subject: "a.test", altnames } } }),
+      ...(await certificate("live/a.test", altnames)),
+    });
+    const options = { files: { "walnut.yml": "# mine\nkey-type: rsa\n" } };
+    expect((await new Walnut(options).json(["import", source])).notes).toEqual(
+      noting(
+        "also had api.a.test, *.a.test",
+        "no node_modules nearby has acme-dns-01-mine",
+        "*.a.test cannot be renewed",
+      ),
+    );
+
+    writeFiles(source, { "node_modules/acme-dns-01-mine/index.js": "exports.create = () => ({});" });
+    const walnut = new Walnut(options);
+    expect(await walnut.ok(["import", source])).not.toMatch(/cannot be renewed|hunter2/);
+    const written = readFileSync(join(walnut.root, "walnut.yml"), "utf8");
+    expect(written).toStartWith("# mine\nkey-type: rsa\n");
+    expect(parse(written).dns).toEqual({
+      provider: "module",
+      module: "apps/node_modules/acme-dns-01-mine",
+      options: { token: "secret:dns.token", ttl: 5 },
+    });
+    expect(summary(await walnut.json(["import", source]))).toContain("skipped option dns");
   });
 });
 

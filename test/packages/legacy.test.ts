@@ -54,6 +54,17 @@ module.exports.create = function (conf, deps, app) {
   return deps.Promise.resolve(app);
 };`;
 
+const EXTRAS = `module.exports.create = function (conf, deps, app) {
+  app.get('/public/error', function (req, res) { res.error({ message: 'no such note', code: 'E_NO_NOTE', status: 404 }); });
+  app.get('/public/kept', function (req, res) {
+    req.getSitePackageConfig().then(function (config) {
+      deps.memstore.set('config', config, function () {
+        app.handlePromise(req, res, deps.memstore.getAsync('config').then(function (kept) { return { _value: kept, _cache: 60 }; }));
+      });
+    });
+  });
+};`;
+
 let walnut, smtp;
 beforeAll(async () => {
   smtp = await startSmtp();
@@ -69,6 +80,9 @@ beforeAll(async () => {
         { tablename: 'people', modelname: 'Person', idname: 'email' }];`,
       "packages/rest/com.example.bare/rest.js":
         "exports.create = (conf, deps, app) => { app.get('/public/', (_, res) => res.json(1)); };",
+      "packages/rest/com.example.named/package.json": '{ "walnut": "walnut.js" }',
+      "packages/rest/com.example.named/walnut.js": EXTRAS,
+      "packages/rest/com.example.index/index.js": EXTRAS,
       "packages/rest/com.example.broken/rest.js": "exports.other = 1;",
       "sites/example.test.yml": `apis:
   ${ID}:
@@ -76,6 +90,8 @@ beforeAll(async () => {
     config: { greeting: Hi, theme@example.test: { dark: true } }
     webhooks: { /public/github: { scheme: github, secret: shared } }
   com.example.bare: { config: { private: 1 } }
+  com.example.named: { config: { a: 1 } }
+  com.example.index: { config: { a: 1 } }
   com.example.broken:`,
       "sites/other.test#app.yml": `apis: { ${ID}: { allow: [data] } }`,
       "sites/none.test.yml": `apis: { ${ID}: }`,
@@ -223,4 +239,11 @@ test("rest.js alone is enough, if it exports create", async () => {
   expect(await (await at("com.example.bare")).json()).toBe(1);
   expect(await refusal(at("com.example.broken"))).toBe("502 E_PACKAGE_FAILED");
   await walnut.logged("rest.js must export create(conf, deps, app)");
+});
+
+test.each(["named", "index"])("a package with its entry in %s has res.error, its config and a memstore", async (id) => {
+  const get = (path) => walnut.fetch(`https://api.example.test/api/com.example.${id}/public/${path}`);
+  expect(await (await get("kept")).json()).toEqual({ a: 1 });
+  const reply = await get("error");
+  expect([reply.status, await reply.json()]).toEqual([404, { error: { code: "E_NO_NOTE", message: "no such note" } }]);
 });

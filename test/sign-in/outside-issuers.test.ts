@@ -2,6 +2,7 @@ import { afterEach, beforeAll, describe, expect, setSystemTime, test } from "bun
 import { exportJWK, generateKeyPair, jwtVerify, SignJWT } from "jose";
 import { MINUTE, SECOND } from "../../internal/base/clock.ts";
 import { IssuerKeys } from "../../internal/tokens/issuer-keys.ts";
+import { issuerName } from "../../internal/tokens/issuer-url.ts";
 import { atEnd, until } from "../harness/basics.ts";
 import { readyWalnut, refusal } from "../harness/walnut.ts";
 
@@ -59,10 +60,10 @@ describe("a site's issuers", () => {
     });
   });
 
-  test("may sign with RS256, ES256 or EdDSA, and their keys are fetched once", async () => {
-    const keys = await Promise.all(["RS256", "ES256", "EdDSA"].map(plain.addKey));
+  test("may sign with RSA, ECDSA or EdDSA, and their keys are fetched once", async () => {
+    const keys = await Promise.all(["RS256", "PS256", "ES256", "ES384", "EdDSA"].map(plain.addKey));
     const ids = await Promise.all(keys.map(async (key) => idOf(await plain.sign({}, key))));
-    expect(ids).toEqual(Array(3).fill(expect.any(String)));
+    expect(ids).toEqual(Array(5).fill(expect.any(String)));
     expect([new Set(ids).size, plain.asked]).toEqual([1, 1]);
   });
 
@@ -173,4 +174,9 @@ describe("an issuer's keys", () => {
     await until(async () => !(await accepts(withdrawn)));
     expect(await accepts(next)).toBe(true);
   });
+});
+
+test("Google's two spellings of iss are one issuer, and no other name gets a scheme", () => {
+  const names = ["accounts.google.com", "https://accounts.google.com", "a.test"].map(issuerName);
+  expect(names).toEqual(["https://accounts.google.com", "https://accounts.google.com", "a.test"]);
 });

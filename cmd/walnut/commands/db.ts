@@ -15,6 +15,7 @@ async function copy(command: Command, to: string): Promise<void> {
   becomeOwnerOf(sources.layout.root);
   if (!sources.database()) requireRoot(sources.layout);
   const { copyDatabase } = await import("../../../internal/store/copy.ts");
+  sources.trustCaFile();
   const copied = await copyDatabase(sources.layout, sources.database(), target);
   print(`Copied ${copied.from} to ${copied.to}.`);
   if (copied.setAside) print(`The file that was there is now ${copied.setAside}.`);

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { messageOf } from "../../../internal/base/errors.ts";
 import type { Findings } from "../../../internal/importer/findings.ts";
-import { type Destination, type Step, stepsFor } from "../../../internal/importer/steps.ts";
+import { type Destination, KEPT, type Step, stepsFor } from "../../../internal/importer/steps.ts";
 import { survey } from "../../../internal/importer/survey.ts";
 import { withAdmin } from "../local-admin.ts";
 import { sourcesOf } from "../option-flags.ts";
@@ -15,7 +15,7 @@ interface Outcome extends Omit<Step, "apply"> {
 async function take({ apply, ...step }: Step, admin?: Destination): Promise<Outcome> {
   if (!apply || !admin) return { ...step, result: apply ? "found" : "skipped" };
   return apply(admin).then(
-    () => ({ ...step, result: "imported" }),
+    (outcome) => (outcome === KEPT ? { ...step, result: "skipped", detail: KEPT } : { ...step, result: "imported" }),
     (error: unknown) => ({ ...step, result: "failed", detail: messageOf(error) }),
   );
 }
@@ -44,7 +44,7 @@ export function define(command: Command): void {
     .option("--json", "print JSON")
     .action(async (folder: string, { dryRun, json }: { dryRun?: true; json?: true }) => {
       const { layout } = sourcesOf(command);
-      const found = survey(folder);
+      const found = await survey(folder);
       const steps = stepsFor(found, layout);
       let next = "This was a dry run, so nothing was changed.";
       const items = dryRun

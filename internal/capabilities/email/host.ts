@@ -80,7 +80,7 @@ export function emailMethods({ store, options, dev }: HostParts): Methods {
         );
       }
       await spend(caller, recipients);
-      return account ? sendMail(account, { ...mail, attachments }) : printMail(mail);
+      return account ? sendMail(account, { ...mail, attachments }, (await store.owner.get())?.domain) : printMail(mail);
     }),
   };
 }

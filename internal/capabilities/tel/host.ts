@@ -25,6 +25,11 @@ function speech(words: string): string {
   return `<Response><Say>${Bun.escapeHTML(words.replace(/\p{Cc}/gu, " "))}</Say></Response>`;
 }
 
+function endsOf(from: string, to: string): Record<string, string> {
+  if (/^MG.{32}$/.test(from)) return { To: to, MessagingServiceSid: from };
+  return { To: from.startsWith("whatsapp:") ? `whatsapp:${to}` : to, From: from };
+}
+
 export function telMethods({ store }: HostParts): Methods {
   const spend = dailyQuota(store.counters, "tel", "messages and calls");
 
@@ -36,15 +41,18 @@ export function telMethods({ store }: HostParts): Methods {
     if (grant.tel.to && !grant.tel.to.some((prefix) => to.startsWith(prefix))) {
       throw new WalnutError("E_NOT_GRANTED", `that number is not covered by tel.to in ${site.source}`);
     }
-    await spend(caller);
     const { account, token, from, url } = site.settings.tel;
+    if (resource === "Calls" && !from.startsWith("+")) {
+      throw new WalnutError("E_NOT_CONFIGURED", `a call needs a phone number as tel.from in ${site.source}`);
+    }
+    await spend(caller);
     const { sid, status } = await callProvider(
       {
         provider: "Twilio",
         base: url,
         path: `/2010-04-01/Accounts/${account}/${resource}.json`,
         headers: { authorization: `Basic ${btoa(`${account}:${token}`)}` },
-        form: { To: to, From: from, ...fields },
+        form: { ...endsOf(from, to), ...fields },
       },
       queued,
     );

@@ -9,6 +9,7 @@ import { parseBody } from "../../base/http/parsed-body.ts";
 import { signedPathsOver } from "../../base/http/path-readings.ts";
 import { isBodiless } from "../../base/http/syntax.ts";
 import type { Env } from "../types/index.ts";
+import { createMemstore } from "./memstore.ts";
 import { tablesOf } from "./models.ts";
 import { requestExtras } from "./request-extras.ts";
 
@@ -58,9 +59,20 @@ function fail(res: ExpressResponse, error: unknown, message = "the request faile
   res.json({ error: { code, message } });
 }
 
+/** A result may come wrapped as `{ _value, _cache }`. */
+function unwrapped(result: unknown): unknown {
+  return result instanceof Object && "_value" in result ? result._value : result;
+}
+
+/** `res.error`. Text and plain objects are written for the client, unlike an Error's words. */
+function sendError(res: ExpressResponse, error: unknown): void {
+  const message = error instanceof Error ? undefined : (Object(error).message ?? error);
+  fail(res, error, typeof message === "string" ? message : undefined);
+}
+
 function handlePromise(_: ExpressRequest, res: ExpressResponse, promise: unknown, message?: string): Promise<void> {
   return Promise.resolve(promise)
-    .then((result) => void (res.headersSent || res.json(result ?? null)))
+    .then((result) => void (res.headersSent || res.json(unwrapped(result) ?? null)))
     .catch((error: unknown) => fail(res, error, message));
 }
 
@@ -70,7 +82,7 @@ async function createApp(rest: unknown, setting: Setting): Promise<Express> {
   const app = Object.assign(express(), { handlePromise }).disable("x-powered-by");
   // The door has replaced X-Forwarded-For with the client's address.
   app.set("trust proxy", true);
-  const made: unknown = await create.call(rest, setting.config, { Promise, express }, app);
+  const made: unknown = await create.call(rest, setting.config, { Promise, express, memstore: createMemstore() }, app);
   if (typeof made === "function" && made !== app) app.use(made as Express);
   return app;
 }
@@ -79,6 +91,7 @@ async function createApp(rest: unknown, setting: Setting): Promise<Express> {
 function serving(app: Express, extras: object): NodeHandler {
   return (incoming, outgoing) => {
     const res = outgoing as ExpressResponse;
+    Object.assign(res, { error: (error: unknown) => sendError(res, error) });
     app(Object.assign(incoming, extras) as ExpressRequest, res, (error?: unknown) => {
       if (error) fail(res, error);
       else if (!res.headersSent) res.status(404).json({ error: { code: "E_NOT_FOUND", message: "no such route" } });

@@ -44,6 +44,7 @@ export function requestExtras(env: Env, tables: readonly Table[], body: unknown,
     getSiteCapability: async (name: string) => capabilityOf(env, name),
     // It works with or without waiting for it.
     getSiteMailer: () => Object.assign(Promise.resolve(mailer), mailer),
+    getSitePackageConfig: async () => env.config,
     async getSiteConfig(id = env.packageId) {
       if (id === env.packageId) return env.config;
       if (Object.hasOwn(env.config, id)) return env.config[id];

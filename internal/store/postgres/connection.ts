@@ -1,3 +1,4 @@
+import { getCACertificates } from "node:tls";
 import { SQL } from "bun";
 import { SECOND, within } from "../../base/clock.ts";
 import { codeOf, messageOf, WalnutError } from "../../base/errors.ts";
@@ -9,14 +10,35 @@ const ANSWER_WITHIN = 5 * SECOND;
 // Lost connections, and SQLSTATE's classes for connection, resource and operator trouble.
 const OUTAGE = /^(08|53|57)/;
 
-export function connect(url: string, max: number): SQL {
+function pool(url: string, max: number, settings: Record<string, string>): SQL {
+  // Bun's client has roots of its own, without those of the ca-file option.
+  const verifies = new URL(url).searchParams.get("sslmode")?.startsWith("verify-");
   return new SQL({
     url,
     adapter: "postgres",
     max,
     connectionTimeout: 3,
-    connection: { application_name: "walnut", default_transaction_isolation: "serializable" },
+    connection: { application_name: "walnut", ...settings },
+    ...(verifies && { tls: { ca: getCACertificates("default") } }),
   });
+}
+
+/** Asks for serializable transactions by default. A pooler may refuse or ignore that; `isSerializable` tells. */
+export async function connect(url: string, max: number): Promise<SQL> {
+  const db = pool(url, max, { default_transaction_isolation: "serializable" });
+  try {
+    await db`SELECT 1`;
+    return db;
+  } catch (error) {
+    await db.close({ timeout: 0 });
+    if (messageOf(error).includes("unsupported startup parameter")) return pool(url, max, {});
+    throw error;
+  }
+}
+
+export async function isSerializable(db: SQL): Promise<boolean> {
+  const [row] = await answered(db`SELECT current_setting('default_transaction_isolation') AS level`);
+  return row.level === "serializable";
 }
 
 /** The URL without its password or parameters, for messages. */

@@ -4,7 +4,7 @@ import { refuseNewer } from "../migrations.ts";
 import { type Opening, RESETS, type Sql, type SqlValue } from "../sql.ts";
 import { Trouble } from "../trouble.ts";
 import { PostgresCluster } from "./cluster.ts";
-import { answered, connect, labelOf, sqlStateOf } from "./connection.ts";
+import { answered, connect, isSerializable, labelOf, sqlStateOf } from "./connection.ts";
 import { numberParameters, plainRows, type Result } from "./dialect.ts";
 import { contentsOf, migrate } from "./schema.ts";
 import { exportTo, importFrom, ownTables } from "./transfer.ts";
@@ -13,6 +13,7 @@ const CONNECTIONS = 4;
 const RACES = ["40001", "40P01"]; // serialization_failure, deadlock_detected
 const GONE = ["42P01", "3D000"]; // undefined_table, invalid_catalog_name
 const MAX_ATTEMPTS = 30;
+const SERIALIZABLE = "isolation level serializable";
 
 function send(db: SQL, text: string, values: SqlValue[]): Promise<Result> {
   return db.unsafe(numberParameters(text), values);
@@ -34,7 +35,11 @@ async function alone<Outcome>(attempt: () => Promise<Outcome>): Promise<Outcome>
 
 /** A copy from before a migration goes to `<localPath>.v<N>.bak`. */
 async function openMigrated(url: string, localPath: string, { access, admit }: Opening = {}): Promise<SQL> {
-  const db = connect(url, CONNECTIONS);
+  const refuse = (error: unknown): never => {
+    if (error instanceof WalnutError) throw error;
+    throw new WalnutError("E_UNAVAILABLE", `cannot open ${labelOf(url)}: ${messageOf(error)}`);
+  };
+  const db = await connect(url, CONNECTIONS).catch(refuse);
   try {
     const contents = await contentsOf(db);
     refuseNewer(contents.version, labelOf(url));
@@ -43,8 +48,7 @@ async function openMigrated(url: string, localPath: string, { access, admit }: O
     return db;
   } catch (error) {
     await db.close({ timeout: 0 });
-    if (error instanceof WalnutError) throw error;
-    throw new WalnutError("E_UNAVAILABLE", `cannot open ${labelOf(url)}: ${messageOf(error)}`);
+    return refuse(error);
   }
 }
 
@@ -68,6 +72,11 @@ function troubleOf(error: unknown, label: string): Trouble | undefined {
 export async function openPostgres(url: string, localPath: string, opening?: Opening): Promise<Sql> {
   const db = await openMigrated(url, localPath, opening);
   const cluster = new PostgresCluster(db, labelOf(url));
+  // Bun has no hook for a SET on each new connection, so behind a pooler each statement names the level itself.
+  const sendAlone: typeof send = (await isSerializable(db))
+    ? send
+    : async (_, text, values) =>
+        (await db.begin(SERIALIZABLE, async (tx) => ({ result: await send(tx, text, values) }))).result;
   let trouble: Trouble | undefined;
   async function watched<Outcome>(attempt: () => Promise<Outcome>): Promise<Outcome> {
     try {
@@ -80,7 +89,7 @@ export async function openPostgres(url: string, localPath: string, opening?: Ope
     }
   }
   const all = async <Row>(text: string, ...values: SqlValue[]): Promise<Row[]> =>
-    plainRows(await watched(() => send(db, text, values))) as Row[];
+    plainRows(await watched(() => sendAlone(db, text, values))) as Row[];
   return {
     cluster,
     get trouble() {
@@ -88,10 +97,10 @@ export async function openPostgres(url: string, localPath: string, opening?: Ope
     },
     all,
     one: async <Row>(text: string, ...values: SqlValue[]) => (await all<Row>(text, ...values))[0],
-    run: async (text, ...values) => (await watched(() => send(db, text, values))).count,
+    run: async (text, ...values) => (await watched(() => sendAlone(db, text, values))).count,
     batch: (statements) =>
       watched(() =>
-        db.begin(async (tx) => {
+        db.begin(SERIALIZABLE, async (tx) => {
           const counts: number[] = [];
           for (const [text, ...values] of statements) counts.push((await send(tx, text, values)).count);
           return counts;
