@@ -35,8 +35,8 @@ export class PathPattern {
   readonly names: string[];
   /** Whether it matches one path only. */
   readonly isExact: boolean;
-  /** Rules out most paths, so that few of a long file's patterns are ever compiled. */
-  readonly #prefix: string;
+  /** The text between its wildcards. This rules out most paths, so few patterns of a long file are compiled or run. */
+  readonly #literals: string[];
   #expression: RegExp | undefined;
   #folded: PathPattern | undefined;
 
@@ -44,7 +44,7 @@ export class PathPattern {
     const names = [...text.matchAll(PLACEHOLDER)].map(([, name = ""]) => name);
     this.names = text.includes("*") ? [...names, "splat"] : names;
     this.isExact = this.names.length === 0;
-    this.#prefix = text.replace(/(?:\*|\/:[a-z]).*/is, "").replace(/\/$/, "");
+    this.#literals = text.replace(/\/\*?$/, "").split(/\*|\/:[a-z]\w*/i);
   }
 
   static read(typed: string): Reading<PathPattern> {
@@ -58,7 +58,8 @@ export class PathPattern {
 
   /** Letter case counts. `reading` has its accents composed. */
   match(reading: string): Captures | undefined {
-    if (!reading.startsWith(this.#prefix)) return undefined;
+    if (!reading.startsWith(this.#literals[0] ?? "")) return undefined;
+    if (!this.#literals.every((literal) => reading.includes(literal))) return undefined;
     this.#expression ??= compile(this.text);
     const found = this.#expression.exec(reading);
     if (!found) return undefined;

@@ -25,7 +25,7 @@ test.each([
 
 test("many stars still find a late match, where an engine that backtracks gives up or never ends", () => {
   const pattern = PathPattern.read(`/${"*a".repeat(30)}*b*c`);
-  expect(pattern.match(`/${"a".repeat(16_000)}c`)).toBeUndefined();
+  expect(pattern.match(`/b${"a".repeat(16_000)}c`)).toBeUndefined();
   expect(pattern.match(`/${"a".repeat(16_000)}bxc`).get("splat")).toBe("x");
 });
 

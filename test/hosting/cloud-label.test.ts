@@ -1,6 +1,7 @@
 import { beforeAll, expect, test } from "bun:test";
 import { join } from "node:path";
-import { tempFolder } from "../harness/basics.ts";
+import { lacks, tempFolder } from "../harness/basics.ts";
+import { CHROMIUM, openPage } from "../harness/browser.ts";
 import { readyWalnut, Walnut } from "../harness/walnut.ts";
 
 const DOMAIN = "walnut.localhost";
@@ -17,6 +18,12 @@ test("the dashboard and the issuer move, and cloud. is a site like any other", a
   expect(dashboard.headers.get("content-security-policy")).toContain(walnut.origin(`api.admin.${DOMAIN}`));
   const discovery = await walnut.fetch(`https://admin.${DOMAIN}/.well-known/openid-configuration`);
   expect((await discovery.json()).issuer).toBe(walnut.origin(`admin.${DOMAIN}`));
+});
+
+test.skipIf(lacks(CHROMIUM))("the dashboard knows the primary domain under its new name", async () => {
+  const page = await openPage();
+  await page.goto(walnut.origin(`admin.${DOMAIN}`));
+  expect(await page.getByRole("heading", { level: 1 }).textContent()).toBe(`Sign in to ${DOMAIN}`);
 });
 
 test("--server takes the dashboard's name or the API's, and says so when given the domain", async () => {
