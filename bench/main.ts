@@ -6,9 +6,17 @@ import { startUpstream } from "./rivals.ts";
 import { soak } from "./soak.ts";
 import { storage } from "./storage.ts";
 import { type Plan, throughput } from "./throughput.ts";
+import { writes } from "./writes.ts";
 
-const PARTS: Record<string, (plan: Plan) => Promise<void>> = { throughput, footprint, sites: manySites, storage, soak };
-const names = process.argv.length > 2 ? process.argv.slice(2) : ["throughput", "footprint", "sites"];
+const PARTS: Record<string, (plan: Plan) => Promise<void>> = {
+  throughput,
+  footprint,
+  sites: manySites,
+  storage,
+  writes,
+  soak,
+};
+const names = process.argv.length > 2 ? process.argv.slice(2) : ["throughput", "footprint", "writes", "sites"];
 
 const unknown = names.find((name) => !Object.hasOwn(PARTS, name));
 if (unknown) throw new Error(`there is no part "${unknown}"; choose from ${Object.keys(PARTS).join(", ")}`);

@@ -32,7 +32,7 @@ for (const entry of new Bun.Glob("modules/*.ts").scanSync("web")) {
 // Renamed into place, because a running binary cannot be overwritten.
 const staged = `${values.outfile}.new`;
 await Bun.build({
-  entrypoints: ["cmd/walnut/main.ts"],
+  entrypoints: ["cmd/walnut/main.ts", "internal/store/group-commit/thread.ts"],
   format: "esm",
   minify: true,
   bytecode: true,

@@ -4,6 +4,7 @@ import { closeSync, existsSync, openSync, renameSync, rmSync, statSync } from "n
 import { codeOf, tryRead } from "../base/errors.ts";
 import { MIGRATIONS, refuseNewer } from "./migrations.ts";
 import type { Contents, Opening } from "./sql.ts";
+import { WRITE_SETTINGS } from "./sqlite-writes.ts";
 
 export const STANDBY = ".standby";
 /** What a server had open when the file was deleted or replaced. */
@@ -80,10 +81,7 @@ export function connect(path: string, admit?: Opening["admit"]): Database {
     db.run("PRAGMA busy_timeout = 5000");
     refuseNewer(versionOf(db), path);
     admit?.(contentsOf(db));
-    // FULL, because a Pi loses power and an acknowledged write must survive that.
-    db.run("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON");
-    // A journal that one large write has grown gives its room back.
-    db.run(`PRAGMA journal_size_limit = ${16 * 1024 * 1024}`);
+    db.run(`PRAGMA journal_mode = WAL; ${WRITE_SETTINGS}`);
     migrate(db, path);
     return db;
   } catch (error) {

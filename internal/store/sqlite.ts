@@ -2,18 +2,19 @@ import { Database } from "bun:sqlite";
 import { SECOND } from "../base/clock.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
+import type { Writer } from "./group-commit/writer.ts";
 import { MIGRATIONS } from "./migrations.ts";
 import { OpenFile } from "./open-file.ts";
 import { type Row, writeSnapshot } from "./snapshot.ts";
 import type { Opening, Sql, SqlValue, Statement } from "./sql.ts";
 import { connect, connectFrozen, connectToLook, copyInto, RESCUED, setAside, versionOf } from "./sqlite-file.ts";
+import { runWrite, type Write } from "./sqlite-writes.ts";
 import { Standby } from "./standby.ts";
 import { type Trouble, troubleOf } from "./trouble.ts";
 
-// The store has more statements than the 20 that are kept by default.
-Database.MAX_QUERY_CACHE_SIZE = 200;
-
 const CHECK_FILE_EVERY = 5 * SECOND;
+// How a package's write, upload or job begins. A server starts its writer thread for the first, and spares the memory until then.
+const PACKAGE_WRITE = /^(?:INSERT INTO (?:package_usage|loose_blobs)|UPDATE jobs)\b/;
 
 class Sqlite implements Sql {
   readonly #path: string;
@@ -22,6 +23,7 @@ class Sqlite implements Sql {
   readonly #standby: Standby;
   #db: Database | undefined;
   #file: OpenFile | undefined;
+  #writer: Promise<Writer> | undefined;
   #fileTimer: Timer | undefined;
   #trouble: Trouble | undefined;
   #retryAt = 0;
@@ -39,8 +41,8 @@ class Sqlite implements Sql {
 
   async all<Found>(text: string, ...values: SqlValue[]): Promise<Found[]> {
     // With RETURNING, a write comes this way too.
-    const lost = /^(?:INSERT|UPDATE|DELETE)/.test(text) && this.#checkFile();
-    if (lost) throw lost;
+    if (/^(?:INSERT|UPDATE|DELETE)/.test(text))
+      return this.#write({ statements: [[text, ...values]], returning: true });
     return this.read((db) => db.query<Found, SqlValue[]>(text).all(...values));
   }
 
@@ -49,11 +51,13 @@ class Sqlite implements Sql {
   }
 
   async run(...statement: Statement): Promise<number> {
-    return this.#write((db) => [this.#run(db, statement)])[0] ?? 0;
+    return (await this.batch([statement]))[0] ?? 0;
   }
 
   async batch(statements: readonly Statement[]): Promise<number[]> {
-    return this.#write((db) => db.transaction(() => statements.map((one) => this.#run(db, one))).immediate());
+    const counts = await this.#write<number>({ statements });
+    for (const [index, [text]] of statements.entries()) if (counts[index]) this.#standby.notice(text);
+    return counts;
   }
 
   async snapshot(path: string, atItsMoment?: () => void): Promise<void> {
@@ -80,6 +84,7 @@ class Sqlite implements Sql {
   }
 
   async close(): Promise<void> {
+    await this.#writer?.then((writer) => writer.close()).catch(() => {});
     await this.#standby.settle();
     clearInterval(this.#fileTimer);
     this.#checkFile();
@@ -107,19 +112,39 @@ class Sqlite implements Sql {
     }
   }
 
-  #run(db: Database, [text, ...values]: Statement): number {
-    const { changes } = db.query(text).run(...values);
-    if (changes > 0) this.#standby.notice(text);
-    return changes;
+  /** Once there is a writer it takes every write, since this thread would block while that one has the lock. */
+  async #write<Result>(write: Write): Promise<Result[]> {
+    if (this.#serving && PACKAGE_WRITE.test(write.statements[0]?.[0] ?? "")) this.#writer ??= this.#startWriter();
+    const results = this.#writer
+      ? await this.#writer
+          .then((writer) => writer.write(write))
+          .catch((error: unknown) => Promise.reject(this.#noted(error)))
+      : this.#writeHere(write);
+    // Damage stays, whichever pages can still be written.
+    if (this.#trouble && !this.#trouble.isLoss && results.some(Boolean)) this.#recover();
+    return results as Result[];
   }
 
-  #write(change: (db: Database) => number[]): number[] {
+  #writeHere(write: Write): unknown[] {
+    this.#requireFile();
+    return this.#use((db) =>
+      write.statements.length === 1 ? runWrite(db, write) : db.transaction(runWrite).immediate(db, write),
+    );
+  }
+
+  async #startWriter(): Promise<Writer> {
+    const { Writer } = await import("./group-commit/writer.ts");
+    try {
+      return this.#use(() => new Writer(this.#path, () => this.#requireFile()));
+    } catch (error) {
+      this.#writer = undefined;
+      throw error;
+    }
+  }
+
+  #requireFile(): void {
     const lost = this.#checkFile();
     if (lost) throw lost;
-    const counts = this.#use(change);
-    // Damage stays, whichever pages can still be written.
-    if (this.#trouble && !this.#trouble.isLoss && counts.some(Boolean)) this.#recover();
-    return counts;
   }
 
   #use<Result>(work: (db: Database) => Result): Result {

@@ -5,6 +5,7 @@ import type { Change, Revision, Save } from "../../store/package-data/commit.ts"
 import type { Collection } from "../../store/package-data/scope.ts";
 import type { Store } from "../../store/store.ts";
 import type { Caller } from "../capability.ts";
+import type { IndexDefinition } from "../manifest.ts";
 import { Pacer } from "../pacer.ts";
 import { boundedJson, type Fields, overQuota, scopeOf } from "../scope.ts";
 import { entryOf, type Index, Indexer, type Indexing } from "./indexes.ts";
@@ -15,7 +16,7 @@ import { WriteLock } from "./write-lock.ts";
 
 // More than the largest JSON body that the api door lets in.
 const MAX_DOCUMENT_BYTES = 5 * 1024 * 1024;
-const MAX_REINDEXED = 3;
+const MAX_REINDEXED = 4;
 const MAX_RECHECKS = 10;
 
 export type DataStores = Pick<Store, "documents" | "indexes" | "words" | "cluster">;
@@ -45,6 +46,10 @@ type IndexedSave = Save & { indexes: Index[] };
 const documentJson = (document: Fields): string => boundedJson(document, "the document", MAX_DOCUMENT_BYTES);
 
 const collectionOf = (caller: Caller, name: CollectionName): Collection => [...scopeOf(caller), storedName(name)];
+
+function declaredIndexes({ manifest }: Caller, { name }: CollectionName): IndexDefinition[] {
+  return (Object.hasOwn(manifest.walnut.indexes, name) && manifest.walnut.indexes[name]) || [];
+}
 
 function changed({ name }: CollectionName, id: string): WalnutError {
   return new WalnutError("E_CONFLICT", `"${id}" in "${name}" has changed since it was read`);
@@ -116,7 +121,7 @@ export class Collections {
     // On PostgreSQL a package's writes all lock one row, and would fail each other.
     const mode = queries.length > 0 || this.#store.cluster ? "exclusive" : "shared";
     for (let tries = 0; tries < MAX_REINDEXED; tries++) {
-      const saves = await this.#withEntries(caller, writes);
+      const saves = await this.#withEntries(caller, writes, tries === 0);
       const outcome = await this.#writes.run(scopeOf(caller), mode, () =>
         this.#commitIfUnchanged(caller, { saves, removals, expected, quota }, queries),
       );
@@ -144,12 +149,14 @@ export class Collections {
     }
   }
 
-  async #withEntries(caller: Caller, writes: Version[]): Promise<IndexedSave[]> {
+  /** A first try takes it that a collection which declares no index has none. If it has, the commit is refused. */
+  async #withEntries(caller: Caller, writes: Version[], isFirstTry: boolean): Promise<IndexedSave[]> {
     const saves: IndexedSave[] = [];
     for (const { collection, id, document } of writes) {
       if (!document) continue;
       const body = documentJson(document);
-      const { ready, problem } = await this.#indexing(caller, collection);
+      const isPlain = isFirstTry && declaredIndexes(caller, collection).length === 0;
+      const { ready, problem }: Indexing = isPlain ? { ready: [] } : await this.#indexing(caller, collection);
       if (problem) throw problem;
       const entries = ready.map((index) => entryOf(index, id, document));
       saves.push({ collection: collectionOf(caller, collection), id, body, entries, indexes: ready });
@@ -158,9 +165,7 @@ export class Collections {
   }
 
   #indexing(caller: Caller, collection: CollectionName): Promise<Indexing> {
-    const { indexes } = caller.manifest.walnut;
-    const declared = (Object.hasOwn(indexes, collection.name) && indexes[collection.name]) || [];
-    return this.#indexer.align(collectionOf(caller, collection), declared);
+    return this.#indexer.align(collectionOf(caller, collection), declaredIndexes(caller, collection));
   }
 
   async #duplicate(saves: IndexedSave[]): Promise<WalnutError> {

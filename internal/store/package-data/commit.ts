@@ -77,6 +77,7 @@ export async function revisionOf(sql: Sql, collection: Collection): Promise<Revi
 export async function commit(sql: Sql, scope: Scope, change: Change): Promise<Refusal | number> {
   const { saves, removals, expected, revisions, quota } = change;
   const written = [...removals, ...saves];
+  const indexed = [...removals, ...saves.filter(({ entries }) => entries.length > 0)];
   const statements: Statement[] = [
     ...expected.map(refuseUnexpected),
     ...revisions.map((revision) => refuseIf("changed", `COALESCE((${REVISION}), 0) <> ?`, ...scope, ...revision)),
@@ -85,7 +86,7 @@ export async function commit(sql: Sql, scope: Scope, change: Change): Promise<Re
       .map((bucket): Statement => [REVISE, ...scope, bucket]),
     // The old goes first, so that it makes room, and two documents can swap a unique value.
     ...removals.flatMap((removal) => resize(scope, removal, 0)),
-    ...written.flatMap(({ collection, id }) => removeEntries(collection, id)),
+    ...indexed.flatMap(({ collection, id }) => removeEntries(collection, id)),
     ...saves.flatMap((save): Statement[] => {
       const { collection, id, body, entries } = save;
       const size = sizeOf(save);
