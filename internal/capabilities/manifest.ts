@@ -5,6 +5,7 @@ import { isReallyInside } from "../base/disk/paths.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { examine, keys, listOf, oneOf } from "../base/validate.ts";
 import { readConfigText } from "../config/yaml-file.ts";
+import { schedule } from "./events/schedule-schema.ts";
 import { CAPABILITY_NAMES } from "./registry.ts";
 import { name } from "./scope.ts";
 
@@ -44,6 +45,7 @@ const walnutKey = keys({
   capabilities: v.optional(listOf(oneOf(CAPABILITY_NAMES)), []),
   config: v.optional(v.record(v.string(), v.unknown()), {}),
   indexes: v.optional(v.record(name, collectionIndexes), {}),
+  schedule: v.optional(schedule, {}),
 });
 
 const packageJson = v.object({

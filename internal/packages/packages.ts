@@ -46,12 +46,14 @@ export class Packages {
   /** The switch for running jobs. */
   readonly background: Background;
   readonly #store: Store;
+  readonly #folder: string;
   readonly #blobs: Blobs;
   readonly #instances: Instances;
 
   constructor({ layout, store, addresses, options, dev, announceJob }: PackagesParts) {
     this.bundles = new Bundles(layout);
     this.#store = store;
+    this.#folder = layout.rest;
     this.#blobs = new Blobs(layout.files, store.looseBlobs);
     this.background = new Background(store.jobs, this.#blobs, {
       mayRun: (scope) => this.#mayRunJobs(scope),
@@ -112,6 +114,7 @@ export class Packages {
   /** Follows a change of the site files. */
   sync(table: RouteTable): void {
     this.#instances.sync(table);
+    this.background.sync(table, this.#folder);
   }
 
   /** The packages that have been used since the server started. */

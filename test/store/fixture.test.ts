@@ -96,6 +96,10 @@ describe.skipIf(lacks("faketime")).each(formats)("%s", async (format) => {
     for (const title of ["'Crème'", "'long '.repeat(50)", "{ nested: true }"]) {
       expect((await probe(`return ${notes}.create({ title: ${title} })`)).error).toBe("E_DUPLICATE");
     }
+    if (facts.personalSearch) {
+      const found = probe("return env.data.personal('diary').find({ 'text matches': input })", facts.personalSearch);
+      expect(await got(found)).toMatchObject([{ id: "day" }]);
+    }
     expect(await got(probe("return env.data.config()"))).toEqual({ size: 2, theme: "dark" });
     expect(await got(probe("return (await env.files.get('al/naïve.txt')).text()"))).toBe("a file");
   });

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { messageOf, WalnutError } from "../../base/errors.ts";
+import { WalnutError } from "../../base/errors.ts";
 import { keys } from "../../base/validate.ts";
 import { duration, integer } from "../../config/fields.ts";
 import type { NewJob } from "../../store/package-data/jobs.ts";
@@ -7,9 +7,9 @@ import type { Store } from "../../store/store.ts";
 import { type Methods, method } from "../capability.ts";
 import { Pacer } from "../pacer.ts";
 import { boundedJson, name, overQuota, scopeOf } from "../scope.ts";
-import { describeJob, nextOccurrence } from "./timing.ts";
+import { attempts, DECLARED, MAX_DATA_BYTES } from "./schedule-schema.ts";
+import { describeJob, firstOccurrence } from "./timing.ts";
 
-const MAX_DATA_BYTES = 64 * 1024;
 const MAX_LISTED = 200;
 const LAST_TIME = Date.UTC(9999, 0);
 
@@ -27,14 +27,19 @@ const time = v.pipe(
   v.check((value) => value >= 0 && value <= LAST_TIME, NOT_A_TIME),
 );
 
+const ownId = v.pipe(
+  name,
+  v.check((id) => !id.startsWith(DECLARED), "names a job of package.json; change it there"),
+);
+
 const scheduleOptions = keys({
   at: v.optional(time),
   in: v.optional(v.union([v.literal(0), duration], "must be a duration such as 30s or 15m")),
   cron: v.optional(name),
   timeZone: v.optional(name),
-  id: v.optional(name),
+  id: v.optional(ownId),
   data: v.optional(v.unknown()),
-  attempts: v.optional(integer(1, 100), 10),
+  attempts,
 });
 const listOptions = keys({ after: v.nullish(name), limit: v.optional(integer(1, MAX_LISTED)) });
 
@@ -47,14 +52,7 @@ function timesOf(options: v.InferOutput<typeof scheduleOptions>): Pick<NewJob, "
     if (options.timeZone) throw new WalnutError("E_INVALID", '"timeZone" goes with "cron"; "at" has its own offset');
     return { cron: null, timeZone: null, dueAt: Math.ceil(Math.min(LAST_TIME, at ?? Date.now() + (delay ?? 0))) };
   }
-  let dueAt: number | undefined;
-  try {
-    dueAt = nextOccurrence(cron, timeZone, Date.now());
-  } catch (error) {
-    throw new WalnutError("E_INVALID", `cannot schedule "${cron}" in ${timeZone}: ${messageOf(error)}`);
-  }
-  if (dueAt === undefined) throw new WalnutError("E_INVALID", `"${cron}" names a day that never comes`);
-  return { cron, timeZone, dueAt };
+  return { cron, timeZone, dueAt: firstOccurrence(cron, timeZone, Date.now()) };
 }
 
 export function eventsMethods(jobs: Store["jobs"], scheduled: () => void): Methods {
@@ -83,7 +81,7 @@ export function eventsMethods(jobs: Store["jobs"], scheduled: () => void): Metho
       if (found.length <= MAX_LISTED) return found.map(describeJob);
       throw new WalnutError("E_TOO_LARGE", `there are over ${MAX_LISTED} jobs; list them with "limit" and "after"`);
     }),
-    cancel: method(keys({ id: name }), (caller, { id }) => {
+    cancel: method(keys({ id: ownId }), (caller, { id }) => {
       return writes.queue(scopeOf(caller), () => jobs.remove(scopeOf(caller), id));
     }),
   };

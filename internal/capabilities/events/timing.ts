@@ -1,9 +1,22 @@
 import { HOUR, SECOND } from "../../base/clock.ts";
+import { messageOf, WalnutError } from "../../base/errors.ts";
 import type { JobState, StoredJob } from "../../store/package-data/jobs.ts";
 
 /** Throws on an expression or a zone that is not valid. */
 export function nextOccurrence(cron: string, timeZone: string, after: number): number | undefined {
   return Bun.cron.parse(cron, after, { tz: timeZone })?.getTime();
+}
+
+/** The same, for an expression that a package has just given. */
+export function firstOccurrence(cron: string, timeZone: string, after: number): number {
+  let dueAt: number | undefined;
+  try {
+    dueAt = nextOccurrence(cron, timeZone, after);
+  } catch (error) {
+    throw new WalnutError("E_INVALID", `cannot schedule "${cron}" in ${timeZone}: ${messageOf(error)}`);
+  }
+  if (dueAt === undefined) throw new WalnutError("E_INVALID", `"${cron}" names a day that never comes`);
+  return dueAt;
 }
 
 /** Where a job stands after an attempt that ended `now`. Undefined if it is done. */

@@ -8,6 +8,9 @@ export type Operator = "=" | "!=" | "<" | "<=" | ">" | ">=" | "in" | "startsWith
 /** Conditions that must all hold, such as `{ by: "alice", "age >=": 18 }`. A value is only ever a value. */
 export type Where<Fields> = { [Key in Field<Fields> | `${Field<Fields>} ${Operator}`]?: unknown };
 
+/** An entry of a collection's list in `walnut.indexes` in package.json. A search index serves `matches`. */
+export type DeclaredIndex = string | string[] | { fields: string | string[]; unique?: boolean; search?: boolean };
+
 export interface FindOptions<Fields> {
   /** By default the first field with a `<`, `>` or `startsWith` condition. The id breaks ties, oldest first. */
   orderBy?: Field<Fields> | Field<Fields>[];

@@ -16,6 +16,11 @@ export interface ScheduleOptions {
   attempts?: number;
 }
 
+/** An entry of `walnut.schedule` in package.json, under the name of a function of the `jobs` export. */
+export interface DeclaredJob extends Pick<ScheduleOptions, "timeZone" | "data" | "attempts"> {
+  cron: string;
+}
+
 export interface Job<Data = unknown> {
   id: string;
   /** The function of the `jobs` export that runs it. */

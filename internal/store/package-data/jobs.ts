@@ -56,6 +56,11 @@ export function jobsIn(sql: Sql) {
       return sql.all(select, ...scope, after, limit);
     },
 
+    withPrefix(scope: Scope, prefix: string, limit: number): Promise<StoredJob[]> {
+      const select = `SELECT ${COLUMNS} FROM jobs WHERE ${IN_SCOPE} AND id > ? AND id < ? ORDER BY id LIMIT ?`;
+      return sql.all(select, ...scope, prefix, `${prefix}\u{10ffff}`, limit);
+    },
+
     async remove(scope: Scope, id: string): Promise<boolean> {
       return (await sql.run(`DELETE FROM jobs WHERE ${ONE}`, ...scope, id)) === 1;
     },
