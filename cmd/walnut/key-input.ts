@@ -3,10 +3,8 @@ import type { Command } from "commander";
 import { codeOf, WalnutError } from "../../internal/base/errors.ts";
 import { readStream } from "../../internal/base/http/request-body.ts";
 import { decodeText, formatBytes } from "../../internal/base/text.ts";
+import { MAX_KEY_BYTES } from "../../internal/keys/pem.ts";
 import { givenFile } from "./sudo.ts";
-
-export const MAX_KEY_BYTES = 1024 * 1024;
-export const MAX_DOCUMENT_BYTES = 64 * 1024 * 1024;
 
 const CAUSES: Record<string, string> = {
   ENOENT: "there is no such file",

@@ -1,7 +1,7 @@
 // What the capabilities that keep things share.
 import * as v from "valibot";
 import { WalnutError } from "../base/errors.ts";
-import { MAX_JSON_DEPTH, nestsDeeperThan } from "../base/http/request-body.ts";
+import { MAX_JSON_DEPTH, nestsDeeperThan } from "../base/http/json-scan.ts";
 import { formatBytes } from "../base/text.ts";
 import type { Scope } from "../store/package-data/scope.ts";
 import type { Caller } from "./capability.ts";

@@ -1,11 +1,11 @@
 import canonicalize from "canonicalize";
 import { messageOf, WalnutError } from "../base/errors.ts";
-import { MAX_JSON_DEPTH, nestsDeeperThan } from "../base/http/request-body.ts";
+import { MAX_JSON_DEPTH, nestsDeeperThan } from "../base/http/json-scan.ts";
 
 /** A JSON value's bytes by RFC 8785. */
-export function canonicalJson(value: unknown): Buffer {
+export function canonicalJson(value: unknown): Uint8Array {
   try {
-    return Buffer.from(canonicalize(value) ?? "");
+    return new TextEncoder().encode(canonicalize(value));
   } catch (error) {
     throw new WalnutError("E_INVALID", `the data has no canonical form: ${messageOf(error)}`);
   }

@@ -3,7 +3,8 @@ import type { KeyObject } from "node:crypto";
 import * as jose from "jose";
 import { SECOND } from "../base/clock.ts";
 import { messageOf, tryRead, WalnutError } from "../base/errors.ts";
-import { jwsAlgorithmsOf, publicHalf, refuseWeak } from "./algorithms.ts";
+import { refuseWeak } from "./algorithm-names.ts";
+import { algorithmOf, jwsAlgorithmsOf, publicHalf } from "./algorithms.ts";
 
 export type KeySource = KeyObject | URL | jose.JSONWebKeySet;
 
@@ -27,7 +28,7 @@ export async function signJwt(
   lifetime?: number,
   kid?: string,
 ): Promise<string> {
-  refuseWeak(key);
+  refuseWeak(algorithmOf(key));
   const iat = Math.floor(Date.now() / SECOND);
   const expiry = lifetime === undefined ? {} : { exp: iat + Math.ceil(lifetime / SECOND) };
   return new jose.SignJWT({ iat, ...claims, ...expiry })

@@ -1,11 +1,11 @@
 import { createPrivateKey, createPublicKey, type KeyObject, X509Certificate } from "node:crypto";
 import { codeOf, WalnutError } from "../base/errors.ts";
 import { decodeText } from "../base/text.ts";
-import { algorithmOf, unsupported } from "./algorithms.ts";
+import { unsupported } from "./algorithm-names.ts";
+import { algorithmOf } from "./algorithms.ts";
+import { isBareBase64, isDer, keyBlockIn } from "./pem.ts";
 
-const PEM_BLOCK = /-----BEGIN ([A-Z0-9 ]+)-----(?:[^-]*-(?!----))*[^-]*-----END \1-----/g;
 const SSH_PUBLIC = /(?:^|\s)((?:sk-)?(?:ssh|ecdsa)-\S+)\s+AAAA|BEGIN SSH2 PUBLIC KEY/;
-const DER_SEQUENCE = 0x30;
 const JWK_CURVES = ["P-256", "P-384", "P-521", "Ed25519"];
 
 // The runtime says only that it cannot decode these, so they are told by their object identifiers.
@@ -72,20 +72,10 @@ function readDer(key: Buffer, passphrase?: string): KeyObject {
 }
 
 async function readPem(text: string, passphrase: string | undefined): Promise<KeyObject> {
-  const blocks = [...text.matchAll(PEM_BLOCK)];
-  const [block, label] =
-    ["PRIVATE KEY", "PUBLIC KEY", "CERTIFICATE"].flatMap((kind) =>
-      blocks.filter(([, label]) => label?.endsWith(kind)),
-    )[0] ?? [];
-  if (!block) throw invalid("there is no whole key between BEGIN and END lines");
-  // A key that has passed through JSON, a variable or a mail has escaped, joined or indented lines.
-  const lines = block
-    .split(/\\[rn]|\n/)
-    .map((line) => line.trim())
-    .join("\n");
+  const { label, lines, base64 } = keyBlockIn(text);
   if (lines.includes("Proc-Type:"))
     return unlock((passphrase) => createPrivateKey({ key: lines, passphrase }), passphrase);
-  const der = Buffer.from(lines.replace(/-----[A-Z0-9 ]+-----/g, ""), "base64");
+  const der = Buffer.from(base64, "base64");
   if (label !== "OPENSSH PRIVATE KEY") return readDer(der, passphrase);
   if (der.includes("@openssh.com") && der.includes("sk-")) throw unsupported("a key on a security token");
   const { readSshPrivate } = await import("./ssh-keys.ts");
@@ -107,15 +97,14 @@ function readJwk(text: string): KeyObject {
 }
 
 async function readAny(bytes: Buffer, passphrase: string | undefined): Promise<KeyObject> {
-  // Text that begins with "0" has no control characters or high bytes so early.
-  if (bytes[0] === DER_SEQUENCE && /[^\s!-~]/.test(bytes.toString("latin1", 1, 4))) return readDer(bytes, passphrase);
+  if (isDer(bytes)) return readDer(bytes, passphrase);
   const text = decodeText(bytes, "text").trim();
   if (text.includes("-----BEGIN ")) return readPem(text, passphrase);
   if (text.startsWith("{")) return readJwk(text);
   const [ssh, type] = SSH_PUBLIC.exec(text) ?? [];
   if (type?.includes("@")) throw unsupported(`the SSH key type ${type}`);
   if (ssh) return (await import("./ssh-keys.ts")).readSshPublic(text);
-  if (/^M[\w+/=\s-]{40,}$/.test(text)) return readDer(Buffer.from(text, "base64"), passphrase);
+  if (isBareBase64(text)) return readDer(Buffer.from(text, "base64"), passphrase);
   throw invalid(text ? "this is not a key in JWK, PEM, DER or SSH form" : "it is empty");
 }
 

@@ -1,10 +1,10 @@
 // SDSTool's JSON sign request.
-import type { KeyObject } from "node:crypto";
 import * as v from "valibot";
 import { WalnutError } from "../base/errors.ts";
 import { validate } from "../base/validate.ts";
-import { algorithmNamed, algorithmOf, keyIdOf, spkiOf } from "./algorithms.ts";
+import { algorithmNamed } from "./algorithm-names.ts";
 import { canonicalJson, parseStrictJson } from "./canonical-json.ts";
+import { plainBase64 } from "./pem.ts";
 import {
   badSignature,
   bareKeyId,
@@ -14,6 +14,8 @@ import {
   DIGESTS,
   digestFor,
   digestNamed,
+  type Keyring,
+  type SignatureKey,
   type Signer,
   type SignOptions,
   signatureSchema,
@@ -30,7 +32,7 @@ const requestSchema = v.object({
   data: v.pipe(
     v.unknown(),
     v.check((data) => typeof data === "string" || data instanceof Object, "must be text or an object"),
-    v.transform((data) => (typeof data === "string" ? Buffer.from(data) : canonicalJson(data))),
+    v.transform((data) => (typeof data === "string" ? new TextEncoder().encode(data) : canonicalJson(data))),
   ),
   acceptedAlgorithms: v.optional(names(algorithmNamed)),
   acceptedDigestMethods: v.optional(names(digestNamed), [DEFAULT_DIGEST]),
@@ -65,15 +67,23 @@ function keepNumbers(_name: string, value: unknown, context?: { source?: string 
 }
 
 /** The request with this key's signature, which replaces an earlier one of the same key. Other fields stay. */
-export function signRequest(text: string, name: string, key: KeyObject, options: SignOptions = {}): string {
+export async function signRequest(
+  text: string,
+  name: string,
+  key: SignatureKey,
+  options: SignOptions = {},
+): Promise<string> {
   const request = validate(requestSchema, parseStrictJson(text, name));
   const digest = options.digest ?? DIGESTS.find((known) => request.acceptedDigestMethods.includes(known));
-  const signer = { keyId: keyIdOf(key), algorithm: algorithmOf(key), digest: digestFor(key, digest) };
+  const signer = { keyId: key.id, algorithm: key.algorithm, digest: digestFor(key, digest) };
   refuseUnaccepted(request, signer);
-  const signature = createSignature(request.data, key, { digest, keyId: options.keyId && !request.requirePublicKey });
+  const signature = await createSignature(request.data, key, {
+    digest,
+    keyId: options.keyId && !request.requirePublicKey,
+  });
   const own = request.signatures.map(
     ({ keyId = "", publicKey = "" }) =>
-      bareKeyId(keyId) === signer.keyId || spkiOf(key).equals(Buffer.from(publicKey, "base64")),
+      bareKeyId(keyId) === signer.keyId || plainBase64(publicKey) === plainBase64(key.spki),
   );
   const written: { signatures?: unknown[] } = JSON.parse(text, keepNumbers);
   const others = written.signatures?.filter((_, index) => !own[index]) ?? [];
@@ -81,16 +91,17 @@ export function signRequest(text: string, name: string, key: KeyObject, options:
 }
 
 /** Every signature must hold and meet the request's terms, and nobody whom it asks may be missing. */
-export function verifyRequest(text: string, name: string, known: readonly KeyObject[] = []): Signer[] {
+export async function verifyRequest(text: string, name: string, keyring: Keyring): Promise<Signer[]> {
   const request = validate(requestSchema, parseStrictJson(text, name));
   if (request.signatures.length === 0) throw badSignature("the request has no signatures");
-  const signers = request.signatures.map((signature) => {
+  const signers: Signer[] = [];
+  for (const signature of request.signatures) {
     if (request.requirePublicKey && !signature.publicKey)
       throw badSignature("the request requires a public key in every signature");
-    const signer = checkSignature(request.data, signature, known);
+    const signer = await checkSignature(request.data, signature, keyring);
     refuseUnaccepted(request, signer);
-    return signer;
-  });
+    signers.push(signer);
+  }
   const missing = request.requestSignaturesFrom?.filter((id) => !signers.some(({ keyId }) => keyId === id)) ?? [];
   if (missing.length > 0) throw badSignature(`the request still lacks a signature by ${missing.join(", ")}`);
   return signers;

@@ -1,11 +1,13 @@
 // SDSTool's plain text format.
-import type { KeyObject } from "node:crypto";
 import { decodeText } from "../base/text.ts";
+import { inLines } from "./pem.ts";
 import {
   badSignature,
   checkSignature,
   createSignature,
+  type Keyring,
   type Signature,
+  type SignatureKey,
   type Signer,
   type SignOptions,
 } from "./signature.ts";
@@ -15,19 +17,23 @@ const MARK_LINE = /\n(?:-----SIGNATURE-----|---SIG---)[ \t\r]*\n/g;
 // A key id has 44 characters at most, and the shortest public key has 60.
 const MAX_KEY_ID = 44;
 
-function wrapped(base64: string): string {
-  return base64.replace(/.{64}(?=.)/g, "$&\n");
-}
-
-export function signText(text: string, key: KeyObject, options?: SignOptions): string {
-  const { signature, publicKey, keyId, digestMethod } = createSignature(Buffer.from(text), key, options);
-  const parts = [signature, publicKey ?? keyId, digestMethod].flatMap((part) => (part ? wrapped(part) : []));
+export async function signText(text: string, key: SignatureKey, options?: SignOptions): Promise<string> {
+  const { signature, publicKey, keyId, digestMethod } = await createSignature(
+    new TextEncoder().encode(text),
+    key,
+    options,
+  );
+  const parts = [signature, publicKey ?? keyId, digestMethod].flatMap((part) => (part ? inLines(part) : []));
   return `${text}\n${MARK}\n${parts.join("\n\n")}\n`;
 }
 
-function split(document: Buffer): { text: Buffer; signature: Signature } {
+export function hasSignatureMark(text: string): boolean {
+  return text.search(MARK_LINE) >= 0;
+}
+
+function split(document: Uint8Array): { text: Uint8Array; signature: Signature } {
   // One character for each byte, so that an index holds for both.
-  const raw = document.toString("latin1");
+  const raw = new TextDecoder("windows-1252").decode(document);
   let mark: RegExpExecArray | undefined;
   const marks = new RegExp(MARK_LINE);
   for (let found = marks.exec(raw); found; found = marks.exec(raw)) {
@@ -53,14 +59,10 @@ function split(document: Buffer): { text: Buffer; signature: Signature } {
 }
 
 /** The bytes are tried as they are, then as they were before an editor or a mail changed line ends or encoding. */
-export function verifyText(document: Uint8Array, name: string, known: readonly KeyObject[] = []): Signer {
-  const check = (bytes: Buffer): Signer => {
+export async function verifyText(document: Uint8Array, name: string, keyring: Keyring): Promise<Signer> {
+  const check = async (bytes: Uint8Array): Promise<Signer> => {
     const { text, signature } = split(bytes);
-    return checkSignature(text, signature, known);
+    return checkSignature(text, signature, keyring);
   };
-  try {
-    return check(Buffer.from(document));
-  } catch {
-    return check(Buffer.from(decodeText(document, name)));
-  }
+  return check(document).catch(() => check(new TextEncoder().encode(decodeText(document, name))));
 }

@@ -1,7 +1,8 @@
 // The library is heavy: import this file lazily.
 import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
 import sshpk from "sshpk";
-import { publicHalf, unsupported } from "./algorithms.ts";
+import { unsupported } from "./algorithm-names.ts";
+import { publicHalf } from "./algorithms.ts";
 
 type SshKey = sshpk.Key | sshpk.PrivateKey;
 

@@ -6,15 +6,8 @@ import { decodeText } from "../../../internal/base/text.ts";
 import { validate } from "../../../internal/base/validate.ts";
 import { parseStrictJson } from "../../../internal/keys/canonical-json.ts";
 import type { KeySource } from "../../../internal/keys/jwt.ts";
-import {
-  addPassphraseOption,
-  loadPrivateKey,
-  MAX_KEY_BYTES,
-  nameOf,
-  parseKey,
-  readInput,
-  readText,
-} from "../key-input.ts";
+import { MAX_KEY_BYTES } from "../../../internal/keys/pem.ts";
+import { addPassphraseOption, loadPrivateKey, nameOf, parseKey, readInput, readText } from "../key-input.ts";
 import { trustCaFile } from "../option-flags.ts";
 import { print, printJson } from "../print.ts";
 

@@ -1,18 +1,16 @@
 import type { Command } from "commander";
 import { decodeText } from "../../../internal/base/text.ts";
-import { keyIdOf } from "../../../internal/keys/algorithms.ts";
+import { keyring, signatureKey } from "../../../internal/keys/keyring.ts";
 import { signRequest, verifyRequest } from "../../../internal/keys/sign-request.ts";
-import { badSignature, DIGESTS, type SignOptions } from "../../../internal/keys/signature.ts";
-import { signText, verifyText } from "../../../internal/keys/signed-text.ts";
 import {
-  addPassphraseOption,
-  loadKey,
-  loadPrivateKey,
+  DIGESTS,
+  describeSigner,
   MAX_DOCUMENT_BYTES,
-  nameOf,
-  readInput,
-  readText,
-} from "../key-input.ts";
+  requireSigners,
+  type SignOptions,
+} from "../../../internal/keys/signature.ts";
+import { signText, verifyText } from "../../../internal/keys/signed-text.ts";
+import { addPassphraseOption, loadKey, loadPrivateKey, nameOf, readInput, readText } from "../key-input.ts";
 import { print } from "../print.ts";
 
 const FILE = ["[FILE]", "the text or request; - is standard input", "-"] as const;
@@ -26,10 +24,10 @@ export function defineSignatures(command: Command): void {
     .option("--digest <NAME>", `${DIGESTS.join(", ")} (default: sha256, or what the request accepts)`)
     .option("--key-id", "name the key by its id instead of including it")
     .action(async (keyPath: string, path: string, options: SignOptions & { request?: true }, self: Command) => {
-      const key = await loadPrivateKey(self, keyPath);
+      const key = signatureKey(await loadPrivateKey(self, keyPath));
       const text = await readText(path, MAX_DOCUMENT_BYTES);
       process.stdout.write(
-        options.request ? signRequest(text, nameOf(path), key, options) : signText(text, key, options),
+        await (options.request ? signRequest(text, nameOf(path), key, options) : signText(text, key, options)),
       );
     });
 
@@ -41,16 +39,14 @@ export function defineSignatures(command: Command): void {
       next,
     ])
     .action(async (path: string, { request, key = [] }: { request?: true; key?: string[] }, self: Command) => {
-      const keys = await Promise.all(key.map((keyPath) => loadKey(self, keyPath)));
+      const keys = keyring(await Promise.all(key.map((keyPath) => loadKey(self, keyPath))));
       const [bytes, name] = [await readInput(path, MAX_DOCUMENT_BYTES), nameOf(path)];
-      const signers = request ? verifyRequest(decodeText(bytes, name), name, keys) : [verifyText(bytes, name, keys)];
-      const signed = signers.map(({ keyId }) => keyId);
-      const absent = keys.map(keyIdOf).find((keyId) => !signed.includes(keyId));
-      if (absent) throw badSignature(`${name} is signed by ${signed.join(", ")}, and not by ${absent}`);
-      for (const { keyId, algorithm, digest } of signers) {
-        print(`Good signature by ${keyId} (${digest ? `${algorithm}, ${digest}` : algorithm})`);
-      }
-      if (keys.length === 0)
+      const signers = request
+        ? await verifyRequest(decodeText(bytes, name), name, keys)
+        : [await verifyText(bytes, name, keys)];
+      requireSigners(signers, keys, name);
+      for (const signer of signers) print(describeSigner(signer));
+      if (key.length === 0)
         console.error("Anyone can make a key: compare the id with one that you trust, or use --key.");
     });
 }

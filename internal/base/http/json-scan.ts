@@ -1,5 +1,7 @@
 // Parsed, three bytes of JSON can take a hundred, and ten can take 8,000. So untrusted JSON is measured first.
 
+export const MAX_JSON_DEPTH = 128;
+
 interface JsonScan {
   /** Whether the syntax is right. The bytes inside strings are not checked for UTF-8. */
   valid: boolean;
@@ -173,4 +175,13 @@ export function scanJson(bytes: Uint8Array): JsonScan {
   const scan = { valid, depth: scanner.depth, containers: scanner.containers, cost: scanner.cost };
   if (bytes.length > 64 * SMALL_JSON_BYTES) scanned.set(bytes, scan);
   return scan;
+}
+
+export function nestsDeeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  if (levels === 0) return true;
+  if (Array.isArray(value)) return value.some((child) => nestsDeeperThan(child, levels - 1));
+  // Object.values would take seconds over a million empty objects.
+  for (const key in value) if (nestsDeeperThan(Reflect.get(value, key), levels - 1)) return true;
+  return false;
 }

@@ -2,10 +2,9 @@ import { isUtf8 } from "node:buffer";
 import { MINUTE, within } from "../clock.ts";
 import { WalnutError } from "../errors.ts";
 import { formatBytes } from "../text.ts";
-import { scanJson } from "./json-scan.ts";
+import { MAX_JSON_DEPTH, scanJson } from "./json-scan.ts";
 
 export const MAX_JSON_BYTES = 4 * 1024 * 1024;
-export const MAX_JSON_DEPTH = 128;
 const MAX_PARSED_BYTES = 32 * 1024 * 1024;
 // Over HTTP/2 the server's own timeout never ends a body that trickles in.
 const BODY_WITHIN = 5 * MINUTE;
@@ -83,15 +82,6 @@ export async function readBody({ request, bodyLength }: FramedRequest, limit: nu
   } catch (error) {
     throw error instanceof WalnutError ? error : cutShort();
   }
-}
-
-export function nestsDeeperThan(value: unknown, levels: number): boolean {
-  if (typeof value !== "object" || value === null) return false;
-  if (levels === 0) return true;
-  if (Array.isArray(value)) return value.some((child) => nestsDeeperThan(child, levels - 1));
-  // Object.values would take seconds over a million empty objects.
-  for (const key in value) if (nestsDeeperThan(Reflect.get(value, key), levels - 1)) return true;
-  return false;
 }
 
 export function tooManyValues(limit: string): WalnutError {

@@ -47,7 +47,7 @@ export async function findOffer(typed: string, terms: Terms, installs: InstallSt
   // A signature covers an archive's bytes, and a repository has none.
   if (terms.digest || !entry.signature || !entry.zip_url) return offer;
 
-  const keyId = signerOf(entry, entry.signature);
+  const keyId = await signerOf(entry, entry.signature);
   const pinned = await installs.pinnedKey(source.domain);
   if (!terms.trustKey && pinned && pinned !== keyId) {
     throw badSignature(

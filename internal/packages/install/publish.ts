@@ -95,7 +95,7 @@ export async function publishPackage(path: string, key: KeyObject, out: string, 
   const file = `${short(name)}-${version}.tgz`;
   // Terms of sale are written by hand, and a new version must not become free by default.
   const { requires_payment = false, payment_url }: Record<string, unknown> = same ?? versions.at(-1) ?? {};
-  const signature = signStatement({ name, version, digest }, key);
+  const signature = await signStatement({ name, version, digest }, key);
   const entry = {
     ...same,
     name,
