@@ -62,7 +62,7 @@ describe.skipIf(lacks(CHROMIUM, "zip"))("sites in the dashboard", () => {
 
   test("publishing says where the home page is, and what was left out", async () => {
     await drop(page, tempFolder({ "browser/Index.html": "x", "tags/.net/index.html": "x", "<b>.bak": "x" }));
-    await page.getByText("2 files").waitFor();
+    await page.getByText("2 files", { exact: true }).waitFor();
     await publishAs("blog.example.test");
     await page.getByText("found browser/Index.html").waitFor();
     expect(await page.getByText("Warning:").allTextContents()).toEqual([

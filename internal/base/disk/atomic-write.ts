@@ -2,6 +2,7 @@ import {
   closeSync,
   existsSync,
   fsyncSync,
+  lstatSync,
   openSync,
   realpathSync,
   renameSync,
@@ -35,7 +36,8 @@ export function flushFolder(path: string): void {
 /** Replaces a file whole or not at all, even if the power fails. An existing file keeps its mode, and a link stays one. */
 export function writeAtomically(path: string, content: string | Uint8Array, mode?: number): void {
   const exists = existsSync(path);
-  const target = exists ? realpathSync(path) : path;
+  // Only for a link: Bun resolves a path by opening it, and names a file that another process just replaced "(deleted)".
+  const target = exists && lstatSync(path).isSymbolicLink() ? realpathSync(path) : path;
   const staged = join(dirname(target), `.${basename(target).slice(0, 200)}.${process.pid}.tmp`);
   try {
     writeFileSync(staged, content, { mode: mode ?? (exists ? statSync(target).mode : undefined), flush: true });
