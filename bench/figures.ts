@@ -17,3 +17,23 @@ export function printTable(head: string[], rows: (string | number)[][]): void {
   for (const row of [head, head.map(() => "---"), ...rows]) console.log(`| ${row.join(" | ")} |`);
   console.log();
 }
+
+export async function timed(work: () => Promise<unknown>): Promise<number> {
+  const started = performance.now();
+  await work();
+  return performance.now() - started;
+}
+
+/** The milliseconds that `work` takes, and what `sample` gave meanwhile. */
+export async function watched(
+  work: () => Promise<unknown>,
+  sample: () => Promise<number>,
+): Promise<[number, number[]]> {
+  let done = false;
+  const samples: number[] = [];
+  const took = timed(work).finally(() => {
+    done = true;
+  });
+  while (!done) samples.push(await Bun.sleep(10).then(sample));
+  return [await took, samples];
+}

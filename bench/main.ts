@@ -1,5 +1,6 @@
 // Prints Markdown tables. docs/performance.md has the method and the current figures.
 import { cpus } from "node:os";
+import { backups } from "./backups.ts";
 import { footprint } from "./footprint.ts";
 import { manySites } from "./many-sites.ts";
 import { startUpstream } from "./rivals.ts";
@@ -14,6 +15,7 @@ const PARTS: Record<string, (plan: Plan) => Promise<void>> = {
   sites: manySites,
   storage,
   writes,
+  backups,
   soak,
 };
 const names = process.argv.length > 2 ? process.argv.slice(2) : ["throughput", "footprint", "writes", "sites"];

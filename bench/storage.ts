@@ -3,7 +3,7 @@ import { Database } from "bun:sqlite";
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { DOMAIN, WWW } from "./content.ts";
-import { median, printTable, quantile } from "./figures.ts";
+import { median, printTable, quantile, timed, watched } from "./figures.ts";
 import { ask } from "./load.ts";
 import type { Plan } from "./throughput.ts";
 import { Walnut } from "./walnut.ts";
@@ -32,23 +32,6 @@ async function call(walnut: Walnut, door: string, path: string, init: RequestIni
   });
   if (!reply.ok) throw new Error(await reply.text());
   return reply;
-}
-
-async function timed(work: () => Promise<unknown>): Promise<number> {
-  const started = performance.now();
-  await work();
-  return performance.now() - started;
-}
-
-/** The milliseconds that `work` takes, and what `sample` gave meanwhile. */
-async function watched(work: () => Promise<unknown>, sample: () => Promise<number>): Promise<[number, number[]]> {
-  let done = false;
-  const samples: number[] = [];
-  const took = timed(work).finally(() => {
-    done = true;
-  });
-  while (!done) samples.push(await Bun.sleep(10).then(sample));
-  return [await took, samples];
 }
 
 /** Straight into the database, since a million writes would each wait for the disk. Walnut builds the index. */

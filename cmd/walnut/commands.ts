@@ -39,6 +39,7 @@ export const GROUPS: Record<string, Commands> = {
   },
   Upkeep: {
     backup: () => import("./commands/backup.ts"),
+    backups: () => import("./commands/backups.ts"),
     restore: () => import("./commands/restore.ts"),
     import: () => import("./commands/import.ts"),
     domain: () => import("./commands/domain.ts"),

@@ -11,6 +11,7 @@ else if (role === "__worker") await (await import("../../internal/appliance/work
 else if (role === "__bundle") await (await import("../../internal/packages/bundle-process.ts")).runBundler(argument);
 else if (role === "__acme") await (await import("../../internal/acme/request.ts")).serveWire(argument);
 else if (role === "__local-ca") await (await import("../../internal/certs/authorities.ts")).localCa.serve();
+else if (role === "__backup") await (await import("../../internal/backup/backup-process.ts")).serveBackups(argument);
 else if (role === "__admin") await (await import("./stand-in.ts")).runStandIn();
 else if (role === "__confine") (await import("../../internal/sandbox/seccomp.ts")).tryConfining();
 else await (await import("./program.ts")).run(process.argv.slice(2));

@@ -2,6 +2,7 @@
 
 import type * as v from "valibot";
 import type { backupRoutes } from "../backup/routes.ts";
+import type { scheduleRoutes } from "../backup/schedule-routes.ts";
 import type { accountRoutes } from "../certs/account-routes.ts";
 import type { certificateRoutes } from "../certs/routes.ts";
 import type { releaseRoutes } from "../deploy/routes.ts";
@@ -35,6 +36,7 @@ type Route = ReturnType<
   | typeof monitoringRoutes
   | typeof packageRoutes
   | typeof releaseRoutes
+  | typeof scheduleRoutes
   | typeof secretRoutes
   | typeof setupRoutes
   | typeof siteRoutes

@@ -34,9 +34,8 @@ export async function assemble(sources: OptionSources, mode: Mode | "look"): Pro
   const health = new SiteHealth(packages.bundles);
   const signIn = await wireSignIn(core);
   const admin = wireAdmin(core, signIn.ownerCodes);
-  wireDoctor(core, parts, packages.bundles, wireMonitoring(core, certificates, packages, health));
+  wireDoctor(core, parts, packages.bundles, wireMonitoring(core, certificates, packages, health, wireBackup(core)));
   wireDeploy(core);
-  wireBackup(core);
   wireImporter(core);
   const router = createRouter({
     sites: core.sites,

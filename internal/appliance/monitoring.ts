@@ -7,6 +7,7 @@ import { readStatus, type Status, statusRoutes } from "../monitoring/status.ts";
 import { Traffic } from "../monitoring/traffic.ts";
 import { TrafficCounter, type TrafficReport } from "../monitoring/traffic-counter.ts";
 import type { Packages } from "../packages/packages.ts";
+import type { ReadBackupHealth } from "./backup.ts";
 import type { Core } from "./core.ts";
 
 /** Counts this process's requests, and hands the counts to `deliver` every few seconds. */
@@ -48,6 +49,7 @@ export function wireMonitoring(
   certificates: Certificates,
   packages: Packages,
   health: SiteHealth,
+  backups: ReadBackupHealth,
 ): ReadStatus {
   const { layout, addresses, sites, store } = core;
   const problems = (): Promise<string[]> => core.problems();
@@ -60,6 +62,7 @@ export function wireMonitoring(
     packages,
     health,
     problems,
+    backups,
     store,
   };
   const status: ReadStatus = (thorough) => readStatus(parts, thorough);

@@ -1,14 +1,13 @@
 import { createReadStream, existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
 import { open, rename, rm } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
-import { pipeline } from "node:stream/promises";
-import { createGunzip } from "node:zlib";
 import { flushFolder } from "../base/disk/atomic-write.ts";
 import { isInside } from "../base/disk/paths.ts";
 import { codeOf, isDiskFull, messageOf, WalnutError } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";
 import { keepEarlier } from "./earlier-backup.ts";
 import { BACKUPS } from "./manifest.ts";
+import { readBack, sealedFor } from "./read-back.ts";
 import { scratchIn } from "./scratch.ts";
 
 export interface Saved {
@@ -34,21 +33,32 @@ export function backupTarget(layout: Layout, file: string): string {
   return target;
 }
 
+/** Writes a new private file, and hands what is then on disk to `check`. */
+export async function writeChecked<Result>(
+  path: string,
+  bytes: AsyncIterable<Uint8Array>,
+  check: (stored: AsyncIterable<Uint8Array>) => Promise<Result>,
+): Promise<{ size: number; checked: Result }> {
+  await using file = await open(path, "wx", 0o600);
+  for await (const chunk of bytes) await file.appendFile(chunk);
+  await file.sync();
+  return { size: (await file.stat()).size, checked: await check(createReadStream(path)) };
+}
+
 /** Writes the archive and reads it back before it replaces an earlier one. */
-export async function saveBackup(archive: AsyncIterable<Uint8Array>, target: string): Promise<Saved> {
+export async function saveBackup(
+  archive: AsyncIterable<Uint8Array>,
+  target: string,
+  recipient?: string,
+): Promise<Saved> {
+  const sealed = await sealedFor(recipient, archive);
   const staged = scratchIn(dirname(target));
   try {
-    await using file = await open(staged, "wx", 0o600);
-    for await (const chunk of archive) await file.appendFile(chunk);
-    await file.sync();
-    // gzip ends with a checksum, which a stream that broke off lacks.
-    await pipeline(createReadStream(staged), createGunzip(), async (bytes) => {
-      for await (const _ of bytes);
-    });
-    const earlier = await keepEarlier(target, staged);
+    const { size, checked } = await writeChecked(staged, sealed.bytes, (stored) => readBack(sealed.open(stored)));
+    const earlier = await keepEarlier(target, checked.manifest);
     await rename(staged, target);
     flushFolder(dirname(target));
-    return { bytes: (await file.stat()).size, earlier };
+    return { bytes: size, earlier };
   } catch (error) {
     await rm(staged, { force: true });
     const code = codeOf(error);

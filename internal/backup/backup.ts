@@ -25,7 +25,7 @@ import { type Layout, ownFolders } from "../config/layout.ts";
 import type { Store } from "../store/store.ts";
 import { Trouble } from "../store/trouble.ts";
 import { isDatabaseFile } from "../store/whole-database.ts";
-import { BACKUPS, MANIFEST, newManifest } from "./manifest.ts";
+import { BACKUPS, MANIFEST, type Manifest, newManifest } from "./manifest.ts";
 import { scratchIn } from "./scratch.ts";
 
 type OnDisk = Extract<ArchiveItem, { stats: Stats }>;
@@ -82,7 +82,16 @@ function refuseBrokenLinks(layout: Layout): void {
   if (broken) throw new Error(`${broken} leads to ${readlinkSync(broken)}, which is not there; mount its disk`);
 }
 
-async function collect(layout: Layout, store: Store, scratch: string): Promise<ArchiveItem[]> {
+/** The whole installation as of one moment. */
+interface HeldRoot {
+  manifest: Manifest;
+  /** The path of the database's snapshot. */
+  database: string;
+  items: ArchiveItem[];
+  release(): void;
+}
+
+async function collect(layout: Layout, store: Store, scratch: string): Promise<Omit<HeldRoot, "release">> {
   refuseBrokenLinks(layout);
   const manifest = await newManifest(layout.root, store);
   const snapshot = join(scratch, "walnut.db");
@@ -92,33 +101,39 @@ async function collect(layout: Layout, store: Store, scratch: string): Promise<A
     const listed = keptEntries(layout).flatMap((name) => itemsOf(layout, name));
     files = listed.map((item, index) => held(item, join(scratch, String(index))));
   });
-  return [
+  const items = [
     { name: MANIFEST, content: `${JSON.stringify(manifest, null, 2)}\n` },
     { name: "walnut.db", path: snapshot, stats: statSync(snapshot) },
     ...files,
   ];
+  return { manifest, database: snapshot, items };
 }
 
 function* stillThere(items: ArchiveItem[]): Iterable<ArchiveItem> {
   for (const item of items) if ("content" in item || !item.stats.isFile() || existsSync(item.path)) yield item;
 }
 
-/** The whole installation as of now, as a tar.gz. */
-export async function streamBackup(layout: Layout, store: Store): Promise<ReadableStream<Uint8Array>> {
+export async function holdRoot(layout: Layout, store: Store): Promise<HeldRoot> {
   const scratch = scratchIn(existsSync(layout.run) ? layout.run : tmpdir());
   mkdirSync(scratch, { mode: 0o700 });
-  const clean = (): void => rmSync(scratch, { recursive: true, force: true });
-  const items = await collect(layout, store, scratch).catch((error: unknown) => {
-    clean();
+  const release = (): void => rmSync(scratch, { recursive: true, force: true });
+  const collected = await collect(layout, store, scratch).catch((error: unknown) => {
+    release();
     const cause = error instanceof Trouble ? error.explanation : messageOf(error);
     const advice = codeOf(error) === "EACCES" ? `; give it to the owner of ${layout.root}` : "";
     throw new WalnutError("E_UNAVAILABLE", `cannot make a backup: ${cause}${advice}`);
   });
-  const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>({ flush: clean });
+  return { ...collected, release };
+}
+
+/** The whole installation as of now, as a tar.gz. */
+export async function streamBackup(layout: Layout, store: Store): Promise<ReadableStream<Uint8Array>> {
+  const { items, release } = await holdRoot(layout, store);
+  const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>({ flush: release });
   void packArchive(stillThere(items))
     .pipeTo(writable)
     .catch((error: unknown) => {
-      clean();
+      release();
       log.warn("a backup was not finished", { cause: messageOf(error) });
     });
   return readable;

@@ -10,6 +10,8 @@ export const MANIFEST = "walnut-backup.json";
 /** The folder of the root that holds backups, and that no backup holds. */
 export const BACKUPS = "backups";
 
+export const MAX_MANIFEST = 64 * 1024;
+
 const FORMAT = 1;
 
 const manifestSchema = v.object({
@@ -48,7 +50,11 @@ export function parseManifest(text: string): Manifest | undefined {
 
 export function readManifest(folder: string): Manifest {
   const path = join(folder, MANIFEST);
-  const manifest = existsSync(path) ? parseManifest(readFileSync(path, "utf8")) : undefined;
+  return checkedManifest(existsSync(path) ? parseManifest(readFileSync(path, "utf8")) : undefined);
+}
+
+/** Refuses what is no backup, or one that this version cannot restore. */
+export function checkedManifest(manifest: Manifest | undefined): Manifest {
   if (!manifest) throw new WalnutError("E_INVALID", `the archive is not a Walnut backup: it has no valid ${MANIFEST}`);
   if (manifest.format <= FORMAT) return manifest;
   throw new WalnutError("E_UNAVAILABLE", `the backup was made by a newer Walnut (${manifest.version}); upgrade Walnut`);

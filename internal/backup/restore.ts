@@ -11,8 +11,9 @@ import {
   rmSync,
   statSync,
 } from "node:fs";
+import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
-import { codeOf, reasonOf, WalnutError } from "../base/errors.ts";
+import { codeOf, messageOf, reasonOf, WalnutError } from "../base/errors.ts";
 import { LastGood } from "../config/last-good.ts";
 import { createLayout, type Layout, layoutOf, ownFolders } from "../config/layout.ts";
 import type { OptionSources } from "../config/load-options.ts";
@@ -21,6 +22,7 @@ import { SUFFIXES, setAside } from "../store/sqlite-file.ts";
 import { checkSnapshot, putDatabase } from "../store/whole-database.ts";
 import { keptEntries } from "./backup.ts";
 import { BACKUPS, MANIFEST, type Manifest, readManifest } from "./manifest.ts";
+import { type Contents, readBack } from "./read-back.ts";
 import { relocate } from "./relocate.ts";
 import { firstFile, hasLostDatabase, notEmpty, refuseOtherBackup } from "./restore-target.ts";
 import { scratchIn, unpackOwnArchive } from "./scratch.ts";
@@ -143,6 +145,33 @@ function makeRoot({ root }: Layout): string | undefined {
   }
 }
 
+/** Refuses a root that is in use. `file` is one of those that it still has. */
+async function examineRoot(layout: Layout, url: string | undefined): Promise<{ isLost: boolean; file?: string }> {
+  const isLost = await hasLostDatabase(layout, url);
+  const file = firstFile(layout);
+  if (file && !isLost) throw notEmpty(layout, `it holds ${file}; move that away, or use another --root`);
+  return { isLost, file };
+}
+
+/** Checks a backup without unpacking it, so also beside a running server. `obstacle` is why the root would refuse it. */
+export async function rehearseRestore(
+  sources: OptionSources,
+  archive: AsyncIterable<Uint8Array>,
+): Promise<Contents & { obstacle?: string }> {
+  const { layout } = sources;
+  const copy = scratchIn(tmpdir());
+  try {
+    const contents = await readBack(archive, copy);
+    checkSnapshot(copy, "the backup's database");
+    const obstacle = await examineRoot(layout, sources.database())
+      .then(({ file }) => void (file && refuseOtherBackup(layout, contents.manifest)))
+      .catch(messageOf);
+    return { ...contents, obstacle };
+  } finally {
+    for (const suffix of new Set(["", ...SUFFIXES])) rmSync(copy + suffix, { force: true });
+  }
+}
+
 /** Fills a root that is empty, or has lost its database. All of the archive is checked before the root changes. */
 export async function restore(sources: OptionSources, archive: AsyncIterable<Uint8Array>): Promise<Restored> {
   const { layout } = sources;
@@ -151,9 +180,7 @@ export async function restore(sources: OptionSources, archive: AsyncIterable<Uin
   const scratch = scratchIn(layout.root);
   let unlock = existsSync(layout.run) ? lockRoot(layout) : undefined;
   try {
-    const isLost = await hasLostDatabase(layout, url);
-    const file = firstFile(layout);
-    if (file && !isLost) throw notEmpty(layout, `it holds ${file}; move that away, or use another --root`);
+    const { isLost, file } = await examineRoot(layout, url);
     await unpackOwnArchive(archive, scratch);
     const staged = backupWithin(scratch);
     const manifest = check(layout, staged);

@@ -1,7 +1,6 @@
 import { type Clock, DAY, HOUR, SECOND } from "../base/clock.ts";
-import { messageOf, reasonOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { sendMail } from "../base/net/mail.ts";
+import { alertOwner } from "../base/net/alert.ts";
 import { byCause, toldOnce } from "../base/same-cause.ts";
 import type { Store } from "../store/store.ts";
 import type { Certificates } from "./certificates.ts";
@@ -16,17 +15,6 @@ interface Parts {
   settings: Store["settings"];
   clock: Clock;
   policy(): Policy;
-}
-
-async function post(url: string, body: object): Promise<void> {
-  const headers = { "content-type": "application/json" };
-  const init = { method: "POST", headers, body: JSON.stringify(body), signal: AbortSignal.timeout(30 * SECOND) };
-  // The URL is often a secret, so no error quotes it.
-  const reply = await fetch(url, init).catch((error: unknown) => {
-    throw new Error(`cannot reach the notify URL: ${reasonOf(error)}`);
-  });
-  await reply.body?.cancel();
-  if (!reply.ok) throw new Error(`the notify URL answered with status ${reply.status}`);
 }
 
 /** Tells the owner, once a day, of the certificates that are heading for a lapse. */
@@ -79,14 +67,6 @@ export class Alerts {
     const causes = byCause(certificates.map(({ name, detail }) => ({ name, text: detail })));
     const text = [`${subject}.`, ...causes.map(toldOnce)].join("\n\n");
     log.error(`${subject}; "walnut cert list" says why`);
-    const outcomes = await Promise.allSettled([
-      ...(options.mail && owner?.email
-        ? [sendMail(options.mail, { to: owner.email, subject, text }, owner.domain)]
-        : []),
-      ...(options.notify ? [post(options.notify, { text, certificates })] : []),
-    ]);
-    const failures = outcomes.filter((outcome) => outcome.status === "rejected");
-    for (const { reason } of failures) log.warn("cannot tell the owner", { cause: messageOf(reason) });
-    return failures.length === 0 || failures.length < outcomes.length;
+    return alertOwner(options, owner, { subject, text, details: { certificates } });
   }
 }

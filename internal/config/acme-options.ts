@@ -112,5 +112,5 @@ export const ACME_OPTIONS = {
     schema: v.optional(providers),
     live: true,
   },
-  notify: { help: "a URL that is told when renewal keeps failing", schema: v.optional(httpUrl), live: true },
+  notify: { help: "a URL that is told when renewals or backups fail", schema: v.optional(httpUrl), live: true },
 } as const satisfies OptionTable;

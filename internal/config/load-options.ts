@@ -192,16 +192,17 @@ export class OptionSources {
     return { ...written, ...this.#given };
   }
 
-  #path(): string {
+  /** Of the options file, which need not exist. */
+  path(): string {
     return this.#namedFile ?? this.layout.config;
   }
 
   #pathInRoot(): string {
-    return relative(this.layout.root, this.#path());
+    return relative(this.layout.root, this.path());
   }
 
   #version(text: string): OptionsFile {
-    return new OptionsFile(text, this.#path(), this.#namedFile ?? "walnut.yml");
+    return new OptionsFile(text, this.path(), this.#namedFile ?? "walnut.yml");
   }
 
   #file(): OptionsFile {

@@ -4,6 +4,7 @@ import { readIpAddress, readNetwork, readServer } from "../base/readers/host.ts"
 import { type Reading, tidy, Unreadable, visible, wordAmong } from "../base/readers/value.ts";
 import { commaListOf, oneOf, readBy, respelled } from "../base/validate.ts";
 import { ACME_OPTIONS } from "./acme-options.ts";
+import { BACKUP_OPTIONS } from "./backup-options.ts";
 import { integer, mailAccount, port, size, text, toggle } from "./fields.ts";
 import type { OptionTable } from "./option-table.ts";
 
@@ -119,6 +120,7 @@ export const OPTIONS = {
     schema: v.optional(integer(1, 10_000), 64),
   },
   mail: { help: "the SMTP account for mail that Walnut sends", schema: v.optional(mailAccount), live: true },
+  ...BACKUP_OPTIONS,
 } as const satisfies OptionTable;
 
 export type OptionName = keyof typeof OPTIONS;

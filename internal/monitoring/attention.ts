@@ -4,6 +4,7 @@ import { byCause, type Failure, toldOnce } from "../base/same-cause.ts";
 import { formatBytes } from "../base/text.ts";
 import type { CertificateStatus } from "../certs/status.ts";
 import type { StoredAdminToken } from "../store/admin.ts";
+import { type BackupHealth, backupTrouble } from "./backup-health.ts";
 import type { Fault } from "./site-health.ts";
 
 const LOW_DISK = 200 * 1024 * 1024;
@@ -11,7 +12,7 @@ const NOTICE = 14 * DAY;
 
 export const concern = v.object({
   level: v.picklist(["error", "warn"]),
-  area: v.picklist(["sites", "certificates", "packages", "tokens", "disk", "database"]),
+  area: v.picklist(["sites", "certificates", "packages", "tokens", "backups", "disk", "database"]),
   message: v.string(),
   next: v.optional(v.pipe(v.string(), v.description("The next step, with which the message ends"))),
   names: v.optional(v.pipe(v.array(v.string()), v.description("The host names or site files that share this cause"))),
@@ -28,6 +29,7 @@ export interface Facts {
   certificates: CertificateStatus[];
   packages: { site: string; packageId: string; problem?: string }[];
   tokens: StoredAdminToken[];
+  backups?: BackupHealth;
   freeBytes: number;
 }
 
@@ -108,6 +110,8 @@ export function needsAttention(facts: Facts): Concern[] {
     ...aboutCertificates(certificates),
     ...aboutPackages(facts),
   );
+  const backups = facts.backups && backupTrouble(facts.backups);
+  if (backups) found.push({ level: "error", area: "backups", message: backups });
   for (const { id, scope, createdAt, expiresAt } of tokens) {
     if (scope === "admin" || !isEnding(createdAt, expiresAt, now)) continue;
     const message = `the ${scope} token ${id} expires on ${day(expiresAt)}; replace it, then revoke it`;

@@ -16,6 +16,18 @@ function family(type: "counter" | "gauge", name: string, help: string, samples: 
   return `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n${lines.join("")}`;
 }
 
+function aboutBackups({ backups }: Status): string[] {
+  if (!backups) return [];
+  const { lastGoodAt = 0, problem, overdue } = backups;
+  return [
+    family("gauge", "walnut_backup_last_success_timestamp_seconds", "When the last good backup began.", [
+      [lastGoodAt / 1000],
+    ]),
+    family("gauge", "walnut_backup_failed", "1 if the last backup failed.", [[Number(Boolean(problem))]]),
+    family("gauge", "walnut_backup_overdue", "1 if the last good backup is too old.", [[Number(overdue)]]),
+  ];
+}
+
 /** Prometheus's text format. Dashboards and alerts depend on these names. */
 export function metricsText(status: Status, tallies: [string, Tally][]): string {
   const { version, sites, certificates, packages, attention, memory, freeBytes, startedAt } = status;
@@ -39,6 +51,7 @@ export function metricsText(status: Status, tallies: [string, Tally][]): string 
     family("gauge", "walnut_certificate_expiry_timestamp_seconds", "When the certificate ends.", ends),
     family("gauge", "walnut_package_memory_bytes", "Memory of the package's process; 0 when stopped.", sizes),
     family("gauge", "walnut_disk_free_bytes", "Free space on the root's disk.", [[freeBytes]]),
+    ...aboutBackups(status),
     family("gauge", "process_resident_memory_bytes", "Memory of the server process.", [[memory]]),
     family("gauge", "process_start_time_seconds", "When the server process started.", [[startedAt / 1000]]),
   ].join("");

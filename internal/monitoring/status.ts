@@ -11,6 +11,7 @@ import type { Addresses } from "../sites/addresses.ts";
 import type { Sites } from "../sites/sites.ts";
 import type { Store } from "../store/store.ts";
 import { concern, needsAttention } from "./attention.ts";
+import { type BackupHealth, backupHealth } from "./backup-health.ts";
 import type { SiteHealth } from "./site-health.ts";
 
 const status = v.object({
@@ -33,6 +34,7 @@ const status = v.object({
       problem: v.optional(v.string()),
     }),
   ),
+  backups: v.optional(backupHealth),
   problems: v.pipe(v.array(v.string()), v.description("Mistakes in walnut.yml and the site files")),
   attention: v.pipe(v.array(concern), v.description("Everything that needs the owner, the worst first")),
 });
@@ -47,6 +49,7 @@ interface StatusParts {
   certificates: { list(): CertificateStatus[] };
   packages: Pick<Packages, "list">;
   health: SiteHealth;
+  backups(): Promise<BackupHealth | undefined>;
   store: Pick<Store, "adminTokens" | "trouble">;
   /** The mistakes in walnut.yml and the site files, as they are now. */
   problems(): Promise<string[]>;
@@ -60,6 +63,7 @@ export async function readStatus(parts: StatusParts, thorough = false): Promise<
     problems: await parts.problems(),
     certificates: parts.certificates.list(),
     packages: parts.packages.list(),
+    backups: await parts.backups(),
     freeBytes: bavail * bsize,
   };
   const faults = await parts.health.faults([...sites.table.sites.values()], thorough);

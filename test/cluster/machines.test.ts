@@ -107,6 +107,18 @@ describe.skipIf(lacks("pebble") || lacksPostgres())("two machines on one Postgre
     expect(value.map(({ of }) => of).sort()).toEqual(numbers);
   });
 
+  test("one of them makes the scheduled backup, and both know of it", async () => {
+    const to = tempFolder();
+    for (const node of [one, two]) {
+      node.write({ "walnut.yml": `${smtp.yaml}backups: { to: ${to} }\n` });
+      node.process.kill("SIGHUP");
+    }
+    await until(async () => (await two.admin("/status")).backups.lastGoodAt);
+    await one.logged("made a backup");
+    expect(two.output).not.toContain("a backup");
+    expect(await two.admin("/backups")).toHaveLength(1);
+  });
+
   test("a renewal asked of the machine that does not lead is carried out", async () => {
     const serial = async () => (await two.handshake("example.com")).getPeerCertificate().serialNumber;
     const before = await serial();

@@ -5,6 +5,7 @@ import { call } from "./api.ts";
 import { useResource } from "./hooks.ts";
 import { place } from "./location.ts";
 import { Access } from "./pages/access.tsx";
+import { Backups } from "./pages/backups.tsx";
 import { Certificates } from "./pages/certificates.tsx";
 import { Logs } from "./pages/logs.tsx";
 import { Overview } from "./pages/overview.tsx";
@@ -30,6 +31,7 @@ const SECTIONS: Section[] = [
   { id: "certificates", title: "Certificates", Page: Certificates },
   { id: "packages", title: "Packages", Page: Packages },
   { id: "access", title: "Access", Page: Access },
+  { id: "backups", title: "Backups", Page: Backups },
   { id: "logs", title: "Logs", Page: Logs },
 ];
 

@@ -1,29 +1,43 @@
 import { existsSync } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import type { Command } from "commander";
+import * as v from "valibot";
 import { backupTarget, type Saved, saveBackup } from "../../../internal/backup/backup-file.ts";
+import { sealedFor } from "../../../internal/backup/read-back.ts";
 import { asOwnerOf } from "../../../internal/base/disk/ownership.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
+import { keys, validate } from "../../../internal/base/validate.ts";
+import { ageRecipient } from "../../../internal/config/backup-options.ts";
 import { requireRoot } from "../../../internal/config/layout.ts";
 import { pastOf } from "../../../internal/store/root-marker.ts";
 import { lookAtAdmin } from "../local-admin.ts";
 import { sourcesOf } from "../option-flags.ts";
 import { print } from "../print.ts";
 
-function report(file: string, { bytes, earlier }: Saved): void {
-  print(`Wrote ${file} (${formatBytes(bytes)}). It holds private keys.`);
+const flags = keys({ "--recipient": v.optional(ageRecipient) });
+
+function report(file: string, { bytes, earlier }: Saved, recipient?: string): void {
+  print(
+    `Wrote ${file} (${formatBytes(bytes)}). ${recipient ? "Only that recipient's identity opens it" : "It holds private keys"}.`,
+  );
   if (!earlier) return;
   const cause = "The backup that was there is of another setup, or from before a repair";
   console.error(`${cause}, so it is kept as ${printable(earlier)}`);
+}
+
+export function printLeftOut(paths: string[]): void {
+  for (const path of paths) console.error(`Not in the backup, as it lies outside the root: ${printable(path)}`);
 }
 
 export function define(command: Command): void {
   command
     .description("write the whole root to one archive, even while serving")
     .argument("<FILE>", "the tar.gz to write, or - for standard output")
-    .action(async (file: string) => {
+    .option("--recipient <AGE>", "encrypt it for this age1… key")
+    .action(async (file: string, given: { recipient?: string }) => {
+      const { "--recipient": recipient } = validate(flags, { "--recipient": given.recipient });
       const sources = sourcesOf(command);
       const { layout } = sources;
       // A mistyped root must not replace last night's backup with an empty one.
@@ -37,9 +51,9 @@ export function define(command: Command): void {
       await lookAtAdmin(command, async (admin) => {
         const leftOut = await admin.call("GET /backup/left-out");
         const archive = await admin.download("GET /backup");
-        if (target) report(file, await saveBackup(archive, target));
-        else await pipeline(archive, process.stdout);
-        for (const path of leftOut) console.error(`Not in the backup, as it lies outside the root: ${printable(path)}`);
+        if (target) report(file, await saveBackup(archive, target, recipient), recipient);
+        else await pipeline((await sealedFor(recipient, archive)).bytes, process.stdout);
+        printLeftOut(leftOut);
       });
     });
 }

@@ -26,8 +26,22 @@ function addOutputOptions(command: Command, usual?: KeyFormat): Command {
     .option("--out <FILE>", "write a new file that only you can read");
 }
 
-async function emit(key: KeyObject, { to, der, out }: Output): Promise<void> {
-  const written = await writeKey(key, to, der);
+async function emit(key: KeyObject, output: Output): Promise<void> {
+  emitWritten(await writeKey(key, output.to, output.der), output);
+}
+
+/** In the form that `age-keygen` writes. */
+async function generateAge(output: Output, self: Command): Promise<void> {
+  if (output.der || self.getOptionValueSource("to") === "cli") {
+    throw new WalnutError("E_USAGE", "an age identity has one format; leave out --to and --der");
+  }
+  const { identity, recipient } = await (await import("../../../internal/backup/encryption.ts")).newKeyPair();
+  emitWritten(`# public key: ${recipient}\n${identity}\n`, output);
+  if (output.out !== undefined) print(recipient);
+  else if (!process.stdout.isTTY) console.error(`Recipient: ${recipient}`);
+}
+
+function emitWritten(written: string | Uint8Array, { der, out }: Output): void {
   if (out === undefined) {
     if (der && process.stdout.isTTY) throw new WalnutError("E_USAGE", "DER is binary; redirect it, or use --out");
     process.stdout.write(written);
@@ -56,8 +70,10 @@ export function define(command: Command): void {
   const FILE = ["[FILE]", "a key as JWK, PEM, DER or SSH; - is standard input", "-"] as const;
 
   addOutputOptions(command.command("generate").description("make a private key"), "pkcs8")
-    .argument("[TYPE]", "P-256, P-384, P-521, Ed25519, or rsa2048 to rsa4096", "P-256")
-    .action(async (type: string, output: Output) => emit(await generatePrivateKey(type), output));
+    .argument("[TYPE]", "P-256, P-384, P-521, Ed25519, rsa2048 to rsa4096, or age for backups", "P-256")
+    .action(async (type: string, output: Output, self: Command) =>
+      type.toLowerCase() === "age" ? generateAge(output, self) : emit(await generatePrivateKey(type), output),
+    );
 
   addOutputOptions(reading("public", "print a key's public half"), "spki")
     .argument(...FILE)

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { formatTime } from "../../../internal/base/clock.ts";
 import type { Status } from "../../../internal/monitoring/status.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print, printJson } from "../print.ts";
@@ -7,12 +8,16 @@ function section(title: string, rows: string[][]): void {
   if (rows.length > 0) print("", title, ...columns(rows).map((line) => `  ${line}`));
 }
 
-function describe({ version, root, running, domain, sites, certificates, attention }: Status): void {
+function describe({ version, root, running, domain, sites, certificates, backups, attention }: Status): void {
   print(`Walnut ${version} is ${running ? "serving" : "stopped, with its data in"} ${root}`);
   if (!running) print('Start it with "walnut serve", or for good with "sudo walnut service install".');
   print(domain ? `Domain: ${domain}` : 'It has no domain yet; run "walnut setup".');
   const ready = certificates.filter(({ state }) => state === "ready");
   if (domain) print(`Certificates: ${ready.length} of ${certificates.length} ready`);
+  if (backups) {
+    const last = backups.lastGoodAt ? `last good one ${formatTime(backups.lastGoodAt)}` : "no good one yet";
+    print(`Backups: to ${backups.to}, ${last}${backups.running ? ", and one is being made" : ""}`);
+  }
   section(
     "Sites",
     sites.map(({ url, apis }) => [url, apis.join(", ")]),

@@ -14,6 +14,7 @@ const PLACES: Record<Concern["area"], string | undefined> = {
   certificates: "#/certificates",
   packages: "#/packages",
   tokens: "#/access",
+  backups: "#/backups",
   disk: undefined,
   database: undefined,
 };

@@ -1,0 +1,11 @@
+import { constants, setPriority } from "node:os";
+import { SideProcess } from "../base/process/side-process.ts";
+
+export const backupProcess = new SideProcess(async () => ({ store: (await import("./run.ts")).store }));
+
+export async function serveBackups(caFile: string): Promise<void> {
+  // Visitors come first.
+  setPriority(constants.priority.PRIORITY_LOW);
+  if (caFile) (await import("../config/extra-roots.ts")).trustExtraRoots(caFile);
+  await backupProcess.serve();
+}
