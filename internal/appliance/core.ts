@@ -31,6 +31,8 @@ export class Core {
   readonly observers: Observer[] = [];
   /** Each tells what keeps valid sites from working just now. */
   readonly troubles: (() => string[])[] = [];
+  /** Each tells whether its feature, as now configured, needs more than Bun.serve can do. */
+  readonly secondServerNeeds: (() => boolean)[] = [];
   readonly layout: Layout;
   readonly sites: Sites;
   readonly siteFiles: SiteFiles;

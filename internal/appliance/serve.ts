@@ -4,12 +4,14 @@ import { log } from "../base/log.ts";
 import { VERSION } from "../base/process/own-binary.ts";
 import { collectOften, jitWhenBusy } from "../base/process/runtime-tuning.ts";
 import { listenForWorkers } from "../cluster/admin-forwarding.ts";
+import { SECOND_SERVER } from "../cluster/peers.ts";
 import type { Workers } from "../cluster/workers.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { Edge } from "../edge/edge.ts";
 import { claimRoot } from "../store/root-lock.ts";
 import { type Appliance, assemble } from "./appliance.ts";
 import type { Core } from "./core.ts";
+import { followSecondServerNeeds, needsSecondServer } from "./edge.ts";
 
 export function logFailure(error: unknown): void {
   log.error(messageOf(error), { stack: error instanceof Error ? error.stack : undefined });
@@ -17,9 +19,15 @@ export function logFailure(error: unknown): void {
 
 /** Opens the ports and starts the parts. */
 export async function openEdge({ core, router, fallback }: Appliance): Promise<Edge> {
-  const { options, observers, isWorker } = core;
+  const { options, observers, isWorker, peers } = core;
   const sharing = isWorker ? "join" : options.workers > 1 ? "first" : undefined;
-  const edge = new Edge(options, options.tls === "off" ? undefined : await fallback(), router, observers, sharing);
+  const edge = new Edge({
+    ...{ options, router, observers, sharing },
+    fallback: options.tls === "off" ? undefined : await fallback(),
+    second: needsSecondServer(core),
+    moveOthers: () => peers.announce(SECOND_SERVER),
+  });
+  followSecondServerNeeds(core, edge);
   observers.push(jitWhenBusy(), collectOften());
   await core.lifecycle.start(edge);
   // One request's stray failure must not take every site down.

@@ -52,6 +52,9 @@ export function wireSites(core: Core, health: SiteHealth): PagesDoor {
     return `${failure}; see its output in the log, and mend it: Walnut then starts it again`;
   }
 
+  core.secondServerNeeds.push(() =>
+    sites.table.sites.values().some(({ content }) => content.kind === "proxy" || content.kind === "app"),
+  );
   sites.onChange(follow);
   lifecycle.onReload(follow);
   lifecycle.onStart((edge) => {

@@ -2,7 +2,10 @@ import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 
 /** What changed in the store or on disk. A notification carries no data: its receiver reads the change there. */
-export type Topic = "reload" | "sites" | "certificates" | "jobs" | "tokens";
+export type Topic = "reload" | "sites" | "certificates" | "jobs" | "tokens" | typeof SECOND_SERVER;
+
+/** This one is an order, and holds until the next start: a worker that starts later is told too. */
+export const SECOND_SERVER = "second-server";
 
 /** A way to some of the other processes. */
 export type Link = (topic: Topic) => Promise<void>;
@@ -13,8 +16,15 @@ export class Peers {
   readonly #listeners: [Topic, () => unknown][] = [];
   readonly #readers = new Map<string, (body: never) => void>();
 
+  #onSecondServer = false;
+
   /** In a worker: hands the main process something for its dashboard, such as a line of the log. */
   report: (kind: string, body: unknown) => void = () => {};
+
+  /** Whether this process has given or heard that order. */
+  get onSecondServer(): boolean {
+    return this.#onSecondServer;
+  }
 
   onReport<Body>(kind: string, reader: (body: Body) => void): void {
     this.#readers.set(kind, reader);
@@ -37,6 +47,7 @@ export class Peers {
   /** Returns the function that removes the link. */
   add(link: Link): () => void {
     this.#links.add(link);
+    if (this.#onSecondServer) void attempt(SECOND_SERVER, () => link(SECOND_SERVER));
     return () => this.#links.delete(link);
   }
 
@@ -48,7 +59,7 @@ export class Peers {
   /** For when notifications by `from` may have been lost. Without `from`, only this process missed it. */
   async catchUp(from?: Link): Promise<void> {
     for (const topic of new Set(this.#listeners.map(([topic]) => topic)))
-      await (from ? this.hear(topic, from) : this.#act(topic));
+      if (topic !== SECOND_SERVER) await (from ? this.hear(topic, from) : this.#act(topic));
   }
 
   async #act(topic: Topic): Promise<void> {
@@ -56,6 +67,7 @@ export class Peers {
   }
 
   async #pass(topic: Topic, except?: Link): Promise<void> {
+    this.#onSecondServer ||= topic === SECOND_SERVER;
     await Promise.all([...this.#links].map((link) => link !== except && attempt(topic, () => link(topic))));
   }
 }

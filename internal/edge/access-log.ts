@@ -45,7 +45,7 @@ export class AccessLog {
   #now = 0;
   #time = "";
 
-  readonly observe: Observer = ({ request, host, path, clientIp }, reply, milliseconds) => {
+  readonly observe: Observer = ({ method, host, path, clientIp }, reply, milliseconds) => {
     const now = Date.now();
     if (now !== this.#now) this.#time = new Date(now).toISOString();
     this.#now = now;
@@ -53,10 +53,10 @@ export class AccessLog {
     const line = this.#format({
       time: this.#time,
       ip: clientIp,
-      method: request.method,
+      method,
       host,
       path: shown.includes("eyJ") ? shown.replace(JWT, "[token]") : shown,
-      status: reply?.status ?? 101,
+      status: reply.status,
       ms: Math.round(milliseconds * 10) / 10,
     });
     // A reader that has stalled must cost neither requests nor memory. A character is three bytes at most.

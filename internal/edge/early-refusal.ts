@@ -12,7 +12,7 @@ export function afterUpload(request: Request, answer: Answer): Answer {
   // Expect marks HTTP/1.1, where curl waits for the reply by itself.
   if (!headers.get("user-agent")?.startsWith("curl/") || headers.has("expect")) return answer;
   return Promise.resolve(answer).then(async (reply) => {
-    if (!reply || reply.ok || request.bodyUsed || !request.body || request.body.locked) return reply;
+    if (reply.ok || request.bodyUsed || !request.body || request.body.locked) return reply;
     await request.body.pipeTo(new WritableStream(), { signal: AbortSignal.timeout(LINGER) }).catch(() => {});
     return reply;
   });

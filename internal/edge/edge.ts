@@ -1,30 +1,42 @@
+import type { Socket } from "node:net";
 import { SECOND } from "../base/clock.ts";
+import { messageOf, WalnutError } from "../base/errors.ts";
 import { errorReply } from "../base/http/error-reply.ts";
-import type { Answer, Handler, Observer, SocketHandlers, Visit } from "../base/http/visit.ts";
+import type { Answer, Handler, Observer, Visit } from "../base/http/visit.ts";
 import { LOOPBACK_RANGES } from "../base/net/addresses.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { Options } from "../config/options.ts";
-import { afterUpload } from "./early-refusal.ts";
+import { BunServer } from "./bun-server.ts";
 import { ExtraPorts } from "./extra-ports.ts";
-import { type ListenOptions, listen, type Sharing } from "./listen.ts";
-import { IDLE_SECONDS, type Server, SocketVisit } from "./socket-visit.ts";
-import { TlsNames, tlsOptions } from "./tls-names.ts";
+import { Hooks } from "./hooks.ts";
+import type { ListenOptions, Sharing } from "./listen.ts";
+import { Port, type ServerClass } from "./port.ts";
+import type { SocketVisit } from "./socket-visit.ts";
 import { TrustedProxies } from "./trusted-proxies.ts";
 
 const DRAIN = 10 * SECOND;
 
-const websocket: Bun.WebSocketHandler<SocketHandlers> = {
-  maxPayloadLength: 16 * 1024 * 1024,
-  // Past a limit Bun drops messages without a word. The proxy pauses the sender instead.
-  backpressureLimit: 0,
-  open: (socket) => socket.data.open(socket),
-  message: (socket, data) => socket.data.message(data),
-  drain: (socket) => socket.data.drain(),
-  close: (socket, code, reason) => socket.data.close(code, reason),
-};
+export interface EdgeParts {
+  options: Options;
+  /** With no fallback certificate there is no HTTPS. */
+  fallback: KeyAndChain | undefined;
+  router: Handler;
+  observers: readonly Observer[];
+  sharing: Sharing | undefined;
+  /** Whether the ports open on the second server. */
+  second: boolean;
+  /** Has the other processes move to the second server, and resolves when they have. */
+  moveOthers(): Promise<void>;
+}
 
-function observed(handler: Handler, observers: readonly Observer[]): Handler {
-  const tell = (visit: Visit, reply: Response | undefined, started: number): Response | undefined => {
+/** Loaded here, so that a server which needs none of it never pays for it. */
+function secondServer(): ServerClass {
+  const { NodeServer }: typeof import("./node-server.ts") = require("./node-server.ts");
+  return NodeServer;
+}
+
+function observed(handler: (visit: SocketVisit) => Answer, observers: readonly Observer[]): typeof handler {
+  const tell = (visit: Visit, reply: Response, started: number): Response => {
     const elapsed = performance.now() - started;
     for (const observer of observers) observer(visit, reply, elapsed);
     return reply;
@@ -40,88 +52,114 @@ function observed(handler: Handler, observers: readonly Observer[]): Handler {
   };
 }
 
-/** The listening sockets. */
+/** The listening sockets. They start on Bun.serve, and move to the second server for good once something needs it. */
 export class Edge {
   readonly httpPort: number;
   /** Undefined with `tls: off`. */
   readonly httpsPort: number | undefined;
-  readonly #options: Options;
-  readonly #sharing: Sharing | undefined;
-  readonly #handler: Handler;
-  readonly #observers: readonly Observer[];
-  readonly #proxies: TrustedProxies | undefined;
-  readonly #servers = new Set<Server>();
-  readonly #names: TlsNames | undefined;
   /** The ports that sites ask for. */
   readonly extraPorts: ExtraPorts;
+  readonly hooks = new Hooks();
+  readonly #parts: EdgeParts;
+  readonly #proxies: TrustedProxies | undefined;
+  readonly #http: Port;
+  readonly #https: Port | undefined;
+  readonly #open = new Set<Port>();
+  /** Those whose requests are still finishing. */
+  readonly #closing = new Set<Port>();
+  #kind: ServerClass;
+  #moved: Promise<void> | undefined;
+  #othersMoved: Promise<void> | undefined;
 
-  /** With no fallback certificate there is no HTTPS. */
-  constructor(
-    options: Options,
-    fallback: KeyAndChain | undefined,
-    handler: Handler,
-    observers: readonly Observer[],
-    sharing?: Sharing,
-  ) {
-    this.#options = options;
-    this.#sharing = sharing;
-    this.#handler = observed(handler, observers);
-    this.#observers = observers;
+  constructor(parts: EdgeParts) {
+    const { options, fallback, sharing } = parts;
+    this.#parts = parts;
+    this.#kind = parts.second ? secondServer() : BunServer;
     const trusted = options["trust-proxy"] ?? (options.tls === "off" ? LOOPBACK_RANGES : []);
     this.#proxies = trusted.length > 0 ? new TrustedProxies(trusted) : undefined;
-    this.extraPorts = new ExtraPorts((port) => {
+    this.extraPorts = new ExtraPorts((number) => {
       // Every process opens such a port when it sees the site file, in no set order.
-      const server = this.#listen({ option: "port", port, extra: true, sharing: sharing && "join" }, fallback);
-      const close = (): void => void server.stop().then(() => this.#servers.delete(server));
-      return { names: fallback && new TlsNames(server, fallback), close };
+      const port = this.#listen({ option: "port", port: number, extra: true, sharing: sharing && "join" }, fallback);
+      return { setCertificate: port.setCertificate.bind(port), close: () => this.#close(port) };
     });
-    this.httpPort = this.#listen({ option: "http-port", port: options["http-port"], defaults: [80, 8080] }).port ?? 0;
-    if (!fallback) return;
-    const https = this.#listen({ option: "https-port", port: options["https-port"], defaults: [443, 8443] }, fallback);
-    this.httpsPort = https.port;
-    this.#names = new TlsNames(https, fallback);
+    this.#http = this.#listen({ option: "http-port", port: options["http-port"], defaults: [80, 8080] });
+    this.#https =
+      fallback && this.#listen({ option: "https-port", port: options["https-port"], defaults: [443, 8443] }, fallback);
+    this.httpPort = this.#http.number;
+    this.httpsPort = this.#https?.number;
   }
 
   setCertificate(name: string, certificate: KeyAndChain | undefined): void {
-    this.#names?.set(name, certificate);
+    this.#https?.setCertificate(name, certificate);
     this.extraPorts.setCertificate(name, certificate);
   }
 
-  /** Takes no new connections, and gives the requests in progress time to finish. */
-  async stop(): Promise<void> {
-    for (const server of this.#servers) void server.stop();
-    const deadline = performance.now() + DRAIN;
-    while (this.#servers.values().some((server) => server.pendingRequests > 0) && performance.now() < deadline)
-      await Bun.sleep(20);
-    for (const server of this.#servers) void server.stop(true);
+  /** Resolves once every port is on the second server, in every process. */
+  async needSecondServer(): Promise<void> {
+    this.#othersMoved ??= this.#parts.moveOthers();
+    await Promise.all([this.moveToSecondServer(), this.#othersMoved]);
   }
 
-  #listen(wanted: Omit<ListenOptions, "address">, fallback?: KeyAndChain): Server {
-    const listener = { encrypted: !!fallback, proxies: this.#proxies, extraPort: wanted.extra && wanted.port };
-    const fetch = (request: Request, server: Server): Answer => {
-      const visit = new SocketVisit(request, server, listener);
-      if (visit.refusal) return observed(() => errorReply(visit.refusal), this.#observers)(visit);
-      const answer = this.#handler(visit);
-      return request.method === "GET" ? answer : afterUpload(request, answer);
+  /** The same for this process alone. It suits a need that every process sees by itself. */
+  moveToSecondServer(): Promise<void> {
+    this.#moved ??= this.#move().catch((error: unknown) => {
+      this.#moved = undefined;
+      throw new WalnutError("E_UNAVAILABLE", `cannot move a port to the second server: ${messageOf(error)}`);
+    });
+    return this.#moved;
+  }
+
+  /** Serves a connection as if that port had accepted it from `address`. It needs the second server. */
+  inject(socket: Socket, scheme: "https" | "http", address: string): void {
+    const port = scheme === "https" ? this.#https : this.#http;
+    if (port) port.inject(socket, address);
+    else socket.destroy();
+  }
+
+  /** Takes no new connections, and gives the requests in progress time to finish. The rest end with the process. */
+  async stop(): Promise<void> {
+    for (const port of this.#open) this.#close(port);
+    const deadline = performance.now() + DRAIN;
+    while (this.#closing.values().some((port) => port.pending > 0) && performance.now() < deadline) await Bun.sleep(20);
+  }
+
+  async #move(): Promise<void> {
+    this.#kind = secondServer();
+    // The connections that queued while that loaded are accepted first, since closing a port resets them.
+    await new Promise(setImmediate);
+    await new Promise(setImmediate);
+    for (const port of this.#open) port.moveTo(this.#kind);
+  }
+
+  #route(visit: SocketVisit): Answer {
+    if (visit.refusal) return errorReply(visit.refusal);
+    if (!visit.wire?.upgrade) return this.#parts.router(visit);
+    for (const hook of this.hooks.upgrade) {
+      const answer = hook(visit);
+      if (answer) return answer;
+    }
+    return this.#parts.router(visit);
+  }
+
+  #listen(wanted: Omit<ListenOptions, "address">, fallback?: KeyAndChain): Port {
+    const { options, sharing, observers } = this.#parts;
+    const service = {
+      fallback,
+      encrypted: fallback !== undefined,
+      http2: options.http2,
+      proxies: this.#proxies,
+      extraPort: wanted.extra && wanted.port,
+      hooks: this.hooks,
+      answer: observed((visit) => this.#route(visit), observers),
     };
-    const server = listen(
-      { address: this.#options.listen, sharing: this.#sharing, ...wanted },
-      (hostname, port, reusePort) =>
-        Bun.serve({
-          hostname,
-          port,
-          ...(fallback && { tls: tlsOptions(fallback), http2: this.#options.http2 }),
-          development: false,
-          reusePort,
-          idleTimeout: IDLE_SECONDS,
-          // Each door has a limit of its own, and uploads and proxied bodies are streamed.
-          maxRequestBodySize: Number.MAX_SAFE_INTEGER,
-          fetch,
-          error: errorReply,
-          websocket,
-        }),
-    );
-    this.#servers.add(server);
-    return server;
+    const port = new Port(this.#kind, { address: options.listen, sharing, ...wanted }, service);
+    this.#open.add(port);
+    return port;
+  }
+
+  #close(port: Port): void {
+    if (!this.#open.delete(port)) return;
+    this.#closing.add(port);
+    void port.close().then(() => this.#closing.delete(port));
   }
 }

@@ -2,11 +2,9 @@ import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { wildcardFor } from "../base/net/hostname.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
-import type { TlsNames } from "./tls-names.ts";
 
 interface Listener {
-  /** Undefined with `tls: off`. */
-  names: TlsNames | undefined;
+  setCertificate(name: string, certificate: KeyAndChain | undefined): void;
   close(): void;
 }
 
@@ -53,7 +51,7 @@ export class ExtraPorts {
 
   #present(port: number, names: string[]): void {
     for (const name of names) {
-      if (this.#certificates.has(name)) this.#listeners.get(port)?.names?.set(name, this.#certificates.get(name));
+      if (this.#certificates.has(name)) this.#listeners.get(port)?.setCertificate(name, this.#certificates.get(name));
     }
   }
 }

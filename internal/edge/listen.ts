@@ -1,6 +1,5 @@
 import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import type { Server } from "./socket-visit.ts";
 
 /** With workers, the main process is the first on a port and the others join it. */
 export type Sharing = "first" | "join";
@@ -17,10 +16,14 @@ export interface ListenOptions {
   sharing?: Sharing;
 }
 
-type Bind = (hostname: string, port: number) => Server;
-type Open = (hostname: string, port: number, reusePort: boolean) => Server;
+export interface Binding {
+  address: string;
+  port: number;
+  /** Whether other processes may listen there too. */
+  shared: boolean;
+}
 
-function onAllAddresses(bind: Bind, port: number): Server {
+function onAllAddresses<Server>(bind: (address: string, port: number) => Server, port: number): Server {
   try {
     return bind("::", port);
   } catch (error) {
@@ -33,12 +36,12 @@ function onAllAddresses(bind: Bind, port: number): Server {
 }
 
 /** Binds a port, or throws one line that says what to do about it. */
-export function listen(wanted: ListenOptions, open: Open): Server {
+export function listen<Server>(wanted: ListenOptions, open: (binding: Binding) => Server): Server {
   const { option, address, defaults, sharing } = wanted;
-  const bind: Bind = (hostname, port) => {
+  const bind = (hostname: string, port: number): Server => {
     // Tried alone first: a shared port would silently split the traffic with another program that shares it.
-    if (sharing === "first") void open(hostname, port, false).stop(true);
-    return open(hostname, port, sharing !== undefined);
+    if (sharing === "first") Bun.listen({ hostname, port, socket: { data() {} } }).stop(true);
+    return open({ address: hostname, port, shared: sharing !== undefined });
   };
   const port = wanted.port ?? defaults?.[0] ?? 0;
   try {

@@ -13,6 +13,11 @@ export interface ConnectionUser extends ReplyListener {
   failed(cause: string): void;
 }
 
+interface Tunnel {
+  data(bytes: Buffer): void;
+  end(): void;
+}
+
 /**
  * One HTTP/1.1 connection to an upstream, used by one request at a time.
  * fetch will not do: it adds headers of its own, and queues every request past 256 open ones.
@@ -23,6 +28,8 @@ export class Connection {
   /** When its last request ended. Zero until then. */
   idleSince = 0;
   #socket: Bun.Socket | undefined;
+  #early: Buffer[] | undefined;
+  #tunnel: Tunnel | undefined;
   #drained: (() => void) | undefined;
   readonly #parser = new ReplyParser({
     begin: () => void this.#userOrClose(),
@@ -56,6 +63,22 @@ export class Connection {
     }).then(() => this.write(bytes.subarray(written)));
   }
 
+  /** From here on, what comes is kept for the tunnel. */
+  leaveHttp(): void {
+    this.user = undefined;
+    this.#early = [];
+  }
+
+  openTunnel(tunnel: Tunnel): void {
+    this.#tunnel = tunnel;
+    for (const bytes of this.#early?.splice(0) ?? []) tunnel.data(bytes);
+    if (this.closed) tunnel.end();
+  }
+
+  shutdown(): void {
+    this.#socket?.shutdown();
+  }
+
   pause(): void {
     this.#socket?.pause();
   }
@@ -73,7 +96,7 @@ export class Connection {
 
   /** Bytes that nobody asked for would be taken for the next client's reply. */
   #userOrClose(): ConnectionUser | undefined {
-    if (!this.user) this.close();
+    if (!this.user && !this.#early) this.close();
     return this.user;
   }
 
@@ -81,7 +104,8 @@ export class Connection {
     const tls = "tls" in upstream && upstream.tls;
     const lost = (error?: Error): void => {
       this.closed = true;
-      if (!error) this.#parser.finish();
+      this.#tunnel?.end();
+      if (!error && !this.#early) this.#parser.finish();
       const cause = error ? messageOf(error) : "it closed the connection";
       refuse(error ?? new Error(cause));
       this.user?.failed(cause);
@@ -99,8 +123,11 @@ export class Connection {
         else refuse(error ?? opened.getAuthorizationError() ?? new Error("its certificate is not for its name"));
       },
       data: (_, bytes) => {
+        if (this.#tunnel) return this.#tunnel.data(bytes);
+        if (this.#early) return void this.#early.push(bytes);
         const mistake = this.#userOrClose() && this.#parser.read(bytes);
-        if (!mistake) return this.user?.caughtUp();
+        if (typeof mistake === "number") (this.#early as Buffer[] | undefined)?.push(bytes.subarray(mistake));
+        if (typeof mistake !== "string") return this.user?.caughtUp();
         this.user?.failed(mistake);
         this.close();
       },

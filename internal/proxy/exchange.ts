@@ -4,12 +4,14 @@ import { isEventStream, needsOpener, OPENER } from "../base/http/event-stream.ts
 import { cutShort, gathered } from "../base/http/request-body.ts";
 import { isBodiless } from "../base/http/syntax.ts";
 import type { Visit } from "../base/http/visit.ts";
+import { switchProtocols, valueIn, type WireReply } from "../base/http/wire.ts";
 import { log } from "../base/log.ts";
 import type { Connection, ConnectionUser } from "./connection.ts";
 import { headersForClient } from "./forwarded-headers.ts";
 import type { Pool } from "./pool.ts";
 import type { ReplyHead } from "./reply-parser.ts";
 import { addressOf, type Target, upstreamError } from "./target.ts";
+import { splice } from "./tunnel.ts";
 import { framed, type Upload } from "./upload.ts";
 
 // Bun sends a stream without its Content-Length, so a reply that declares a small one gets a moment to arrive whole.
@@ -38,6 +40,7 @@ export class Exchange implements ConnectionUser {
     this.#pool = pool;
     this.#connection = connection;
     connection.user = this;
+    visit.wire?.onEnd(() => this.#abandon(new WalnutError("E_BAD_REQUEST", "the client went away", { status: 499 })));
   }
 
   /** Whether the upstream may have closed a quiet connection just as this request was sent on it. */
@@ -54,6 +57,17 @@ export class Exchange implements ConnectionUser {
   }
 
   head({ status, headers, keepAlive }: ReplyHead): boolean {
+    const { wire } = this.#visit;
+    if (status === 101 && wire?.upgrade) {
+      const connection = this.#connection;
+      const reply = switchProtocols(wire, headersForClient(headers), (client) => splice(client, connection));
+      reply.headers.set("upgrade", valueIn(headers, "upgrade") ?? "");
+      clearInterval(this.#watchdog);
+      connection.leaveHttp();
+      wire.onEnd(() => connection.close());
+      this.#outcome.resolve(reply);
+      return false;
+    }
     if (status < 200 || status > 599) this.failed(`it answered with the status ${status}`);
     else this.#head = { status, headers: headersForClient(headers), keepAlive };
     return this.#visit.request.method !== "HEAD";
@@ -102,6 +116,8 @@ export class Exchange implements ConnectionUser {
       if (connection.user !== this) return;
       if (bytes.length === 0) continue;
       total += bytes.length;
+      if (total > (this.#visit.maxBody ?? Infinity))
+        return this.#abandon(new WalnutError("E_TOO_LARGE", "the body is too large"));
       // What runs past its length would be read as another request.
       if (total > (length ?? Infinity)) break;
       this.#sent = total === length;
@@ -128,14 +144,13 @@ export class Exchange implements ConnectionUser {
   }
 
   #answer(body: Buffer | ReadableStream | null): void {
-    this.#outcome.resolve(new Response(body, this.#head));
+    const reply: WireReply = new Response(body, this.#head);
+    reply.verbatim = { headers: [], trailers: [] };
+    if (body instanceof Buffer) reply.buffered = true;
+    this.#outcome.resolve(reply);
   }
 
   #check(): void {
-    if (this.#visit.request.signal.aborted) {
-      this.#abandon(new WalnutError("E_BAD_REQUEST", "the client went away", { status: 499 }));
-      return;
-    }
     this.#visit.keepOpen();
     const { timeout } = this.#target;
     const mayBeQuiet = this.#head && isEventStream(this.#head.headers);

@@ -1,10 +1,10 @@
 import type { Visit } from "../base/http/visit.ts";
+import { headText } from "../base/http/wire.ts";
 import { Exchange } from "./exchange.ts";
 import { headersForUpstream, upstreamPath } from "./forwarded-headers.ts";
 import { Pool } from "./pool.ts";
 import type { Target } from "./target.ts";
 import { type Upload, uploadOf } from "./upload.ts";
-import { forwardWebSocket, wantsWebSocket } from "./websocket.ts";
 
 const IDEMPOTENT = new Set(["GET", "HEAD", "OPTIONS", "PUT", "DELETE"]);
 
@@ -13,9 +13,11 @@ function requestHead(visit: Visit, target: Target, { body, length }: Upload): Bu
   // Set here whatever a Connection header named, since the upstream finds the request's end by them.
   if (length !== undefined) headers.set("content-length", String(length));
   else if (body) headers.set("transfer-encoding", "chunked");
-  let head = `${visit.request.method} ${upstreamPath(visit, target)} HTTP/1.1\r\n`;
-  for (const [name, value] of headers) head += `${name}: ${value}\r\n`;
-  return Buffer.from(`${head}\r\n`, "latin1");
+  if (visit.wire?.upgrade) headers.set("connection", "Upgrade").set("upgrade", visit.header("upgrade") ?? "");
+  return Buffer.from(
+    headText(`${visit.method} ${upstreamPath(visit, target)} HTTP/1.1`, [...headers].flat()),
+    "latin1",
+  );
 }
 
 async function forwardRequest(visit: Visit, target: Target, pool: Pool): Promise<Response> {
@@ -33,7 +35,7 @@ async function forwardRequest(visit: Visit, target: Target, pool: Pool): Promise
 }
 
 /** Forwards a site's requests and WebSockets. */
-export function forwarderTo(target: Target): (visit: Visit) => Promise<Response | undefined> {
+export function forwarderTo(target: Target): (visit: Visit) => Promise<Response> {
   const pool = new Pool(target);
-  return (visit) => (wantsWebSocket(visit) ? forwardWebSocket(visit, target) : forwardRequest(visit, target, pool));
+  return (visit) => forwardRequest(visit, target, pool);
 }

@@ -36,7 +36,8 @@ export function headersForUpstream(visit: Visit, target: Target): Map<string, st
   const authority = authorityOf(visit);
   const headers = new Map([["host", authority]]);
   const named = itemsOf(given.get("connection")?.toLowerCase());
-  const ruled = Object.keys(target.requestHeaders).map(asCgiReads);
+  const rules = { ...target.requestHeaders, ...visit.upstreamHeaders };
+  const ruled = Object.keys(rules).map(asCgiReads);
   if (target.strip) ruled.push("x-forwarded-prefix");
   given.forEach((value, name) => {
     const read = asCgiReads(name);
@@ -46,7 +47,7 @@ export function headersForUpstream(visit: Visit, target: Target): Map<string, st
   headers.set("x-forwarded-for", visit.clientIp).set("x-forwarded-host", authority);
   headers.set("x-forwarded-proto", visit.secure ? target.scheme : "http");
   if (target.strip) headers.set("x-forwarded-prefix", target.strip);
-  for (const [name, value] of Object.entries(target.requestHeaders)) {
+  for (const [name, value] of Object.entries(rules)) {
     if (value === null) headers.delete(name.toLowerCase());
     else headers.set(name.toLowerCase(), value);
   }

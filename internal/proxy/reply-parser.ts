@@ -55,9 +55,9 @@ export class ReplyParser {
   }
 
   /** Returns what is wrong with the bytes, if anything. */
-  read(bytes: Buffer): string | undefined {
+  read(bytes: Buffer): string | number {
     const result = this.#parser.execute(bytes);
-    return typeof result === "number" ? undefined : `its reply is not HTTP/1.1 (${Object(result).reason})`;
+    return typeof result === "number" ? result : `its reply is not HTTP/1.1 (${Object(result).reason})`;
   }
 
   /** Ends a body that runs until the connection closes. */

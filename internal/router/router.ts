@@ -60,7 +60,7 @@ export function createRouter(parts: RouterParts): Handler {
   }
 
   /** A token that is not ours falls through, as a proxied app may be answering a challenge of its own. */
-  async function answerChallenge(visit: Visit): Promise<Response | undefined> {
+  async function answerChallenge(visit: Visit): Promise<Response> {
     const token = visit.path.slice(CHALLENGE_PATH.length);
     refuseClimbing(`/${token}`);
     const answer = await parts.challenge(token);
@@ -73,14 +73,9 @@ export function createRouter(parts: RouterParts): Handler {
     return door !== "admin" && !(door in DOORS);
   }
 
-  function finish(visit: Visit, given: Response | undefined): Response | undefined {
-    const reply = given && given.status >= 400 && isForPeople(visit) ? withErrorPage(visit.request, given) : given;
-    if (
-      reply &&
-      visit.secure &&
-      parts.isPubliclyTrusted(visit.host) &&
-      !reply.headers.has("strict-transport-security")
-    ) {
+  function finish(visit: Visit, given: Response): Response {
+    const reply = given.status >= 400 && isForPeople(visit) ? withErrorPage(visit.request, given) : given;
+    if (visit.secure && parts.isPubliclyTrusted(visit.host) && !reply.headers.has("strict-transport-security")) {
       reply.headers.set("strict-transport-security", "max-age=31536000");
     }
     return reply;

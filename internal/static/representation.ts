@@ -60,7 +60,7 @@ export class Representation {
     if (method === "HEAD") return this.#with(200, null, { "content-length": String(this.#size) });
     const ranges = headers.has("range") ? wantedRanges(headers, this.#validators, this.#size) : undefined;
     if (ranges) return this.#parts(ranges);
-    return (this.#whole?.clone() as Response | undefined) ?? new Response(this.#body, { headers: this.#headers });
+    return (this.#whole?.clone() as Response | undefined) ?? this.#with(200, this.#body, {});
   }
 
   /** The content as the page of an error, to which conditions and ranges do not apply. */
@@ -92,6 +92,8 @@ export class Representation {
 
   #with(status: number, body: Bun.BodyInit | null, extra: Record<string, string>): Response {
     const reply = new Response(body, { status, headers: this.#headers });
+    // The second server reads a body as a stream, which has no length.
+    if (body instanceof Blob) reply.headers.set("content-length", String(body.size));
     for (const [name, value] of Object.entries(extra)) reply.headers.set(name, value);
     return reply;
   }

@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { join } from "node:path";
 import { freePort, lacks, run, until } from "../harness/basics.ts";
-import { readyWalnut, refusal, Walnut } from "../harness/walnut.ts";
+import { ON_SECOND_SERVER, readyWalnut, refusal, Walnut } from "../harness/walnut.ts";
 
 const FILES = {
   "sites/example.test/index.html": "home",
@@ -67,9 +67,10 @@ describe("the TLS edge", () => {
 
   test.each([
     ["15 KB", [`X: ${"a".repeat(15_000)}`], 200],
-    ["17 KB", [`X: ${"a".repeat(17_000)}`], 431],
+    ["17 KB", [`X: ${"a".repeat(17_000)}`], ON_SECOND_SERVER ? 200 : 431],
+    ["66 KB", [`X: ${"a".repeat(66_000)}`], 431],
     ["190 lines", Array(190).fill("X: a"), 200],
-    ["210 lines", Array(210).fill("X: a"), 431],
+    ["210 lines", Array(210).fill("X: a"), ON_SECOND_SERVER ? 200 : 431],
   ])("headers of %s", async (_, lines, status) => {
     const reply = await walnut.raw("example.test", "GET / HTTP/1.1", "Host: example.test", ...lines);
     expect(reply).toStartWith(`HTTP/1.1 ${status}`);

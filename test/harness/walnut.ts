@@ -1,8 +1,11 @@
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { connect } from "node:tls";
 import { atEnd, freePort, PROJECT, run, tempFolder, until, writeFiles } from "./basics.ts";
 
 export const BINARY = join(PROJECT, "dist/walnut");
+/** scripts/test.ts runs some files a second time with this set. */
+export const ON_SECOND_SERVER = process.env.WALNUT_TEST_SERVER === "second";
 export const SETUP_TOKEN = "setup-token-for-tests";
 
 /** The compiled binary on a root of its own. Its CA and resolver are closed loopback ports unless `env` says otherwise. */
@@ -59,6 +62,9 @@ export class Walnut {
   /** `through` is a command that the server is run by, such as prlimit. */
   async start(args = [], through = []) {
     const from = this.output.length;
+    // A server that has had a proxy stays on the second server.
+    const proxied = ON_SECOND_SERVER && join(this.root, "sites/second-server.test.yml");
+    if (proxied) this.write({ "sites/second-server.test.yml": "proxy: unix:/nowhere" });
     const child = Bun.spawn([...through, BINARY, "serve", ...args], { env: this.env, stderr: "pipe" });
     this.process = child;
     atEnd(() => child.kill("SIGKILL") ?? child.exited);
@@ -69,6 +75,10 @@ export class Walnut {
     }
     await until(() => this.output.includes("is serving", from) || child.exitCode !== null, "Walnut to start");
     if (child.exitCode !== null) throw new Error(`Walnut did not start: ${this.output.slice(from)}`);
+    if (proxied) {
+      rmSync(proxied);
+      await until(async () => !JSON.stringify(await this.admin("/sites")).includes("second-server.test"));
+    }
     return this;
   }
 

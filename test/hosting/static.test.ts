@@ -4,7 +4,7 @@ import { readFileSync, statSync, symlinkSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { brotliCompressSync, brotliDecompressSync, gunzipSync, gzipSync, zstdDecompressSync } from "node:zlib";
 import { until } from "../harness/basics.ts";
-import { readyWalnut } from "../harness/walnut.ts";
+import { ON_SECOND_SERVER, readyWalnut } from "../harness/walnut.ts";
 
 const SCRIPT = "console.log('a line that repeats');\n".repeat(100);
 const BUNDLE = SCRIPT.repeat(300);
@@ -118,7 +118,9 @@ test.each([
 
 test.each(["//other.example/dir", "/\\other.example/dir"])("%s never redirects to another host", async (path) => {
   const reply = await walnut.raw("example.test", `GET ${path} HTTP/1.1`, "Host: example.test");
-  expect(reply).toMatch(/^location: \/other\.example\/dir\/\r$/im);
+  // Only Bun.serve turns a backslash into a slash.
+  if (ON_SECOND_SERVER && path.includes("\\")) expect(reply).toStartWith("HTTP/1.1 404");
+  else expect(reply).toMatch(/^location: \/other\.example\/dir\/\r$/im);
 });
 
 test.each([

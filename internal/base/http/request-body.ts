@@ -20,10 +20,10 @@ export interface FramedRequest {
 }
 
 /** For whoever takes a request off a socket. Throws if the length is in doubt (RFC 9112, section 6.3). */
-export function bodyLengthOf({ headers }: Request): FramedRequest["bodyLength"] {
+export function bodyLengthOf({ headers }: { headers: Pick<Headers, "get"> }): FramedRequest["bodyLength"] {
   const declared = headers.get("content-length");
-  // Bun itself refuses any coding but chunked, and one beside a length.
-  if (declared === null) return headers.has("transfer-encoding") ? "chunked" : undefined;
+  // The servers refuse any coding but chunked, and one beside a length.
+  if (declared === null) return headers.get("transfer-encoding") === null ? undefined : "chunked";
   if (/^\d{1,15}$/.test(declared)) return Number(declared);
   throw new WalnutError("E_BAD_REQUEST", "Content-Length must be sent once, as a number of up to 15 digits");
 }

@@ -1,16 +1,11 @@
+import type { HeaderRules } from "./header-rules.ts";
 import { readingsOf } from "./path-readings.ts";
 import type { FramedRequest } from "./request-body.ts";
-
-/** What takes over a connection once it has become a WebSocket. */
-export interface SocketHandlers {
-  open(socket: Bun.ServerWebSocket<SocketHandlers>): void;
-  message(data: string | Buffer): void;
-  drain(): void;
-  close(code: number, reason: string): void;
-}
+import type { Wire } from "./wire.ts";
 
 /** A request, with what the edge has established about it. */
 export interface Visit extends FramedRequest {
+  readonly method: string;
   /** As `canonicalHost` spells it. */
   readonly host: string;
   /** Dot segments are resolved; percent escapes are as the client sent them. */
@@ -24,43 +19,55 @@ export interface Visit extends FramedRequest {
   /** Whether the peer is a proxy whose X-Forwarded-* headers count. */
   readonly viaTrustedProxy: boolean;
   readonly clientIp: string;
+  /** Whether it came through a relay, on whose word alone `clientIp` then rests. */
+  readonly relayed?: boolean;
   /** The port that it came to, if that is open only for a site's `port`. */
   readonly extraPort?: number;
+  /** Set at the second server. */
+  readonly wire?: Wire;
+  /** What middleware sets or removes in the request to an upstream. */
+  readonly upstreamHeaders?: HeaderRules;
+  /** The most bytes of a body that may be forwarded. */
+  readonly maxBody?: number;
+  /** As `request.headers.get`, for a name in lower case, without the cost of making a `Request`. */
+  header(name: string): string | null;
   /** Lifts the server's idle timeout. The caller then needs a deadline of its own. */
   keepOpen(): void;
-  /** After a true result the handler answers with `undefined`. */
-  upgrade(handlers: SocketHandlers, headers: Headers): boolean;
 }
 
-/** The same visit, as if it had come for another host or path. */
-export function revised(
-  visit: Visit,
-  changes: Partial<Pick<Visit, "host" | "path" | "query" | "secure" | "viaTrustedProxy">>,
-): Visit {
-  const { request, bodyLength, host, path, query, secure, viaTrustedProxy, clientIp, extraPort } = visit;
+type Revisable = "host" | "path" | "query" | "secure" | "viaTrustedProxy" | "upstreamHeaders" | "maxBody";
+
+/** The same visit, as if it had come for another host or path, or with more asked of its forwarding. */
+export function revised(visit: Visit, changes: Partial<Pick<Visit, Revisable>>): Visit {
+  const { method, bodyLength, host, path, query, secure, viaTrustedProxy, clientIp, extraPort, wire, maxBody } = visit;
   return {
-    ...{ request, bodyLength, host, path, query, secure, viaTrustedProxy, clientIp, extraPort },
+    ...{ method, bodyLength, host, path, query, secure, viaTrustedProxy, clientIp, extraPort, wire, maxBody },
+    relayed: visit.relayed,
     ...changes,
+    upstreamHeaders: { ...visit.upstreamHeaders, ...changes.upstreamHeaders },
+    get request(): Request {
+      return visit.request;
+    },
     get readings(): string[] {
       return readingsOf(changes.path ?? path);
     },
     keepOpen: () => visit.keepOpen(),
-    upgrade: (handlers, headers) => visit.upgrade(handlers, headers),
+    header: (name) => visit.header(name),
   };
 }
 
 /** Synchronous where it can be: a promise per request is a measurable cost. */
-export type Answer = Response | undefined | Promise<Response | undefined>;
+export type Answer = Response | Promise<Response>;
 export type Handler = (visit: Visit) => Answer;
 export type Middleware = (next: Handler) => Handler;
 
 /** Changes an answer's reply, without a promise where the answer has none. */
 export function mapReply(answer: Answer, change: (reply: Response) => Response): Answer {
-  return answer instanceof Promise ? answer.then((reply) => reply && change(reply)) : answer && change(answer);
+  return answer instanceof Promise ? answer.then(change) : change(answer);
 }
 
-/** Told of each request once its reply has begun. There is no reply when the connection became a WebSocket. */
-export type Observer = (visit: Visit, reply: Response | undefined, milliseconds: number) => void;
+/** Told of each request once its reply has begun. */
+export type Observer = (visit: Visit, reply: Response, milliseconds: number) => void;
 
 /** The token in `Authorization: Bearer`, if there is one. */
 export function bearerToken(request: Request): string | undefined {
