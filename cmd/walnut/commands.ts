@@ -37,6 +37,9 @@ export const GROUPS: Record<string, Commands> = {
     account: () => import("./commands/account.ts"),
     key: () => import("./commands/key.ts"),
   },
+  "At home": {
+    "dynamic-dns": () => import("./commands/dynamic-dns.ts"),
+  },
   Upkeep: {
     backup: () => import("./commands/backup.ts"),
     backups: () => import("./commands/backups.ts"),

@@ -6,7 +6,7 @@ import { log } from "../base/log.ts";
 import type { DnsOptions } from "../config/acme-options.ts";
 import { instructionFor } from "../dns/manual.ts";
 import { hasPropagated, placesFor } from "../dns/propagation.ts";
-import { type DnsProvider, providerFor } from "../dns/provider.ts";
+import { type DnsProvider, failureOf, providerFor } from "../dns/provider.ts";
 import { entryFor } from "../dns/zones.ts";
 import type { StoredChallenge } from "../store/acme.ts";
 import type { Store } from "../store/store.ts";
@@ -24,12 +24,6 @@ interface Parts {
   /** How often the CA has failed to see this name's record. */
   misses: number;
   store: Store["acmeChallenges"];
-}
-
-/** The values among a provider's options that may be credentials, at any depth. */
-function secretsIn(value: unknown): string[] {
-  if (value instanceof Object) return Object.values(value).flatMap(secretsIn);
-  return typeof value === "string" && value.length >= 6 ? [value] : [];
 }
 
 class ProviderFailure extends Error {}
@@ -135,12 +129,7 @@ export class DnsChallenges implements Solver {
       this.#providers.set(dns, provider);
       return await use(await provider);
     } catch (error) {
-      const credentials = Object.entries(dns).filter(([key]) => ["token", "key", "env", "options"].includes(key));
-      const secrets = secretsIn(credentials.map(([, value]) => value));
-      const cause = secrets.reduce((text, secret) => text.replaceAll(secret, "[secret]"), messageOf(error));
-      throw new ProviderFailure(
-        `the DNS provider ${dns.provider} failed: ${cause.slice(0, 400)}; check "dns" in walnut.yml`,
-      );
+      throw new ProviderFailure(`${failureOf(dns, error)}; check "dns" in walnut.yml`);
     }
   }
 }

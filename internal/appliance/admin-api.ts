@@ -8,6 +8,7 @@ import type { certificateRoutes } from "../certs/routes.ts";
 import type { releaseRoutes } from "../deploy/routes.ts";
 import type { checkRoutes } from "../doctor/check-routes.ts";
 import type { doctorRoutes } from "../doctor/routes.ts";
+import type { dynamicDnsRoutes } from "../dynamic-dns/routes.ts";
 import type { importRoutes } from "../importer/routes.ts";
 import type { monitoringRoutes } from "../monitoring/routes.ts";
 import type { statusRoutes } from "../monitoring/status.ts";
@@ -29,6 +30,7 @@ type Route = ReturnType<
   | typeof checkRoutes
   | typeof doctorRoutes
   | typeof domainRoutes
+  | typeof dynamicDnsRoutes
   | typeof grantRoutes
   | typeof importRoutes
   | typeof issuerRoutes

@@ -10,6 +10,7 @@ import { wireCluster } from "./cluster.ts";
 import { Core, type Mode } from "./core.ts";
 import { wireDeploy } from "./deploy.ts";
 import { wireDoctor } from "./doctor.ts";
+import { wireDynamicDns } from "./dynamic-dns.ts";
 import { wireEdge } from "./edge.ts";
 import { wireImporter } from "./importer.ts";
 import { wireMonitoring } from "./monitoring.ts";
@@ -37,6 +38,7 @@ export async function assemble(sources: OptionSources, mode: Mode | "look"): Pro
   wireDoctor(core, parts, packages.bundles, wireMonitoring(core, certificates, packages, health, wireBackup(core)));
   wireDeploy(core);
   wireImporter(core);
+  wireDynamicDns(core);
   const router = createRouter({
     sites: core.sites,
     tokens: core.tokens,

@@ -8,6 +8,7 @@ import type { Layout } from "../config/layout.ts";
 import { applyLiveOptions, type Loaded, type OptionSources } from "../config/load-options.ts";
 import type { Options } from "../config/options.ts";
 import type { Secrets } from "../config/secret-refs.ts";
+import type { NetworkState } from "../monitoring/network.ts";
 import { Addresses } from "../sites/addresses.ts";
 import { SiteFiles } from "../sites/site-files.ts";
 import { Sites } from "../sites/sites.ts";
@@ -33,6 +34,8 @@ export class Core {
   readonly troubles: (() => string[])[] = [];
   /** Each tells whether its feature, as now configured, needs more than Bun.serve can do. */
   readonly secondServerNeeds: (() => boolean)[] = [];
+  /** Each tells how visitors find this machine, beyond its own ports. */
+  readonly network: (() => Promise<NetworkState[]>)[] = [];
   readonly layout: Layout;
   readonly sites: Sites;
   readonly siteFiles: SiteFiles;

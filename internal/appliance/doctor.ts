@@ -1,14 +1,12 @@
 import { checkRoutes } from "../doctor/check-routes.ts";
 import type { DoctorParts } from "../doctor/finding.ts";
 import { doctorRoutes } from "../doctor/routes.ts";
-import type { Status } from "../monitoring/status.ts";
 import type { Bundles } from "../packages/bundles.ts";
 import type { Core } from "./core.ts";
 import type { ReadStatus } from "./monitoring.ts";
 
 export function wireDoctor(core: Core, parts: DoctorParts, bundles: Bundles, status: ReadStatus): void {
   const { admin, sites, store } = core;
-  const concerns = async (): Promise<Status["attention"]> => (await status(true)).attention;
-  admin.add(doctorRoutes(parts, { running: core.mode !== "command", store, concerns }));
+  admin.add(doctorRoutes(parts, { running: core.mode !== "command", store, status: () => status(true) }));
   admin.add(checkRoutes({ layout: core.layout, sites, bundles, problems: () => core.problems() }));
 }

@@ -63,6 +63,7 @@ export function wireMonitoring(
     health,
     problems,
     backups,
+    network: core.network,
     store,
   };
   const status: ReadStatus = (thorough) => readStatus(parts, thorough);

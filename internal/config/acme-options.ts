@@ -54,7 +54,11 @@ const dns = v.variant(
         "hmac-sha256",
       ),
     }),
-    provider("exec", { command: text, env: v.optional(v.record(v.string(), v.string())) }),
+    provider("exec", {
+      command: text,
+      "address-command": v.optional(text),
+      env: v.optional(v.record(v.string(), v.string())),
+    }),
     provider("manual", {}),
     provider("module", { module: text, options: v.optional(v.record(v.string(), v.unknown())) }),
   ],

@@ -15,7 +15,16 @@ export const NAMES = SPECS.map(([name]) => name);
 export const optionsSchema = keys(Object.fromEntries(SPECS.map(([name, spec]) => [name, spec.schema])));
 
 /** Their defaults open nothing and lose nothing. Every other option is a guard, and so is any that is added later. */
-const DISPENSABLE: readonly OptionName[] = ["mail", "notify", "dns", "workers", "http2", "access-log", "key-type"];
+const DISPENSABLE: readonly OptionName[] = [
+  "mail",
+  "notify",
+  "dns",
+  "dynamic-dns",
+  "workers",
+  "http2",
+  "access-log",
+  "key-type",
+];
 export const GUARDS = NAMES.filter((name) => !DISPENSABLE.includes(name));
 
 /** One version of walnut.yml. `name` is what messages call it. */

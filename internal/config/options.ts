@@ -5,6 +5,7 @@ import { type Reading, tidy, Unreadable, visible, wordAmong } from "../base/read
 import { commaListOf, oneOf, readBy, respelled } from "../base/validate.ts";
 import { ACME_OPTIONS } from "./acme-options.ts";
 import { BACKUP_OPTIONS } from "./backup-options.ts";
+import { dynamicDns } from "./dynamic-dns-options.ts";
 import { integer, mailAccount, port, size, text, toggle } from "./fields.ts";
 import type { OptionTable } from "./option-table.ts";
 
@@ -89,6 +90,11 @@ export const OPTIONS = {
     schema: v.optional(cloudLabel, "cloud"),
   },
   ...ACME_OPTIONS,
+  "dynamic-dns": {
+    help: "keep A and AAAA records at this machine's address, through the dns provider",
+    schema: v.optional(dynamicDns),
+    live: true,
+  },
   "ca-file": { value: "FILE", help: "extra PEM roots for outgoing TLS", schema: v.optional(text), kind: "path" },
   "dns-resolver": {
     value: "ADDRESS:PORT",

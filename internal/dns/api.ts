@@ -3,6 +3,7 @@ import { SECOND } from "../base/clock.ts";
 import { reasonOf } from "../base/errors.ts";
 import { retryAfterIn } from "../base/http/header-rules.ts";
 import { ancestryOf } from "../base/net/dns.ts";
+import { canonicalHost, withBrackets } from "../base/net/hostname.ts";
 import { VERSION } from "../base/process/own-binary.ts";
 
 /** A request to a DNS provider. A short rate limit or outage is sat out; errors never quote the URL or its token. */
@@ -58,4 +59,27 @@ export function zoneHolding<Zone extends { name: string }>(fqdn: string, zones: 
     if (zone) return { ...zone, name, prefix: fqdn.slice(0, -name.length).replace(/\.$/, "") };
   }
   throw new Error(`the account has no zone that holds ${fqdn}`);
+}
+
+interface AddressRecords<Id> {
+  /** The name's records of the address's type. */
+  existing: { id: Id; address: string }[];
+  create(): Promise<unknown>;
+  /** Changes only the address, so that what else the owner has set on the record stays. */
+  change(id: Id): Promise<unknown>;
+  remove(id: Id): Promise<unknown>;
+}
+
+/** `setAddress` for an API that keeps each record under an id. The name is never without an address. */
+export async function keepOnly<Id>(address: string, records: AddressRecords<Id>): Promise<boolean> {
+  const { existing } = records;
+  const right = existing.find((record) => sameAddress(record.address, address));
+  const kept = right ?? existing[0];
+  if (!right) await (kept ? records.change(kept.id) : records.create());
+  for (const record of existing) if (record !== kept) await records.remove(record.id);
+  return !right || existing.length > 1;
+}
+
+function sameAddress(one: string, other: string): boolean {
+  return canonicalHost(withBrackets(one)) === canonicalHost(withBrackets(other));
 }

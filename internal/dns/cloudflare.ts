@@ -1,6 +1,7 @@
 import * as v from "valibot";
+import { recordTypeOf } from "../base/net/addresses.ts";
 import type { DnsOptions } from "../config/acme-options.ts";
-import { allPages, jsonApi, zoneHolding } from "./api.ts";
+import { allPages, jsonApi, keepOnly, zoneHolding } from "./api.ts";
 import type { DnsProvider } from "./provider.ts";
 
 const reasons = v.pipe(
@@ -22,8 +23,12 @@ export function cloudflare({ url, token }: DnsOptions<"cloudflare">): DnsProvide
     });
   }
 
+  async function recordsPath(fqdn: string): Promise<string> {
+    return `/zones/${zoneHolding(fqdn, await list("/zones", {}, zone)).id}/dns_records`;
+  }
+
   async function find(fqdn: string, value: string): Promise<{ path: string; ids: string[] }> {
-    const path = `/zones/${zoneHolding(fqdn, await list("/zones", {}, zone)).id}/dns_records`;
+    const path = await recordsPath(fqdn);
     const records = await list(path, { type: "TXT", name: fqdn }, record);
     return { path, ids: records.filter(({ content }) => content.replaceAll('"', "") === value).map(({ id }) => id) };
   }
@@ -37,6 +42,15 @@ export function cloudflare({ url, token }: DnsOptions<"cloudflare">): DnsProvide
     async cleanUp(fqdn, value) {
       const { path, ids } = await find(fqdn, value);
       for (const id of ids) await api("DELETE", `${path}/${id}`, v.unknown());
+    },
+    async setAddress(name, content) {
+      const [path, type] = [await recordsPath(name), recordTypeOf(content)];
+      return keepOnly(content, {
+        existing: (await list(path, { type, name }, record)).map(({ id, content }) => ({ id, address: content })),
+        create: () => api("POST", path, v.unknown(), { type, name, content, ttl: 60, proxied: false }),
+        change: (id) => api("PATCH", `${path}/${id}`, v.unknown(), { content }),
+        remove: (id) => api("DELETE", `${path}/${id}`, v.unknown()),
+      });
     },
   };
 }

@@ -1,3 +1,4 @@
+import { recordTypeOf } from "../base/net/addresses.ts";
 import type { DnsOptions } from "../config/acme-options.ts";
 import { askProvider } from "./api.ts";
 import type { DnsProvider } from "./provider.ts";
@@ -24,5 +25,10 @@ export function duckdns({ url, token }: DnsOptions<"duckdns">): DnsProvider {
     present: (fqdn, txt) => update(fqdn, { txt }),
     // Without `txt`, `clear` would erase the addresses instead.
     cleanUp: (fqdn, txt) => update(fqdn, { txt, clear: "true" }),
+    writeOnly: true,
+    async setAddress(fqdn, address) {
+      await update(fqdn, recordTypeOf(address) === "A" ? { ip: address } : { ipv6: address });
+      return true;
+    },
   };
 }

@@ -4,14 +4,16 @@ import { MINUTE } from "../base/clock.ts";
 import type { DnsOptions } from "../config/acme-options.ts";
 import type { DnsProvider } from "./provider.ts";
 
-/** The owner's program, run as `COMMAND present|cleanup FQDN VALUE`. */
-export function exec({ command, env }: DnsOptions<"exec">, root: string): DnsProvider {
-  async function run(action: string, fqdn: string, value: string): Promise<void> {
+/** The owner's programs, run as `COMMAND present|cleanup FQDN VALUE` and `ADDRESS-COMMAND FQDN ADDRESS`. */
+export function exec(options: DnsOptions<"exec">, root: string): DnsProvider {
+  const { env, "address-command": addressCommand } = options;
+
+  async function run(command: string, ...args: string[]): Promise<void> {
     const path = resolve(root, command);
     // The shell reads only what the owner wrote: the record travels as arguments.
     const program = existsSync(path) ? [path] : ["/bin/sh", "-c", `${command.trim()} "$@"`, "sh"];
     const inherited = Object.entries(process.env).filter(([name]) => !/^(WALNUT|BUN)_/.test(name));
-    const child = Bun.spawn([...program, action, `${fqdn}.`, value], {
+    const child = Bun.spawn([...program, ...args], {
       cwd: root,
       env: { ...Object.fromEntries(inherited), ...env },
       stdout: "ignore",
@@ -28,7 +30,11 @@ export function exec({ command, env }: DnsOptions<"exec">, root: string): DnsPro
   }
 
   return {
-    present: (fqdn, value) => run("present", fqdn, value),
-    cleanUp: (fqdn, value) => run("cleanup", fqdn, value),
+    present: (fqdn, value) => run(options.command, "present", `${fqdn}.`, value),
+    cleanUp: (fqdn, value) => run(options.command, "cleanup", `${fqdn}.`, value),
+    writeOnly: true,
+    setAddress: addressCommand
+      ? (fqdn, address) => run(addressCommand, `${fqdn}.`, address).then(() => true)
+      : undefined,
   };
 }

@@ -1,7 +1,8 @@
 import * as v from "valibot";
 import { MINUTE } from "../base/clock.ts";
+import { recordTypeOf } from "../base/net/addresses.ts";
 import type { DnsOptions } from "../config/acme-options.ts";
-import { allPages, jsonApi, zoneHolding } from "./api.ts";
+import { allPages, jsonApi, keepOnly, zoneHolding } from "./api.ts";
 import type { DnsProvider } from "./provider.ts";
 
 const reasons = v.pipe(
@@ -10,6 +11,12 @@ const reasons = v.pipe(
 );
 const domain = v.object({ id: v.number(), domain: v.string() });
 const record = v.object({ id: v.number(), type: v.string(), name: v.string(), target: v.string() });
+
+interface Found {
+  path: string;
+  prefix: string;
+  records: v.InferOutput<typeof record>[];
+}
 
 export function linode({ url, token }: DnsOptions<"linode">): DnsProvider {
   const api = jsonApi(url, token, reasons);
@@ -22,26 +29,39 @@ export function linode({ url, token }: DnsOptions<"linode">): DnsProvider {
     });
   }
 
-  async function find(fqdn: string, value: string): Promise<{ path: string; prefix: string; ids: number[] }> {
+  async function find(fqdn: string, wanted: string): Promise<Found> {
     const zones = (await list("/domains", domain)).map((each) => ({ id: each.id, name: each.domain }));
     const { id, prefix } = zoneHolding(fqdn, zones);
     const path = `/domains/${id}/records`;
     const records = await list(path, record);
-    const ours = records.filter(({ type, name, target }) => type === "TXT" && name === prefix && target === value);
-    return { path, prefix, ids: ours.map((each) => each.id) };
+    return {
+      path,
+      prefix,
+      records: records.filter(({ type, name }) => type === wanted && name.toLowerCase() === prefix),
+    };
   }
 
   return {
     // Linode publishes changes to a zone in batches.
     patience: 20 * MINUTE,
     async present(fqdn, value) {
-      const { path, prefix, ids } = await find(fqdn, value);
-      if (ids.length > 0) return;
+      const { path, prefix, records } = await find(fqdn, "TXT");
+      if (records.some(({ target }) => target === value)) return;
       await api("POST", path, v.unknown(), { type: "TXT", name: prefix, target: value, ttl_sec: 300 });
     },
     async cleanUp(fqdn, value) {
-      const { path, ids } = await find(fqdn, value);
-      for (const id of ids) await api("DELETE", `${path}/${id}`, v.unknown());
+      const { path, records } = await find(fqdn, "TXT");
+      for (const { id, target } of records) if (target === value) await api("DELETE", `${path}/${id}`, v.unknown());
+    },
+    async setAddress(fqdn, target) {
+      const type = recordTypeOf(target);
+      const { path, prefix, records } = await find(fqdn, type);
+      return keepOnly(target, {
+        existing: records.map(({ id, target }) => ({ id, address: target })),
+        create: () => api("POST", path, v.unknown(), { type, name: prefix, target, ttl_sec: 300 }),
+        change: (id) => api("PUT", `${path}/${id}`, v.unknown(), { target }),
+        remove: (id) => api("DELETE", `${path}/${id}`, v.unknown()),
+      });
     },
   };
 }

@@ -1,3 +1,4 @@
+import { messageOf } from "../base/errors.ts";
 import type { DnsOptions } from "../config/acme-options.ts";
 
 /** Adds and removes one TXT record, leaving any other of that name. `fqdn` has no final dot. Both may be repeated. */
@@ -9,6 +10,24 @@ export interface DnsProvider {
   patience?: number;
   /** For a provider that holds one value at a time: records with the same slot are set in turn. */
   slotOf?(fqdn: string): string;
+  /** Makes this the name's only address of its type, and tells whether that took a write. */
+  setAddress?(fqdn: string, address: string): Promise<boolean>;
+  /** Whether `setAddress` cannot read the record, and so always writes. */
+  writeOnly?: true;
+}
+
+/** The values among a provider's options that may be credentials, at any depth. */
+function secretsIn(value: unknown): string[] {
+  if (value instanceof Object) return Object.values(value).flatMap(secretsIn);
+  return typeof value === "string" && value.length >= 6 ? [value] : [];
+}
+
+/** What a provider threw, without its credentials. */
+export function failureOf(dns: DnsOptions, error: unknown): string {
+  const credentials = Object.entries(dns).filter(([key]) => ["token", "key", "env", "options"].includes(key));
+  const secrets = secretsIn(credentials.map(([, value]) => value));
+  const cause = secrets.reduce((text, secret) => text.replaceAll(secret, "[secret]"), messageOf(error));
+  return `the DNS provider ${dns.provider} failed: ${cause.slice(0, 400)}`;
 }
 
 /** `root` is where relative paths begin. */

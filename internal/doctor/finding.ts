@@ -3,6 +3,7 @@ import type { Certificates } from "../certs/certificates.ts";
 import type { Policy } from "../certs/policy.ts";
 import type { SelfCheck } from "../certs/self-check.ts";
 import type { Layout } from "../config/layout.ts";
+import type { Status } from "../monitoring/status.ts";
 import type { Store } from "../store/store.ts";
 
 export const findingSchema = v.object({
@@ -13,6 +14,7 @@ export const findingSchema = v.object({
     "packages",
     "clock",
     "ports",
+    "network",
     "ca",
     "dns",
     "caa",
@@ -44,5 +46,5 @@ export interface Serving {
   running: boolean;
   store: Pick<Store, "ping" | "trouble">;
   /** What `walnut status` would list, looked at anew. */
-  concerns(): Promise<{ level: "error" | "warn"; area: string; message: string; next?: string }[]>;
+  status(): Promise<Pick<Status, "attention" | "network">>;
 }

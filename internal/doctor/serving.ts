@@ -12,15 +12,15 @@ async function checkDatabase({ ping, trouble }: Serving["store"]): Promise<Findi
 }
 
 /** The server, its database, and what each site needs. */
-export async function checkServing({ running, store, concerns }: Serving): Promise<Finding[]> {
+export async function checkServing({ running, store, status }: Serving): Promise<Finding[]> {
   const database = await checkDatabase(store);
-  const found = await concerns().catch((error: unknown) => {
+  const found = await status().catch((error: unknown) => {
     if (database.status === "ok") throw error;
   });
   // Without the database there may be no status to read, and the other checks still matter.
   if (!found) return [database];
   const about = (check: "sites" | "packages"): Finding[] => {
-    const own = found.filter(({ area }) => area === check);
+    const own = found.attention.filter(({ area }) => area === check);
     if (own.length === 0) return [ok(check, "nothing is wrong")];
     return own.map(({ level, message, next }) =>
       (level === "error" ? fail : warn)(check, next ? message.replace(`; ${next}`, "") : message, next ?? LOOK_AGAIN),
@@ -31,5 +31,8 @@ export async function checkServing({ running, store, concerns }: Serving): Promi
     database,
     ...about("sites"),
     ...about("packages"),
+    ...found.network.map(({ level, detail, next = LOOK_AGAIN }) =>
+      level === "ok" ? ok("network", detail) : (level === "error" ? fail : warn)("network", detail, next),
+    ),
   ];
 }

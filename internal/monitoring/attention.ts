@@ -5,6 +5,7 @@ import { formatBytes } from "../base/text.ts";
 import type { CertificateStatus } from "../certs/status.ts";
 import type { StoredAdminToken } from "../store/admin.ts";
 import { type BackupHealth, backupTrouble } from "./backup-health.ts";
+import type { NetworkState } from "./network.ts";
 import type { Fault } from "./site-health.ts";
 
 const LOW_DISK = 200 * 1024 * 1024;
@@ -12,7 +13,7 @@ const NOTICE = 14 * DAY;
 
 export const concern = v.object({
   level: v.picklist(["error", "warn"]),
-  area: v.picklist(["sites", "certificates", "packages", "tokens", "backups", "disk", "database"]),
+  area: v.picklist(["sites", "certificates", "packages", "tokens", "backups", "disk", "database", "network"]),
   message: v.string(),
   next: v.optional(v.pipe(v.string(), v.description("The next step, with which the message ends"))),
   names: v.optional(v.pipe(v.array(v.string()), v.description("The host names or site files that share this cause"))),
@@ -30,6 +31,7 @@ export interface Facts {
   packages: { site: string; packageId: string; problem?: string }[];
   tokens: StoredAdminToken[];
   backups?: BackupHealth;
+  network?: NetworkState[];
   freeBytes: number;
 }
 
@@ -95,6 +97,9 @@ export function needsAttention(facts: Facts): Concern[] {
   if (freeBytes < LOW_DISK) {
     const message = `the disk has only ${formatBytes(freeBytes)} free, and renewals and deploys fail when it is full; free some space`;
     found.push({ level: "error", area: "disk", message });
+  }
+  for (const { level, detail, next } of facts.network ?? []) {
+    if (level !== "ok") found.push({ level, area: "network", message: `${detail}; ${next}`, next });
   }
   found.push(
     ...aboutProblems(facts),

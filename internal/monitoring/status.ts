@@ -12,6 +12,7 @@ import type { Sites } from "../sites/sites.ts";
 import type { Store } from "../store/store.ts";
 import { concern, needsAttention } from "./attention.ts";
 import { type BackupHealth, backupHealth } from "./backup-health.ts";
+import { type NetworkState, networkState } from "./network.ts";
 import type { SiteHealth } from "./site-health.ts";
 
 const status = v.object({
@@ -35,6 +36,7 @@ const status = v.object({
     }),
   ),
   backups: v.optional(backupHealth),
+  network: v.pipe(v.array(networkState), v.description("Dynamic DNS, the relay, and the homes that this relays for")),
   problems: v.pipe(v.array(v.string()), v.description("Mistakes in walnut.yml and the site files")),
   attention: v.pipe(v.array(concern), v.description("Everything that needs the owner, the worst first")),
 });
@@ -50,6 +52,7 @@ interface StatusParts {
   packages: Pick<Packages, "list">;
   health: SiteHealth;
   backups(): Promise<BackupHealth | undefined>;
+  network: (() => Promise<NetworkState[]>)[];
   store: Pick<Store, "adminTokens" | "trouble">;
   /** The mistakes in walnut.yml and the site files, as they are now. */
   problems(): Promise<string[]>;
@@ -64,6 +67,8 @@ export async function readStatus(parts: StatusParts, thorough = false): Promise<
     certificates: parts.certificates.list(),
     packages: parts.packages.list(),
     backups: await parts.backups(),
+    // A failure here is the database's, which is told by itself.
+    network: (await Promise.all(parts.network.map((tell) => tell().catch(() => [])))).flat(),
     freeBytes: bavail * bsize,
   };
   const faults = await parts.health.faults([...sites.table.sites.values()], thorough);

@@ -8,7 +8,17 @@ function section(title: string, rows: string[][]): void {
   if (rows.length > 0) print("", title, ...columns(rows).map((line) => `  ${line}`));
 }
 
-function describe({ version, root, running, domain, sites, certificates, backups, attention }: Status): void {
+function describe({
+  version,
+  root,
+  running,
+  domain,
+  sites,
+  certificates,
+  backups,
+  network = [],
+  attention,
+}: Status): void {
   print(`Walnut ${version} is ${running ? "serving" : "stopped, with its data in"} ${root}`);
   if (!running) print('Start it with "walnut serve", or for good with "sudo walnut service install".');
   print(domain ? `Domain: ${domain}` : 'It has no domain yet; run "walnut setup".');
@@ -21,6 +31,10 @@ function describe({ version, root, running, domain, sites, certificates, backups
   section(
     "Sites",
     sites.map(({ url, apis }) => [url, apis.join(", ")]),
+  );
+  section(
+    "Network",
+    network.filter(({ level }) => level === "ok").map(({ detail }) => [detail]),
   );
   section(
     "Needs attention",

@@ -1,5 +1,5 @@
 // IP addresses, without brackets, and the ranges that they lie in.
-import { BlockList } from "node:net";
+import { BlockList, isIPv4, isIPv6 } from "node:net";
 
 // Not isIPv6, whose pattern takes milliseconds to compile, and this runs at every start.
 const familyOf = (address: string): "ipv4" | "ipv6" => (address.includes(":") ? "ipv6" : "ipv4");
@@ -32,4 +32,25 @@ export function clientNetwork(ip: string): string {
   const [head = [], tail = []] = address.split("::").map((part) => part.split(":").filter(Boolean));
   const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill("0"), ...tail];
   return `${groups.slice(0, 4).join(":")}::/64`;
+}
+
+// From IANA's registries of special-purpose addresses.
+const isSpecialV4 = inRanges([
+  ...["0.0.0.0/8", "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16", "172.16.0.0/12", "192.0.0.0/24"],
+  ...["192.0.2.0/24", "192.88.99.0/24", "192.168.0.0/16", "198.18.0.0/15", "198.51.100.0/24", "203.0.113.0/24"],
+  "224.0.0.0/3",
+]);
+const isGlobalV6 = inRanges(["2000::/3"]);
+const isSpecialV6 = inRanges(["2001::/23", "2001:db8::/32", "2002::/16", "3fff::/20"]);
+
+/** False for loopback, private, link-local and reserved addresses, and for IPv6 forms that wrap an IPv4 one. */
+export function isPublicAddress(address: string): boolean {
+  if (isIPv4(address)) return !isSpecialV4(address);
+  return isIPv6(address) && isGlobalV6(address) && !isSpecialV6(address);
+}
+
+export type AddressType = "A" | "AAAA";
+
+export function recordTypeOf(address: string): AddressType {
+  return address.includes(":") ? "AAAA" : "A";
 }

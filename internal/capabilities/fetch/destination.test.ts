@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
-import { entryFor, isPublicAddress, permittedTargets } from "./destination.ts";
+import { isPublicAddress } from "../../base/net/addresses.ts";
+import { entryFor, permittedTargets } from "./destination.ts";
 import { parseHostRule } from "./host-rule.ts";
 
 const grant = (...hosts) => hosts.map((host) => ({ host: parseHostRule(host), headers: {} }));

@@ -1,28 +1,13 @@
 // Where a package's request may go. Nothing here touches the network.
 
-import { isIPv4, isIPv6 } from "node:net";
+import { isIPv4 } from "node:net";
 import { WalnutError } from "../../base/errors.ts";
-import { inRanges } from "../../base/net/addresses.ts";
+import { isPublicAddress } from "../../base/net/addresses.ts";
 import { withBrackets } from "../../base/net/hostname.ts";
 import type { Grant } from "../grant.ts";
 import { matchesRule } from "./host-rule.ts";
 
 type ReachableHost = Grant["fetch"]["hosts"][number];
-
-// From IANA's registries of special-purpose addresses.
-const isSpecialV4 = inRanges([
-  ...["0.0.0.0/8", "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16", "172.16.0.0/12", "192.0.0.0/24"],
-  ...["192.0.2.0/24", "192.88.99.0/24", "192.168.0.0/16", "198.18.0.0/15", "198.51.100.0/24", "203.0.113.0/24"],
-  "224.0.0.0/3",
-]);
-const isGlobalV6 = inRanges(["2000::/3"]);
-const isSpecialV6 = inRanges(["2001::/23", "2001:db8::/32", "2002::/16", "3fff::/20"]);
-
-/** False for loopback, private, link-local and reserved addresses, and for IPv6 forms that wrap an IPv4 one. */
-export function isPublicAddress(address: string): boolean {
-  if (isIPv4(address)) return !isSpecialV4(address);
-  return isIPv6(address) && isGlobalV6(address) && !isSpecialV6(address);
-}
 
 /** The grant's entry for a URL. An exact name beats a wildcard. */
 export function entryFor(hosts: readonly ReachableHost[], url: URL, source: string): ReachableHost {

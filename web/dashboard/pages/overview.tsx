@@ -4,6 +4,7 @@ import type { Status } from "../../../internal/monitoring/status.ts";
 import { fromNow, size } from "../format.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Card, PageHead } from "../parts/layout.tsx";
+import { Network } from "../parts/network.tsx";
 import { TrafficChart } from "../parts/traffic-chart.tsx";
 import { PublishButton } from "../publish/publisher.tsx";
 
@@ -17,6 +18,7 @@ const PLACES: Record<Concern["area"], string | undefined> = {
   backups: "#/backups",
   disk: undefined,
   database: undefined,
+  network: undefined,
 };
 
 function Attention({ concerns }: { concerns: Concern[] }): JSX.Element {
@@ -85,6 +87,7 @@ export function Overview({ status }: { status: Status }): JSX.Element {
         />
         <Figure name="Memory" value={size(memory)} note={`${size(freeBytes)} of disk free`} />
       </dl>
+      <Network states={status.network} />
       <TrafficChart />
     </>
   );

@@ -1,0 +1,133 @@
+import { messageOf } from "../base/errors.ts";
+import { KeyedMutex } from "../base/locks.ts";
+import { log } from "../base/log.ts";
+import { recordTypeOf } from "../base/net/addresses.ts";
+import type { DnsOptions } from "../config/acme-options.ts";
+import type { Options } from "../config/options.ts";
+import { failureOf, providerFor } from "../dns/provider.ts";
+import { entryFor } from "../dns/zones.ts";
+import type { NetworkState } from "../monitoring/network.ts";
+import type { SettingsStore } from "../store/settings.ts";
+import { discoverAddresses } from "./public-address.ts";
+
+const SETTING = "dynamic-dns";
+const CHECK_URL = 'check this machine\'s network, and "address-url" in walnut.yml';
+const CHECK_DNS = 'check "dns" in walnut.yml';
+
+/** What the last round left. Stored, for the other processes and for providers whose records cannot be read. */
+interface Outcome {
+  /** The address last written, by a digest of the provider's options, the name and the type. */
+  written: Record<string, string>;
+  states: NetworkState[];
+}
+
+interface Parts {
+  options: Options;
+  root: string;
+  settings: SettingsStore;
+  domain(): string | undefined;
+}
+
+function failed(detail: string, next: string): NetworkState {
+  return { kind: "dynamic-dns", level: "error", detail, next };
+}
+
+/** Keeps the A and AAAA records of the `dynamic-dns` option at this machine's public addresses. */
+export class AddressUpdater {
+  readonly #parts: Parts;
+  readonly #rounds = new KeyedMutex();
+  #timer: Timer | undefined;
+  #started = false;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Updates now, and then at the option's interval. */
+  start(): void {
+    this.#started = true;
+    this.update()
+      .catch((error: unknown) => log.warn("dynamic DNS failed", { cause: messageOf(error) }))
+      .finally(() => {
+        const every = this.#parts.options["dynamic-dns"]?.every;
+        clearTimeout(this.#timer);
+        if (this.#started && every) this.#timer = setTimeout(() => this.start(), Math.min(every, 2 ** 31 - 1)).unref();
+      });
+  }
+
+  stop(): void {
+    this.#started = false;
+    clearTimeout(this.#timer);
+  }
+
+  async states(): Promise<NetworkState[]> {
+    return (await this.#parts.settings.get<Outcome>(SETTING))?.states ?? [];
+  }
+
+  update(): Promise<NetworkState[]> {
+    return this.#rounds.run(SETTING, async () => {
+      const { settings } = this.#parts;
+      const last = (await settings.get<Outcome>(SETTING)) ?? { written: {}, states: [] };
+      const written = { ...last.written };
+      const states = await this.#round(written);
+      for (const { level, detail, next } of states) {
+        if (level !== "ok" && !last.states.some((told) => told.detail === detail)) log.warn(`${detail}; ${next}`);
+      }
+      // Nearly every round changes nothing, and must not wear an SD card.
+      if (!Bun.deepEquals(last, { written, states })) await settings.set(SETTING, { written, states });
+      return states;
+    });
+  }
+
+  async #round(written: Outcome["written"]): Promise<NetworkState[]> {
+    const wanted = this.#parts.options["dynamic-dns"];
+    const domain = this.#parts.domain();
+    const names = wanted?.names ?? (domain ? [domain, `*.${domain}`] : []);
+    if (!wanted || names.length === 0) return [];
+    const { addresses, failures } = await discoverAddresses(wanted["address-url"]);
+    if (addresses.size === 0) return [failed(`dynamic DNS found no address: ${failures.join("; ")}`, CHECK_URL)];
+
+    const states: NetworkState[] = [];
+    const outcomes = new Map<string | undefined, string[]>();
+    for (const name of new Set(names)) {
+      const failure = await this.#publish(name, [...addresses.values()], written);
+      outcomes.set(failure, [...(outcomes.get(failure) ?? []), name]);
+    }
+    for (const [failure, group] of outcomes) {
+      const detail = `dynamic DNS keeps ${group.join(", ")} at ${[...addresses.values()].join(" and ")}`;
+      if (failure) states.push(failed(`dynamic DNS cannot update ${group.join(", ")}: ${failure}`, CHECK_DNS));
+      else states.push({ kind: "dynamic-dns", level: "ok", detail });
+    }
+    // Many homes have one family only, so a missing one matters only if it was there before.
+    const lost = Object.values(written).find((address) => !addresses.has(recordTypeOf(address)));
+    if (lost && failures.length > 0) {
+      const detail = `dynamic DNS leaves the ${recordTypeOf(lost)} records at ${lost}: ${failures.join("; ")}`;
+      states.push({ kind: "dynamic-dns", level: "warn", detail, next: CHECK_URL });
+    }
+    return states;
+  }
+
+  /** Resolves with the cause, if it fails. */
+  async #publish(name: string, addresses: string[], written: Outcome["written"]): Promise<string | undefined> {
+    const dns: DnsOptions | undefined = entryFor(name, this.#parts.options.dns);
+    if (!dns) return "no DNS provider holds the zone";
+    try {
+      const provider = await providerFor(dns, this.#parts.root);
+      if (!provider.setAddress) {
+        return `the provider ${dns.provider} ${dns.provider === "exec" ? 'needs "address-command"' : "cannot set addresses"}`;
+      }
+      const account = Bun.CryptoHasher.hash("sha256", JSON.stringify(dns), "hex").slice(0, 16);
+      for (const address of addresses) {
+        const key = `${account} ${provider.slotOf?.(name) ?? name} ${recordTypeOf(address)}`;
+        if (provider.writeOnly && written[key] === address) continue;
+        // A write that fails may still have been made.
+        if (provider.writeOnly) delete written[key];
+        if (await provider.setAddress(name, address)) log.info(`dynamic DNS pointed ${name} at ${address}`);
+        written[key] = address;
+      }
+      return undefined;
+    } catch (error) {
+      return failureOf(dns, error);
+    }
+  }
+}
