@@ -5,6 +5,7 @@ import { messageOf } from "../base/errors.ts";
 import { formatBytes } from "../base/text.ts";
 import { readManifest } from "../capabilities/manifest.ts";
 import { SUPPLIED_MODULES } from "../sandbox/supplied-modules.ts";
+import { ASSET_NAMING, assetsOf, embedAssets, PAGE_LOADERS } from "./bundle-assets.ts";
 import { despiteOutsideFiles, isAboutOutsideFile, noInheritedType } from "./bundle-surroundings.ts";
 import { ownTsconfig } from "./bundle-tsconfig.ts";
 import type { Bundle } from "./bundles.ts";
@@ -67,11 +68,20 @@ function fits(text: string, limit: number): boolean {
   return text.length <= limit && Buffer.byteLength(JSON.stringify(text)) <= limit;
 }
 
+/** The bundler's own advice is "bun install", which nobody here has. */
+function withAdvice(message: string): string {
+  return message.replace(/"((?:@[^"/]+\/)?[^"/]+)([^"]*)"\. Maybe you need to "bun install"\?/, (_, name, subpath) => {
+    return `"${name}${subpath}"; run "npm install ${name}" in the package's folder`;
+  });
+}
+
 function describe(problem: BuildMessage | ResolveMessage, folder: string): string {
-  const { position, message } = problem;
+  const { position } = problem;
+  const message = withAdvice(problem.message);
   // The message may quote the file.
   if (isAboutOutsideFile(folder, problem)) return `${position?.file} cannot be parsed`;
-  return position?.line ? `${relative(folder, position.file)} line ${position.line}: ${message}` : message;
+  if (!position?.file) return message;
+  return `${relative(folder, position.file)}${position.line > 0 ? ` line ${position.line}` : ""}: ${message}`;
 }
 
 async function bundle(folder: string): Promise<Bundle> {
@@ -79,18 +89,29 @@ async function bundle(folder: string): Promise<Bundle> {
   const supplied = new Set<string>();
   const entry = entryOf(folder, manifest);
   using tsconfig = ownTsconfig(folder, entry);
-  const build = (): Promise<Bun.BuildOutput> =>
+  const build = (assets: string[]): Promise<Bun.BuildOutput> =>
     Bun.build({
       entrypoints: [entry],
+      root: folder,
+      loader: PAGE_LOADERS,
+      naming: { asset: ASSET_NAMING },
       target: "bun",
       tsconfig: tsconfig.path,
       sourcemap: "external",
       // A macro would run the package's code here, unconfined. Bun's types do not list the switch.
       ...{ macros: false },
-      plugins: [legacyEntry(entry), stayInside(folder, supplied), limitSources(folder), noInheritedType(folder)],
+      plugins: [
+        legacyEntry(entry),
+        stayInside(folder, supplied),
+        limitSources(folder),
+        embedAssets(assets),
+        noInheritedType(folder),
+      ],
       throw: false,
     });
-  const { success, logs, outputs } = await despiteOutsideFiles(folder, build);
+  const first = await despiteOutsideFiles(folder, () => build([]));
+  const assets = assetsOf(folder, first);
+  const { success, logs, outputs } = assets.length > 0 ? await build(assets) : first;
   const errors = logs.filter(({ level }) => level === "error");
   if (!success)
     throw new Error(

@@ -23,6 +23,7 @@ import { readmit } from "./door-authority.ts";
 import { headersForClient } from "./door-headers.ts";
 
 const CODES: Record<number, ErrorCode> = { 403: "E_FORBIDDEN", 404: "E_NOT_FOUND", 405: "E_METHOD_NOT_ALLOWED" };
+const MAX_REFUSAL = 1000;
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 
 function isJson(bytes: Uint8Array): boolean {
@@ -30,13 +31,20 @@ function isJson(bytes: Uint8Array): boolean {
   return tryRead(() => JSON.parse(utf8.decode(bytes))) !== undefined;
 }
 
-async function isEmpty(body: PackageReply["body"]): Promise<boolean> {
-  if (!(body instanceof ReadableStream)) return !body?.length;
+/** The first chunk, which is empty if the body is. Undefined if none comes soon. */
+async function startOf(body: PackageReply["body"]): Promise<Uint8Array | undefined> {
+  if (!(body instanceof ReadableStream)) return body ?? new Uint8Array();
   const reader = body.getReader();
-  // A body that has not ended by now is not an empty one.
   const first = await Promise.race([reader.read(), Bun.sleep(1000)]);
   void reader.cancel();
-  return first !== undefined && !first.value?.length;
+  return first ? (first.value ?? new Uint8Array()) : undefined;
+}
+
+/** What a package told its caller in text, as Hono's `HTTPException` does. A 5xx's text is not meant for callers. */
+function refusalIn(status: number, start: Uint8Array | undefined): string | undefined {
+  if (status >= 500 || !start || start.length > MAX_REFUSAL) return undefined;
+  const text = tryRead(() => utf8.decode(start).trim());
+  return text && !/\n\s+at /.test(text) ? text : undefined;
 }
 
 /** Lets through only what a browser cannot mistake for a page: JSON, NDJSON, an event stream, or nothing. */
@@ -53,7 +61,8 @@ async function apiReply(
   if (plain && (STREAM_TYPES.includes(type) || (isJsonType(type) && body instanceof Uint8Array && isJson(body)))) {
     return replyWith(parts, call, status, headers, body);
   }
-  if (await isEmpty(body)) {
+  const start = await startOf(body);
+  if (start?.length === 0) {
     if (!isJsonType(type)) headers.delete("content-type");
     headers.delete("content-encoding");
     return replyWith(parts, call, status, headers, undefined);
@@ -61,7 +70,8 @@ async function apiReply(
   // Frameworks word their own 404 and 500 as text. The status is right; the text may hold a stack.
   if (status >= 400 && (type === "text/plain" || type === "")) {
     const code = CODES[status] ?? (status < 500 ? "E_BAD_REQUEST" : "E_PACKAGE_ERROR");
-    throw new WalnutError(code, `${call.packageId} answered: ${STATUS_CODES[status] ?? status}`, { status });
+    const words = refusalIn(status, start) ?? `${call.packageId} answered: ${STATUS_CODES[status] ?? status}`;
+    throw new WalnutError(code, words, { status });
   }
   const message = `${call.packageId} must answer here with uncompressed JSON, NDJSON, an event stream or nothing`;
   log.warn(message, { site: call.site.name, package: call.packageId, type });

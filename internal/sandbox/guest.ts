@@ -5,7 +5,7 @@ import { createEnv } from "./env/env.ts";
 import { HostCall } from "./env/host-call.ts";
 import { requireJson } from "./env/json-values.ts";
 import { replaceGlobalFetch } from "./env/outside.ts";
-import { captureConsole, keepMemoryUsageWorking } from "./globals.ts";
+import { captureConsole, keepMemoryUsageWorking, keepStackTracesWhole } from "./globals.ts";
 import { loadPackage, type PackageExports } from "./load-package.ts";
 import { restartWithoutCapabilities } from "./privileges.ts";
 import type { DoorRequest, HandlerCall, Invocation, Start } from "./protocol.ts";
@@ -61,6 +61,7 @@ export async function runGuest(): Promise<void> {
 
   captureConsole();
   keepMemoryUsageWorking();
+  keepStackTracesWhole();
   replaceGlobalFetch(new HostCall(channel, NO_REQUEST));
   process.on("unhandledRejection", (error) => console.error(error));
   process.on("uncaughtException", (error) => {

@@ -5,11 +5,14 @@ import { SUPPLIED_MODULES } from "./supplied-modules.ts";
 
 export type PackageExports = Record<string, unknown>;
 
+const IMPORTS_HTTP = /(?:from |(?:require|import)\()"(?:node:)?https?"/;
+
 /** Confines this process, and only then runs the package's code. */
 export async function loadPackage(
   start: Start,
   bundle: string,
 ): Promise<{ exports: PackageExports; confined: boolean }> {
+  if (IMPORTS_HTTP.test(bundle)) (await import("./node-http.ts")).sendHttpThroughFetch();
   const supplied = await Promise.all(
     start.supplied.map(async (name) => ({ name, exports: await SUPPLIED_MODULES[name]?.(start) })),
   );

@@ -100,11 +100,12 @@ for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
       expect([await mails("k@a.test", "l"), await mails("k@a.test", "home")]).toEqual([false, true]);
     });
 
-    test("of racing uses of a code or of a refresh token, one wins", async () => {
+    test("of racing uses of a code one wins, and those of a refresh token get one successor", async () => {
       const code = await codeFor("d@a.test");
       expect(await winners(() => redeem("d@a.test", code))).toHaveLength(1);
       const { refresh_token } = (await sessions.start(SITE, "d@a.test", "")).tokens;
-      expect(await winners(() => sessions.refresh(SITE, refresh_token))).toHaveLength(1);
+      const racers = await Promise.all([1, 2, 3, 4].map(() => sessions.refresh(SITE, refresh_token)));
+      expect(new Set(racers.map(({ tokens }) => tokens.refresh_token)).size).toBe(1);
     });
 
     test("a session ends after 30 days without use", async () => {

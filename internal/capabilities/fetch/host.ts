@@ -4,6 +4,7 @@ import { WalnutError } from "../../base/errors.ts";
 import { readStream, tooLarge } from "../../base/http/request-body.ts";
 import { HEADER_NAME } from "../../base/http/syntax.ts";
 import { KeyedSemaphore } from "../../base/locks.ts";
+import { log } from "../../base/log.ts";
 import { formatBytes } from "../../base/text.ts";
 import { keys, oneOf } from "../../base/validate.ts";
 import { whileAuthorised } from "../../tokens/authority.ts";
@@ -59,8 +60,29 @@ async function wholeBody(body: Body | undefined, limit: number): Promise<Uint8Ar
   return body;
 }
 
+/** Ends a request that has been silent for too long. */
+class Life extends AbortController {
+  readonly #timer: Timer;
+
+  constructor({ site, packageId, grant }: Caller, host: string) {
+    super();
+    const { timeout } = grant.fetch;
+    const expire = (): void => {
+      const message = `the request to ${host} was silent for the fetch.timeout of ${timeout / SECOND} s`;
+      log.warn(message, { site: site.name, package: packageId });
+      this.abort(new WalnutError("E_TIMEOUT", message));
+    };
+    this.#timer = setTimeout(expire, Math.min(timeout, 2 ** 31 - 1));
+    this.signal.addEventListener("abort", () => clearTimeout(this.#timer));
+  }
+
+  extend(): void {
+    if (!this.signal.aborted) this.#timer.refresh();
+  }
+}
+
 /** Passes a reply on, counting it after decompression. However it ends, `life` is aborted. */
-function bounded(body: ReadableStream<Uint8Array>, limit: number, life: AbortController): ReadableStream<Uint8Array> {
+function bounded(body: ReadableStream<Uint8Array>, limit: number, life: Life): ReadableStream<Uint8Array> {
   const reader = body.getReader();
   let size = 0;
   const source: Bun.UnderlyingSource<Uint8Array> = {
@@ -75,6 +97,7 @@ function bounded(body: ReadableStream<Uint8Array>, limit: number, life: AbortCon
         life.abort(new WalnutError("E_TOO_LARGE", `the reply is larger than the fetch.size of ${formatBytes(limit)}`));
       }
       life.signal.throwIfAborted();
+      life.extend();
       if (chunk?.value) return controller.enqueue(chunk.value);
       controller.close();
       life.abort();
@@ -93,13 +116,14 @@ export function fetchMethods({ store, options }: HostParts): Methods {
   const spend = dailyQuota(store.counters, "fetch", "requests");
   const slots = new KeyedSemaphore(OPEN_AT_ONCE);
 
-  async function follow(caller: Caller, first: Outgoing, mode: string, life: AbortController): Promise<WithBody> {
+  async function follow(caller: Caller, first: Outgoing, mode: string, life: Life): Promise<WithBody> {
     let outgoing = first;
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
       if (outgoing.url.username || outgoing.url.password) {
         throw new WalnutError("E_INVALID", "a URL may not hold credentials; send an Authorization header");
       }
       const reply = await exchange(caller, outgoing, options["dns-resolver"], life.signal);
+      life.extend();
       const { status, statusText, body } = reply;
       const location = REDIRECTS.includes(status) && mode !== "manual" ? reply.headers.get("location") : null;
       if (location === null) {
@@ -117,15 +141,12 @@ export function fetchMethods({ store, options }: HostParts): Methods {
 
   return {
     request: method(request, async (caller, input, given) => {
-      const { hosts, size, timeout } = caller.grant.fetch;
+      const { hosts, size } = caller.grant.fetch;
       const url = new URL(input.url);
       // For its error: a request that is refused uses no quota.
       entryFor(hosts, url, caller.site.source);
       await spend(caller);
-      const life = new AbortController();
-      const late = `${url.host} did not finish within the fetch.timeout of ${timeout / SECOND} s`;
-      const timer = setTimeout(() => life.abort(new WalnutError("E_TIMEOUT", late)), Math.min(timeout, 2 ** 31 - 1));
-      life.signal.addEventListener("abort", () => clearTimeout(timer));
+      const life = new Life(caller, url.host);
       try {
         await slots.take(`${caller.site.name} ${caller.packageId}`, life.signal);
         const body = await wholeBody(given, size);

@@ -22,7 +22,14 @@ export class HostCall {
 
   async payload(method: string, input: unknown, body?: Body): Promise<Payload> {
     requireJson(input, "");
-    return this.#channel.call(method, { value: { ticket: this.#ticket, input }, body });
+    // A refusal is made where the answer is read, and only the frames of this moment lead to the package's line.
+    const caller = new Error();
+    try {
+      return await this.#channel.call(method, { value: { ticket: this.#ticket, input }, body });
+    } catch (error) {
+      if (error instanceof Error) error.stack = caller.stack?.replace(/.*/, () => String(error));
+      throw error;
+    }
   }
 
   async value<Value>(method: string, input: unknown, body?: Body): Promise<Value> {
