@@ -63,8 +63,7 @@ export function refuseTokenInQuery({ query }: Visit): void {
 
 export function siteCors(site: Site, addresses: Addresses, credentials: boolean): CorsPolicy {
   return {
-    allows: (origin) =>
-      origin === addresses.origin(site.host, site.settings.port) || site.settings.origins.includes(origin),
+    allows: (origin) => addresses.isOriginOf(site, origin) || site.settings.origins.includes(origin),
     credentials,
     open: site.settings.origins.includes(ANY_ORIGIN),
   };

@@ -22,6 +22,13 @@ export class Addresses {
     return `http://${host.replace(/(?:^|\.)localhost$|$/, (end) => end || ".localhost")}:${this.port}`;
   }
 
+  /** Under `walnut dev` any port counts, so that a front end's own dev server can stand in for the site's pages. */
+  isOriginOf({ host, settings }: Site, origin: string): boolean {
+    const own = this.origin(host, settings.port);
+    if (this.scheme === "https") return origin === own;
+    return origin.replace(/:\d+$/, "") === own.replace(/:\d+$/, "");
+  }
+
   /** The origin of the dashboard and of sign-in, which is also the `iss` of tokens. */
   cloud(): string {
     return this.origin(this.cloudHost);

@@ -35,6 +35,17 @@ async function develop(folder, ...args) {
   return dev;
 }
 
+test("a front end's dev server may call from the site's name at any port, with the cookie", async () => {
+  const root = { "sites/example.com": "apis:\n  notes@example.com:", "packages/rest/notes@example.com/index.js": API };
+  const dev = await develop(tempFolder(root));
+  const credentials = async (origin) => {
+    const { headers } = await dev.fetch("assets.example.com.localhost/session", { headers: { origin } });
+    return headers.get("access-control-allow-credentials");
+  };
+  expect(await credentials("http://example.com.localhost:5173")).toBe("true");
+  expect(await credentials("http://other.localhost:5173")).toBeNull();
+});
+
 describe("a root", () => {
   const api = "api.example.com.localhost/api/notes@example.com/";
   let dev, root;

@@ -30,7 +30,9 @@ function callerOf(parts: ProviderParts, parameters: Parameters): Caller {
   const href = URL.parse(redirectUri)?.href ?? "";
   const named = site.settings.origins.filter((origin) => origin !== ANY_ORIGIN);
   const origins = [parts.addresses.origin(site.host, site.settings.port), ...named];
-  if (href.includes("#") || !origins.some((origin) => href.startsWith(`${origin}/`))) {
+  const isAt = (origin: string): boolean => href.startsWith(`${origin}/`);
+  const asked = URL.parse(href)?.origin ?? "";
+  if (href.includes("#") || !(origins.some(isAt) || (isAt(asked) && parts.addresses.isOriginOf(site, asked)))) {
     throw new OAuthError("invalid_request", `redirect_uri must be at ${origins.join(" or ")}, and have no fragment`);
   }
   if ((parameters.optional("response_mode") ?? "query") !== "query") {
