@@ -12,6 +12,7 @@ export const GROUPS: Record<string, Commands> = {
     serve: () => import("./commands/serve.ts"),
     setup: () => import("./commands/setup.ts"),
     status: () => import("./commands/status.ts"),
+    logs: () => import("./commands/logs.ts"),
     check: () => import("./commands/check.ts"),
     doctor: () => import("./commands/doctor.ts"),
     login: () => import("./commands/login.ts"),

@@ -8,6 +8,7 @@ import { log } from "../../internal/base/log.ts";
 import { defaultRoot, type Layout, requireRoot } from "../../internal/config/layout.ts";
 import { AdminClient, clientOf } from "./admin-client.ts";
 import { sourcesOf } from "./option-flags.ts";
+import { serverOf } from "./server-option.ts";
 import type { CommandMode } from "./stand-in.ts";
 import { ownersSocket } from "./sudo.ts";
 
@@ -33,6 +34,8 @@ async function lendAdmin<Result>(
   mode: CommandMode,
   use: (admin: AdminClient) => Promise<Result>,
 ): Promise<Result> {
+  const server = serverOf(command);
+  if (server !== undefined) return use(await (await import("./remote-admin.ts")).remoteAdmin(command, server));
   const sources = sourcesOf(command);
   if (await isServing(sources.layout)) return use(clientAt(sources.layout, adminSocketIn(sources.layout)));
   if (mode === "look") refuseMistypedRoot(command);
@@ -55,7 +58,7 @@ export function refuseMistypedRoot(command: Command): void {
   if (layout.root !== resolve(defaultRoot(process.env))) requireRoot(layout);
 }
 
-/** Lends the admin API of the command's root: the running server's, or else one made for the occasion. */
+/** Lends the admin API of `--server`, or of the command's root: the running server's, or one made for the occasion. */
 export function withAdmin<Result>(command: Command, use: (admin: AdminClient) => Promise<Result>): Promise<Result> {
   return lendAdmin(command, "command", use);
 }
@@ -71,6 +74,6 @@ export function ask<Name extends Operation>(
   operation: Name,
   ...input: InputArgument<Name>
 ): Promise<Reply<Name>> {
-  if (operation.startsWith("DELETE ")) refuseMistypedRoot(command);
+  if (operation.startsWith("DELETE ") && serverOf(command) === undefined) refuseMistypedRoot(command);
   return (operation.startsWith("GET ") ? lookAtAdmin : withAdmin)(command, (admin) => admin.call(operation, ...input));
 }

@@ -5,6 +5,7 @@ import { VERSION } from "../../internal/base/process/own-binary.ts";
 import { COMMANDS, GROUPS } from "./commands.ts";
 import { withHint } from "./guesses.ts";
 import { addOptionFlags } from "./option-flags.ts";
+import { addServerOption } from "./server-option.ts";
 import { guardSudo, whyNotRoot } from "./sudo.ts";
 
 const [FAILURE, BAD_USAGE] = [1, 2];
@@ -33,6 +34,7 @@ async function buildProgram([first = "", second]: string[]): Promise<Command> {
       if (name === first || !Object.hasOwn(COMMANDS, first)) (await load()).define(program.command(name));
     }
   }
+  addServerOption(program);
   // Set last, so that subcommands do not inherit it: only the long list needs the room.
   program.configureHelp({ subcommandTerm: (command) => command.name() });
   return program.commandsGroup("Help:").helpCommand("help [COMMAND]", "explain a command");

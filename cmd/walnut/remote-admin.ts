@@ -6,14 +6,9 @@ import { readPlace, readUrl } from "../../internal/base/readers/host.ts";
 import { Unreadable } from "../../internal/base/readers/value.ts";
 import { orRefuse } from "../../internal/base/validate.ts";
 import { AdminClient } from "./admin-client.ts";
-import { withAdmin } from "./local-admin.ts";
 import { trustCaFile } from "./option-flags.ts";
 
 const PROBE_TIMEOUT = 5 * SECOND;
-
-export function addServerOption(command: Command): Command {
-  return command.option("--server <URL>", "another Walnut, such as https://example.com; the token is WALNUT_TOKEN");
-}
 
 function serverUrl(server: string): URL {
   orRefuse("--server", readPlace(server), "E_USAGE");
@@ -45,17 +40,14 @@ function tokenFromEnvironment(): string {
   const token = process.env.WALNUT_TOKEN?.trim() ?? "";
   if (/^[\w.-]+$/.test(token)) return token;
   const cause = token ? "WALNUT_TOKEN is not a token" : "--server needs a token in WALNUT_TOKEN";
-  throw new WalnutError("E_USAGE", `${cause}; make one on the server with "walnut token --deploy HOST"`);
+  throw new WalnutError(
+    "E_USAGE",
+    `${cause}; make one on the server with "walnut token --deploy HOST", --package ID or --admin`,
+  );
 }
 
-/** Lends the admin API of `--server`, or else this machine's. The former needs no root folder. */
-export async function withServer<Result>(
-  command: Command,
-  use: (admin: AdminClient) => Promise<Result>,
-  local = withAdmin,
-): Promise<Result> {
-  const { server } = command.opts<{ server?: string }>();
-  if (server === undefined) return local(command, use);
+/** The admin API of `--server`, which needs no root folder here. */
+export async function remoteAdmin(command: Command, server: string): Promise<AdminClient> {
   const url = serverUrl(server);
   const authorization = `Bearer ${tokenFromEnvironment()}`;
   trustCaFile(command);
@@ -71,5 +63,5 @@ export async function withServer<Result>(
       const advice = "if the server has a cloud-label, give the dashboard's name";
       throw new WalnutError("E_UNAVAILABLE", `the request to ${origin} failed: ${messageOf(error)}; ${advice}`);
     });
-  return use(new AdminClient(send));
+  return new AdminClient(send);
 }

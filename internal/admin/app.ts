@@ -15,12 +15,12 @@ function noToken(): WalnutError {
   return new WalnutError("E_NO_TOKEN", 'send a token from "walnut token --admin" as a Bearer token');
 }
 
-function admit(user: User | null, route: AdminRoute, siteName: string | undefined): void {
+function admit(user: User | null, route: AdminRoute, parameters: Record<string, string>): void {
   if (!user || route.open) return;
   if (user === STRANGER) throw noToken();
   if (route.localOnly) throw new WalnutError("E_FORBIDDEN", "this works only from the server's command line");
   const { scope } = user.claims;
-  if (!opens(scope, route, siteName))
+  if (!opens(scope, route, parameters))
     throw new WalnutError("E_FORBIDDEN", `this token may only ${describeScope(scope)}`);
 }
 
@@ -30,7 +30,7 @@ export function createAdminApp(routes: readonly AdminRoute[]): AdminApp {
     const { method, path, open, handle } = route;
     app.on(method, `${ADMIN_PREFIX}${path}`, async ({ req, env: { user, clientIp } }) => {
       const parameters: Record<string, string> = req.param();
-      admit(user, route, parameters.name);
+      admit(user, route, parameters);
       // A command comes over the Unix socket, where no edge has framed it.
       const framed = { request: req.raw, bodyLength: bodyLengthOf(req.raw) };
       const input = { ...Object(takesJson(route) ? await readJson(framed) : req.query()), ...parameters };

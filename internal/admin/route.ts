@@ -33,8 +33,8 @@ export interface Contract<Verb, Path, Input, Output, Upload, Download> {
 
 export interface Service<Input extends v.GenericSchema, Output extends v.GenericSchema> {
   summary: string;
-  /** The kind of limited token that opens this route too. `deploy` is for the site in `:name` alone. */
-  scope?: "deploy" | "metrics";
+  /** The kind of limited token that opens this route too. `deploy` is for the site in `:name`, `package` for `:id`. */
+  scope?: "deploy" | "package" | "metrics";
   /** For routes that touch this machine's files or keys, which no token opens. */
   localOnly?: true;
   /** For health and sign-in, which need no token. */

@@ -32,8 +32,12 @@ export class RecentLog {
     if (lines.length > KEPT_LINES) lines.shift();
   };
 
-  /** Oldest first. */
-  after(id: number): LogLine[] {
-    return [...this.#chatter, ...this.#trouble].filter((line) => line.id > id).sort((a, b) => a.id - b.id);
+  /** Oldest first, and only those that have each of the given fields. */
+  after(id: number, wanted: Partial<LogLine["fields"]> = {}): LogLine[] {
+    const matches = ({ fields }: LogLine): boolean =>
+      Object.entries(wanted).every(([key, value]) => !value || fields[key] === value);
+    return [...this.#chatter, ...this.#trouble]
+      .filter((line) => line.id > id && matches(line))
+      .sort((a, b) => a.id - b.id);
   }
 }

@@ -2,6 +2,9 @@ import * as v from "valibot";
 import { route } from "../admin/route.ts";
 import { WalnutError } from "../base/errors.ts";
 import { keys, oneOf } from "../base/validate.ts";
+import { text } from "../config/fields.ts";
+import { packageId } from "../config/package-id.ts";
+import { siteNameIn } from "../config/site-name.ts";
 import { logLine, type RecentLog } from "./recent-log.ts";
 import type { Status } from "./status.ts";
 import { RANGES, type Traffic } from "./traffic.ts";
@@ -67,9 +70,10 @@ export function monitoringRoutes({ traffic, recentLog, status, ping }: Parts) {
       method: "GET",
       path: "/logs",
       summary: "Read the latest log lines; pass the last id as `after` to follow them",
-      input: keys({ after: v.optional(lineId, "0") }),
+      input: keys({ after: v.optional(lineId, "0"), site: v.optional(text), package: v.optional(packageId) }),
       output: v.array(logLine),
-      handle: async ({ after }) => recentLog.after(after),
+      handle: async ({ after, site, package: id }) =>
+        recentLog.after(after, { site: site && siteNameIn(site).name, package: id }),
     }),
   ];
 }

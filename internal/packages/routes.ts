@@ -18,6 +18,7 @@ const listed = v.object({
   source: v.optional(v.string()),
   keyId: v.optional(v.string()),
   problem: v.optional(v.string()),
+  canRollBack: v.optional(v.boolean()),
 });
 
 const outcome = v.object({
@@ -88,6 +89,35 @@ export function packageRoutes({ catalogue, installer }: Parts) {
       input: keys({ id: packageId, dryRun: flag, ...terms }),
       output: outcome,
       handle: async ({ id, ...wanted }) => logged(await (await installer()).update(id, wanted), wanted),
+    }),
+    route({
+      method: "GET",
+      path: "/packages/:id",
+      summary: "Describe a package; one that is not installed has no parts",
+      scope: "package",
+      input: keys({ id: packageId }),
+      output: listed,
+      handle: ({ id }) => catalogue.describe(id),
+    }),
+    route({
+      method: "POST",
+      path: "/packages/:id/deploy",
+      summary: "Replace a package with a tar, tar.gz or zip, and keep the version before",
+      scope: "package",
+      upload: "application/octet-stream",
+      input: keys({ id: packageId, force: flag }),
+      output: outcome,
+      handle: async ({ id, force }, { request }) =>
+        logged(await (await installer()).upload(uploadOf(request), { as: id, force }), {}),
+    }),
+    route({
+      method: "POST",
+      path: "/packages/:id/rollback",
+      summary: "Return a package to the version that it replaced",
+      scope: "package",
+      input: keys({ id: packageId }),
+      output: outcome,
+      handle: async ({ id }) => logged(await (await installer()).rollback(id), {}),
     }),
     route({
       method: "DELETE",

@@ -5,6 +5,7 @@ import { WalnutError } from "../base/errors.ts";
 import { suggestion } from "../base/text.ts";
 import { keys } from "../base/validate.ts";
 import { duration, text } from "../config/fields.ts";
+import { packageId } from "../config/package-id.ts";
 import { parseSiteName, siteNameIn } from "../config/site-name.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { Sites } from "../sites/sites.ts";
@@ -18,6 +19,7 @@ const tokenOptions = keys({
   site: v.optional(text),
   admin: v.optional(v.boolean(), false),
   deploy: v.optional(text),
+  package: v.optional(packageId),
   metrics: v.optional(v.boolean(), false),
   sub: v.optional(v.pipe(text, v.maxLength(254, "must be at most 254 characters long")), "owner"),
   ttl: v.optional(v.pipe(duration, v.maxValue(10 * YEAR, "must be at most 10y"))),
@@ -26,7 +28,7 @@ const tokenOptions = keys({
 const tokenRecord = v.object({
   id: v.string(),
   name: v.string(),
-  scope: v.pipe(v.string(), v.description("admin, metrics or deploy:<site>")),
+  scope: v.pipe(v.string(), v.description("admin, metrics, deploy:<site> or package:<id>")),
   createdAt: v.number(),
   expiresAt: v.number(),
   usedAt: v.nullable(v.number()),
@@ -60,17 +62,18 @@ export function tokenRoutes({ tokens, adminTokens, records, sites, addresses }: 
     route({
       method: "POST",
       path: "/tokens",
-      summary: "Make a token for a site's APIs, the admin API, one site's deploys, or metrics",
+      summary: "Make a token for a site's APIs, the admin API, one site's or one package's deploys, or metrics",
       input: tokenOptions,
       output: v.object({ token: v.string(), id: v.optional(v.string()), expiresAt: v.number() }),
-      async handle({ site, admin, deploy, metrics, sub, ttl }) {
+      async handle({ site, admin, deploy, package: id, metrics, sub, ttl }) {
         if (!addresses.primary) throw new WalnutError("E_NOT_CONFIGURED", 'there is no domain yet; run "walnut setup"');
-        if ([site, admin, deploy, metrics].filter(Boolean).length !== 1) {
-          throw new WalnutError("E_INVALID", "give one of site, admin, deploy and metrics");
+        if ([site, admin, deploy, id, metrics].filter(Boolean).length !== 1) {
+          throw new WalnutError("E_INVALID", "give one of site, admin, deploy, package and metrics");
         }
         // The limited kinds live in another machine's settings, where an hour would be useless.
-        const lifetime = ttl ?? (deploy || metrics ? YEAR : HOUR);
+        const lifetime = ttl ?? (deploy || id || metrics ? YEAR : HOUR);
         if (site) return { token: await tokens.sign(siteNamed(site), sub, lifetime), expiresAt: Date.now() + lifetime };
+        if (id) return adminTokens.issue(sub, `package:${id}`, lifetime);
         return adminTokens.issue(sub, deploy ? deployScope(deploy) : metrics ? "metrics" : "admin", lifetime);
       },
     }),

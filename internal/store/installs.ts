@@ -24,6 +24,10 @@ export function installsIn(settings: SettingsStore) {
     get: (id: string): Promise<Install | undefined> => settings.get(`install:${id}`),
     save: (id: string, install: Install): Promise<void> => settings.set(`install:${id}`, install),
     remove: (id: string): Promise<void> => settings.remove(`install:${id}`),
+    /** The record of the version that a rollback returns to. */
+    previous: (id: string): Promise<Install | undefined> => settings.get(`previous-install:${id}`),
+    savePrevious: (id: string, install: Install | undefined): Promise<void> =>
+      install ? settings.set(`previous-install:${id}`, install) : settings.remove(`previous-install:${id}`),
     /** The id of the key that a domain signs its packages with. It outlasts those packages. */
     pinnedKey: (domain: string): Promise<string | undefined> => settings.get(`publisher-key:${domain}`),
     pinKey: (domain: string, keyId: string): Promise<void> => settings.set(`publisher-key:${domain}`, keyId),

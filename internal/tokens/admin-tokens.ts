@@ -8,7 +8,7 @@ import { ADMIN_AUDIENCE, type User } from "./claims.ts";
 import type { Tokens } from "./tokens.ts";
 
 /** What an admin token opens. It is the token's `scope` claim. */
-export type Scope = "admin" | "metrics" | `deploy:${string}`;
+export type Scope = "admin" | "metrics" | `deploy:${string}` | `package:${string}`;
 
 // An open dashboard calls every few seconds, and an SD card should not be written for each call.
 const NOTE_USE_EVERY = 5 * MINUTE;

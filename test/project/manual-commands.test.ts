@@ -5,7 +5,7 @@ import { ERROR_STATUS } from "../../internal/base/errors.ts";
 import { OPTIONS } from "../../internal/config/options.ts";
 import { found, PAGES, read } from "../harness/manual.ts";
 
-const GLOBAL_FLAGS = ["help", "config", ...Object.keys(OPTIONS)].map((name) => `--${name}`);
+const GLOBAL_FLAGS = ["help", "config", "server", ...Object.keys(OPTIONS)].map((name) => `--${name}`);
 
 const program = new Command("walnut");
 for (const [name, load] of Object.entries(COMMANDS)) (await load()).define(program.command(name));

@@ -3,12 +3,12 @@ import { LeftOut } from "../../../internal/base/disk/publishable.ts";
 import { printable } from "../../../internal/base/log.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
 import { siteName } from "../flag-values.ts";
+import { withAdmin } from "../local-admin.ts";
 import { counted, print, printJson } from "../print.ts";
-import { addServerOption, withServer } from "../remote-admin.ts";
 import { prepareUpload, send } from "../upload.ts";
 
 export function define(command: Command): void {
-  addServerOption(command)
+  command
     .description("publish static files as a site's next release")
     .argument("<DIR>", "a folder, or a tar, tar.gz or zip")
     .requiredOption("--to <HOST>", "the site, such as example.com or example.com/docs; made if it is new")
@@ -17,7 +17,7 @@ export function define(command: Command): void {
       const leftOut = new LeftOut();
       const upload = await prepareUpload(path, { skip: leftOut.skip });
       const name = siteName(to);
-      const result = await withServer(command, async (admin) => {
+      const result = await withAdmin(command, async (admin) => {
         // A bad token or site is better learned before the upload than in the middle of it.
         await admin.call("GET /sites/:name/releases", { name });
         return send(admin, "POST /sites/:name/releases", { name, unwrap: !upload.isFolder }, upload);

@@ -2,9 +2,8 @@ import type { Command } from "commander";
 import type { Reply } from "../../../internal/appliance/admin-api.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
 import { siteName, wholeNumber } from "../flag-values.ts";
-import { lookAtAdmin } from "../local-admin.ts";
+import { lookAtAdmin, withAdmin } from "../local-admin.ts";
 import { columns, counted, print, printJson } from "../print.ts";
-import { addServerOption, withServer } from "../remote-admin.ts";
 
 function printReleases(releases: Reply<"GET /sites/:name/releases">): void {
   const rows = releases.map(({ release, live, time = "", files = 0, bytes = 0 }) => [
@@ -22,23 +21,19 @@ function printServed({ url, release, pages }: Reply<"POST /sites/:name/rollback"
 }
 
 export function define(command: Command): void {
-  addServerOption(command)
+  command
     .description("return a site to the release before")
     .argument("<HOST>", "the site")
     .argument("[RELEASE]", "the number of any kept release, older or newer", wholeNumber)
     .option("--list", "list the kept releases, and change nothing")
     .option("--json", "print JSON")
     .action((host: string, release: number | string | undefined, { list, json }: { list?: true; json?: true }) =>
-      withServer(
-        command,
-        async (admin) => {
-          const name = siteName(host);
-          // What is not a number goes as typed, for the server to refuse.
-          const input = { name, release: release as number | undefined };
-          if (list) (json ? printJson : printReleases)(await admin.call("GET /sites/:name/releases", { name }));
-          else (json ? printJson : printServed)(await admin.call("POST /sites/:name/rollback", input));
-        },
-        list && lookAtAdmin,
-      ),
+      (list ? lookAtAdmin : withAdmin)(command, async (admin) => {
+        const name = siteName(host);
+        // What is not a number goes as typed, for the server to refuse.
+        const input = { name, release: release as number | undefined };
+        if (list) (json ? printJson : printReleases)(await admin.call("GET /sites/:name/releases", { name }));
+        else (json ? printJson : printServed)(await admin.call("POST /sites/:name/rollback", input));
+      }),
     );
 }

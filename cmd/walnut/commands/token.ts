@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import type { Input, Reply } from "../../../internal/appliance/admin-api.ts";
 import { formatTime, parseDuration } from "../../../internal/base/clock.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
+import { printable } from "../../../internal/base/log.ts";
 import { ask } from "../local-admin.ts";
 import { columns, counted, print, printJson } from "../print.ts";
 
@@ -21,23 +22,41 @@ function printTokens(tokens: Reply<"GET /tokens">): void {
   else print(...columns([["ID", "NAME", "SCOPE", "LAST USED", "EXPIRES"], ...rows]));
 }
 
+/** On standard error, so that a script still captures the token alone. */
+function warnOfReach(id: string, grants: Reply<"GET /grants">): void {
+  const rows = grants
+    .filter(({ packageId }) => packageId === id)
+    .map(({ site, allow }) => [`  ${site}`, allow.join(", ") || "no capability"]);
+  const lead = `This token can replace the code of ${id}, so it acts with that package's grants on every site.`;
+  const lines = [lead, rows.length > 0 ? "At present those are:" : "At present it has none.", ...columns(rows)];
+  console.error(lines.map(printable).join("\n"));
+}
+
 export function define(command: Command): void {
   command
     .description("make, list and revoke tokens")
     .option("--site <SITE>", "make a token for this site's APIs")
     .option("--admin", "make a token for the whole admin API")
     .option("--deploy <HOST>", "make a token that can only deploy this site's static files")
+    .option("--package <ID>", "make a token that can only deploy this package, and so acts with its grants")
     .option("--metrics", "make a token that can only read metrics")
     .option("--sub <NAME>", "whom the token speaks for, and its name in the list")
-    .option("--ttl <DURATION>", "how long it lasts, such as 15m or 30d (default: 1h; 1y with --deploy or --metrics)")
+    .option(
+      "--ttl <DURATION>",
+      "how long it lasts, such as 15m or 30d (default: 1h; 1y with --deploy, --package or --metrics)",
+    )
     .addHelpText("after", EXAMPLES)
     .action(async (options: Input<"POST /tokens"> & { ttl?: string }) => {
-      const kinds = [options.site, options.admin, options.deploy, options.metrics].filter(Boolean);
+      const kinds = [options.site, options.admin, options.deploy, options.package, options.metrics].filter(Boolean);
       if (kinds.length !== 1 || (options.site && !options.sub)) {
-        throw new WalnutError("E_USAGE", "give --site and --sub, or --admin, or --deploy HOST, or --metrics");
+        throw new WalnutError(
+          "E_USAGE",
+          "give --site and --sub, or --admin, or --deploy HOST, or --package ID, or --metrics",
+        );
       }
       if (options.ttl !== undefined) parseDuration(options.ttl);
       print((await ask(command, "POST /tokens", options)).token);
+      if (options.package) warnOfReach(options.package, await ask(command, "GET /grants"));
     });
 
   command

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { messageOf } from "../../base/errors.ts";
 import { readManifest } from "../../capabilities/manifest.ts";
 import type { Layout } from "../../config/layout.ts";
@@ -11,6 +11,11 @@ import { shownUrl } from "./source.ts";
 /** The two folders of packages/ in which a package can have a part. */
 export const PARTS = ["rest", "pages"] as const;
 export type Part = (typeof PARTS)[number];
+
+/** Holds the version of each package that was last replaced, laid out as packages/ is. */
+export function previousFolder({ rest }: Layout): string {
+  return join(dirname(rest), "previous");
+}
 
 export interface ListedPackage {
   id: string;
@@ -25,6 +30,7 @@ export interface ListedPackage {
   source?: string;
   keyId?: string;
   problem?: string;
+  canRollBack?: boolean;
 }
 
 /** What stands in packages/, however it came there. */
@@ -56,7 +62,8 @@ export class Catalogue {
       .filter(({ grants, settings }) => grants.has(id) || settings.pages === id)
       .map(({ name }) => name);
     const source = install && shownUrl(install.source ?? "upload");
-    const known = { id, parts, sites, source, keyId: install?.keyId };
+    const kept = PARTS.some((part) => existsSync(join(previousFolder(this.#layout), part, id)));
+    const known = { id, parts, sites, source, keyId: install?.keyId, canRollBack: kept || undefined };
     try {
       const { version, description, walnut } = readManifest(join(this.#layout[parts[0] ?? "rest"], id));
       return { ...known, version: install?.version ?? version, description, wants: walnut.capabilities };

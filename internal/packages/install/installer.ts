@@ -7,10 +7,10 @@ import type { Layout } from "../../config/layout.ts";
 import type { Options } from "../../config/options.ts";
 import { isPackageId } from "../../config/package-id.ts";
 import type { Install, InstallStore } from "../../store/installs.ts";
-import type { Catalogue, ListedPackage } from "./catalogue.ts";
+import { type Catalogue, type ListedPackage, previousFolder } from "./catalogue.ts";
 import { fetchOffer, findOffer, type Offer, pingBack, refuseUnvouched, type Terms } from "./offer.ts";
 import { unpackPackage } from "./package-folder.ts";
-import { rehearse, swapIn } from "./placement.ts";
+import { keepPrevious, rehearse, swapIn } from "./placement.ts";
 import { withoutToken } from "./source.ts";
 import { compareVersions } from "./versions.ts";
 
@@ -100,6 +100,23 @@ export class Installer {
     });
   }
 
+  /** Trades the package for the version that it replaced, so that doing it again undoes it. */
+  rollback(id: string): Promise<Outcome> {
+    return this.#inTurn({}, async () => {
+      const { layout, installs, catalogue } = this.#parts;
+      const before = await this.#installed(id);
+      if (!before.canRollBack) throw new WalnutError("E_CONFLICT", `${id} has no earlier version to return to`);
+      const [present, previous] = [await installs.get(id), await installs.previous(id)];
+      await swapIn(layout, previousFolder(layout), id, async () => {
+        await installs.savePrevious(id, present);
+        await (previous ? installs.save(id, previous) : installs.remove(id));
+      });
+      const after = await catalogue.describe(id);
+      const newlyWants = after.wants.filter((capability) => !before.wants.includes(capability));
+      return { ...unchanged(after), change: "replaced", previousVersion: before.version, newlyWants };
+    });
+  }
+
   /** Returns the package as it was. `purge` also works once the package itself is gone. */
   remove(id: string, { purge, force }: { purge?: boolean; force?: boolean }): Promise<ListedPackage> {
     return this.#inTurn({}, async () => {
@@ -108,6 +125,8 @@ export class Installer {
       if (present.parts.length > 0 && !present.source && !force) throw madeByHand(id, "delete");
       await using staging = await this.#stage();
       await swapIn(layout, staging.path, id, () => installs.remove(id));
+      await using nothing = await this.#stage();
+      await keepPrevious(layout, nothing.path, id, () => installs.savePrevious(id, undefined));
       if (purge) await forget(id);
       return present;
     });
@@ -167,7 +186,8 @@ export class Installer {
     const before = await catalogue.describe(id);
     const isThere = before.parts.length > 0;
     if (isThere && !before.source && !wanted.force) throw madeByHand(id, "replace");
-    if (!named && !wanted.force) refuseTakeover(before, await installs.get(id), { source, folder, file, uploadHash });
+    const last = await installs.get(id);
+    if (!named && !wanted.force) refuseTakeover(before, last, { source, folder, file, uploadHash });
     await rehearse(path, id, found);
     const version = listing?.entry.version ?? found.version;
     if (!wanted.dryRun) {
@@ -185,6 +205,7 @@ export class Installer {
           time: new Date().toISOString(),
         });
       });
+      await keepPrevious(layout, path, id, () => installs.savePrevious(id, last));
     }
     return {
       id,

@@ -1,5 +1,5 @@
 import { existsSync, lstatSync, readlinkSync, realpathSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import * as v from "valibot";
 import { listFolder, unpackArchive } from "../../base/archive/archive.ts";
 import { linkProblem } from "../../base/archive/links.ts";
@@ -11,6 +11,7 @@ import { isPackageId } from "../../config/package-id.ts";
 import { readConfigText } from "../../config/yaml-file.ts";
 import { appEntryIn } from "../../sites/content.ts";
 import { PARTS, type Part } from "./catalogue.ts";
+import { devOnlyModules } from "./dev-dependencies.ts";
 
 export interface PackageFolder {
   /** An id, a short name or nothing. */
@@ -38,13 +39,20 @@ function labelsIn(folder: string): v.InferOutput<typeof labels> {
   return validate(labels, existsSync(path) ? JSON.parse(readConfigText(path, "package.json")) : {});
 }
 
+const FOR_EDITORS = /(?:^|\/)node_modules\/.*\.(?:d\.[cm]?ts|(?:[cm]?[jt]s)\.map)$/;
+
 /** What stays behind when a folder is packed. With only devDependencies, node_modules holds just an editor's tools. */
 export function leftOutOf(folder: string): (path: string) => boolean {
+  const tools = new Set<string>();
   return (path) => {
-    if (isHiddenInPackage(path)) return true;
+    if (isHiddenInPackage(path) || tools.has(path) || FOR_EDITORS.test(path)) return true;
     if (basename(path) !== "node_modules" || dirname(path).includes("node_modules")) return false;
-    const { dependencies, devDependencies } = labelsIn(join(folder, dirname(path)));
-    return devDependencies !== undefined && Object.keys(Object(dependencies)).length === 0;
+    const part = resolve(folder, dirname(path));
+    const { dependencies, devDependencies } = labelsIn(part);
+    if (devDependencies !== undefined && Object.keys(Object(dependencies)).length === 0) return true;
+    // A folder is asked about before what it holds.
+    for (const tool of devOnlyModules(part)) tools.add(join(dirname(path), tool));
+    return false;
   };
 }
 

@@ -4,7 +4,7 @@ import { exchange } from "../../base/disk/exchange.ts";
 import { messageOf, WalnutError } from "../../base/errors.ts";
 import { type Layout, layoutOf } from "../../config/layout.ts";
 import { Bundles } from "../bundles.ts";
-import { PARTS } from "./catalogue.ts";
+import { PARTS, type Part, previousFolder } from "./catalogue.ts";
 import type { PackageFolder } from "./package-folder.ts";
 
 /** Lays a package's parts out in `staging` as they will stand in packages/, and makes sure that its code builds. */
@@ -22,7 +22,12 @@ export async function rehearse(staging: string, id: string, { parts }: PackageFo
 }
 
 /** Trades the installed parts for the staged ones, if any. If that or `record` fails, the old ones are put back. */
-export async function swapIn(layout: Layout, staging: string, id: string, record: () => Promise<void>): Promise<void> {
+export async function swapIn(
+  layout: Record<Part, string>,
+  staging: string,
+  id: string,
+  record: () => Promise<void>,
+): Promise<void> {
   const done: [string, string][] = [];
   try {
     for (const part of PARTS) {
@@ -36,4 +41,16 @@ export async function swapIn(layout: Layout, staging: string, id: string, record
     for (const pair of done) exchange(...pair);
     throw error;
   }
+}
+
+/** Keeps the parts that `swapIn` left in `staging` for a rollback, in place of those that were kept before. */
+export async function keepPrevious(
+  layout: Layout,
+  staging: string,
+  id: string,
+  record: () => Promise<void>,
+): Promise<void> {
+  const previous = { rest: join(previousFolder(layout), "rest"), pages: join(previousFolder(layout), "pages") };
+  for (const folder of Object.values(previous)) mkdirSync(folder, { recursive: true });
+  await swapIn(previous, staging, id, record);
 }

@@ -32,6 +32,16 @@ function AddToSite({ id, sites }: { id: string; sites: string[] }): JSX.Element 
   );
 }
 
+function RollBack({ id }: { id: string }): JSX.Element {
+  const submit = (): Promise<unknown> => call("POST /packages/:id/rollback", { id });
+  return (
+    <DialogButton title={`Roll back ${id}`} verb="Roll back" submit={submit}>
+      <p>Every site gets the version that this one replaced. The data stays as it is.</p>
+      <p class="quiet">Rolling back again undoes it.</p>
+    </DialogButton>
+  );
+}
+
 function Package({ item, grants, status }: { item: InstalledPackage; grants: Grant[]; status: Status }): JSX.Element {
   const { id, parts, version, description, sites, problem } = item;
   const hasApi = parts.includes("rest");
@@ -43,7 +53,12 @@ function Package({ item, grants, status }: { item: InstalledPackage; grants: Gra
     <Card
       title={id}
       note={[version && `Version ${version}`, description].filter(Boolean).join(" · ")}
-      tools={hasApi && others.length > 0 && <AddToSite id={id} sites={others} />}
+      tools={
+        <>
+          {item.canRollBack && <RollBack id={id} />}
+          {hasApi && others.length > 0 && <AddToSite id={id} sites={others} />}
+        </>
+      }
     >
       <Failure>{problem}</Failure>
       <Rows items={grants} empty={servedAt ?? "No site uses it."}>
