@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { generatePrivateKey } from "./algorithms.ts";
 import { parseStrictJson } from "./canonical-json.ts";
+import { keyring, signatureKey } from "./keyring.ts";
 import { signRequest, verifyRequest } from "./sign-request.ts";
 
 const RUNS = { seed: 8785, numRuns: 200 };
@@ -19,12 +20,13 @@ test("JSON is taken whatever its strings hold, unless a name is repeated", () =>
 
 test("a long text full of escapes is signed and verified", async () => {
   const request = JSON.stringify({ data: 'a\n"b":\\'.repeat(500_000) });
-  expect(verifyRequest(signRequest(request, "it", await generatePrivateKey("ed25519")), "it")).toHaveLength(1);
+  const signed = await signRequest(request, "it", signatureKey(await generatePrivateKey("ed25519")));
+  expect(await verifyRequest(signed, "it", keyring())).toHaveLength(1);
 });
 
-test("a request past a limit is refused by that limit", () => {
+test("a request past a limit is refused by that limit", async () => {
   const deep = `{"data":${"[".repeat(50_000)}${"]".repeat(50_000)}}`;
-  expect(() => verifyRequest(deep, "it")).toThrow("limit of 128 levels");
+  await expect(verifyRequest(deep, "it", keyring())).rejects.toThrow("limit of 128 levels");
   const crowded = JSON.stringify({ data: "", signatures: Array(101).fill({ signature: "" }) });
-  expect(() => verifyRequest(crowded, "it")).toThrow("signatures must be at most 100");
+  await expect(verifyRequest(crowded, "it", keyring())).rejects.toThrow("signatures must be at most 100");
 });
