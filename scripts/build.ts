@@ -2,6 +2,7 @@
 import { existsSync, renameSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { parseArgs } from "node:util";
+import { buildSealedPage } from "./sealed-page.ts";
 
 const { values } = parseArgs({
   options: {
@@ -17,6 +18,10 @@ const START_RECORD = "dist/start.order";
 rmSync(WEB, { recursive: true, force: true });
 for (const entry of new Bun.Glob("*/index.html").scanSync("web")) {
   const page = dirname(entry);
+  if (page === "sign") {
+    await buildSealedPage(`web/${entry}`, `${WEB}/${entry}`);
+    continue;
+  }
   await Bun.build({
     entrypoints: [`web/${entry}`],
     outdir: `${WEB}/${page}`,

@@ -29,7 +29,7 @@ const MAX_DEPTH = 100_000;
 const [TAB, NEWLINE, RETURN, SPACE, QUOTE, PLUS, COMMA, MINUS, DOT] = [9, 10, 13, 32, 34, 43, 44, 45, 46];
 const [ZERO, NINE, COLON, BRACKET, BACKSLASH, LOWER_E, BRACE] = [48, 57, 58, 91, 92, 101, 123];
 const ESCAPE = /^(?:["\\/bfnrt]|u[\da-fA-F]{4})/;
-const WORDS = ["true", "false", "null"].map((word) => Buffer.from(word));
+const WORDS = ["true", "false", "null"].map((word) => new TextEncoder().encode(word));
 // Unknown to the sender, who could otherwise make new keys pass for known ones.
 const SEED = Math.floor(Math.random() * 2 ** 31);
 

@@ -14,6 +14,9 @@ export function Access(): JSX.Element {
       <Tokens />
       <Users />
       <Secrets />
+      <p class="quiet">
+        To make a key, or to sign or verify a text, use the <a href="/sign">signing page</a>.
+      </p>
     </>
   );
 }
