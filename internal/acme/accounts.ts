@@ -1,17 +1,21 @@
 import { createPrivateKey } from "node:crypto";
+import { domainToASCII } from "node:url";
 import * as v from "valibot";
 import { tryRead, WalnutError } from "../base/errors.ts";
 import { KeyedMutex } from "../base/locks.ts";
 import { log } from "../base/log.ts";
 import { generateKey } from "../keys/key-pair.ts";
+import type { AcmeAccount } from "../store/acme.ts";
 import type { Store } from "../store/store.ts";
 import { type Ca, Connection } from "./connection.ts";
 import { AcmeProblem, isRefusal } from "./problem.ts";
-import { bodyOf } from "./request.ts";
+import { bodyOf, locationIn, type Reply } from "./request.ts";
 
 /** An address as a `mailto:` URL, in which a bare `?` would begin header fields (RFC 8555, section 7.3). */
 export function contactOf(email: string): string {
-  return `mailto:${email.replace(/[%?#]/g, encodeURIComponent)}`;
+  // Let's Encrypt takes only ASCII.
+  const ascii = email.replace(/[^@]+$/, (domain) => domainToASCII(domain) || domain);
+  return `mailto:${ascii.replace(/[%?#]/g, encodeURIComponent)}`;
 }
 
 export function emailIn(contact: string): string {
@@ -28,17 +32,25 @@ function mayBeForgotten(error: unknown): boolean {
   return isRefusal(error) && !error.circumstances.challenge && types.includes(error.type);
 }
 
+/** The refusals of a registration that another key may not get. */
+const AGAINST_THE_KEY = ["unauthorized", "malformed", "accountDoesNotExist", "badPublicKey", "badSignatureAlgorithm"];
+
 function isReadable(key: string): boolean {
   return Boolean(tryRead(() => createPrivateKey(key)));
 }
 
-/** The URL of the valid account that the CA holds for a key, if any. */
-async function lookUp(ca: Ca, key: string): Promise<string | undefined> {
+/** The keys that the CA may know the account by, the likelier first. */
+function keysOf(stored: AcmeAccount | undefined): string[] {
+  return [...new Set([stored?.nextKey, stored?.key])].flatMap((key) => (key && isReadable(key) ? key : []));
+}
+
+/** The reply, if it shows a valid account. A refusal shows none. */
+async function ifValid(asking: Promise<Reply>): Promise<Reply | undefined> {
   try {
-    const reply = await new Connection(ca, key).call("newAccount", { onlyReturnExisting: true });
-    return bodyOf(accountSchema, reply).status === "valid" ? reply.headers.location : undefined;
+    const reply = await asking;
+    return bodyOf(accountSchema, reply).status === "valid" ? reply : undefined;
   } catch (error) {
-    if (isRefusal(error) && ["accountDoesNotExist", "unauthorized"].includes(error.type)) return undefined;
+    if (isRefusal(error)) return undefined;
     throw error;
   }
 }
@@ -61,8 +73,11 @@ export class Accounts {
       return await work(account);
     } catch (error) {
       if (!mayBeForgotten(error)) throw error;
-      const repaired = await this.#mutex.run(ca.url, async () => (await this.#find(ca)) ?? this.#replace(ca));
-      if (repaired.key === account.key && repaired.accountUrl === account.accountUrl) throw error;
+      const repaired = await this.#mutex.run(ca.url, async () => {
+        const found = await this.#find(ca);
+        if (found?.key === account.key && found.accountUrl === account.accountUrl) throw error;
+        return found ?? this.#replace(ca);
+      });
       return work(repaired);
     }
   }
@@ -102,13 +117,22 @@ export class Accounts {
 
   async #find(ca: Ca): Promise<Connection | undefined> {
     const stored = await this.#store.get(ca.url);
-    for (const key of [stored?.nextKey, stored?.key]) {
-      const url = key && isReadable(key) && (await lookUp(ca, key));
+    for (const key of keysOf(stored)) {
+      const url = await this.#urlOf(ca, key, stored?.url);
       if (!url) continue;
       if (key !== stored?.key || url !== stored.url) await this.#store.save(ca.url, { key, nextKey: null, url });
       return new Connection(ca, key, url);
     }
     return undefined;
+  }
+
+  /** The URL of the valid account that the CA holds for a key, if any. */
+  async #urlOf(ca: Ca, key: string, known: string | null | undefined): Promise<string | undefined> {
+    if (known && (await ifValid(new Connection(ca, key, known).post(known)))) return known;
+    // RFC 8555, section 7.3.1, needs neither a contact nor a binding here, but some CAs do.
+    const lookUp = { ...(await this.#application()), onlyReturnExisting: true };
+    const reply = await ifValid(new Connection(ca, key).call("newAccount", lookUp, true));
+    return reply && locationIn(reply, "account");
   }
 
   async #open(ca: Ca): Promise<Connection> {
@@ -126,13 +150,34 @@ export class Accounts {
     if (ca.directory.meta.externalAccountRequired && !ca.eab) {
       throw new AcmeProblem("externalAccountRequired", "the CA takes only accounts that are bound to one of its own");
     }
-    const [key, email] = [await generateKey(), await this.#email()];
+    const stored = await this.#store.get(ca.url);
+    const keys = keysOf(stored);
+    // The CA may have bound an account to one of these already, and a binding is often good for one key only.
+    for (const key of keys) {
+      try {
+        return await this.#apply(ca, key);
+      } catch (error) {
+        if (!isRefusal(error) || !AGAINST_THE_KEY.includes(error.type)) throw error;
+      }
+    }
+    const key = await generateKey();
     // Stored first, so that a crash cannot lose the key of an account that the CA has made.
-    await this.#store.save(ca.url, { key, nextKey: null, url: null });
-    const application = { termsOfServiceAgreed: true, contact: email ? [contactOf(email)] : [] };
-    const url = (await new Connection(ca, key).call("newAccount", application, true)).headers.location;
-    if (!url) throw new AcmeProblem("unreachable", "the CA gave the new account no URL");
+    await this.#store.save(ca.url, { key: keys.at(-1) ?? key, nextKey: key, url: stored?.url ?? null });
+    return this.#apply(ca, key);
+  }
+
+  /** For a key that has an account, the CA answers with that one. */
+  async #apply(ca: Ca, key: string): Promise<Connection> {
+    const reply = await new Connection(ca, key).call("newAccount", await this.#application(), true);
+    const { status } = v.parse(v.fallback(accountSchema, { status: "valid", contact: [] }), reply.data);
+    if (status !== "valid") throw new AcmeProblem("unauthorized", "the CA has closed the account");
+    const url = locationIn(reply, "account");
     await this.#store.save(ca.url, { key, nextKey: null, url });
     return new Connection(ca, key, url);
+  }
+
+  async #application(): Promise<object> {
+    const email = await this.#email();
+    return { termsOfServiceAgreed: true, contact: email ? [contactOf(email)] : [] };
   }
 }

@@ -10,6 +10,7 @@ import { type DnsProvider, failureOf, providerFor } from "../dns/provider.ts";
 import { entryFor } from "../dns/zones.ts";
 import type { StoredChallenge } from "../store/acme.ts";
 import type { Store } from "../store/store.ts";
+import { ProviderFailure } from "./problem.ts";
 import type { Solver, Task } from "./solver.ts";
 
 // The CA may ask a name server that lags behind those that this machine reaches.
@@ -25,8 +26,6 @@ interface Parts {
   misses: number;
   store: Store["acmeChallenges"];
 }
-
-class ProviderFailure extends Error {}
 
 /** Answers dns-01 through the providers of the `dns` option. */
 export class DnsChallenges implements Solver {

@@ -1,16 +1,18 @@
-import { setTimeout as sleep } from "node:timers/promises";
+import { X509Certificate } from "node:crypto";
 import * as v from "valibot";
-import { MINUTE, SECOND } from "../base/clock.ts";
-import { retryAfterIn } from "../base/http/header-rules.ts";
+import { tryRead } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { isIpAddress } from "../base/net/hostname.ts";
+import { isIpAddress, withoutBrackets } from "../base/net/hostname.ts";
 import { generateKey, type KeyType } from "../keys/key-pair.ts";
+import type { OpenOrder } from "../store/certificates.ts";
+import { authorize, type Proof } from "./authorization.ts";
 import type { Connection } from "./connection.ts";
+import { poll } from "./poll.ts";
 import { AcmeProblem, isRefusal } from "./problem.ts";
-import { bodyOf, wire } from "./request.ts";
-import type { Solver, Task } from "./solver.ts";
+import { bodyOf, locationIn, wire } from "./request.ts";
 
-const PATIENCE = 3 * MINUTE;
+// After so many, the fault may lie with the order and not with the CA.
+const MOST_STALLS = 3;
 
 const orderSchema = v.object({
   status: v.string(),
@@ -20,29 +22,9 @@ const orderSchema = v.object({
   error: v.optional(v.unknown()),
 });
 
-const authorizationSchema = v.object({
-  status: v.string(),
-  challenges: v.array(
-    v.object({
-      type: v.string(),
-      url: v.string(),
-      status: v.string(),
-      token: v.optional(v.string(), ""),
-      error: v.optional(v.unknown()),
-    }),
-  ),
-});
-
 type Order = v.InferOutput<typeof orderSchema>;
 
-/** An order at the CA, and the key that its certificate is for. */
-export interface OpenOrder {
-  url: string;
-  key: string;
-}
-
-export interface OrderRequest extends Pick<Task, "name" | "signal" | "report"> {
-  solver: Solver;
+export interface OrderRequest extends Proof {
   keyType: KeyType;
   profile: string | undefined;
   /** The chain that this CA issued before. */
@@ -53,29 +35,14 @@ export interface OrderRequest extends Pick<Task, "name" | "signal" | "report"> {
   remember(order: OpenOrder): Promise<void>;
 }
 
-/** Reads a resource until it leaves the given states, as often as the CA allows. */
-async function settled<Resource extends { status: string }>(
-  account: Connection,
-  url: string,
-  schema: v.GenericSchema<unknown, Resource>,
-  ...unsettled: string[]
-): Promise<Resource> {
-  const deadline = performance.now() + PATIENCE;
-  for (let pause = 100; ; pause = Math.min(2 * pause, 5 * SECOND)) {
-    await sleep(pause, undefined, { signal: account.ca.signal });
-    const reply = await account.post(url);
-    const resource = bodyOf(schema, reply);
-    if (!unsettled.includes(resource.status)) return resource;
-    const retryAfter = retryAfterIn(reply.headers) ?? 0;
-    if (performance.now() + retryAfter > deadline) {
-      throw new AcmeProblem("unfinished", "the CA did not finish the order within three minutes", { retryAfter });
-    }
-    await sleep(retryAfter, undefined, { signal: account.ca.signal });
-  }
+function settled(account: Connection, url: string, ...unsettled: string[]): Promise<Order> {
+  return poll(account, url, orderSchema, ({ status }) => !unsettled.includes(status));
 }
 
-function offeredProfile({ ca }: Connection, profile: string | undefined): string | undefined {
+function offeredProfile({ ca }: Connection, { name, profile }: OrderRequest): string | undefined {
   const offered = Object.keys(ca.directory.meta.profiles ?? {});
+  // Let's Encrypt certifies an address under no other.
+  if (!profile && isIpAddress(name) && offered.includes("shortlived")) return "shortlived";
   if (!profile || offered.includes(profile)) return profile;
   // A fallback CA, or one that has retired the profile, should still issue.
   log.warn(`the CA at ${new URL(ca.url).host} has no profile "${profile}", so its default is used`, {
@@ -85,9 +52,9 @@ function offeredProfile({ ca }: Connection, profile: string | undefined): string
 }
 
 async function create(account: Connection, request: OrderRequest): Promise<[OpenOrder, Order]> {
-  const { name, keyType, profile, remember } = request;
-  const identifier = { type: isIpAddress(name) ? "ip" : "dns", value: name.replace(/[[\]]/g, "") };
-  const wanted = { identifiers: [identifier], profile: offeredProfile(account, profile) };
+  const { name, keyType, resume, remember } = request;
+  const identifier = { type: isIpAddress(name) ? "ip" : "dns", value: withoutBrackets(name) };
+  const wanted = { identifiers: [identifier], profile: offeredProfile(account, request) };
   const earlier = account.ca.directory.renewalInfo && request.replaces;
   const replaces = earlier && (await wire.run("certificateId", earlier));
   const reply = await account.call("newOrder", replaces ? { ...wanted, replaces } : wanted).catch((error: unknown) => {
@@ -95,48 +62,28 @@ async function create(account: Connection, request: OrderRequest): Promise<[Open
     if (replaces && isRefusal(error)) return account.call("newOrder", wanted);
     throw error;
   });
-  const open = { url: reply.headers.location ?? "", key: await generateKey(keyType) };
+  const url = locationIn(reply, "order");
+  // A CA may hand out the open order again, which may have been finalised with its key.
+  const open = { url, key: url === resume?.url ? resume.key : await generateKey(keyType) };
   await remember(open);
   return [open, bodyOf(orderSchema, reply)];
 }
 
 async function resumed(account: Connection, open: OpenOrder): Promise<[OpenOrder, Order] | undefined> {
+  const { stalls = 0, hurried } = open;
+  if (stalls >= (hurried ? 1 : MOST_STALLS)) return undefined;
   try {
     const order = bodyOf(orderSchema, await account.post(open.url));
-    return order.status === "invalid" ? undefined : [open, order];
+    return order.status === "invalid" || (hurried && order.status === "processing") ? undefined : [open, order];
   } catch (error) {
     if (isRefusal(error)) return undefined;
     throw error;
   }
 }
 
-/** A CA may show a challenge as pending while it validates it for an earlier attempt, and then refuse to begin again. */
-async function begin(account: Connection, authorization: string, challenge: string): Promise<void> {
-  try {
-    await account.post(challenge, {});
-  } catch (error) {
-    if (!isRefusal(error)) throw error;
-    const { status, challenges } = bodyOf(authorizationSchema, await account.post(authorization));
-    if (status === "pending" && challenges.every((each) => each.status === "pending")) throw error;
-  }
-}
-
-async function authorize(account: Connection, url: string, request: OrderRequest): Promise<void> {
-  const { name, solver, signal, report } = request;
-  const { status, challenges } = bodyOf(authorizationSchema, await account.post(url));
-  if (status === "valid") return;
-  const challenge = challenges.find(({ type }) => type === solver.type);
-  const circumstances = { challenge: solver.type };
-  if (!challenge) throw new AcmeProblem("notOffered", `the CA offers no ${solver.type} challenge`, circumstances);
-  const task = { name, token: challenge.token, answer: await account.answerTo(challenge), signal, report };
-  await solver.solve(task, async () => {
-    report("the CA is validating the name");
-    if (challenge.status === "pending") await begin(account, url, challenge.url);
-    const outcome = await settled(account, url, authorizationSchema, "pending");
-    if (outcome.status === "valid") return;
-    const { error } = outcome.challenges.find((each) => each.error) ?? {};
-    throw AcmeProblem.from("the CA could not validate the name", error, circumstances);
-  });
+function isWholeChain(chain: string): boolean {
+  const blocks = chain.split(/(?=-----BEGIN)/).filter((block) => block.startsWith("-----BEGIN"));
+  return blocks.length > 0 && blocks.every((block) => tryRead(() => new X509Certificate(block)));
 }
 
 /** Orders a certificate for one name (RFC 8555, section 7.4), going on from wherever an earlier order got to. */
@@ -150,13 +97,13 @@ export async function orderCertificate(
     for (const authorization of order.authorizations) await authorize(account, authorization, request);
     order = bodyOf(orderSchema, await account.post(url));
   }
-  if (order.status === "pending") order = await settled(account, url, orderSchema, "pending");
+  if (order.status === "pending") order = await settled(account, url, "pending");
   if (order.status === "ready") {
     const csr = await wire.run("csr", { key, name });
     order = bodyOf(orderSchema, await account.post(order.finalize, { csr }));
   }
   if (["ready", "processing"].includes(order.status)) {
-    order = await settled(account, url, orderSchema, "ready", "processing");
+    order = await settled(account, url, "ready", "processing");
   }
   if (!order.certificate) throw AcmeProblem.from("the CA gave up the order", order.error, {});
   const chain = bodyOf(v.string(), await account.post(order.certificate));
@@ -164,5 +111,6 @@ export async function orderCertificate(
   if (/-----BEGIN(?! CERTIFICATE-----)/.test(chain)) {
     throw new AcmeProblem("badChain", "the CA sent a chain that holds something other than certificates");
   }
+  if (!isWholeChain(chain)) throw new AcmeProblem("unreachable", "the CA sent a chain that cannot be read");
   return { key, chain };
 }

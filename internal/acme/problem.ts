@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import type { ChallengeType } from "./solver.ts";
 
 const document = v.object({
   type: v.optional(v.string(), ""),
@@ -13,7 +14,7 @@ interface ProblemContext {
   /** Milliseconds. */
   retryAfter?: number;
   /** The challenge that the CA could not validate. */
-  challenge?: "http-01" | "dns-01";
+  challenge?: ChallengeType;
 }
 
 /** A failure at the CA, or on the way to it. Another CA may do better. */
@@ -32,8 +33,10 @@ export class AcmeProblem extends Error {
     const { type, detail, instance, subproblems } = v.parse(v.fallback(document, { type: "", subproblems: [] }), body);
     const details = [detail, ...subproblems.map((each) => each.detail).filter((each) => !detail?.includes(each ?? ""))];
     const silence = circumstances.status ? `status ${circumstances.status}` : "it gave no reason";
-    const reason = details.filter(Boolean).join("; ").slice(0, 600) || silence;
-    const kind = type.replace(/^.*:/, "");
+    const words = details.filter(Boolean).join("; ");
+    // Let's Encrypt calls a pause a rate limit, but only its long link ends it.
+    const kind = /https:\S+\/unpause\b/.test(words) ? "paused" : type.replace(/^.*:/, "");
+    const reason = words.slice(0, kind === "paused" ? 4000 : 600) || silence;
     // The page that a person must visit, as when the terms have changed (RFC 8555, section 7.3.3).
     const page = kind === "userActionRequired" && instance ? ` (see ${instance.slice(0, 300)})` : "";
     return new AcmeProblem(kind, `${preface}: ${reason}${page}`, circumstances);
@@ -42,6 +45,7 @@ export class AcmeProblem extends Error {
   /** Whether the same request may succeed later. */
   get passing(): boolean {
     const { status = 0 } = this.circumstances;
+    if (this.type === "paused") return false;
     return ["unreachable", "unfinished", "clock", "badNonce"].includes(this.type) || status === 429 || status >= 500;
   }
 }
@@ -50,3 +54,6 @@ export class AcmeProblem extends Error {
 export function isRefusal(error: unknown): error is AcmeProblem {
   return error instanceof AcmeProblem && !error.passing;
 }
+
+/** The DNS provider did not publish the answer, so no CA will do better. */
+export class ProviderFailure extends Error {}

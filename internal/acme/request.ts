@@ -41,9 +41,16 @@ export async function serveWire(caFile: string): Promise<void> {
   await wire.serve();
 }
 
+function isAboutDates(cause: string): boolean {
+  return /\bCERT_(?:NOT_YET_VALID|HAS_EXPIRED)\b/.test(cause);
+}
+
 export function unreachable(url: string): (error: unknown) => never {
   return (error) => {
-    throw new AcmeProblem("unreachable", `cannot reach the CA at ${URL.parse(url)?.host}: ${messageOf(error)}`);
+    const cause = messageOf(error);
+    // A clock that is wrong by months fails the handshake, before the CA can tell the time.
+    const type = isAboutDates(cause) ? "clock" : "unreachable";
+    throw new AcmeProblem(type, `cannot reach the CA at ${URL.parse(url)?.host}: ${cause}`);
   };
 }
 
@@ -63,6 +70,12 @@ export function bodyOf<Schema extends v.GenericSchema>(schema: Schema, reply: Re
   const result = v.safeParse(schema, reply.data);
   if (!result.success) throw new AcmeProblem("unreachable", "the CA's address answered with something other than ACME");
   return result.output;
+}
+
+/** Where the CA keeps what it has just made. It is stored, so one that can never be asked must not pass. */
+export function locationIn({ headers: { location = "" } }: Reply, what: string): string {
+  if (URL.parse(location)?.protocol === "https:") return location;
+  throw new AcmeProblem("unreachable", `the CA gave the ${what} no https URL`);
 }
 
 export async function readDirectory(url: string, signal?: AbortSignal): Promise<Directory> {

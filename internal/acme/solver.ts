@@ -1,4 +1,6 @@
-export type ChallengeType = "http-01" | "dns-01";
+import type { ChallengeType } from "../store/acme.ts";
+
+export type { ChallengeType };
 
 export interface Task {
   /** With `*.` for a wildcard. */

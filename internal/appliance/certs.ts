@@ -30,15 +30,16 @@ export async function wireCerts(core: Core): Promise<CertificateParts> {
   const certificates = new Certificates(store.certificates, options, clock, () => peers.announce("certificates"));
   const selfCheck = new SelfCheck(options, authorities.challenges);
   const alerts = new Alerts({ certificates, settings: store.settings, clock, policy });
+  const serving = core.mode !== "command";
   const renewals = new Renewals({
     certificates,
     authorities,
     selfCheck,
     clock,
     policy,
+    serving,
     alert: () => void alerts.check(),
   });
-  const serving = core.mode !== "command";
   if (serving) {
     wire.detach("__acme", options["ca-file"] ?? "");
     localCa.detach("__local-ca");

@@ -39,7 +39,7 @@ interface Parts {
 /** Rethrows a failure at the CA as an error that the owner may read. */
 export function explainToOwner(error: unknown): never {
   if (!(error instanceof AcmeProblem)) throw error;
-  const next = error.type === "unreachable" ? `; ${nextStepAfter(error)}` : "";
+  const next = ["unreachable", "clock"].includes(error.type) ? `; ${nextStepAfter(error)}` : "";
   throw new WalnutError("E_UPSTREAM", `${error.message}${next}`);
 }
 
@@ -122,7 +122,7 @@ export class CertificateActions {
   async #order(name: string): Promise<boolean> {
     const { certificates, renewals, serving } = this.#parts;
     const policy = this.#parts.policy();
-    const byDns = policy.challengeFor(name, certificates.attemptsOf(name)) === "dns-01";
+    const byDns = policy.challengesFor(name, certificates.attemptsOf(name))[0] === "dns-01";
     const needsServer = !policy.isLocal(name) && (!byDns || policy.dnsFor(name)?.provider === "manual");
     if (renewals.started || (!serving && !needsServer)) {
       await renewals.renew(name);

@@ -1,7 +1,8 @@
 // The next step after each way in which an order can fail.
 
 import { isIPv6 } from "node:net";
-import { AcmeProblem } from "../acme/problem.ts";
+import { AcmeProblem, ProviderFailure } from "../acme/problem.ts";
+import type { ChallengeType } from "../acme/solver.ts";
 import { isCarrierNat, isUnroutable } from "../base/net/addresses.ts";
 
 const USE_DNS = 'use dns-01, by setting "dns" in walnut.yml';
@@ -9,7 +10,8 @@ const TRIES_AGAIN = "Walnut tries again by itself";
 
 const NEXT_STEPS: Record<string, string> = {
   unreachable: 'check this machine\'s network with "walnut doctor"',
-  clock: "set it, and Walnut goes on by itself",
+  clock: `set this machine's clock, as with "timedatectl set-ntp true", and Walnut goes on by itself`,
+  paused: 'waiting does not end this pause: open that link, then run "walnut cert renew"',
   rateLimited: "Walnut waits as long as the CA asks",
   caa: 'allow this CA in the domain\'s CAA record, which "walnut doctor" shows',
   rejectedIdentifier: 'use a name that the CA certifies, another CA, or "walnut cert import"',
@@ -20,12 +22,39 @@ const NEXT_STEPS: Record<string, string> = {
   userActionRequired: 'do as the CA says, then run "walnut cert renew"',
 };
 
+/** Causes that share their type with others, by the words that Let's Encrypt or Walnut has for them. */
+const BY_WORDING: [RegExp, string][] = [
+  [
+    /(?:SERVFAIL|REFUSED|timed out|DNSSEC).*\bCAA\b|\bCAA\b.*(?:SERVFAIL|DNSSEC)/,
+    "the domain's name servers must answer a question for CAA, even with no record: check its DNSSEC, or tell its DNS host",
+  ],
+  [
+    /\bSERVFAIL\b|DNSSEC|query timed out/,
+    "the domain's name servers fail the CA: check its NS records and its DNSSEC, or tell its DNS host",
+  ],
+  [/not from a CA that this machine trusts/, 'give "ca-file" the root of a private CA'],
+];
+
+/** Whether a challenge could succeed where this failure was. None gets round CAA, and only dns-01 needs no address. */
+export function mayPassBy(other: ChallengeType, error: unknown): boolean {
+  if (error instanceof ProviderFailure) return other !== "dns-01";
+  if (!(error instanceof AcmeProblem) || !error.circumstances.challenge) return false;
+  const failed = error.circumstances.challenge;
+  if (other === failed || error.type === "caa" || /\bCAA\b/.test(error.message)) return false;
+  return error.type !== "dns" || failed === "dns-01" || other === "dns-01";
+}
+
 /** Undefined where the message has its own, or where only a self-check can tell. */
 export function nextStepAfter(error: unknown): string | undefined {
   if (!(error instanceof AcmeProblem)) return undefined;
-  if (Object.hasOwn(NEXT_STEPS, error.type)) return NEXT_STEPS[error.type];
-  if (error.circumstances.challenge === "http-01") return undefined;
-  if (error.circumstances.challenge)
+  const { challenge } = error.circumstances;
+  const [, step] = BY_WORDING.find(([words]) => words.test(error.message)) ?? [];
+  if (step) return step;
+  if (challenge && challenge !== "dns-01" && error.type !== "caa") return undefined;
+  // step-ca gives this type to a wrong answer.
+  const isWrongAnswer = challenge && error.type === "rejectedIdentifier";
+  if (Object.hasOwn(NEXT_STEPS, error.type) && !isWrongAnswer) return NEXT_STEPS[error.type];
+  if (challenge)
     return 'check that "dns" in walnut.yml edits the zone that the world sees, or give it a longer "delay"';
   return error.passing ? TRIES_AGAIN : 'run "walnut doctor", then "walnut cert renew"';
 }

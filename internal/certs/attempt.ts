@@ -1,12 +1,12 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
-import type { OpenOrder } from "../acme/order.ts";
 import { AcmeProblem, isRefusal } from "../acme/problem.ts";
+import type { ChallengeType } from "../acme/solver.ts";
 import { type Clock, DAY, formatTime } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Authority } from "../config/acme-options.ts";
-import { type Attempts, NO_ATTEMPTS, type StoredCertificate } from "../store/certificates.ts";
-import { nextStepAfter } from "./advice.ts";
+import { type Attempts, NO_ATTEMPTS, type OpenOrder, type StoredCertificate } from "../store/certificates.ts";
+import { mayPassBy, nextStepAfter } from "./advice.ts";
 import type { Authorities } from "./authorities.ts";
 import type { Certificates } from "./certificates.ts";
 import type { KeyAndChain } from "./local-ca.ts";
@@ -22,6 +22,8 @@ export interface AttemptParts {
   selfCheck: Pick<SelfCheck, "hasNoRecord" | "advise">;
   clock: Clock;
   policy(): Policy;
+  /** False in a command, where nothing listens for the CA. */
+  serving: boolean;
 }
 
 /** A write to the store failed. No CA is the worse for it, so it is retried as an outage is. */
@@ -31,13 +33,20 @@ class StoreFailure extends Error {
   }
 }
 
-/** One try at a certificate for one name, at each CA in turn. Each step is stored before it is taken. */
+/** Whether the CA failed to find its answer at this machine. */
+function isInbound(error: unknown): boolean {
+  return error instanceof AcmeProblem && (error.circumstances.challenge ?? "dns-01") !== "dns-01";
+}
+
+/** One try at a certificate for one name, by each challenge and at each CA in turn. Each step is stored before it is taken. */
 export class Attempt {
   readonly #parts: AttemptParts;
   readonly #policy: Policy;
   readonly #held: StoredCertificate | undefined;
   readonly #before: Attempts;
   #state: Attempts;
+  /** Whether the CA that was last asked gave its directory. An outage is not held against an open order. */
+  #reached = false;
 
   constructor(
     parts: AttemptParts,
@@ -67,65 +76,93 @@ export class Attempt {
       await this.#note({ failures: failures + 1, firstAt, lastAt: now, unresolved: undefined }, false);
       if (this.#policy.isLocal(this.name))
         await this.#keep(LOCAL, await this.#parts.authorities.issueLocally(this.name, now));
-      else await this.#askEachCa();
+      else await this.#tryChallenges();
     } catch (error) {
       await this.#fail([error]);
     }
   }
 
-  async #askEachCa(): Promise<void> {
+  /**
+   * The first attempt, and one that the owner asks for, go through every challenge. Others try one each, since a CA
+   * allows few failed validations.
+   */
+  async #tryChallenges(): Promise<void> {
     if (!this.#policy.owner?.agreedTos) {
       throw new Error('the CA\'s terms have not been agreed; run "walnut account set-email EMAIL --agree-tos"');
     }
+    const { refusals, retryAt } = this.#before;
+    const triesAll = this.#parts.serving && (refusals === 0 || retryAt === 0);
+    const challenges = this.#policy.challengesFor(this.name, this.#before);
+    const problems: unknown[] = [];
+    for (let at = 0, tried = 1; ; tried++) {
+      const challenge = challenges[at] ?? challenges[0];
+      this.#state = { ...this.#state, challenge };
+      const failures = await this.#askEachCa(challenge);
+      if (!failures) return;
+      problems.push(...failures);
+      const helps = (other: ChallengeType): boolean => failures.some((error) => mayPassBy(other, error));
+      const next = challenges.findIndex((other, index) => index > at && helps(other));
+      const following = challenges[next] ?? challenges.find(helps) ?? challenge;
+      this.#state = { ...this.#state, challenge: following };
+      if (next < 0 || !triesAll || this.signal.aborted) return this.#fail(problems, tried);
+      await this.#note({ refusals: refusals + tried }, true);
+      at = next;
+    }
+  }
+
+  /** What went wrong, or undefined once there is a certificate. */
+  async #askEachCa(challenge: ChallengeType): Promise<unknown[] | undefined> {
     const problems: unknown[] = [];
     for (const authority of this.#policy.authorities) {
       const { url } = authority;
       if ((this.#state.holds[url] ?? 0) > this.#parts.clock.now()) continue;
       try {
-        return await this.#keep(url, await this.#order(authority));
+        await this.#keep(url, await this.#order(authority, challenge));
+        return undefined;
       } catch (error) {
         problems.push(error);
         if (this.signal.aborted || !(error instanceof AcmeProblem)) break;
         this.#learn(url, error);
       }
     }
-    await this.#fail(problems);
+    return problems;
   }
 
-  #order(authority: Authority): Promise<KeyAndChain> {
+  #order(authority: Authority, challenge: ChallengeType): Promise<KeyAndChain> {
     const { name, signal } = this;
     const { url } = authority;
     const resume = this.#state.orders[url];
     const remember = (order: OpenOrder): Promise<void> => {
       const orders = { ...this.#state.orders, [url]: order };
       // The order before it was lost, perhaps to a failed validation that a crash kept us from counting.
-      return this.#note(resume ? { orders, refusals: this.#before.refusals + 1 } : { orders }, Boolean(resume));
+      const refusals = Math.max(this.#state.refusals, this.#before.refusals + 1);
+      return this.#note(resume ? { orders, refusals } : { orders }, Boolean(resume));
     };
+    this.#reached = false;
     return this.#parts.authorities.order(authority, {
       name,
       signal,
       resume,
       remember,
-      challenge: this.#policy.challengeFor(name, this.#before),
+      challenge,
       dnsMisses: this.#before.dnsMisses ?? 0,
       replaces: this.#held?.source === url ? this.#held.chain : undefined,
       report: (detail, onOwner) => this.report({ detail, onOwner }),
+      onReached: () => {
+        this.#reached = true;
+      },
     });
   }
 
   #learn(url: string, problem: AcmeProblem): void {
     const { retryAfter, challenge } = problem.circumstances;
     const [holds, orders] = [{ ...this.#state.holds }, { ...this.#state.orders }];
+    const open = orders[url];
     if (retryAfter) holds[url] = this.#parts.clock.now() + Math.min(retryAfter, WEEK);
     if (isRefusal(problem)) delete orders[url];
-    const dnsMisses = (this.#before.dnsMisses ?? 0) + Number(challenge === "dns-01");
-    this.#state = {
-      ...this.#state,
-      holds,
-      orders,
-      dnsMisses,
-      ...(challenge && { httpFailed: challenge === "http-01" }),
-    };
+    else if (open && this.#reached) orders[url] = { ...open, stalls: (open.stalls ?? 0) + 1 };
+    const dnsMisses = challenge === "dns-01" ? (this.#before.dnsMisses ?? 0) + 1 : this.#state.dnsMisses;
+    this.#state = { ...this.#state, holds, orders, dnsMisses };
   }
 
   async #keep(source: string, { key, chain }: KeyAndChain): Promise<void> {
@@ -143,8 +180,8 @@ export class Attempt {
       lastAt: now,
       // To a clock that is far ahead, every new certificate looks due.
       retryAt: times.renewAt > now ? 0 : now + Math.round(Math.min(2 * DAY, lifetimeOf(validity) / 10)),
-      httpFailed: this.#before.httpFailed,
-      dnsMisses: this.#before.dnsMisses,
+      challenge: this.#state.challenge,
+      dnsMisses: this.#state.dnsMisses,
       issued: fromCa && !this.#before.requested ? [...earlier, now].slice(-MOST_CERTIFICATES) : earlier,
     };
     const certificate = { name, source, key, chain, trusted: fromCa && !isStaging(source), ...times };
@@ -152,7 +189,7 @@ export class Attempt {
     log.info(`got a certificate for ${name}`, { until: formatTime(validity.notAfter) });
   }
 
-  async #fail(errors: unknown[]): Promise<void> {
+  async #fail(errors: unknown[], challengesTried = 1): Promise<void> {
     const { name } = this;
     const { certificates, selfCheck } = this.#parts;
     const { orders, lastAt } = this.#state;
@@ -161,17 +198,18 @@ export class Attempt {
     const passing = (error: unknown): boolean =>
       error instanceof AcmeProblem ? error.passing : error instanceof StoreFailure;
     const refused = !errors.every(passing);
-    const overHttp = errors.some(
-      (error) => error instanceof AcmeProblem && error.circumstances.challenge === "http-01",
-    );
-    const advice = errors.map(nextStepAfter).find(Boolean) ?? (overHttp && (await selfCheck.advise(name)));
-    const causes = errors.length > 0 ? [...new Set(errors.map(messageOf)), advice] : [this.#before.reason];
+    const steps = errors.map(nextStepAfter);
+    const needsLook = errors.some((error, index) => isInbound(error) && !steps[index]);
+    const advice = [needsLook && (await selfCheck.advise(name)), steps.find(Boolean)];
+    const causes = errors.length > 0 ? [...new Set(errors.map(messageOf)), ...advice] : [this.#before.reason];
     const reason = causes.filter(Boolean).join("; ") || "the CA asked Walnut to wait";
     // With a DNS provider, the next attempt needs no address.
-    const unresolved = overHttp && !this.#policy.options.dns && (await selfCheck.hasNoRecord(name));
-    const refusals = Math.max(this.#state.refusals, this.#before.refusals + Number(refused));
+    const unresolved = errors.some(isInbound) && !this.#policy.options.dns && (await selfCheck.hasNoRecord(name));
+    const refusals = Math.max(this.#state.refusals, this.#before.refusals + (refused ? challengesTried : 0));
     await this.#note({ reason, unresolved, refusals }, refusals > this.#before.refusals).catch(() => {});
-    log.warn(`no new certificate for ${name}: ${reason}`, { retry: formatTime(this.#state.retryAt) });
+    // The link that ends a pause carries a token.
+    const logged = reason.replace(/\?jwt=[\w.-]+/g, '… ("walnut cert list" has the link)');
+    log.warn(`no new certificate for ${name}: ${logged}`, { retry: formatTime(this.#state.retryAt) });
   }
 
   /** Stores the change, with the time of the next attempt should this one get no further. */

@@ -18,6 +18,7 @@ import type { KeyAndChain } from "./local-ca.ts";
 type OrderOptions = Omit<OrderRequest, "solver" | "keyType" | "profile"> & {
   challenge: ChallengeType;
   dnsMisses: number;
+  onReached(): void;
 };
 
 export const localCa = new SideProcess(async () => (await import("./local-ca.ts")).tasks);
@@ -63,7 +64,7 @@ export class Authorities {
     return (await import("../acme/connection.ts")).reachCa(authority, signal);
   }
 
-  order(authority: Authority, { challenge, dnsMisses, ...wanted }: OrderOptions): Promise<KeyAndChain> {
+  order(authority: Authority, { challenge, dnsMisses, onReached, ...wanted }: OrderOptions): Promise<KeyAndChain> {
     return this.#mutex.run(wanted.name, async () => {
       const solver = challenge === "http-01" ? this.challenges : await this.#dnsChallenges(dnsMisses);
       if (!solver) throw new Error('a wildcard needs dns-01; set "dns" in walnut.yml, or use "walnut cert import"');
@@ -71,6 +72,7 @@ export class Authorities {
       if (ca.directory.date - Date.now() > DAY) {
         throw new AcmeProblem("clock", `this machine's clock is behind: it is ${formatTime(ca.directory.date)}`);
       }
+      onReached();
       const { orderCertificate } = await import("../acme/order.ts");
       const request = { ...wanted, solver, keyType: this.#options["key-type"], profile: this.#options["acme-profile"] };
       return (await this.accounts()).use(ca, (account) => orderCertificate(account, request));

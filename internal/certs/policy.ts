@@ -1,4 +1,5 @@
 import type { ChallengeType } from "../acme/solver.ts";
+import { isIpAddress } from "../base/net/hostname.ts";
 import type { Authority, DnsOptions } from "../config/acme-options.ts";
 import type { Options } from "../config/options.ts";
 import { entryFor } from "../dns/zones.ts";
@@ -30,9 +31,13 @@ export class Policy {
     return entryFor(name, this.options.dns);
   }
 
-  challengeFor(name: string, { httpFailed }: Attempts): ChallengeType {
-    const { dns } = this.options;
-    return name.startsWith("*.") || (dns && (this.dnsFor(name)?.always || httpFailed)) ? "dns-01" : "http-01";
+  /** The challenges that could prove a name, in the order in which to try them. */
+  challengesFor(name: string, { challenge, httpFailed }: Attempts): [ChallengeType, ...ChallengeType[]] {
+    if (name.startsWith("*.") || this.dnsFor(name)?.always) return ["dns-01"];
+    const usable: ChallengeType[] = this.options.dns && !isIpAddress(name) ? ["http-01", "dns-01"] : ["http-01"];
+    const from = Math.max(0, usable.indexOf(challenge ?? (httpFailed ? "dns-01" : "http-01")));
+    const [first = "http-01", ...rest] = [...usable.slice(from), ...usable.slice(0, from)];
+    return [first, ...rest];
   }
 
   /** Whether a certificate comes from where the owner no longer wants it. A trial never displaces a real one. */

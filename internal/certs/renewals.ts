@@ -70,7 +70,9 @@ export class Renewals {
   request(name: string): Promise<void> {
     const { certificates } = this.#parts;
     const change = { requested: true, retryAt: 0, holds: {}, reason: undefined, unresolved: undefined };
-    return certificates.record(name, { ...certificates.attemptsOf(name), ...change });
+    const attempts = certificates.attemptsOf(name);
+    const orders = Object.entries(attempts.orders).map(([url, order]) => [url, { ...order, hurried: true }]);
+    return certificates.record(name, { ...attempts, ...change, orders: Object.fromEntries(orders) });
   }
 
   /** Requests and orders in this process. Resolves when the attempt has ended, or waits for the owner. */
@@ -204,8 +206,8 @@ export class Renewals {
 
   #forgetFailures(name: string): Promise<void> {
     const { certificates } = this.#parts;
-    const { issued, httpFailed } = certificates.attemptsOf(name);
-    return certificates.record(name, { ...NO_ATTEMPTS, options: this.#parts.policy().digest, issued, httpFailed });
+    const { issued, challenge } = certificates.attemptsOf(name);
+    return certificates.record(name, { ...NO_ATTEMPTS, options: this.#parts.policy().digest, issued, challenge });
   }
 
   async #askForWindow(held: StoredCertificate, signal: AbortSignal): Promise<void> {

@@ -1,5 +1,6 @@
+import { AcmeProblem } from "../acme/problem.ts";
 import { type Directory, readDirectory } from "../acme/request.ts";
-import { SECOND } from "../base/clock.ts";
+import { formatTime, SECOND } from "../base/clock.ts";
 import { firstFew } from "../base/disk/publishable.ts";
 import { messageOf } from "../base/errors.ts";
 import { byCause } from "../base/same-cause.ts";
@@ -12,12 +13,23 @@ import { checkServing } from "./serving.ts";
 
 const NAMES_AT_ONCE = 32;
 
-async function checkCa(url: string): Promise<{ finding: Finding; directory?: Directory; skew?: number }> {
+interface CaCheck {
+  finding: Finding;
+  directory?: Directory;
+  skew?: number;
+  clockProblem?: string;
+}
+
+async function checkCa(url: string): Promise<CaCheck> {
   try {
     const directory = await readDirectory(url, AbortSignal.timeout(10 * SECOND));
     const skew = directory.date ? directory.date - Date.now() : undefined;
     return { finding: ok("ca", `${url} answers`), directory, skew };
   } catch (error) {
+    if (error instanceof AcmeProblem && error.type === "clock") {
+      const clockProblem = `at ${formatTime(Date.now())}, as this machine has it, the CA's own certificate is not valid`;
+      return { finding: fail("ca", error.message, "set the clock"), clockProblem };
+    }
     const next = 'check the network, the clock and "acme-directory"; a private CA needs "ca-file"';
     return { finding: fail("ca", messageOf(error), next) };
   }
@@ -64,6 +76,9 @@ export async function examine(parts: DoctorParts, serving: Serving): Promise<Fin
   ]);
   const identities = cas.flatMap(({ directory }) => directory?.meta.caaIdentities ?? []);
 
+  const skew = cas.find((ca) => ca.skew !== undefined)?.skew;
+  // A CA that tells the time outweighs one whose certificate may really have expired.
+  const clockDoubt = skew === undefined ? cas.find((ca) => ca.clockProblem)?.clockProblem : undefined;
   const caFindings = cas.map(({ finding }) => finding);
 
   const addresses: [string, Finding][] = [];
@@ -84,7 +99,7 @@ export async function examine(parts: DoctorParts, serving: Serving): Promise<Fin
 
   return [
     ...served,
-    checkClock(certificates.clockProblem, cas.find(({ skew }) => skew !== undefined)?.skew),
+    checkClock(certificates.clockProblem ?? clockDoubt, skew),
     ...checkPorts(options, selfCheck.httpPort, usesCa),
     ...caFindings,
     ...(owner ? merged(addresses) : [warn("dns", "Walnut has no domain yet", 'run "walnut setup"')]),

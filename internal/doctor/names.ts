@@ -21,7 +21,7 @@ export async function checkAddresses({ name, derived }: ServedName, parts: Docto
     return (derived ? warn : fail)("dns", `${name} has no DNS record`, next);
   }
   const found = `${name} is at ${addresses.join(", ")}`;
-  const overHttp = policy.challengeFor(name, certificates.attemptsOf(name)) === "http-01";
+  const overHttp = policy.challengesFor(name, certificates.attemptsOf(name))[0] === "http-01";
   if (!overHttp) return ok("dns", found);
   if (selfCheck.httpPort === undefined) return ok("dns", `${found}; not tried, since Walnut is stopped`);
   const fault = faultIn(name, await selfCheck.visit(name, addresses), selfCheck.httpPort);

@@ -2,14 +2,17 @@ import type { Sql } from "./sql.ts";
 
 export interface AcmeAccount {
   key: string;
-  /** The key of a rollover whose outcome is not known yet. */
+  /** The key of a rollover or a registration whose outcome is not known yet. */
   nextKey: string | null;
   /** Null until the CA has answered. */
   url: string | null;
 }
 
+export const CHALLENGE_TYPES = ["http-01", "dns-01"] as const;
+export type ChallengeType = (typeof CHALLENGE_TYPES)[number];
+
 export interface StoredChallenge {
-  type: "http-01" | "dns-01";
+  type: ChallengeType;
   /** The token, or the TXT record's name. */
   place: string;
   value: string;

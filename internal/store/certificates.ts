@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { acmeAccountsIn, acmeChallengesIn } from "./acme.ts";
+import { acmeAccountsIn, acmeChallengesIn, CHALLENGE_TYPES } from "./acme.ts";
 import type { Sql, Statement } from "./sql.ts";
 
 export interface StoredCertificate {
@@ -18,6 +18,18 @@ export interface StoredCertificate {
   checkAt: number | null;
 }
 
+const openOrder = v.object({
+  url: v.string(),
+  /** The key that its certificate is for. */
+  key: v.string(),
+  /** How many attempts the CA has left it unfinished. */
+  stalls: v.optional(v.number()),
+  /** Whether the owner has asked for a certificate since it was placed. */
+  hurried: v.optional(v.boolean()),
+});
+
+export type OpenOrder = v.InferOutput<typeof openOrder>;
+
 const attemptsSchema = v.object({
   /** A digest of the options under which they were made. */
   options: v.string(),
@@ -33,13 +45,16 @@ const attemptsSchema = v.object({
   unresolved: v.optional(v.boolean()),
   /** Whether the owner has asked for a new certificate. */
   requested: v.optional(v.boolean()),
+  /** The challenge that last worked, or the one after the last that failed. */
+  challenge: v.optional(v.picklist(CHALLENGE_TYPES)),
+  /** What earlier versions stored for `challenge: "dns-01"`. */
   httpFailed: v.optional(v.boolean()),
   /** How often the CA has not seen a TXT record that Walnut saw. */
   dnsMisses: v.optional(v.number()),
   /** By directory: the time before which that CA does not want to be asked. */
   holds: v.record(v.string(), v.number()),
   /** By directory: an unfinished order, to go on with. */
-  orders: v.record(v.string(), v.object({ url: v.string(), key: v.string() })),
+  orders: v.record(v.string(), openOrder),
   /** When the latest certificates were issued that the owner had not asked for. */
   issued: v.array(v.number()),
 });

@@ -46,10 +46,9 @@ describe.skipIf(lacks("pebble", "knotd"))("dns-01 by RFC 2136, at a real name se
   test("other names use http-01, and dns-01 by way of their CNAME once that has failed", async () => {
     walnut.addSites("open.example.com", "closed.example.com");
     await walnut.reaches("open.example.com", "ready");
-    await walnut.logged("no new certificate for closed.example.com");
-    expect((await walnut.renew("closed.example.com")).state).toBe("ready");
+    await walnut.reaches("closed.example.com", "ready");
     expect(walnut.output).toMatch(/"host":"open.example.com","path":"\/.well-known\/acme-challenge/);
-    expect(walnut.output).toMatch(/no new certificate for closed.example.com.*port 80.*carrier NAT/);
+    expect(walnut.proxy.ordersFor("closed.example.com")).toHaveLength(2);
     expect(await knot.txt("delegated.example.com")).toEqual([]);
   });
 

@@ -60,7 +60,7 @@ export class Simulation {
     const policy = new Policy(this.options, this.owner);
     const certificates = new Certificates(this.store.certificates, this.options, clock, async () => {});
     const set = (name, at) => this.alerts.push(at) && this.store.settings.set(name, at);
-    const parts = { certificates, clock, policy: () => policy };
+    const parts = { certificates, clock, policy: () => policy, serving: true };
     const alerts = new Alerts({ ...parts, settings: { ...this.store.settings, set } });
     this.certificates = certificates;
     await certificates.load();
