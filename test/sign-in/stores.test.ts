@@ -100,12 +100,21 @@ for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
       expect([await mails("k@a.test", "l"), await mails("k@a.test", "home")]).toEqual([false, true]);
     });
 
-    test("of racing uses of a code one wins, and those of a refresh token get one successor", async () => {
+    test("of racing uses of a code, one wins", async () => {
       const code = await codeFor("d@a.test");
       expect(await winners(() => redeem("d@a.test", code))).toHaveLength(1);
+    });
+
+    test("racing refreshes all get one and the same successor, until the grace is over", async () => {
+      setSystemTime(Date.now());
       const { refresh_token } = (await sessions.start(SITE, "d@a.test", "")).tokens;
-      const racers = await Promise.all([1, 2, 3, 4].map(() => sessions.refresh(SITE, refresh_token)));
-      expect(new Set(racers.map(({ tokens }) => tokens.refresh_token)).size).toBe(1);
+      const racing = await Promise.all(Array.from({ length: 4 }, () => sessions.refresh(SITE, refresh_token)));
+      const [successor, ...others] = new Set(racing.map(({ tokens }) => tokens.refresh_token));
+      expect(others).toEqual([]);
+      expect(successor).not.toBe(refresh_token);
+      wait(10_001);
+      expect(await works(sessions.refresh(SITE, refresh_token))).toBe(false);
+      expect(await works(sessions.refresh(SITE, successor))).toBe(false);
     });
 
     test("a session ends after 30 days without use", async () => {
