@@ -16,8 +16,10 @@ import type { grantRoutes } from "../packages/grant-routes.ts";
 import type { packageRoutes } from "../packages/routes.ts";
 import type { domainRoutes } from "../setup/domain-routes.ts";
 import type { setupRoutes } from "../setup/routes.ts";
+import type { ownerPasskeyRoutes } from "../sign-in/dashboard/passkey-routes.ts";
 import type { loginRoutes } from "../sign-in/dashboard/routes.ts";
 import type { issuerRoutes } from "../sign-in/issuer-routes.ts";
+import type { personRoutes } from "../sign-in/person-routes.ts";
 import type { userRoutes } from "../sign-in/routes.ts";
 import type { tokenRoutes } from "../sign-in/token-routes.ts";
 import type { siteRoutes } from "../sites/routes.ts";
@@ -36,7 +38,9 @@ type Route = ReturnType<
   | typeof issuerRoutes
   | typeof loginRoutes
   | typeof monitoringRoutes
+  | typeof ownerPasskeyRoutes
   | typeof packageRoutes
+  | typeof personRoutes
   | typeof releaseRoutes
   | typeof scheduleRoutes
   | typeof secretRoutes

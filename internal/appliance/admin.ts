@@ -4,6 +4,7 @@ import { forwardToMain } from "../cluster/admin-forwarding.ts";
 import { remoteAdmin } from "../router/admin-door.ts";
 import { dashboardPage } from "../router/dashboard-page.ts";
 import { LoginLinks } from "../sign-in/dashboard/login-links.ts";
+import { ownerPasskeyRoutes } from "../sign-in/dashboard/passkey-routes.ts";
 import { loginRoutes } from "../sign-in/dashboard/routes.ts";
 import { tokenRoutes } from "../sign-in/token-routes.ts";
 import { AdminTokens } from "../tokens/admin-tokens.ts";
@@ -26,7 +27,8 @@ export function wireAdmin(core: Core, codes: OwnerCodes): AdminAccess {
   const links = new LoginLinks(store.loginLinks, addresses);
 
   admin.add(tokenRoutes({ tokens, adminTokens, records: store.adminTokens, sites, addresses }));
-  admin.add(loginRoutes({ adminTokens, links, codes }));
+  admin.add(loginRoutes({ adminTokens, links, codes, passkeys: { store, addresses } }));
+  admin.add(ownerPasskeyRoutes({ store, addresses }));
   admin.add(openApiRoutes(admin.routes, apiOrigin));
   return {
     api: remoteAdmin(core.isWorker ? forwardToMain(layout) : admin, adminTokens, addresses),

@@ -10,6 +10,7 @@ import { type CodeSender, mailSender, terminalSender } from "../sign-in/code-mai
 import { EmailedCodes, type Realm } from "../sign-in/emailed-codes.ts";
 import { serveIssuerPackage } from "../sign-in/issuer-package.ts";
 import { issuerRoutes } from "../sign-in/issuer-routes.ts";
+import { personRoutes } from "../sign-in/person-routes.ts";
 import { userRoutes } from "../sign-in/routes.ts";
 import { Sessions } from "../sign-in/sessions.ts";
 import type { PageParts } from "../sign-in/sign-in-page.ts";
@@ -23,6 +24,8 @@ import type { Core } from "./core.ts";
 
 const PROVIDER_PATH = /^\/(?:oauth\/|sign-out$|walnut\.js$|\.well-known\/(?:openid-configuration|jwks\.json)$)/;
 
+const ACCOUNT_PATH = /^\/(?:account|invitation)(?:\/[a-z-]+)?$/;
+
 /** Emailed codes for the dashboard, with the limits of a site's. Only the owner's address is ever mailed. */
 export interface OwnerCodes {
   /** Resolves alike for any address. */
@@ -33,7 +36,7 @@ export interface OwnerCodes {
 
 export interface SignIn {
   builtIns: ReadonlyMap<string, BuiltIn>;
-  /** Serves the OpenID provider's paths at `cloud.<primary>`, and leaves the rest to `otherwise`. */
+  /** Serves the OpenID provider and the account page at `cloud.<primary>`, and leaves the rest to `otherwise`. */
   cloud(otherwise: Handler): Handler;
   ownerCodes: OwnerCodes;
   page: PageParts;
@@ -53,6 +56,16 @@ function siteRealm(core: Core, { name, settings }: Site, rules: PeopleRules = si
       return !person.disabled && isListed(rules, person);
     },
     sender: () => sender(core, name.replaceAll("#", "/"), settings.mail, settings["code-mail"]),
+  };
+}
+
+/** The account page mails only those whom the server knows. */
+function accountRealm(core: Core): Realm {
+  const { users } = core.store;
+  return {
+    audience: "the account page",
+    admits: async (email) => (await users.has(email)) && !(await users.person(email)).disabled,
+    sender: () => sender(core, core.addresses.cloudHost),
   };
 }
 
@@ -105,15 +118,22 @@ export async function wireSignIn(core: Core): Promise<SignIn> {
 
   const codes = new EmailedCodes(store);
   const issuer = { codes, sessions, realmOf: (site: Site, rules?: PeopleRules): Realm => siteRealm(core, site, rules) };
-  const page = { ...issuer, cloudSessions: new CloudSessions(store, changed), store };
+  const page = { ...issuer, cloudSessions: new CloudSessions(store, changed), store, addresses };
+  admin.add(personRoutes({ ...page, changed: personChanged }));
+  const account = { ...page, sites, realm: accountRealm(core) };
   const idTokens = new IdTokens(store.signingKeys, () => addresses.cloud());
-  const provider = { ...page, tokens, idTokens, addresses, sites, authorizations: store.authorizations };
+  const provider = { ...page, tokens, idTokens, sites, authorizations: store.authorizations };
   return {
     builtIns: new Map([["issuer", (call, user, body) => serveIssuerPackage(issuer, call, user, body)]]),
-    cloud: (otherwise) => (visit) =>
-      PROVIDER_PATH.test(visit.path)
-        ? import("../sign-in/oidc/provider.ts").then(({ serveProvider }) => serveProvider(provider, visit))
-        : (webAsset(visit.path) ?? otherwise(visit)),
+    cloud: (otherwise) => (visit) => {
+      if (PROVIDER_PATH.test(visit.path)) {
+        return import("../sign-in/oidc/provider.ts").then(({ serveProvider }) => serveProvider(provider, visit));
+      }
+      if (ACCOUNT_PATH.test(visit.path)) {
+        return import("../sign-in/account-page.ts").then(({ serveAccount }) => serveAccount(account, visit));
+      }
+      return webAsset(visit.path) ?? otherwise(visit);
+    },
     ownerCodes: ownerCodes(core, codes),
     page,
     onChange: (read) => void readers.push(read),

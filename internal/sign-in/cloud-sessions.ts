@@ -73,6 +73,12 @@ export class CloudSessions {
     return true;
   }
 
+  /** Signs this person out of every browser and app. */
+  async endAllOf(email: string): Promise<void> {
+    await this.#store.users.signOut(email);
+    await this.#changed();
+  }
+
   /** Ends the browser's session, and gives the Set-Cookie value that removes its cookie. */
   async signOut(visit: Visit): Promise<string> {
     const session = await this.of(visit);

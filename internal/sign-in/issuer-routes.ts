@@ -4,6 +4,7 @@ import { keys } from "../base/validate.ts";
 import { toggle } from "../config/fields.ts";
 import type { Options } from "../config/options.ts";
 import { dashboardEmailOf } from "../store/owner.ts";
+import { DASHBOARD } from "../store/passkeys.ts";
 import type { Store } from "../store/store.ts";
 import { rotateSigningKey } from "../tokens/signing-keys.ts";
 import type { Tokens } from "../tokens/tokens.ts";
@@ -17,7 +18,7 @@ const evictionSchema = v.object({
 });
 
 interface Parts {
-  store: Pick<Store, "signingKeys" | "adminTokens" | "sessions" | "owner">;
+  store: Pick<Store, "signingKeys" | "adminTokens" | "sessions" | "owner" | "passkeys">;
   options: Pick<Options, "mail">;
   tokens: Tokens;
   /** Makes every process read the keys and the ended sessions again. */
@@ -30,12 +31,14 @@ export function issuerRoutes({ store, options, tokens, changed }: Parts) {
     await changed();
   }
 
-  /** Ends every token, code and link that an admin token's holder could have made. Counts the admin tokens. */
+  /** Ends every token, code, link and dashboard passkey that an admin token's holder could have made. Counts the admin tokens. */
   async function evict(): Promise<number> {
     const revoked = await store.adminTokens.removeAll();
+    await store.passkeys.removeOf(DASHBOARD);
     // A site's token has no record, so it can only end with the key that signed it.
     await rotate(true);
     // A call that was already past its check may have added one meanwhile.
+    await store.passkeys.removeOf(DASHBOARD);
     return revoked + (await store.adminTokens.removeAll());
   }
 
@@ -43,14 +46,17 @@ export function issuerRoutes({ store, options, tokens, changed }: Parts) {
     route({
       method: "DELETE",
       path: "/tokens",
-      summary: "Revoke every token, and every unused sign-in link and code",
+      summary: "Revoke every token, every unused sign-in link and code, and the dashboard's passkeys",
       localOnly: true,
       input: keys({ users: v.optional(toggle, false) }),
       output: evictionSchema,
       async handle({ users }) {
         const revoked = await evict();
         if (users) {
+          // The holder could have invited themselves as anyone. Twice, as a session makes a passkey and the reverse.
+          await store.passkeys.removeAll();
           await store.sessions.endAll();
+          await store.passkeys.removeAll();
           await changed();
         }
         const owner = await store.owner.get();

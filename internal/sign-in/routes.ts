@@ -29,7 +29,7 @@ export const profileKeys = {
   ),
 };
 
-const personSchema = v.object({ email: v.string(), name: v.string(), groups: v.array(v.string()) });
+export const personSchema = v.object({ email: v.string(), name: v.string(), groups: v.array(v.string()) });
 
 const userSchema = v.object({
   ...personSchema.entries,

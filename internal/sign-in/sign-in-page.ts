@@ -1,23 +1,20 @@
 // The sign-in page at `cloud.`, and the calls that it makes. The page holds no state but its own query, which each
 // call carries and which is checked again, since the site's file may have changed.
-import * as v from "valibot";
 import { WalnutError } from "../base/errors.ts";
-import { readJson } from "../base/http/request-body.ts";
 import type { Visit } from "../base/http/visit.ts";
 import { webFile } from "../base/http/web-page.ts";
-import { validate } from "../base/validate.ts";
 import { isChosen, isListed, type PeopleRules } from "../sites/sign-in-schema.ts";
 import type { Site } from "../sites/site.ts";
 import type { CloudSession } from "../store/cloud-sessions.ts";
 import type { Store } from "../store/store.ts";
-import { signInEmail } from "../tokens/email.ts";
 import { type CloudSessions, type Proof, requireSameOrigin } from "./cloud-sessions.ts";
-import { type Realm, typedCode } from "./emailed-codes.ts";
+import type { Realm } from "./emailed-codes.ts";
 import { type Issuer, privateJson } from "./issuer.ts";
+import { type ProofParts, proofSteps, type Steps, waysInto } from "./proofs.ts";
 
-export interface PageParts extends Issuer {
+export interface PageParts extends Issuer, ProofParts {
   cloudSessions: CloudSessions;
-  store: Pick<Store, "users" | "cloudSessions">;
+  store: ProofParts["store"] & Pick<Store, "cloudSessions">;
 }
 
 /** Where a person is going: through a site's gate, or to an OpenID client. */
@@ -31,8 +28,6 @@ export interface Destination {
   /** The URL that takes this person there. */
   entryUrl(session: CloudSession): Promise<string>;
 }
-
-type Step = (parts: PageParts, visit: Visit, destination: Destination) => Promise<Response>;
 
 export function seeOther(location: string): Response {
   return new Response(null, { status: 303, headers: { location, "cache-control": "no-store" } });
@@ -86,32 +81,35 @@ function realmAt({ realmOf }: PageParts, { site, admits }: Destination): Realm {
   return { ...realmOf(site, admits), audience: `cloud ${site.name}` };
 }
 
-const STEPS: Record<string, Step> = {
-  async who({ cloudSessions }, visit, destination) {
-    const session = await cloudSessions.of(visit);
-    return privateJson(session ? { email: session.email, standing: standingOf(session, destination) } : {});
-  },
+function stepsTo(parts: PageParts, visit: Visit, destination: Destination): Steps {
+  const { name, settings } = destination.site;
+  const realm = realmAt(parts, destination);
+  return {
+    ...proofSteps(parts, visit, realm, (proof) =>
+      // Whoever runs a site's own mail account can read its codes.
+      finishWith(
+        parts,
+        visit,
+        destination,
+        proof.method === "code" && settings.mail ? { ...proof, onlySite: name } : proof,
+      ),
+    ),
 
-  async continue(parts, visit, destination) {
-    const session = await parts.cloudSessions.of(visit);
-    const isAdmitted = session && standingOf(session, destination) === "admitted";
-    return privateJson(isAdmitted ? { location: await enter(parts, session, destination) } : {});
-  },
+    async who() {
+      const [session, ways] = [await parts.cloudSessions.of(visit), await waysInto(parts, realm)];
+      return privateJson({
+        ways,
+        ...(session && { email: session.email, standing: standingOf(session, destination) }),
+      });
+    },
 
-  async code(parts, visit, destination) {
-    const { email } = validate(v.object({ email: signInEmail }), await readJson(visit));
-    await parts.codes.send(realmAt(parts, destination), email, visit.clientIp);
-    return privateJson({});
-  },
-
-  async finish(parts, visit, destination) {
-    const { email, code } = validate(v.object({ email: signInEmail, code: typedCode }), await readJson(visit));
-    await parts.codes.redeem(realmAt(parts, destination), email, code, visit.clientIp);
-    const { name, settings } = destination.site;
-    // Whoever runs a site's own mail account can read its codes.
-    return finishWith(parts, visit, destination, { email, method: "code", onlySite: settings.mail && name });
-  },
-};
+    async continue() {
+      const session = await parts.cloudSessions.of(visit);
+      const isAdmitted = session && standingOf(session, destination) === "admitted";
+      return privateJson(isAdmitted ? { location: await enter(parts, session, destination) } : {});
+    },
+  };
+}
 
 function requirePost(visit: Visit): void {
   if (visit.request.method !== "POST") {
@@ -120,17 +118,22 @@ function requirePost(visit: Visit): void {
   requireSameOrigin(visit);
 }
 
-/** `POST <the page's path>/<step>?<the page's query>`. */
-export async function serveStep(
+/** `POST <a page's path>/<step>`. */
+export async function takeStep(visit: Visit, offered: () => Steps | Promise<Steps>): Promise<Response> {
+  requirePost(visit);
+  const [name, steps] = [visit.path.slice(visit.path.lastIndexOf("/") + 1), await offered()];
+  const step = Object.hasOwn(steps, name) && steps[name];
+  if (!step) throw new WalnutError("E_NOT_FOUND", "the page has no such step");
+  return step();
+}
+
+/** A step of the sign-in page, which carries the page's query. */
+export function serveStep(
   parts: PageParts,
   visit: Visit,
   destination: () => Destination | Promise<Destination>,
 ): Promise<Response> {
-  const name = visit.path.slice(visit.path.lastIndexOf("/") + 1);
-  const step = Object.hasOwn(STEPS, name) && STEPS[name];
-  if (!step) throw new WalnutError("E_NOT_FOUND", "the sign-in page has no such step");
-  requirePost(visit);
-  return step(parts, visit, await destination());
+  return takeStep(visit, async () => stepsTo(parts, visit, await destination()));
 }
 
 /** `/sign-out` is a page with a button, so that no link or image can sign a person out. */

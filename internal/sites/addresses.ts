@@ -34,6 +34,11 @@ export class Addresses {
     return this.origin(this.cloudHost);
   }
 
+  /** The name that passkeys belong to. */
+  get passkeyHost(): string {
+    return new URL(this.cloud()).hostname;
+  }
+
   site({ host, mount, settings }: SiteName & Partial<Pick<Site, "settings">>): string {
     return `${this.origin(host, settings?.port)}${mount}/`;
   }

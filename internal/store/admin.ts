@@ -50,6 +50,7 @@ export function adminStores(sql: Sql) {
           ["DELETE FROM admin_tokens WHERE expires_at <= ?", Date.now()],
           ["DELETE FROM admin_tokens"],
           ["DELETE FROM login_links"],
+          ["DELETE FROM invitations"],
           ["DELETE FROM emailed_codes"],
           ["DELETE FROM authorizations"],
         ]);

@@ -13,6 +13,7 @@ import { indexesIn } from "./package-data/indexes.ts";
 import { jobsIn } from "./package-data/jobs.ts";
 import { keysIn } from "./package-data/keys.ts";
 import { wordsIn } from "./package-data/words.ts";
+import { invitationsIn, passkeysIn } from "./passkeys.ts";
 import { secretsIn } from "./secrets.ts";
 import { sessionsIn } from "./sessions.ts";
 import { settingsIn } from "./settings.ts";
@@ -26,6 +27,8 @@ function signInStores(sql: Sql) {
     users: usersIn(sql),
     sessions: sessionsIn(sql),
     cloudSessions: cloudSessionsIn(sql),
+    passkeys: passkeysIn(sql),
+    invitations: invitationsIn(sql),
     emailedCodes: emailedCodesIn(sql),
     authorizations: authorizationsIn(sql),
   };

@@ -1,4 +1,5 @@
 import { tidy } from "../base/readers/value.ts";
+import { DASHBOARD } from "./passkeys.ts";
 import { endSessionsOf } from "./sessions.ts";
 import type { Sql, Statement } from "./sql.ts";
 
@@ -87,6 +88,10 @@ export function usersIn(sql: Sql) {
   return {
     add,
 
+    async has(email: string): Promise<boolean> {
+      return Boolean(await sql.one("SELECT email FROM users WHERE email = ?", await storedAs(email)));
+    },
+
     /** Records a sign-in, and returns the subject that this person has on this site. `fresh` is used if there is none. */
     async signIn(address: string, site: string, fresh: string): Promise<string> {
       const email = await add(address);
@@ -143,12 +148,18 @@ export function usersIn(sql: Sql) {
       });
     },
 
-    /** Ends their sessions too. Like `enable` and `remove`, it returns whether there was such a user. */
+    /** Ends all their sessions, at `cloud.` and on the sites. */
+    async signOut(email: string): Promise<void> {
+      await sql.batch(endSessions(await storedAs(email)));
+    },
+
+    /** Ends their sessions and their invitation too. Like `enable` and `remove`, it returns whether there was such a user. */
     async disable(email: string): Promise<boolean> {
       const stored = await storedAs(email);
       const [found] = await sql.batch([
         ["UPDATE users SET disabled = 1 WHERE email = ?", stored],
         ...endSessions(stored),
+        ["DELETE FROM invitations WHERE email = ?", tidied(stored)],
       ]);
       return found === 1;
     },
@@ -164,6 +175,8 @@ export function usersIn(sql: Sql) {
         ...endSessions(stored),
         ["DELETE FROM subjects WHERE email = ?", stored],
         ["DELETE FROM profiles WHERE email = ?", tidied(stored)],
+        ["DELETE FROM invitations WHERE email = ?", tidied(stored)],
+        ["DELETE FROM passkeys WHERE holder = ? AND holder <> ?", tidied(stored), DASHBOARD],
       ]);
       return found === 1;
     },

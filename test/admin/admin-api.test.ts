@@ -24,7 +24,14 @@ describe("admin tokens", () => {
         if (answer !== "401 E_NO_TOKEN") open.push(path);
       }
     }
-    expect(open.sort()).toEqual(["/health", "/login/codes", "/login/codes/redeem", "/login/links/redeem"]);
+    expect(open.sort()).toEqual([
+      "/health",
+      "/login/codes",
+      "/login/codes/redeem",
+      "/login/links/redeem",
+      "/login/passkeys",
+      "/login/passkeys/redeem",
+    ]);
     expect(await refusal(call("/nothing"))).toBe("401 E_NO_TOKEN");
     expect(await refusal(call("/nothing", { token }))).toBe("404 E_NOT_FOUND");
     expect(await refusal(call(`/status?access_token=${token}`))).toBe("400 E_TOKEN_IN_QUERY");

@@ -1,10 +1,15 @@
 import { type JSX, render } from "preact";
 import { useState } from "preact/hooks";
-import { CodeForm } from "./code-form.tsx";
+import type { AccountState } from "../../internal/sign-in/account-page.ts";
+import type { Ways } from "../../internal/sign-in/proofs.ts";
+import { AccountPage } from "./account.tsx";
+import { BrokenInvitation, Invitation, type Invitee, invitationSecret } from "./invitation.tsx";
 import { enterBy, Problem, post, step, useAttempt } from "./steps.tsx";
+import { WaysIn } from "./ways-in.tsx";
 
 /** Who this browser is signed in as, if anyone. */
 interface Who {
+  ways: Ways;
   email?: string;
   standing?: "admitted" | "refused" | "unproven";
 }
@@ -12,11 +17,11 @@ interface Who {
 const query = new URLSearchParams(location.search);
 const site = (query.get("client_id") ?? query.get("site") ?? "").replaceAll("#", "/");
 
-function SignIn({ who: { email = "", standing = "unproven" } }: { who: Who }): JSX.Element {
+function SignIn({ who: { ways, email = "", standing = "unproven" } }: { who: Who }): JSX.Element {
   const [isAnother, setIsAnother] = useState(false);
   const { busy, problem, attempt } = useAttempt();
-  if (isAnother) return <CodeForm hint="" />;
-  if (standing === "unproven") return <CodeForm hint={query.get("login_hint") ?? email} />;
+  if (isAnother) return <WaysIn ways={ways} />;
+  if (standing === "unproven") return <WaysIn ways={ways} hint={query.get("login_hint") ?? email} />;
   return (
     <form class="card" onSubmit={attempt(() => enterBy("continue"))}>
       <p role="status">
@@ -35,6 +40,7 @@ function SignIn({ who: { email = "", standing = "unproven" } }: { who: Who }): J
         <button type="button" class="link" onClick={() => setIsAnother(true)}>
           Use another address
         </button>
+        <a href="/account">Your account</a>
         <a href="/sign-out">Sign out</a>
       </div>
     </form>
@@ -71,9 +77,17 @@ function show(title: string, content: JSX.Element): void {
   render(page, document.querySelector("main") ?? document.body);
 }
 
+// If `who` fails, so does the next step, which shows why.
+const UNKNOWN = { ways: { code: true, passkey: true } };
+
 if (location.pathname === "/sign-out") show("Sign out", <SignOut />);
-else {
-  // If this fails, so does the next step, which shows why.
-  const who = await step<Who>("who").catch(() => ({}));
-  show(`Sign in to ${site}`, <SignIn who={who} />);
-}
+else if (location.pathname === "/account") {
+  show("Your account", <AccountPage first={await step<AccountState>("who").catch(() => UNKNOWN)} />);
+} else if (location.pathname === "/invitation") {
+  // Pasting a newer link into this tab changes only the fragment.
+  addEventListener("hashchange", () => location.reload());
+  await step<Invitee>("who", { secret: invitationSecret() }).then(
+    (invitee) => show(invitee.name ? `Welcome, ${invitee.name}` : "Welcome", <Invitation invitee={invitee} />),
+    (error: Error) => show("Invitation", <BrokenInvitation reason={error.message} />),
+  );
+} else show(`Sign in to ${site}`, <SignIn who={await step<Who>("who").catch(() => UNKNOWN)} />);

@@ -71,8 +71,8 @@ export function define(command: Command): void {
     .command("revoke")
     .description("make an admin token stop working at once")
     .argument("[ID]", 'from "walnut token list"')
-    .option("--all", "revoke every token, those for sites too, and every unused sign-in link and code")
-    .option("--users", "with --all: also sign out the users of every site")
+    .option("--all", "revoke every token, those for sites too, unused links and codes, and the dashboard's passkeys")
+    .option("--users", "with --all: also sign out the users of every site, and remove their passkeys")
     .action(async (id: string | undefined, { all, users }: { all?: true; users?: true }) => {
       if (Boolean(id) === Boolean(all)) throw new WalnutError("E_USAGE", "give a token's id, or --all");
       if (users && !all) throw new WalnutError("E_USAGE", "--users needs --all");
@@ -83,8 +83,13 @@ export function define(command: Command): void {
         ? ask(command, "DELETE /tokens/:id", { id })
         : ask(command, "DELETE /tokens", { users }));
       print(`Revoked ${counted(revoked, "token")}.`);
-      if (all) print("Tokens for sites, and unused links and codes, have ended too.");
-      if (users) print("The users of every site are signed out.");
+      if (all)
+        print("Tokens for sites, and unused links and codes, have ended too.", "The dashboard has no passkeys now.");
+      if (users)
+        print(
+          "The users of every site are signed out.",
+          'They have no passkeys now; "walnut user invite" gives a new one.',
+        );
       if (codes) print(`Check that this is yours: the dashboard's codes go to ${codes.to}, through ${codes.through}.`);
     });
 }

@@ -1,18 +1,65 @@
 import type { Command } from "commander";
 import type { Operation, Reply } from "../../../internal/appliance/admin-api.ts";
+import { printable } from "../../../internal/base/log.ts";
 import { itemsIn } from "../../../internal/base/readers/value.ts";
 import { ask } from "../local-admin.ts";
-import { columns, print, printJson } from "../print.ts";
+import { columns, counted, print, printJson } from "../print.ts";
 
-type Change = Extract<Operation, `${string} /users/:email${string}`>;
+type Change = Extract<Operation, `POST /users/:email/${"disable" | "enable"}` | "DELETE /users/:email">;
+
+function day(time: number | null): string {
+  return time === null ? "never" : new Date(time).toISOString().slice(0, 10);
+}
 
 function row({ email, name, groups, disabled, signedInAt, sites }: Reply<"GET /users">[number]): string[] {
-  const last = signedInAt === null ? "never" : new Date(signedInAt).toISOString().slice(0, 10);
-  return [email, disabled ? "disabled" : "active", last, sites.join(", "), groups.join(", "), name];
+  return [email, disabled ? "disabled" : "active", day(signedInAt), sites.join(", "), groups.join(", "), name];
+}
+
+interface ProfileFlags {
+  name?: string;
+  groups?: string;
+}
+
+function withProfileFlags(command: Command): Command {
+  return command
+    .option("--name <NAME>", "what apps call them")
+    .option("--groups <A,B>", 'all their groups; "" for none');
+}
+
+function profileIn({ name, groups }: ProfileFlags): { name?: string; groups?: string[] } {
+  return { name, groups: groups === undefined ? undefined : itemsIn(groups) };
+}
+
+function introduction({ email, name, groups }: Reply<"POST /users/:email">): string {
+  const who = name ? `${name} <${email}>` : email;
+  return `${who} is in ${groups.length > 0 ? `these groups: ${groups.join(", ")}` : "no group"}.`;
+}
+
+function printPerson(person: Reply<"GET /users/:email">): void {
+  const { disabled, invitedUntil, passkeys, sessions } = person;
+  const table = (none: string, head: string[], rows: string[][]): string[] => [
+    "",
+    ...(rows.length > 0 ? columns([head, ...rows]) : [none]),
+  ];
+  print(
+    introduction(person),
+    ...(disabled ? ["They are disabled."] : []),
+    ...(invitedUntil ? [`Their invitation works until ${day(invitedUntil)}.`] : []),
+    ...table(
+      "No passkeys.",
+      ["PASSKEY", "MADE", "LAST USED", "WORKS AT"],
+      passkeys.map(({ device, createdAt, usedAt, host }) => [device, day(createdAt), day(usedAt), host]),
+    ),
+    ...table(
+      "No sessions.",
+      ["SESSION", "STARTED", "BY", "FROM"],
+      sessions.map(({ device, signedInAt, method, clientIp }) => [device, day(signedInAt), method, clientIp]),
+    ),
+  );
 }
 
 export function define(command: Command): void {
-  command.description("list, name, disable and remove the people who sign in");
+  command.description("invite, list, name, disable and remove the people who sign in");
 
   const change = async (operation: Change, email: string): Promise<string> =>
     (await ask(command, operation, { email })).email;
@@ -28,17 +75,46 @@ export function define(command: Command): void {
       print(...columns([["EMAIL", "STATE", "LAST SIGN-IN", "SITES", "GROUPS", "NAME"], ...users.map(row)]));
     });
 
-  command
-    .command("set")
+  withProfileFlags(command.command("invite"))
+    .argument("<EMAIL>", "the person's address; no mail is sent")
+    .description("print a one-time link with which a person makes a passkey")
+    .action(async (typed: string, flags: ProfileFlags) => {
+      const invitation = { email: typed, ...profileIn(flags) };
+      const { email, url, expiresAt } = await ask(command, "POST /users/:email/invitation", invitation);
+      print(url);
+      // Standard output holds the link alone, for a script.
+      console.error(
+        printable(
+          `Give this link to ${email} alone: whoever opens it becomes them. It works once, until ${day(expiresAt)}.`,
+        ),
+      );
+    });
+
+  withProfileFlags(command.command("set"))
     .argument("<EMAIL>", "the person's address")
     .description("set a person's name or groups, and add them if they are new")
-    .option("--name <NAME>", "what apps call them")
-    .option("--groups <A,B>", 'all their groups; "" for none')
-    .action(async (email: string, { name, groups }: { name?: string; groups?: string }) => {
-      const profile = { name, groups: groups === undefined ? undefined : itemsIn(groups) };
-      const person = await ask(command, "POST /users/:email", { email, ...profile });
-      const who = person.name ? `${person.name} <${person.email}>` : person.email;
-      print(`${who} is in ${person.groups.length > 0 ? `these groups: ${person.groups.join(", ")}` : "no group"}.`);
+    .action(async (email: string, flags: ProfileFlags) =>
+      print(introduction(await ask(command, "POST /users/:email", { email, ...profileIn(flags) }))),
+    );
+
+  command
+    .command("show")
+    .argument("<EMAIL>", "the person's address")
+    .description("show a person's passkeys and sessions")
+    .option("--json", "print JSON")
+    .action(async (email: string, { json }: { json?: true }) =>
+      (json ? printJson : printPerson)(await ask(command, "GET /users/:email", { email })),
+    );
+
+  command
+    .command("reset")
+    .argument("<EMAIL>", "the person's address")
+    .description("sign a person out everywhere and remove their passkeys, as for a lost phone")
+    .action(async (typed: string) => {
+      const { email, passkeys } = await ask(command, "POST /users/:email/reset", { email: typed });
+      print(
+        `${email} is signed out, and has lost ${counted(passkeys, "passkey")}. "walnut user invite" gives a new one.`,
+      );
     });
 
   command

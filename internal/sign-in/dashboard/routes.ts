@@ -5,6 +5,8 @@ import { log } from "../../base/log.ts";
 import { keys } from "../../base/validate.ts";
 import { emailAddress, text } from "../../config/fields.ts";
 import { type AdminTokens, type IssuedToken, issuedToken } from "../../tokens/admin-tokens.ts";
+import type { PasskeyParts } from "../passkeys/ceremonies.ts";
+import { assertion, requestOptions } from "../passkeys/credentials.ts";
 import type { LoginLinks } from "./login-links.ts";
 
 const SESSION = 7 * DAY;
@@ -12,6 +14,7 @@ const SESSION = 7 * DAY;
 interface Parts {
   adminTokens: AdminTokens;
   links: LoginLinks;
+  passkeys: PasskeyParts;
   codes: {
     send(email: string, clientIp: string): Promise<void>;
     redeem(email: string, code: string, clientIp: string): Promise<void>;
@@ -19,7 +22,7 @@ interface Parts {
 }
 
 /** How the owner gets into the dashboard. A session is an admin token like any other. */
-export function loginRoutes({ adminTokens, links, codes }: Parts) {
+export function loginRoutes({ adminTokens, links, codes, passkeys }: Parts) {
   async function startSession(by: string, ip: string): Promise<IssuedToken> {
     const session = await adminTokens.issue("dashboard", "admin", SESSION);
     log.info(`signed in to the dashboard by ${by}`, { session: session.id, ip });
@@ -69,6 +72,27 @@ export function loginRoutes({ adminTokens, links, codes }: Parts) {
       async handle({ email, code }, { clientIp }) {
         await codes.redeem(email, code, clientIp);
         return startSession("emailed code", clientIp);
+      },
+    }),
+    route({
+      method: "POST",
+      path: "/login/passkeys",
+      summary: "Give a browser a challenge for a passkey",
+      open: true,
+      input: keys({}),
+      output: requestOptions,
+      handle: async () => (await import("../passkeys/ceremonies.ts")).beginSignIn(passkeys, "dashboard"),
+    }),
+    route({
+      method: "POST",
+      path: "/login/passkeys/redeem",
+      summary: "Trade a passkey's answer for a session",
+      open: true,
+      input: keys({ credential: assertion }),
+      output: issuedToken,
+      async handle({ credential }, { clientIp }) {
+        await (await import("../passkeys/ceremonies.ts")).finishSignIn(passkeys, "dashboard", credential);
+        return startSession("passkey", clientIp);
       },
     }),
   ];

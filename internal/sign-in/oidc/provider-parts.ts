@@ -1,4 +1,3 @@
-import type { Addresses } from "../../sites/addresses.ts";
 import type { RouteTable } from "../../sites/route-table.ts";
 import type { Site } from "../../sites/site.ts";
 import type { Store } from "../../store/store.ts";
@@ -10,7 +9,6 @@ import { OAuthError, type Parameters } from "./parameters.ts";
 export interface ProviderParts extends PageParts {
   tokens: Tokens;
   idTokens: IdTokens;
-  addresses: Addresses;
   sites: { readonly table: RouteTable };
   authorizations: Store["authorizations"];
 }

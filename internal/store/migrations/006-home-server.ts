@@ -31,4 +31,18 @@ CREATE TABLE cloud_sessions (
 CREATE INDEX cloud_sessions_by_email ON cloud_sessions (email);
 CREATE TABLE session_parents (session TEXT PRIMARY KEY, cloud_session TEXT NOT NULL);
 CREATE INDEX session_parents_by_parent ON session_parents (cloud_session);
+CREATE TABLE passkeys (
+  id TEXT PRIMARY KEY,
+  holder TEXT NOT NULL,
+  host TEXT NOT NULL,
+  credential_id TEXT NOT NULL,
+  user_handle TEXT NOT NULL,
+  public_key TEXT NOT NULL,
+  sign_count BIGINT NOT NULL,
+  device TEXT NOT NULL,
+  created_at BIGINT NOT NULL,
+  used_at BIGINT
+);
+CREATE INDEX passkeys_by_holder ON passkeys (holder);
+CREATE TABLE invitations (email TEXT PRIMARY KEY, digest TEXT NOT NULL UNIQUE, expires_at BIGINT NOT NULL);
 `;

@@ -9,6 +9,7 @@ const TABLES: Record<string, [what: string, next: string]> = {
   signing_keys: ["signing keys", "Tokens that a missing one signed stop working."],
   users: ["users", 'Missing ones must sign in again; see who is disabled with "walnut user list".'],
   profiles: ["users' names and groups", 'Set missing ones again with "walnut user set".'],
+  passkeys: ["passkeys", 'Whoever lacks one needs a link from "walnut user invite", or "walnut login".'],
   subjects: ["users' ids", "A user without one gets a new id, to which packages have tied no data."],
   sessions: ["sessions", "Users without one must sign in again."],
   documents: ["packages' documents", "Only a backup has the missing ones."],

@@ -14,6 +14,8 @@ const CREDENTIALS = [
   "sessions",
   "cloud_sessions",
   "profiles",
+  "passkeys",
+  "invitations",
   "emailed_codes",
   "authorizations",
   "admin_tokens",
