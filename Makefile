@@ -2,7 +2,7 @@ BUN_VERSION := 1.5.0
 BUN := .tools/bun-$(BUN_VERSION)/bun
 export PATH := $(CURDIR)/$(dir $(BUN)):$(PATH)
 
-SOURCES := $(shell find cmd internal web -not -name '*.test.ts') scripts/build.ts scripts/sealed-page.ts
+SOURCES := $(shell find cmd internal web -not -name '*.test.ts') scripts/build.ts scripts/notices.ts scripts/sealed-page.ts
 DEPS := node_modules/.installed
 
 .PHONY: build run demo test bench fuzz lint format schemas fixture clean

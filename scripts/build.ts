@@ -2,7 +2,8 @@
 import { existsSync, renameSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { parseArgs } from "node:util";
-import { buildSealedPage } from "./sealed-page.ts";
+import { noticesFor } from "./notices.ts";
+import { sealed } from "./sealed-page.ts";
 
 const { values } = parseArgs({
   options: {
@@ -15,31 +16,32 @@ const { values } = parseArgs({
 
 const WEB = "dist/web";
 const START_RECORD = "dist/start.order";
+const inputs: string[] = [];
+
+async function build(config: Bun.BuildConfig): Promise<Bun.BuildArtifact[]> {
+  const { outputs, metafile } = await Bun.build({ minify: true, metafile: true, ...config });
+  inputs.push(...Object.keys(metafile?.inputs ?? {}));
+  return outputs;
+}
+
 rmSync(WEB, { recursive: true, force: true });
 for (const entry of new Bun.Glob("*/index.html").scanSync("web")) {
-  const page = dirname(entry);
-  if (page === "sign") {
-    await buildSealedPage(`web/${entry}`, `${WEB}/${entry}`);
-    continue;
-  }
-  await Bun.build({
-    entrypoints: [`web/${entry}`],
-    outdir: `${WEB}/${page}`,
-    publicPath: `/_walnut/${page}/`,
-    minify: true,
-    define: { "process.env.NODE_ENV": '"production"' },
-  });
+  const name = dirname(entry);
+  const page = { entrypoints: [`web/${entry}`], define: { "process.env.NODE_ENV": '"production"' } };
+  if (name === "sign") {
+    const [html] = await build({ ...page, target: "browser", compile: true });
+    await Bun.write(`${WEB}/${entry}`, sealed((await html?.text()) ?? ""));
+  } else await build({ ...page, outdir: `${WEB}/${name}`, publicPath: `/_walnut/${name}/` });
 }
 for (const entry of new Bun.Glob("modules/*.ts").scanSync("web")) {
-  await Bun.build({ entrypoints: [`web/${entry}`], outdir: `${WEB}/modules`, minify: true });
+  await build({ entrypoints: [`web/${entry}`], outdir: `${WEB}/modules` });
 }
 
 // Renamed into place, because a running binary cannot be overwritten.
 const staged = `${values.outfile}.new`;
-await Bun.build({
+await build({
   entrypoints: ["cmd/walnut/main.ts", "internal/store/group-commit/thread.ts"],
   format: "esm",
-  minify: true,
   bytecode: true,
   splitting: true,
   compile: {
@@ -58,4 +60,5 @@ await Bun.build({
     autoloadTsconfig: true,
   },
 });
+await Bun.write("dist/NOTICES.txt", noticesFor(inputs));
 renameSync(staged, values.outfile);

@@ -20,6 +20,7 @@ need prlimit util-linux
 need pg_ctlcluster postgresql
 need pgbouncer pgbouncer
 need certbot certbot
+need umoci umoci
 
 if [ "${1-}" = arm64 ]; then
   missing=

@@ -10,10 +10,10 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 mkdir -p "$out"
 
-# Gives FOLDER the manual, the example that it links to, and the licence.
+# Gives FOLDER the manual, the example that it links to, and the licences.
 add_documents() {
   mkdir -p "$1"
-  cp -R README.md CONTRIBUTING.md LICENSE docs examples "$1"
+  cp -R README.md CONTRIBUTING.md LICENSE dist/NOTICES.txt docs examples "$1"
 }
 
 case $platform in

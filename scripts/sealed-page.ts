@@ -1,19 +1,11 @@
-// Builds a page into one file, with a policy that lets only that file's own script and style run, and fetches nothing.
+// Gives a one-file page a policy that lets only its own script and style run, and lets it fetch nothing.
 
 function hashesOf(html: string, tag: "script" | "style"): string {
   const bodies = html.matchAll(new RegExp(`<${tag}[^>]*>(.*?)</${tag}>`, "gs"));
   return [...bodies].map(([, body = ""]) => `'sha256-${Bun.SHA256.hash(body, "base64")}'`).join(" ");
 }
 
-export async function buildSealedPage(entry: string, outfile: string): Promise<void> {
-  const { outputs } = await Bun.build({
-    entrypoints: [entry],
-    target: "browser",
-    compile: true,
-    minify: true,
-    define: { "process.env.NODE_ENV": '"production"' },
-  });
-  const html = (await outputs[0]?.text()) ?? "";
+export function sealed(html: string): string {
   const policy = [
     "default-src 'none'",
     `script-src ${hashesOf(html, "script")}`,
@@ -23,5 +15,5 @@ export async function buildSealedPage(entry: string, outfile: string): Promise<v
     "form-action 'none'",
   ].join("; ");
   const meta = `<meta http-equiv="Content-Security-Policy" content="${policy}" />`;
-  await Bun.write(outfile, html.replace(/<meta charset[^>]*>/, `$&${meta}`));
+  return html.replace(/<meta charset[^>]*>/, `$&${meta}`);
 }
