@@ -41,8 +41,11 @@ export class AdminClient {
     return (await (await this.#request(path, { method, headers, body })).json()) as Api.Reply<Name>;
   }
 
-  async download(operation: Api.DownloadOperation): Promise<ReadableStream<Uint8Array>> {
-    const { method, path } = encodeCall(operation);
+  async download<Name extends Api.DownloadOperation>(
+    operation: Name,
+    ...[input]: Api.InputArgument<Name>
+  ): Promise<ReadableStream<Uint8Array>> {
+    const { method, path } = encodeCall(operation, input);
     return (await this.#request(path, { method })).body ?? new ReadableStream();
   }
 }

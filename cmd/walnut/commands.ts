@@ -24,6 +24,7 @@ export const GROUPS: Record<string, Commands> = {
     deploy: () => import("./commands/deploy.ts"),
     rollback: () => import("./commands/rollback.ts"),
     package: () => import("./commands/package.ts"),
+    data: () => import("./commands/data.ts"),
     dev: () => import("./commands/dev.ts"),
     schema: () => import("./commands/schema.ts"),
   },

@@ -5,6 +5,7 @@ import type { backupRoutes } from "../backup/routes.ts";
 import type { scheduleRoutes } from "../backup/schedule-routes.ts";
 import type { accountRoutes } from "../certs/account-routes.ts";
 import type { certificateRoutes } from "../certs/routes.ts";
+import type { dataRoutes, personalDataRoutes } from "../data/routes.ts";
 import type { releaseRoutes } from "../deploy/routes.ts";
 import type { checkRoutes } from "../doctor/check-routes.ts";
 import type { doctorRoutes } from "../doctor/routes.ts";
@@ -30,6 +31,7 @@ type Route = ReturnType<
   | typeof backupRoutes
   | typeof certificateRoutes
   | typeof checkRoutes
+  | typeof dataRoutes
   | typeof doctorRoutes
   | typeof domainRoutes
   | typeof dynamicDnsRoutes
@@ -41,6 +43,7 @@ type Route = ReturnType<
   | typeof ownerPasskeyRoutes
   | typeof packageRoutes
   | typeof personRoutes
+  | typeof personalDataRoutes
   | typeof releaseRoutes
   | typeof scheduleRoutes
   | typeof secretRoutes

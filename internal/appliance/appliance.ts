@@ -8,6 +8,7 @@ import { wireBackup } from "./backup.ts";
 import { wireCerts } from "./certs.ts";
 import { wireCluster } from "./cluster.ts";
 import { Core, type Mode } from "./core.ts";
+import { wireData } from "./data.ts";
 import { wireDeploy } from "./deploy.ts";
 import { wireDoctor } from "./doctor.ts";
 import { wireDynamicDns } from "./dynamic-dns.ts";
@@ -37,6 +38,7 @@ export async function assemble(sources: OptionSources, mode: Mode | "look"): Pro
   const admin = wireAdmin(core, signIn.ownerCodes);
   wireDoctor(core, parts, packages.bundles, wireMonitoring(core, certificates, packages, health, wireBackup(core)));
   wireDeploy(core);
+  wireData(core);
   wireImporter(core);
   wireDynamicDns(core);
   const router = createRouter({

@@ -4,6 +4,7 @@ import { webAsset } from "../base/http/web-page.ts";
 import { log } from "../base/log.ts";
 import type { MailAccount } from "../base/net/mail.ts";
 import { validate } from "../base/validate.ts";
+import { personalDataRoutes } from "../data/routes.ts";
 import type { BuiltIn } from "../router/door.ts";
 import { CloudSessions } from "../sign-in/cloud-sessions.ts";
 import { type CodeSender, mailSender, terminalSender } from "../sign-in/code-mail.ts";
@@ -114,6 +115,7 @@ export async function wireSignIn(core: Core): Promise<SignIn> {
   followLists(core, sessions);
   const personChanged = (): Promise<void> => changed().then(() => sessions.endUnlisted(sites.table.sites.values()));
   admin.add(userRoutes({ users: store.users, changed: personChanged }));
+  admin.add(personalDataRoutes(store, personChanged));
   admin.add(issuerRoutes({ store, options: core.options, tokens, changed }));
 
   const codes = new EmailedCodes(store);

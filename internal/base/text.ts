@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { WalnutError } from "./errors.ts";
 
-function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
+export function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
   const [first, second] = bytes;
   // Without a byte-order mark, UTF-16 still shows by the zero half of its first character.
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";

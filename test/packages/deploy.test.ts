@@ -56,6 +56,7 @@ test.each([
   [["package", "grant", ID, "--site", "walnut.localhost", "--allow", "files"]],
   [["token", "list"]],
   [["logs"]],
+  [["data", "export"]],
 ])("it opens nothing else: %j", async (args) => {
   const { stderr } = await remote(args.map((word) => (word === "DIR" ? release("9.0.0") : word)));
   expect(stderr).toContain(`may only deploy the package ${ID}`);
@@ -65,6 +66,14 @@ test("--server is for each command whose route is remote, and for no other", asy
   expect((await remote(["package", "list"], adminToken)).stdout).toContain(ID);
   expect((await remote(["token", "list"], adminToken)).stdout).toContain(`package:${ID}`);
   expect((await remote(["package", "new", "new@example.test"], adminToken)).stderr).toContain("unknown option");
+});
+
+test("data goes to and from another machine", async () => {
+  const file = join(tempFolder({ "one.jsonl": '{"id":"far"}' }), "one.jsonl");
+  await remote(["data", "import", file, "--into", "notes"], adminToken);
+  expect((await remote(["data", "export"], adminToken)).stdout).toBe(
+    '{"collection":"notes","document":{"id":"far"}}\n',
+  );
 });
 
 test("logs prints a package's lines, and follows them", async () => {

@@ -1,5 +1,12 @@
 import { encodeCall } from "../../internal/admin/encode-call.ts";
-import type { Input, InputArgument, Operation, Reply, UploadOperation } from "../../internal/appliance/admin-api.ts";
+import type {
+  DownloadOperation,
+  Input,
+  InputArgument,
+  Operation,
+  Reply,
+  UploadOperation,
+} from "../../internal/appliance/admin-api.ts";
 import { endSession, session } from "./session.ts";
 
 export const DOMAIN = location.hostname.replace(/^[^.]+\./, "");
@@ -59,12 +66,28 @@ export async function call<Name extends Operation>(
   return outcome(reply.status, await reply.text(), token);
 }
 
+/** Has the browser save the reply as a file. A link could not carry the token. */
+export async function download<Name extends DownloadOperation>(
+  operation: Name,
+  input: Input<Name>,
+  fileName: string,
+): Promise<void> {
+  const token = session.value?.token;
+  const reply = await fetch(API + encodeCall(operation, input).path, {
+    headers: { authorization: `Bearer ${token}` },
+  }).catch(() => Promise.reject(unreachable()));
+  if (!reply.ok) return outcome(reply.status, await reply.text(), token);
+  const href = URL.createObjectURL(await reply.blob());
+  Object.assign(document.createElement("a"), { href, download: fileName }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
 /** With XMLHttpRequest, because fetch does not tell how much has been sent. */
 export async function upload<Name extends UploadOperation>(
   operation: Name,
   input: Input<Name>,
   body: Blob,
-  onProgress: (share: number) => void,
+  onProgress?: (share: number) => void,
 ): Promise<Reply<Name>> {
   const { method, path } = encodeCall(operation, input, { isUpload: true });
   const token = session.value?.token;
@@ -73,7 +96,7 @@ export async function upload<Name extends UploadOperation>(
     request.open(method, API + path);
     request.setRequestHeader("authorization", `Bearer ${token}`);
     request.setRequestHeader("content-type", "application/octet-stream");
-    request.upload.onprogress = ({ loaded, total }) => onProgress(loaded / total);
+    request.upload.onprogress = ({ loaded, total }) => onProgress?.(loaded / total);
     request.onload = resolve;
     request.onerror = () => reject(unreachable());
     request.send(body);

@@ -4,12 +4,14 @@ import { Signal } from "./signal.ts";
 export interface Place {
   section: string;
   item?: string;
+  /** Below the item: the site, in `#/packages/ID/SITE`. */
+  part?: string;
 }
 
 function currentPlace(): Place {
-  const [, section = "", item] = location.hash.split("/");
+  const [, section = "", item, part] = location.hash.split("/");
   try {
-    return { section, item: item && decodeURIComponent(item) };
+    return { section, item: item && decodeURIComponent(item), part: part && decodeURIComponent(part) };
   } catch {
     return { section };
   }
@@ -20,6 +22,10 @@ export const place = new Signal(currentPlace());
 addEventListener("hashchange", () => {
   place.value = currentPlace();
 });
+
+export function dataLink(packageId: string, site: string): string {
+  return `#/packages/${encodeURIComponent(packageId)}/${encodeURIComponent(site)}`;
+}
 
 export function siteLink(name: string): string {
   return `#/sites/${encodeURIComponent(name)}`;

@@ -2,6 +2,7 @@ import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
 import type { Status } from "../../internal/monitoring/status.ts";
 import { call } from "./api.ts";
+import { Data } from "./data/data.tsx";
 import { useResource } from "./hooks.ts";
 import { place } from "./location.ts";
 import { Access } from "./pages/access.tsx";
@@ -66,14 +67,15 @@ async function signOut(): Promise<void> {
 }
 
 export function Shell(): JSX.Element {
-  const { section, item } = useSignal(place);
+  const { section, item, part } = useSignal(place);
   const { value: status, error } = useResource("GET /status", undefined, 3000);
   const current = SECTIONS.find(({ id }) => id === section) ?? OVERVIEW;
   const site = current.id === "sites" ? item : undefined;
+  const data = current.id === "packages" && item && part ? { package: item, site: part } : undefined;
   useEffect(() => {
-    document.title = `${site ?? current.title} · Walnut`;
+    document.title = `${site ?? data?.package ?? current.title} · Walnut`;
     scrollTo(0, 0);
-  }, [current, site]);
+  }, [current, item]);
   return (
     <div class="shell">
       <header>
@@ -85,7 +87,8 @@ export function Shell(): JSX.Element {
       </header>
       <main>
         {error && <Trouble error={error} />}
-        {status && (site ? <Site key={site} name={site} /> : <current.Page status={status} />)}
+        {status && data && <Data key={`${item} ${part}`} place={data} />}
+        {status && !data && (site ? <Site key={site} name={site} /> : <current.Page status={status} />)}
         {status && <Publisher status={status} suggested={site} />}
         <Toast />
       </main>

@@ -2,8 +2,8 @@ import type { Command } from "commander";
 import type { Operation, Reply } from "../../../internal/appliance/admin-api.ts";
 import { printable } from "../../../internal/base/log.ts";
 import { itemsIn } from "../../../internal/base/readers/value.ts";
-import { ask } from "../local-admin.ts";
-import { columns, counted, print, printJson } from "../print.ts";
+import { ask, lookAtAdmin } from "../local-admin.ts";
+import { columns, counted, print, printJson, printStream } from "../print.ts";
 
 type Change = Extract<Operation, `POST /users/:email/${"disable" | "enable"}` | "DELETE /users/:email">;
 
@@ -135,7 +135,18 @@ export function define(command: Command): void {
     .command("remove")
     .argument("<EMAIL>", "the person's address")
     .description("sign a person out and forget them; if they sign in again, they are a new user")
-    .action(async (email: string) =>
-      print(`${await change("DELETE /users/:email", email)} is signed out and forgotten.`),
+    .option("--purge", "also delete their personal collections and preferences")
+    .action(async (email: string, { purge }: { purge?: true }) => {
+      if (!purge) return print(`${await change("DELETE /users/:email", email)} is signed out and forgotten.`);
+      const purged = await ask(command, "POST /users/:email/purge", { email });
+      print(`${purged.email} is signed out and forgotten, with ${counted(purged.documents, "document")}.`);
+    });
+
+  command
+    .command("export")
+    .argument("<EMAIL>", "the person's address")
+    .description("print a person's record, personal collections and preferences as JSON Lines")
+    .action((email: string) =>
+      lookAtAdmin(command, async (admin) => printStream(await admin.download("GET /users/:email/export", { email }))),
     );
 }

@@ -41,7 +41,7 @@ export interface Transaction {
   queries?: Dependency[];
 }
 
-type IndexedSave = Save & { indexes: Index[] };
+export type IndexedSave = Save & { indexes: Index[] };
 
 const documentJson = (document: Fields): string => boundedJson(document, "the document", MAX_DOCUMENT_BYTES);
 
@@ -130,6 +130,11 @@ export class Collections {
       if (outcome !== "reindexed") return outcome;
     }
     throw new WalnutError("E_UNAVAILABLE", "the indexes of the collection are being changed; try again");
+  }
+
+  /** What the writes would store, with their places in the indexes. */
+  prepare(caller: Caller, writes: Version[]): Promise<IndexedSave[]> {
+    return this.#withEntries(caller, writes, true);
   }
 
   /** The queries are run again first. The revisions catch another process's write between that and the commit. */

@@ -8,7 +8,7 @@ import { boundedJson, type Fields, fields, overlay, scopeOf } from "../scope.ts"
 import type { Collections } from "./collections.ts";
 
 const COLLECTION = { name: PREFERENCES };
-const MAX_BYTES = 64 * 1024;
+export const MAX_PREFERENCES_BYTES = 64 * 1024;
 
 /** The third layer of config. Whose preferences they are is the host's knowledge of the request. */
 export function preferenceMethods(collections: Collections): Methods {
@@ -21,7 +21,7 @@ export function preferenceMethods(collections: Collections): Methods {
       const previous = await read(caller);
       const kept = Object.entries({ ...previous, ...changes }).filter(([, value]) => value !== null);
       const preferences = Object.fromEntries(kept);
-      boundedJson(preferences, "a user's preferences", MAX_BYTES);
+      boundedJson(preferences, "a user's preferences", MAX_PREFERENCES_BYTES);
       try {
         await collections.save(caller, COLLECTION, userId, preferences, previous);
         return preferences;

@@ -29,9 +29,9 @@ export function parseName(stored: string): CollectionName {
 
 export function collectionsIn(sql: Sql) {
   /** The stored names that begin with the prefix and go on. It seeks each, and so reads no documents between. */
-  async function* namesIn(table: string, scope: Scope, prefix: string): AsyncGenerator<string> {
+  async function* namesIn(table: string, scope: Scope, prefix: string, from = prefix): AsyncGenerator<string> {
     const next = `SELECT collection FROM ${table} WHERE ${IN_SCOPE} AND collection > ? ORDER BY collection LIMIT 1`;
-    for (let after = prefix; ; ) {
+    for (let after = from; ; ) {
       const row = await sql.one<{ collection: string }>(next, ...scope, after);
       if (!row?.collection.startsWith(prefix)) return;
       after = row.collection;
@@ -75,9 +75,12 @@ export function collectionsIn(sql: Sql) {
     },
 
     /** Those that hold a document: all of them, or one person's. Preferences are not among them. */
-    async *list(scope: Scope, owner?: string): AsyncGenerator<CollectionName> {
-      for await (const stored of namesIn("documents", scope, storedName({ name: "", owner }))) yield parseName(stored);
+    async *list(scope: Scope, owner?: string, afterStored?: string): AsyncGenerator<CollectionName> {
+      const prefix = storedName({ name: "", owner });
+      for await (const stored of namesIn("documents", scope, prefix, afterStored)) yield parseName(stored);
     },
+
+    remove,
 
     /** Deletes a person's personal collections and preferences. Resolves with the number of documents. */
     async purge(scope: Scope, owner: string): Promise<number> {

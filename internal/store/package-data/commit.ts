@@ -53,7 +53,8 @@ const BUCKETS = 256;
 
 const bucketOf = ([, , name]: Collection): number => Bun.hash.crc32(name) % BUCKETS;
 
-function sizeOf({ body, entries }: Save): number {
+/** What a document counts against the quota. */
+export function sizeOf({ body, entries }: Save): number {
   const keys = entries.flatMap((entry) => ("words" in entry ? entry.words : entry.key));
   return keys.reduce((sum, key) => sum + ROW_BYTES + key.length, ROW_BYTES + Buffer.byteLength(body));
 }

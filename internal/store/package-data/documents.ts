@@ -28,6 +28,17 @@ export function documentsIn(sql: Sql) {
       return (await sql.one<{ body: string }>(`SELECT body ${ONE_DOCUMENT}`, ...collection, id))?.body;
     },
 
+    /** What the document counts against the quota. */
+    async size(collection: Collection, id: string): Promise<number | undefined> {
+      return (await sql.one<{ size: number }>(`SELECT size ${ONE_DOCUMENT}`, ...collection, id))?.size;
+    },
+
+    /** It stops at the limit. */
+    async count(collection: Collection, limit: number): Promise<number> {
+      const select = `SELECT COUNT(*) AS n FROM (SELECT 1 FROM documents WHERE ${IN_COLLECTION} LIMIT ?) AS counted`;
+      return (await sql.one<{ n: number }>(select, ...collection, limit))?.n ?? 0;
+    },
+
     /** The first documents of a stretch, or the last ones, last first. */
     slice(collection: Collection, { indexId, from, to }: PositionRange, descending: boolean, limit: number) {
       const order = descending ? "DESC" : "ASC";

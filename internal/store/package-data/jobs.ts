@@ -56,6 +56,10 @@ export function jobsIn(sql: Sql) {
       return sql.all(select, ...scope, after, limit);
     },
 
+    async count(scope: Scope): Promise<number> {
+      return (await sql.one<{ n: number }>(`SELECT COUNT(*) AS n FROM jobs WHERE ${IN_SCOPE}`, ...scope))?.n ?? 0;
+    },
+
     withPrefix(scope: Scope, prefix: string, limit: number): Promise<StoredJob[]> {
       const select = `SELECT ${COLUMNS} FROM jobs WHERE ${IN_SCOPE} AND id > ? AND id < ? ORDER BY id LIMIT ?`;
       return sql.all(select, ...scope, prefix, `${prefix}\u{10ffff}`, limit);

@@ -49,7 +49,7 @@ interface FormProps {
 }
 
 /** Closes once `submit` has worked. A refusal is shown, and what was typed stays. */
-function FormDialog(props: FormProps & { onClose(): void }): JSX.Element {
+export function FormDialog(props: FormProps & { onClose(): void }): JSX.Element {
   const { title, verb, danger, submit, onClose, children } = props;
   const { busy, failure, run } = useAction();
   return (

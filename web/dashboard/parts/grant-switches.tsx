@@ -6,7 +6,7 @@ import type { CapabilityName } from "../../../internal/capabilities/registry.ts"
 import { call } from "../api.ts";
 import { siteLabel, size } from "../format.ts";
 import { useAction } from "../hooks.ts";
-import { siteLink } from "../location.ts";
+import { dataLink, siteLink } from "../location.ts";
 import { DialogButton } from "./dialog.tsx";
 import { announce, Badge, Failure } from "./feedback.tsx";
 
@@ -41,6 +41,9 @@ export function GrantSwitches({ grant, process }: { grant: Grant; process?: Pack
             {process?.running ? `Running${process.memory ? `, ${size(process.memory)}` : ""}` : "Idle"}
           </Badge>
         </h3>
+        <a href={dataLink(packageId, site)} aria-label={`Data on ${siteLabel(site)}`}>
+          Data
+        </a>
         <DialogButton
           title={`Take ${packageId} off ${siteLabel(site)}?`}
           verb="Remove"

@@ -1,0 +1,120 @@
+// An import has two passes. The first checks every line and sets it aside on disk; only the second writes.
+import { createReadStream } from "node:fs";
+import { appendFile } from "node:fs/promises";
+import { join } from "node:path";
+import { setImmediate } from "node:timers/promises";
+import * as v from "valibot";
+import { stageIn } from "../base/disk/staging.ts";
+import { messageOf, WalnutError } from "../base/errors.ts";
+import { keys, validate } from "../base/validate.ts";
+import type { Caller } from "../capabilities/capability.ts";
+import { Collections, type Version } from "../capabilities/data/collections.ts";
+import { MAX_PREFERENCES_BYTES } from "../capabilities/data/preferences.ts";
+import { boundedJson, fields } from "../capabilities/scope.ts";
+import { PREFERENCES } from "../store/package-data/collections.ts";
+import { type Dataset, ownerOf, writerOf } from "./dataset.ts";
+import { identified, parseObject } from "./document-json.ts";
+import { DryRun } from "./import-dry-run.ts";
+import { atLine, linesOf } from "./json-lines.ts";
+import { collectionName, user } from "./schemas.ts";
+
+// One commit keeps other writes waiting, so it stays short.
+const BATCH = { documents: 200, bytes: 256 * 1024 };
+const PAUSE_EVERY = 50;
+
+const documentLine = keys({ collection: collectionName, user: v.optional(user), document: fields });
+const preferencesLine = keys({ user, preferences: fields });
+
+interface Target {
+  /** The lines are bare documents, for this collection. */
+  into?: string | undefined;
+  user?: string | undefined;
+}
+
+interface Batch {
+  firstLine: number;
+  writes: Version[];
+}
+
+interface Counts {
+  added: number;
+  replaced: number;
+}
+
+async function writeOf(dataset: Dataset, text: string, { into, user }: Target): Promise<Version> {
+  if (text.startsWith("[") || text === "{") {
+    const advice = `convert the file with: jq -c '${text === "{" ? "." : ".[]"}'`;
+    throw new WalnutError("E_INVALID", `each line must be one whole JSON object; ${advice}`);
+  }
+  const line = parseObject(text, "it");
+  const isExported = "document" in line && "collection" in line;
+  if (into === undefined && "preferences" in line && !isExported) {
+    const { user, preferences } = validate(preferencesLine, line);
+    boundedJson(preferences, "a user's preferences", MAX_PREFERENCES_BYTES);
+    return { collection: { name: PREFERENCES }, id: await ownerOf(dataset, user), document: preferences };
+  }
+  if (into === undefined && !("document" in line || "collection" in line)) {
+    throw new WalnutError("E_INVALID", 'it has no "collection" and "document"; for bare documents, give --into');
+  }
+  if (into !== undefined && v.is(documentLine, line)) {
+    throw new WalnutError("E_INVALID", "it is a line of an export, which names its own collection; leave out --into");
+  }
+  const given = into === undefined ? validate(documentLine, line) : { collection: into, user, document: line };
+  const document = identified(given.document);
+  const owner = given.user && (await ownerOf(dataset, given.user));
+  return { collection: { name: given.collection, owner }, id: document.id, document };
+}
+
+/** Appends the lines to `spool` in batches. Rejects at the first that could not be stored. */
+async function check(
+  dataset: Dataset,
+  dryRun: DryRun,
+  target: Target,
+  body: AsyncIterable<Uint8Array>,
+  spool: string,
+): Promise<void> {
+  let [batch, bytes]: [Batch | undefined, number] = [undefined, 0];
+  for await (const { number, text } of linesOf(body)) {
+    batch ??= { firstLine: number, writes: [] };
+    try {
+      const write = await writeOf(dataset, text, target);
+      await dryRun.add(write, number);
+      batch.writes.push(write);
+    } catch (error) {
+      throw error instanceof WalnutError ? atLine(number, error) : error;
+    }
+    bytes += text.length;
+    if (batch.writes.length % PAUSE_EVERY === 0) await setImmediate();
+    if (batch.writes.length < BATCH.documents && bytes < BATCH.bytes) continue;
+    await appendFile(spool, `${JSON.stringify(batch)}\n`);
+    [batch, bytes] = [undefined, 0];
+  }
+  await appendFile(spool, batch ? JSON.stringify(batch) : "");
+}
+
+async function store(collections: Collections, writer: Caller, spool: string): Promise<void> {
+  for await (const { text } of linesOf(createReadStream(spool), Infinity)) {
+    const { firstLine, writes }: Batch = JSON.parse(text);
+    // Only a failing disk, or a write that the package has made since the check, ends up here.
+    await collections.commit(writer, { writes }).catch((error: unknown) => {
+      const message = `${messageOf(error)}. The lines before line ${firstLine} were imported, and no others`;
+      throw new WalnutError(error instanceof WalnutError ? error.code : "E_UNAVAILABLE", message, { cause: error });
+    });
+  }
+}
+
+export async function importLines(dataset: Dataset, target: Target, body: AsyncIterable<Uint8Array>): Promise<Counts> {
+  if (target.user !== undefined && target.into === undefined) {
+    throw new WalnutError("E_INVALID", "user goes with into; the lines of an export name their own users");
+  }
+  const user = target.user && (await ownerOf(dataset, target.user));
+  const [writer, collections] = [writerOf(dataset), new Collections(dataset.store)];
+  const dryRun = await DryRun.begin(dataset, collections, writer);
+  await using staging = await stageIn(dataset.layout.run);
+  const spool = join(staging.path, "import.jsonl");
+  await check(dataset, dryRun, { ...target, user }, body, spool).catch((error: unknown) => {
+    throw error instanceof WalnutError ? new WalnutError(error.code, `${error.message}. Nothing was imported`) : error;
+  });
+  await store(collections, writer, spool);
+  return { added: dryRun.added, replaced: dryRun.replaced };
+}
