@@ -183,7 +183,7 @@ describe.skipIf(lacks(CHROMIUM))("the notes example", () => {
     expect(await texts(amy)).toHaveLength(3);
 
     const photo = await cardOf(amy, "Sunday's walk").getByRole("img").getAttribute("src");
-    const [{ name, value }] = await amy.context().cookies();
+    const [{ name, value }] = await amy.context().cookies(photo);
     const revoked = amy.waitForResponse(/\/oauth\/revoke$/);
     await amy.getByRole("button", { name: "Sign out" }).click();
     await revoked;
