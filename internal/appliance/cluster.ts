@@ -12,11 +12,11 @@ export function wireCluster({ store: { cluster }, peers, lifecycle, isWorker }: 
     lifecycle.onStart(() => lifecycle.lead(true));
     return;
   }
-  const link: Link = (topic) => cluster.announce(topic);
+  const link: Link = (topic, data) => cluster.announce(topic, data);
   peers.add(link);
   lifecycle.onStart(async () => {
     await cluster.listen(
-      (topic) => void peers.hear(topic as Topic, link),
+      (topic, data) => void peers.hear(topic as Topic, link, data),
       () => void peers.catchUp(link),
     );
     cluster.campaign(async (leads) => {

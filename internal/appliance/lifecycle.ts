@@ -7,6 +7,7 @@ export class Lifecycle {
   readonly #starts: Step<Edge>[] = [];
   readonly #reloads: Step[] = [];
   readonly #leads: Step<boolean>[] = [];
+  readonly #drains: Step[] = [];
   readonly #stops: Step[] = [];
 
   /** Once the ports are open. A one-off command never gets here. */
@@ -27,6 +28,11 @@ export class Lifecycle {
     this.#reloads.push(step);
   }
 
+  /** At a stop, before the wait for the requests in progress. */
+  onDrain(step: Step): void {
+    this.#drains.push(step);
+  }
+
   /** In reverse order, whether or not there was a start. */
   onStop(step: Step): void {
     this.#stops.unshift(step);
@@ -42,6 +48,10 @@ export class Lifecycle {
 
   async reloaded(): Promise<void> {
     for (const step of this.#reloads) await step();
+  }
+
+  drain(): void {
+    for (const step of this.#drains) step();
   }
 
   async stop(): Promise<void> {

@@ -26,8 +26,11 @@ export function wirePackages(core: Core): Packages {
     options,
     dev: mode === "dev",
     announceJob: () => void peers.announce("jobs"),
+    announceEvent: (event) => peers.announce("channels", event),
   });
   peers.on("jobs", () => packages.background.lookForJobs());
+  peers.on("channels", (event) => packages.live.hear(event));
+  lifecycle.onDrain(() => packages.live.close());
   sites.onChange((table) => packages.sync(table));
   lifecycle.onLead((leads) => (leads ? packages.background.start() : packages.background.stop()));
   lifecycle.onStop(() => packages.stop());

@@ -71,6 +71,7 @@ export async function serve(
     if (stopping) process.exit(1);
     stopping = true;
     log.info("stopping");
+    lifecycle.drain();
     await Promise.all([edge.stop(), workers?.stop()]);
     await lifecycle.stop().catch(logFailure);
     unlock();

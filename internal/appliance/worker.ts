@@ -18,6 +18,7 @@ async function serveBesideMain(): Promise<void> {
 
   let stopping: Promise<void> | undefined;
   const stop = async (): Promise<void> => {
+    lifecycle.drain();
     await edge.stop();
     await lifecycle.stop().catch(logFailure);
     process.exit(0);

@@ -53,6 +53,8 @@ export interface HostParts {
   blobs: Blobs;
   /** Told of each new job, which may be due already. */
   jobScheduled(): void;
+  /** Hands a channel's event to the listeners of every process. */
+  broadcast(event: string): Promise<void>;
   /** Runs a function of a package on the caller's own site, for the caller's user. */
   runFunction(caller: Caller, packageId: string, name: string, input: unknown): Promise<unknown>;
 }

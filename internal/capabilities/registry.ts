@@ -1,4 +1,5 @@
 import type { Capabilities } from "../sandbox/types/index.ts";
+import { channels } from "./channels/descriptor.ts";
 import { data } from "./data/descriptor.ts";
 import { email } from "./email/descriptor.ts";
 import { events } from "./events/descriptor.ts";
@@ -16,6 +17,7 @@ export const CAPABILITIES = {
   data,
   files,
   events,
+  channels,
   email,
   tel,
   payments,

@@ -1,19 +1,21 @@
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 
-/** What changed in the store or on disk. A notification carries no data: its receiver reads the change there. */
-export type Topic = "reload" | "sites" | "certificates" | "jobs" | "tokens" | typeof SECOND_SERVER;
+/** What changed in the store or on disk, where the receiver reads it. Only `channels` carries data: an event. */
+export type Topic = "reload" | "sites" | "certificates" | "jobs" | "tokens" | "channels" | typeof SECOND_SERVER;
 
 /** This one is an order, and holds until the next start: a worker that starts later is told too. */
 export const SECOND_SERVER = "second-server";
 
+type Listener = (data: string | undefined) => unknown;
+
 /** A way to some of the other processes. */
-export type Link = (topic: Topic) => Promise<void>;
+export type Link = (topic: Topic, data?: string) => Promise<void>;
 
 /** The other processes of this Walnut: workers on this machine, and machines on the same database. Often none. */
 export class Peers {
   readonly #links = new Set<Link>();
-  readonly #listeners: [Topic, () => unknown][] = [];
+  readonly #listeners: [Topic, Listener][] = [];
   readonly #readers = new Map<string, (body: never) => void>();
 
   #onSecondServer = false;
@@ -34,14 +36,14 @@ export class Peers {
     this.#readers.get(kind)?.(body as never);
   }
 
-  /** Called for notifications from other processes only. */
-  on(topic: Topic, listener: () => unknown): void {
+  /** Called for notifications from other processes only. A catch-up brings no data. */
+  on(topic: Topic, listener: Listener): void {
     this.#listeners.push([topic, listener]);
   }
 
   /** Never rejects. When it resolves, this machine's processes have acted and the other machines have been told. */
-  announce(topic: Topic): Promise<void> {
-    return this.#pass(topic);
+  announce(topic: Topic, data?: string): Promise<void> {
+    return this.#pass(topic, data);
   }
 
   /** Returns the function that removes the link. */
@@ -52,8 +54,8 @@ export class Peers {
   }
 
   /** Acts on a notification that came by `from`, and passes it on by the other links. */
-  async hear(topic: Topic, from: Link): Promise<void> {
-    await Promise.all([this.#pass(topic, from), this.#act(topic)]);
+  async hear(topic: Topic, from: Link, data?: string): Promise<void> {
+    await Promise.all([this.#pass(topic, data, from), this.#act(topic, data)]);
   }
 
   /** For when notifications by `from` may have been lost. Without `from`, only this process missed it. */
@@ -62,13 +64,15 @@ export class Peers {
       if (topic !== SECOND_SERVER) await (from ? this.hear(topic, from) : this.#act(topic));
   }
 
-  async #act(topic: Topic): Promise<void> {
-    await Promise.all(this.#listeners.map(([wanted, listener]) => wanted === topic && attempt(topic, listener)));
+  async #act(topic: Topic, data?: string): Promise<void> {
+    await Promise.all(
+      this.#listeners.map(([wanted, listener]) => wanted === topic && attempt(topic, () => listener(data))),
+    );
   }
 
-  async #pass(topic: Topic, except?: Link): Promise<void> {
+  async #pass(topic: Topic, data: string | undefined, except?: Link): Promise<void> {
     this.#onSecondServer ||= topic === SECOND_SERVER;
-    await Promise.all([...this.#links].map((link) => link !== except && attempt(topic, () => link(topic))));
+    await Promise.all([...this.#links].map((link) => link !== except && attempt(topic, () => link(topic, data))));
   }
 }
 

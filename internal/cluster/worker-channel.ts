@@ -4,7 +4,8 @@ import type { Link, Peers, Topic } from "./peers.ts";
 // A process that is stuck must not hold up the change that it is being told of.
 const WAIT_FOR_RECEIPT = 10 * SECOND;
 
-export type Message = { topic: Topic; id: number } | { receipt: number } | { report: string; body: unknown };
+export type Message =
+  { topic: Topic; id: number; data?: string } | { receipt: number } | { report: string; body: unknown };
 
 /** One end of the channel between the main process and a worker. */
 export class WorkerChannel {
@@ -26,11 +27,11 @@ export class WorkerChannel {
     this.#unlink = peers.add(this.link);
   }
 
-  readonly link: Link = async (topic) => {
+  readonly link: Link = async (topic, data) => {
     const id = ++this.#lastId;
     const { promise, resolve } = Promise.withResolvers<void>();
     this.#waiting.set(id, resolve);
-    this.#send({ topic, id });
+    this.#send({ topic, id, data });
     await within(WAIT_FOR_RECEIPT, promise);
     this.#waiting.delete(id);
   };
@@ -43,7 +44,7 @@ export class WorkerChannel {
     if ("receipt" in message) this.#waiting.get(message.receipt)?.();
     else if ("report" in message) this.#peers.reported(message.report, message.body);
     else {
-      await this.#peers.hear(message.topic, this.link);
+      await this.#peers.hear(message.topic, this.link, message.data);
       this.#send({ receipt: message.id });
     }
   }

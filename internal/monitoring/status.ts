@@ -33,6 +33,7 @@ const status = v.object({
       running: v.boolean(),
       memory: v.optional(v.number()),
       problem: v.optional(v.string()),
+      listeners: v.optional(v.pipe(v.number(), v.description("Open streams of its channels, in the main process"))),
     }),
   ),
   backups: v.optional(backupHealth),

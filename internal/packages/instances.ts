@@ -1,4 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
+import type { Grant } from "../capabilities/grant.ts";
 import type { CapabilityName } from "../capabilities/registry.ts";
 import type { RouteTable } from "../sites/route-table.ts";
 import type { Site } from "../sites/site.ts";
@@ -37,8 +38,12 @@ export class Instances {
     return instance;
   }
 
+  grantOf(siteName: string, packageId: string): Grant | undefined {
+    return this.#sites.get(siteName)?.grants.get(packageId);
+  }
+
   allows(siteName: string, packageId: string, capability: CapabilityName): boolean {
-    return this.#sites.get(siteName)?.grants.get(packageId)?.allow.includes(capability) ?? false;
+    return this.grantOf(siteName, packageId)?.allow.includes(capability) ?? false;
   }
 
   sync(table: RouteTable): void {

@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { codeOf, WalnutError } from "../base/errors.ts";
 import type { Caller } from "../capabilities/capability.ts";
+import type { Subscription } from "../capabilities/channels/hub.ts";
 import { describeJob } from "../capabilities/events/timing.ts";
 import { Blobs } from "../capabilities/files/blobs.ts";
 import type { Layout } from "../config/layout.ts";
@@ -18,6 +19,7 @@ import { Background } from "./background.ts";
 import { Bundles } from "./bundles.ts";
 import type { CallContext } from "./guest-process.ts";
 import { type InstanceStatus, Instances } from "./instances.ts";
+import { LiveUpdates } from "./live-updates.ts";
 import { checked, doorReply, handlerReply } from "./replies.ts";
 import { capabilityServer } from "./serve-capability.ts";
 
@@ -30,6 +32,8 @@ interface PackagesParts {
   dev: boolean;
   /** Tells the other processes, one of which may be the one that runs jobs. */
   announceJob(): void;
+  /** Tells the other processes of a channel's event. */
+  announceEvent(event: string): Promise<void>;
 }
 
 export interface PackageReply {
@@ -38,6 +42,8 @@ export interface PackageReply {
   body: Body | undefined;
   /** What to send in place of a body. Only the assets door gets one. */
   file?: { pathOnDisk: string; type: string; version: string };
+  /** Opens the event stream that is to be sent in place of a body. */
+  listen?(client: Pick<Subscription, "authority" | "ended">): ReadableStream<Uint8Array>;
 }
 
 /** The way into packages' code: requests, jobs, and calls from each other. */
@@ -45,13 +51,15 @@ export class Packages {
   readonly bundles: Bundles;
   /** The switch for running jobs. */
   readonly background: Background;
+  readonly live: LiveUpdates;
   readonly #store: Store;
   readonly #folder: string;
   readonly #blobs: Blobs;
   readonly #instances: Instances;
 
-  constructor({ layout, store, addresses, options, dev, announceJob }: PackagesParts) {
+  constructor({ layout, store, addresses, options, dev, announceJob, announceEvent }: PackagesParts) {
     this.bundles = new Bundles(layout);
+    this.live = new LiveUpdates(announceEvent);
     this.#store = store;
     this.#folder = layout.rest;
     this.#blobs = new Blobs(layout.files, store.looseBlobs);
@@ -68,6 +76,7 @@ export class Packages {
         this.background.lookForJobs();
         announceJob();
       },
+      broadcast: (event) => this.live.broadcast(event),
       runFunction: (...call) => this.#runFunction(...call),
     });
     const parts = { bundles: this.bundles, capabilities, addresses, trustAll: dev };
@@ -98,9 +107,14 @@ export class Packages {
       });
     const head = checked(doorReply, answer, packageId);
     const excuse = head?.status === 500 ? outage : undefined;
-    if (head && !head.file && !excuse) return { status: head.status, headers: head.headers, body: answer.body };
+    if (head && !head.file && !head.channels && !excuse)
+      return { status: head.status, headers: head.headers, body: answer.body };
     discardBody(answer);
     if (excuse) throw excuse;
+    if (head?.channels) {
+      const listen = await this.#listening([siteName, packageId], request, head.channels);
+      return { status: 200, headers: head.headers, body: undefined, listen };
+    }
     if (!head?.file) throw new WalnutError("E_NOT_FOUND", `${packageId} has nothing at this door`);
     if (request.door !== "assets" || !this.#instances.allows(siteName, packageId, "files")) {
       throw new WalnutError("E_BAD_REPLY", `${packageId} may send files only at the assets door, and if granted them`);
@@ -118,8 +132,8 @@ export class Packages {
   }
 
   /** The packages that have been used since the server started. */
-  list(): InstanceStatus[] {
-    return this.#instances.list();
+  list(): (InstanceStatus & { listeners: number })[] {
+    return this.#instances.list().map((one) => ({ ...one, listeners: this.live.count([one.site, one.packageId]) }));
   }
 
   /** Deletes a package's documents, preferences, files, jobs and keys, on every site. */
@@ -132,6 +146,22 @@ export class Packages {
   async stop(): Promise<void> {
     await this.background.stop();
     this.#instances.stop();
+  }
+
+  async #listening(scope: Scope, { door }: DoorRequest, channels: string[]): Promise<PackageReply["listen"]> {
+    const isAllowed = (): boolean => this.#instances.allows(...scope, "channels");
+    const refusal = (): WalnutError =>
+      new WalnutError(
+        "E_BAD_REPLY",
+        `${scope[1]} may stream channels only at the api and assets doors, and if granted them`,
+      );
+    if (door === "webhooks" || !isAllowed()) throw refusal();
+    const hub = await this.live.hub();
+    const limit = this.#instances.grantOf(...scope)?.channels.listeners ?? 0;
+    return ({ authority, ended }) => {
+      const whileAllowed: Authority = () => (isAllowed() ? authority() : Promise.reject(refusal()));
+      return hub.listen({ scope, channels, limit, authority: whileAllowed, ended });
+    };
   }
 
   async #run(siteName: string, packageId: string, call: HandlerCall, context: CallContext): Promise<unknown> {

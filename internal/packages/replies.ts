@@ -3,6 +3,7 @@
 import * as v from "valibot";
 import { WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
+import { channelNames } from "../capabilities/channels/names.ts";
 import { filePath } from "../capabilities/files/blobs.ts";
 import { discardBody, type Payload } from "../sandbox/channel.ts";
 
@@ -12,6 +13,7 @@ export const doorReply = v.nullable(
     status: v.pipe(v.number(), v.integer(), v.minValue(200), v.maxValue(599)),
     headers: v.pipe(v.array(v.strictTuple([v.string(), v.pipe(v.string(), v.maxLength(16_384))])), v.maxLength(100)),
     file: v.optional(filePath),
+    channels: v.optional(channelNames),
   }),
 );
 

@@ -11,6 +11,7 @@ import type { Site } from "../sites/site.ts";
 import { withCors } from "./cors.ts";
 import {
   admit,
+  channelsReply,
   type DoorCall,
   type DoorParts,
   doorCallAt,
@@ -51,9 +52,10 @@ function refusalIn(status: number, start: Uint8Array | undefined): string | unde
 async function apiReply(
   parts: DoorParts,
   call: DoorCall,
-  { status, headers: given, body }: PackageReply,
+  { status, headers: given, body, listen }: PackageReply,
 ): Promise<Response> {
   const headers = headersForClient(given);
+  if (listen) return channelsReply(parts, call, headers, listen);
   const type = mediaType(headers.get("content-type"));
   // Compression would let a watcher of sizes guess at secrets. A proxy in front is told not to add it.
   const plain = !headers.has("content-encoding") && !headers.get("content-type")?.includes(",");

@@ -3,7 +3,16 @@ import type { Site } from "../sites/site.ts";
 import { fileReply } from "../static/representation.ts";
 import { serveSession, sessionCookie } from "./assets-session.ts";
 import { withCors } from "./cors.ts";
-import { admit, type DoorParts, doorCallAt, passOn, refuseTokenInQuery, replyWith, siteCors } from "./door.ts";
+import {
+  admit,
+  channelsReply,
+  type DoorParts,
+  doorCallAt,
+  passOn,
+  refuseTokenInQuery,
+  replyWith,
+  siteCors,
+} from "./door.ts";
 import { headersForClient } from "./door-headers.ts";
 
 // An uploaded page or SVG gets no origin and runs no script.
@@ -36,6 +45,7 @@ export function assetsDoor(parts: DoorParts, visit: Visit, site: Site, path: str
     headers.set("content-security-policy", SANDBOX);
     headers.set("cache-control", privately(headers.get("cache-control")));
     headers.append("vary", "Cookie, Authorization");
+    if (reply.listen) return channelsReply(parts, call, headers, reply.listen);
     if (!reply.file) return replyWith(parts, call, reply.status, headers, reply.body);
     if (!headers.has("content-type")) headers.set("content-type", reply.file.type);
     headers.set("etag", `"${reply.file.version}"`);

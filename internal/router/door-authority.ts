@@ -48,12 +48,16 @@ export function callAuthority(parts: DoorParts, call: DoorCall, body: Body | und
   return () => readmit(parts, call, finite ? call.credential?.admittedAt : undefined);
 }
 
+function refuseExpired(user: User | null): void {
+  if (user && Date.now() >= Number(user.claims.exp) * SECOND) throw refusal("has expired");
+}
+
 /** A download may outlast its token's lifetime too. An endless reply stops at `exp` itself, with no leeway. */
 export function replyAuthority(parts: DoorParts, call: DoorCall, headers: Headers): Authority {
   const endless = ENDLESS_TYPES.includes(mediaType(headers.get("content-type")));
   if (!endless) return () => readmit(parts, call, call.credential?.admittedAt);
-  return async () => {
-    const user = await readmit(parts, call);
-    if (user && Date.now() >= Number(user.claims.exp) * SECOND) throw refusal("has expired");
+  return () => {
+    const user = readmit(parts, call);
+    return user instanceof Promise ? user.then(refuseExpired) : refuseExpired(user);
   };
 }

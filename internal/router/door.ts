@@ -149,6 +149,26 @@ async function streamReply(
   return new Response(guarded.pipeThrough(opened), head);
 }
 
+/** The event stream of `env.channels.respond`. Its heartbeats keep it open, and a client that reads none times out. */
+export async function channelsReply(
+  parts: DoorParts,
+  call: DoorCall,
+  headers: Headers,
+  listen: NonNullable<PackageReply["listen"]>,
+): Promise<Response> {
+  headers.set("content-type", "text/event-stream");
+  headers.set("cache-control", "no-store, no-transform");
+  headers.delete("content-encoding");
+  const authority = replyAuthority(parts, call, headers);
+  // While a status can still say why.
+  await authority();
+  if (call.visit.request.method === "HEAD") return new Response(null, { headers });
+  let unpin: (() => void) | undefined;
+  const stream = listen({ authority, ended: () => unpin?.() });
+  unpin = call.credential && parts.tokens.pin(call.credential.token);
+  return new Response(stream, { headers });
+}
+
 /** A package's reply as a Response, with the door's headers. A stream ends when its caller's authority does. */
 export function replyWith(
   parts: DoorParts,

@@ -2,6 +2,7 @@ import { contentOf } from "../base/http/content-coding.ts";
 import { isJsonType, mediaType } from "../base/http/request-body.ts";
 import { collectBeforeParsing } from "../base/process/runtime-tuning.ts";
 import type { Body, Payload } from "./channel.ts";
+import { CHANNELS_HEADER } from "./env/channels.ts";
 import { FILE_HEADER } from "./env/files.ts";
 import type { PackageExports } from "./load-package.ts";
 import type { DoorRequest } from "./protocol.ts";
@@ -42,11 +43,13 @@ export async function serveDoor(
   const request = call.inflated ? new CompressedRequest(call.url, init) : new Request(call.url, init);
   const reply: unknown = await app.fetch(request, env, CONTEXT);
   if (!(reply instanceof Response)) throw new Error(`${call.door}.fetch did not return a Response`);
-  const headers = [...reply.headers].filter(([name]) => name !== FILE_HEADER);
+  const headers = [...reply.headers].filter(([name]) => name !== FILE_HEADER && name !== CHANNELS_HEADER);
   const value = { status: reply.status, headers };
   // Hono copies headers onto the reply that takes another's place, so a refusal may carry the mark too.
   const file = reply.status === 200 && reply.headers.get(FILE_HEADER);
   if (file && !reply.body) return { value: { ...value, file: decodeURIComponent(file) } };
+  const channels = reply.status === 200 && reply.headers.get(CHANNELS_HEADER);
+  if (channels && !reply.body) return { value: { ...value, channels: JSON.parse(decodeURIComponent(channels)) } };
   // JSON goes in one message, as the host checks it whole. Anything else may be large or endless.
   const whole = call.door !== "assets" && isJsonType(mediaType(reply.headers.get("content-type")));
   return { value, body: whole ? await reply.bytes() : (reply.body ?? undefined) };

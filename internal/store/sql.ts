@@ -2,10 +2,10 @@ import type { Owner } from "./owner.ts";
 
 /** How the machines that share a database act as one. */
 export interface Cluster {
-  /** Reaches every other machine that is listening now. */
-  announce(topic: string): Promise<void>;
+  /** Reaches every other machine that is listening now. `data` may have 7,900 bytes. */
+  announce(topic: string, data?: string): Promise<void>;
   /** `missed` is called after a gap in which notifications may have been lost. */
-  listen(heard: (topic: string) => void, missed: () => void): Promise<void>;
+  listen(heard: (topic: string, data?: string) => void, missed: () => void): Promise<void>;
   /** Whether any machine is running a server on this database. */
   isServed(): Promise<boolean>;
   /** Competes to be the one leader until the store closes. `changed` is awaited, so its calls never overlap. */

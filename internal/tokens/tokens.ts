@@ -57,6 +57,8 @@ export class Tokens {
   readonly #issuerUrl: () => string;
   // Checking a signature costs five times as much as the rest of a request.
   readonly #verified = new BoundedMap<string, Verified>(CACHED_TOKENS);
+  /** The tokens of open streams, which may be more than the cache holds. */
+  readonly #pinned = new Map<string, { holders: number; verified: Verified | undefined }>();
   readonly #outsideKeys = new Map<string, IssuerKeys>();
   #keys: SigningKey[] = [];
   #endedSessions: ReadonlySet<unknown> = new Set();
@@ -72,7 +74,7 @@ export class Tokens {
     const read = async (): Promise<void> => {
       this.#endedSessions = new Set(await this.#store.sessions.recentlyEnded());
       const keys = await loadSigningKeys(this.#store.signingKeys);
-      if (this.#keys.some(({ kid }) => !keys.some((key) => key.kid === kid))) this.#verified.clear();
+      if (this.#keys.some(({ kid }) => !keys.some((key) => key.kid === kid))) this.#forgetVerified();
       this.#keys = keys;
     };
     // In turn, or an older reading could finish last and undo a revocation.
@@ -95,12 +97,19 @@ export class Tokens {
    * Its lifetime is checked as of `at`. Its session, key and issuer are always checked as they are now.
    */
   verify(token: string, audience: Audience, at = Date.now()): User | Promise<User> {
-    const known = this.#verified.get(token);
+    const known = this.#verified.get(token) ?? this.#pinned.get(token)?.verified;
     const holds =
       known?.audience === audience.name &&
       at < known.validUntil &&
       (!known.trustedBy || known.trustedBy === audience.settings);
     return holds ? this.#unlessEnded(known) : this.#verifyAnew(token, audience, new Date(at));
+  }
+
+  /** Keeps a token's signature from being checked again and again, until the returned function is called. */
+  pin(token: string): () => void {
+    const pin = this.#pinned.getOrInsert(token, { holders: 0, verified: this.#verified.get(token) });
+    pin.holders++;
+    return () => void (--pin.holders === 0 && this.#pinned.delete(token));
   }
 
   /** A JWT for the assets cookie. It stands for the same user, and ends when their token does. */
@@ -135,6 +144,11 @@ export class Tokens {
       .sign(key.privateKey);
   }
 
+  #forgetVerified(): void {
+    this.#verified.clear();
+    for (const pin of this.#pinned.values()) pin.verified = undefined;
+  }
+
   #unlessEnded({ user, session }: Verified): User {
     if (this.#endedSessions.has(session)) throw refusal("belongs to a session that has ended; sign in again");
     return user;
@@ -153,6 +167,8 @@ export class Tokens {
         ? this.#verifyOwn(token, audience, key, at)
         : this.#verifyOutside(token, audience, at));
       this.#verified.set(token, verified);
+      const pin = this.#pinned.get(token);
+      if (pin) pin.verified = verified;
       return this.#unlessEnded(verified);
     } catch (error) {
       throw explain(error);

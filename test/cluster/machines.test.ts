@@ -2,6 +2,7 @@ import { beforeAll, describe, expect, test } from "bun:test";
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { atEnd, freePort, lacks, tempFolder, until, writeFiles } from "../harness/basics.ts";
+import { listenTo } from "../harness/event-stream.ts";
 import { startPebble } from "../harness/pebble.ts";
 import { lacksPostgres, startPostgres } from "../harness/postgres.ts";
 import { PROBE, probeAt } from "../harness/probe.ts";
@@ -11,15 +12,19 @@ import { refusal, SETUP_TOKEN, Walnut } from "../harness/walnut.ts";
 
 const LEADS = "now orders the certificates";
 const JOBS = `export const jobs = { count: (job, env) => env.data.collection("runs").create({ of: job.data }) };`;
+// The longest name there can be, in bytes.
+const CHANNEL = "語".repeat(200);
+const LIVE = `export const assets = { fetch: (request, env) => env.channels.respond(["${CHANNEL}"]) };`;
 const NOTES = `export const api = { fetch: async (request, { data, user }) =>
   Response.json(request.url.endsWith("/notes") ? await data.collection("notes").find() : user.claims.sub) };`;
 const API = "https://api.example.com/api/notes@example.com";
 
 describe.skipIf(lacks("pebble") || lacksPostgres())("two machines on one PostgreSQL", () => {
-  let postgres, pebble, smtp, volume, one, two, token;
+  let postgres, pebble, smtp, volume, one, two, token, stream;
   // The CA always reaches the second machine. While `held` is set, its requests wait.
   const balancer = { answered: 0, waiting: 0, held: undefined };
   const run = (node, code) => probeAt(node, "example.com")(code);
+  const listen = (node) => listenTo(node, "https://assets.example.com/assets/probe@example.test/public/");
   const page = (node, host) => refusal(node.fetch(`https://${host}/`));
 
   beforeAll(async () => {
@@ -28,8 +33,8 @@ describe.skipIf(lacks("pebble") || lacksPostgres())("two machines on one Postgre
     volume = tempFolder({
       "sites/example.com/index.html": "home",
       "sites/example.com.yml":
-        "apis:\n  probe@example.test: { allow: [data, events, files] }\n  notes@example.com: { allow: [data] }\n",
-      "packages/rest/probe@example.test/index.js": `${PROBE}\n${JOBS}`,
+        "apis:\n  probe@example.test: { allow: [data, events, files, channels] }\n  notes@example.com: { allow: [data] }\n",
+      "packages/rest/probe@example.test/index.js": `${PROBE}\n${JOBS}\n${LIVE}`,
       "packages/rest/notes@example.com/index.js": NOTES,
       "files/.keep": "",
       "releases/.keep": "",
@@ -94,6 +99,16 @@ describe.skipIf(lacks("pebble") || lacksPostgres())("two machines on one Postgre
     });
   });
 
+  test("the largest event reaches the listeners of both, once", async () => {
+    const streams = [await listen(one), await listen(two)];
+    const values = ["é".repeat(3583), "and back"];
+    for (const [index, node] of [one, two].entries()) {
+      await run(node, `await env.channels.publish("${CHANNEL}", "${values[index]}")`);
+      for (const { first } of streams) await first(index + 1);
+    }
+    for (const { events } of streams) expect(events).toEqual(values.map((value) => [CHANNEL, value]));
+  });
+
   test("a deploy to one is served by the other", async () => {
     await one.ok(["deploy", tempFolder({ "index.html": "docs" }), "--to", "example.com#docs"]);
     await until(async () => (await page(two, "example.com/docs")) === "200 docs");
@@ -140,6 +155,7 @@ describe.skipIf(lacks("pebble") || lacksPostgres())("two machines on one Postgre
 
   test("with PostgreSQL down, sites and tokens work and data answers 503", async () => {
     const unseen = await one.token("example.com", "carol");
+    stream = await listen(one);
     await postgres.stop();
     await two.logged("is down");
     for (const node of [one, two]) {
@@ -153,6 +169,8 @@ describe.skipIf(lacks("pebble") || lacksPostgres())("two machines on one Postgre
   test("when it is back, data, orders, news and jobs resume", async () => {
     writeFiles(volume, { "sites/late.example.com/index.html": "late" });
     await postgres.start();
+    // Events may have been lost, so listeners are made to connect again.
+    await stream.ended;
     for (const node of [one, two]) {
       await until(async () => (await node.fetch(`${API}/notes`, { token })).ok);
       await until(async () => (await page(node, "late.example.com")) === "200 late");

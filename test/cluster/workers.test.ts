@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { atEnd, freePort, lacks, tempFolder, until } from "../harness/basics.ts";
+import { listenTo } from "../harness/event-stream.ts";
 import { withPebble } from "../harness/pebble.ts";
 import { childrenOf, isAlive } from "../harness/processes.ts";
 import { issuerOf } from "../harness/sign-in.ts";
@@ -8,7 +9,15 @@ import { refusal, SETUP_TOKEN, Walnut } from "../harness/walnut.ts";
 
 const ADMIN = "https://api.cloud.example.com/api/walnut";
 // Each serving process starts its own copy of a package, so the parent's id tells which one answered.
-const WHO = `export const api = { fetch: () => Response.json(process.ppid) };`;
+const WHO = `export const api = { async fetch({ url, method }, { channels }) {
+  if (url.endsWith("/live")) {
+    const reply = await channels.respond(["all"]);
+    reply.headers.set("x-process", process.ppid);
+    return reply;
+  }
+  if (method === "POST") await channels.publish("all", process.ppid);
+  return Response.json(process.ppid);
+} };`;
 const APP = "export default { fetch: () => Response.json(process.pid) };";
 
 describe.skipIf(lacks("pebble"))("three workers", () => {
@@ -35,7 +44,7 @@ describe.skipIf(lacks("pebble"))("three workers", () => {
         "sites/example.com#app.yml": "app: ../app\n",
         "app/index.js": APP,
         "packages/rest/who@example.com/index.js": WHO,
-        "sites/example.com.yml": "apis:\n  who@example.com:\n",
+        "sites/example.com.yml": "apis:\n  who@example.com: { allow: [channels] }\n",
       },
     });
     pebble = await withPebble(walnut);
@@ -55,6 +64,23 @@ describe.skipIf(lacks("pebble"))("three workers", () => {
 
   test("every process serves, with the certificates", async () => {
     expect(await until(answering)).toEqual([walnut.process.pid, ...workers()].sort());
+  });
+
+  test("an event from any process reaches the listeners of all, once", async () => {
+    const url = "https://api.example.com/api/who@example.com/public/";
+    const streams = new Map();
+    while (streams.size < 3) {
+      const stream = await listenTo(walnut, `${url}live`);
+      streams.get(stream.headers.get("x-process"))?.leave();
+      streams.set(stream.headers.get("x-process"), stream);
+    }
+    const senders = [];
+    while (new Set(senders).size < 3)
+      senders.push(await (await walnut.fetch(url, { method: "POST", keepalive: false })).json());
+    for (const { first, leave } of streams.values()) {
+      expect(await first(senders.length)).toEqual(senders.map((sender) => ["all", sender]));
+      leave();
+    }
   });
 
   test("a site made by the API is everywhere when the call returns", async () => {

@@ -6,7 +6,11 @@ import { startSmtp } from "../harness/smtp.ts";
 import { BINARY, readyWalnut } from "../harness/walnut.ts";
 
 const PACKAGE = `
-const door = { fetch: async (request, env) => Response.json({ site: env.site, email: env.user?.claims.email, body: await request.text() }) };
+const door = { async fetch(request, env) {
+  if (request.url.endsWith("/live")) return env.channels.respond([env.user.claims.email]);
+  if (request.url.endsWith("/say")) await env.channels.publish(...(await request.clone().json()));
+  return Response.json({ site: env.site, email: env.user?.claims.email, body: await request.text() });
+} };
 export { door as api, door as assets };`;
 
 describe.skipIf(lacks(CHROMIUM))("walnut.js", () => {
@@ -40,7 +44,7 @@ describe.skipIf(lacks(CHROMIUM))("walnut.js", () => {
 
   beforeAll(async () => {
     smtp = await startSmtp();
-    const apis = "apis:\n  echo@example.com:\n";
+    const apis = "apis:\n  echo@example.com: { allow: [channels] }\n";
     server = await readyWalnut({
       files: {
         "walnut.yml": smtp.yaml,
@@ -121,6 +125,45 @@ describe.skipIf(lacks(CHROMIUM))("walnut.js", () => {
     await first.evaluate(() => walnut.signOut());
     await second.waitForFunction(() => window.changedTo === null);
     expect([await seenAs(second), await byCookie(second)]).toEqual(["E_NO_TOKEN", 401]);
+  });
+
+  test("listens through a restart and a renewal, follows the person, and stops when told", async () => {
+    const page = await signedIn("flo@a.test");
+    await page.evaluate(() => {
+      const heard = (window.heard = []);
+      const handlers = {
+        onOpen: () => heard.push("open"),
+        onError: ({ code }) => code === "E_NO_TOKEN" && heard.push(code),
+      };
+      const onValue = (value, channel) => heard.push(`${channel} ${value.text}`) && value.faulty.handler;
+      window.stop = walnut.listen("/api/echo@example.com/live", onValue, handlers);
+    });
+    const expected = [];
+    async function hears(...more) {
+      await page.waitForFunction((count) => heard.length >= count, expected.push(...more));
+      expect(await page.evaluate(() => heard)).toEqual(expected);
+    }
+    const say = (...json) => server.fetch("https://api.example.test/api/echo@example.com/public/say", { json });
+    await hears("open");
+    for (const text of ["één\n\ndata: 2", "twee"]) await say("flo@a.test", { text });
+    await hears("flo@a.test één\n\ndata: 2", "flo@a.test twee");
+
+    await server.stop();
+    await server.start();
+    await hears("open");
+    await server.ok(["issuer", "rotate", "--revoke"]);
+    await hears("open");
+
+    await page.evaluate(() => walnut.signOut());
+    await hears("E_NO_TOKEN");
+    await page.evaluate(() => walnut.sendCode("gil@a.test"));
+    await page.evaluate((code) => walnut.signInWithCode("gil@a.test", code), await mailedCode(smtp, "gil@a.test"));
+    await hears("open");
+    for (const name of ["flo", "gil"]) await say(`${name}@a.test`, { text: "drie" });
+    await hears("gil@a.test drie");
+
+    await page.evaluate(() => stop());
+    await until(async () => (await server.admin("/status")).packages.every(({ listeners }) => listeners === 0));
   });
 
   test("outlasts an outage and a revoked key, but not being disabled", async () => {

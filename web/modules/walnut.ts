@@ -1,4 +1,5 @@
 // Served at https://cloud.<primary>/walnut.js. docs/sign-in.md is its manual.
+import { keepListening, type Listening, type ListenOptions } from "./walnut/listen.ts";
 import { CLOUD, claimsOf, postForm, read, sessionIn, WalnutError } from "./walnut/server.ts";
 import { leaveForSignIn, returnFromSignIn } from "./walnut/sign-in-page.ts";
 import { type Session, StoredSession } from "./walnut/stored-session.ts";
@@ -120,6 +121,26 @@ class Walnut extends EventTarget {
   /** Like `walnut.fetch`, but gives the reply's JSON, and throws a WalnutError unless the status is 2xx. */
   async json<Value>(path: string, init?: Init): Promise<Value> {
     return read(await this.fetch(path, init));
+  }
+
+  /** Hands each value of an event stream to `onValue`, through outages and renewals. Returns the function that stops it. */
+  listen<Value>(path: string, onValue: Listening<Value>["onValue"], options?: ListenOptions): () => void {
+    // A wrong path is the page's mistake, which no retry mends.
+    this.url(path);
+    const listening = { ...options, onValue, connect: (signal: AbortSignal) => this.fetch(path, { signal }) };
+    let current: AbortController | undefined;
+    // Another person may hear other channels, or be let in where the last was refused.
+    const restart = (): void => {
+      current?.abort();
+      current = new AbortController();
+      void keepListening(listening, current.signal);
+    };
+    this.addEventListener("change", restart);
+    restart();
+    return () => {
+      this.removeEventListener("change", restart);
+      current?.abort();
+    };
   }
 
   #doorUrl(door: string): string {

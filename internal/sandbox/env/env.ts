@@ -2,6 +2,7 @@ import type { Channel } from "../channel.ts";
 import type { Invocation, Start } from "../protocol.ts";
 import type { Events } from "../types/events.ts";
 import type { Env } from "../types/index.ts";
+import { channelsClient } from "./channels.ts";
 import { dataClient } from "./data.ts";
 import { filesClient } from "./files.ts";
 import { HostCall } from "./host-call.ts";
@@ -30,6 +31,7 @@ export function createEnv(start: Start, { ticket, user }: Invocation, channel: C
     data: dataClient(host),
     files: filesClient(host),
     events: eventsClient(host),
+    channels: channelsClient(host),
     functions: { call: (packageId, name, input) => host.value("functions.call", { packageId, name, input }) },
     keys: keysClient(host),
     ...outsideClients(host),

@@ -4,7 +4,7 @@ import { mailerOver } from "./mailer.ts";
 import { modelsOver, type Table } from "./models.ts";
 
 const CAPABILITIES = Object.keys({
-  ...{ data: 0, files: 0, events: 0, email: 0, tel: 0, payments: 0, fetch: 0, functions: 0, keys: 0 },
+  ...{ data: 0, files: 0, events: 0, channels: 0, email: 0, tel: 0, payments: 0, fetch: 0, functions: 0, keys: 0 },
 } satisfies Record<keyof Capabilities, 0>);
 
 /** `email` for `email@oauth3.org`, and for the older `org.oauth3.email`. */

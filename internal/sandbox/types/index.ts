@@ -1,4 +1,5 @@
 // What packages import from "walnut". These files hold types alone, and import only each other.
+import type { Channels } from "./channels.ts";
 import type { Data } from "./data.ts";
 import type { Events, Job } from "./events.ts";
 import type { Files } from "./files.ts";
@@ -6,6 +7,7 @@ import type { FunctionCaller, Functions } from "./functions.ts";
 import type { Keys } from "./keys.ts";
 import type { Email, Payments, Tel } from "./outside.ts";
 
+export type * from "./channels.ts";
 export type * from "./data.ts";
 export type * from "./events.ts";
 export type * from "./files.ts";
@@ -24,6 +26,7 @@ export interface Capabilities {
   data: Data;
   files: Files;
   events: Events;
+  channels: Channels;
   email: Email;
   tel: Tel;
   payments: Payments;

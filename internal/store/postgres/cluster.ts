@@ -21,15 +21,16 @@ export class PostgresCluster implements Cluster {
     this.#label = label;
   }
 
-  announce(topic: string): Promise<void> {
-    return answered(this.#db.notify(CHANNEL, this.#sender + topic));
+  announce(topic: string, data?: string): Promise<void> {
+    return answered(this.#db.notify(CHANNEL, this.#sender + (data === undefined ? topic : `${topic} ${data}`)));
   }
 
-  async listen(heard: (topic: string) => void, missed: () => void): Promise<void> {
+  async listen(heard: (topic: string, data?: string) => void, missed: () => void): Promise<void> {
     await this.#db.listen(
       CHANNEL,
       (payload) => {
-        if (!payload.startsWith(this.#sender)) heard(payload.slice(this.#sender.length));
+        const [, topic, data] = /^\S+ (\S+)(?: (.*))?$/s.exec(payload) ?? [];
+        if (topic && !payload.startsWith(this.#sender)) heard(topic, data);
       },
       missed,
     );

@@ -4,7 +4,7 @@ import type { Reply } from "../../../internal/appliance/admin-api.ts";
 import { capabilitySummaries } from "../../../internal/capabilities/registry.ts" with { type: "macro" };
 import type { CapabilityName } from "../../../internal/capabilities/registry.ts";
 import { call } from "../api.ts";
-import { siteLabel, size } from "../format.ts";
+import { counted, siteLabel, size } from "../format.ts";
 import { useAction } from "../hooks.ts";
 import { dataLink, siteLink } from "../location.ts";
 import { DialogButton } from "./dialog.tsx";
@@ -39,7 +39,8 @@ export function GrantSwitches({ grant, process }: { grant: Grant; process?: Pack
           <a href={siteLink(site)}>{siteLabel(site)}</a>{" "}
           <Badge tone={process?.running ? "good" : "quiet"}>
             {process?.running ? `Running${process.memory ? `, ${size(process.memory)}` : ""}` : "Idle"}
-          </Badge>
+          </Badge>{" "}
+          {process?.listeners ? <Badge tone="quiet">{counted(process.listeners, "listener")}</Badge> : null}
         </h3>
         <a href={dataLink(packageId, site)} aria-label={`Data on ${siteLabel(site)}`}>
           Data
