@@ -32,6 +32,8 @@ describe.skipIf(lacks(CHROMIUM))("the notes example", () => {
     await page.getByLabel("New note").fill(text);
     await page.getByRole("button", { name: "Add note" }).click();
     await cardOf(page, text).waitFor();
+    // The card may come by the event stream, before its photo is sent.
+    await page.locator("[name=add]:enabled").waitFor();
   }
 
   async function reload(page) {
@@ -75,6 +77,30 @@ describe.skipIf(lacks(CHROMIUM))("the notes example", () => {
     await write(bob, "Call the plumber");
     await Promise.all([amy, bob].map(reload));
     expect([await texts(amy), await texts(bob)]).toEqual([[MILK], ["Call the plumber"]]);
+  });
+
+  test("finds a note by the beginnings of its words, and only among the searcher's own", async () => {
+    const search = async (page, words, expected) => {
+      await page.getByLabel("Search notes").fill(words);
+      await until(async () => Bun.deepEquals(await texts(page), expected), `${expected} for "${words}"`);
+    };
+    await search(amy, "plumb", []);
+    expect(await amy.getByRole("status").textContent()).toBe("No note has these words.");
+    await search(amy, "A EMPORT oat", [MILK]);
+    await search(amy, "oat bread", []);
+    await search(amy, "", [MILK]);
+  });
+
+  test("shows a change in a second tab at once", async () => {
+    const tab = await amy.context().newPage();
+    const listening = tab.waitForResponse((reply) => reply.url().endsWith("/live") && reply.status() === 200);
+    await tab.goto(amy.url());
+    await listening;
+    await write(amy, "Feed the cat");
+    await cardOf(tab, "Feed the cat").getByRole("button", { name: "Delete" }).click();
+    await cardOf(amy, "Feed the cat").waitFor({ state: "detached" });
+    expect([await texts(amy), await texts(bob)]).toEqual([[MILK], ["Call the plumber"]]);
+    await tab.close();
   });
 
   test("shows an uploaded photo in an <img>, by a cookie that only its owner has", async () => {
@@ -129,6 +155,7 @@ describe.skipIf(lacks(CHROMIUM))("the notes example", () => {
     };
     expect(await deliver("msg_1", "Forged", `whsec_${btoa("some other secret")}`)).toBe("401 E_BAD_SIGNATURE");
     for (let sent = 0; sent < 2; sent++) expect(await deliver("msg_2", "Your parcel has arrived", SECRET)).toBe("204 ");
+    await cardOf(amy, "Your parcel").waitFor();
     await reload(amy);
     expect(await texts(amy)).toEqual(["Your parcel has arrived", "Renew the passport", "Sunday's walk", MILK]);
   });

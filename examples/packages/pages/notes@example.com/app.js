@@ -6,22 +6,22 @@ const { connect } = await import(`${location.protocol}//cloud.${location.host}/w
 const walnut = await connect({ assets: true });
 
 const NOTES = "/api/notes@example.com/notes";
+const LIVE = "/api/notes@example.com/live";
 const PHOTOS = "/assets/notes@example.com/photos";
 const dates = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 const $ = (selector, within = document) => within.querySelector(selector);
-const [form, list] = [$("#new-note"), $("#notes")];
-let nextPage = null;
+const [form, search, list] = [$("#new-note"), $("#search"), $("#notes")];
+let [pages, lastLoad, shown, stopListening] = [1, 0, "", undefined];
+
+function report(error) {
+  $("#problem").textContent = `That did not work: ${error.message}`;
+}
 
 /** An event handler that shows its failure on the page. */
 const reporting = (action) => async (event) => {
   event?.preventDefault();
   $("#problem").textContent = "";
-  try {
-    await action();
-  } catch (error) {
-    $("#problem").textContent = `That did not work: ${error.message}`;
-  }
-  $("#empty").hidden = list.children.length > 0;
+  await action().catch(report);
 };
 
 function card({ id, text, writtenAt, photo, remindAt }) {
@@ -34,41 +34,61 @@ function card({ id, text, writtenAt, photo, remindAt }) {
   else $("img", item).remove();
   $("button", item).onclick = reporting(async () => {
     await walnut.json(`${NOTES}/${path}`, { method: "DELETE" });
-    item.remove();
+    await showNotes();
   });
   return item;
 }
 
-async function showNotes(after) {
-  const { user } = walnut;
-  const { items, next } = await walnut.json(after ? `${NOTES}?${new URLSearchParams({ after })}` : NOTES);
-  // The person may have signed out while the notes were on their way.
-  if (walnut.user !== user) return;
-  list.append(...items.map(card));
-  nextPage = next;
-  $("#more").hidden = !next;
+/** The first pages of the notes that match the search. */
+async function loadNotes() {
+  const notes = [];
+  let after;
+  for (let page = 0; page < pages && after !== null; page++) {
+    const query = new URLSearchParams({ search: search.value, ...(after && { after }) });
+    const { items, next } = await walnut.json(`${NOTES}?${query}`);
+    notes.push(...items);
+    after = next;
+  }
+  return { notes, hasMore: after !== null };
+}
+
+async function showNotes() {
+  const load = ++lastLoad;
+  const { notes, hasMore } = walnut.user ? await loadNotes() : { notes: [] };
+  // The search or the person may have changed while these were on their way.
+  if (load !== lastLoad) return;
+  if (JSON.stringify(notes) !== shown) list.replaceChildren(...notes.map(card));
+  shown = JSON.stringify(notes);
+  $("#more").hidden = !hasMore;
+  $("#empty").textContent = notes.length > 0 ? "" : search.value ? "No note has these words." : "No notes yet.";
 }
 
 async function addNote() {
   const [photo] = form.photo.files;
   const remindAt = form.remindAt.value ? new Date(form.remindAt.value) : undefined;
-  let note = await walnut.json(NOTES, { json: { text: form.text.value, remindAt } });
+  const note = await walnut.json(NOTES, { json: { text: form.text.value, remindAt } });
   form.reset();
+  search.value = "";
   try {
-    if (photo) note = await walnut.json(`${PHOTOS}/${note.id}`, { method: "PUT", body: photo });
+    if (photo) await walnut.json(`${PHOTOS}/${note.id}`, { method: "PUT", body: photo });
   } finally {
     // The text is saved even if its photo was refused.
-    list.prepend(card(note));
+    await showNotes();
   }
 }
 
 const showUser = reporting(async () => {
   const { user } = walnut;
+  stopListening?.();
   list.replaceChildren();
   form.reset();
+  [pages, shown, search.value] = [1, "", ""];
   $("#email").textContent = user?.email ?? "";
-  if (user) await showNotes().finally(showView);
-  else showView();
+  await showNotes().catch(report);
+  showView();
+  // Each change comes as an event, whichever tab made it. onOpen covers those made while there was no connection.
+  const refresh = () => showNotes().catch(report);
+  if (user && user === walnut.user) stopListening = walnut.listen(LIVE, refresh, { onOpen: refresh });
   $("#user-id").textContent = user ? (await walnut.json("/api/issuer/me")).id : "";
 });
 
@@ -83,7 +103,14 @@ form.onsubmit = reporting(async () => {
     form.add.disabled = false;
   });
 });
-$("#more").onclick = reporting(() => showNotes(nextPage));
+search.oninput = reporting(() => {
+  pages = 1;
+  return showNotes();
+});
+$("#more").onclick = reporting(() => {
+  pages++;
+  return showNotes();
+});
 $("#sign-in").onclick = reporting(() => walnut.signIn());
 $("#sign-out").onclick = reporting(() => walnut.signOut());
 walnut.addEventListener("change", showUser);

@@ -4,8 +4,6 @@ import type { Collection, Env, Stored } from "walnut";
 const MAX_TEXT = 2000;
 
 export interface Note {
-  /** The `env.user.id` of its owner. */
-  by: string;
   text: string;
   writtenAt: number;
   /** The version of its photo, if it has one. */
@@ -13,8 +11,9 @@ export interface Note {
   remindAt?: number;
 }
 
+/** Walnut keeps it to the caller, so no route here can reach another person's note. */
 export function notes(env: Env): Collection<Note> {
-  return env.data.collection<Note>("notes");
+  return env.data.personal<Note>("notes");
 }
 
 export function photoPath(note: Stored<Note>): string {
@@ -32,10 +31,18 @@ export function userId(env: Env): string {
   return env.user.id;
 }
 
-/** Someone else's note looks like none at all. */
+export function channelOf(user: string): string {
+  return `notes:${user}`;
+}
+
+/** Has a person's open pages load their notes again. */
+export function announce(env: Env, user = userId(env)): Promise<void> {
+  return env.channels.publish(channelOf(user), "changed");
+}
+
 export async function ownNote(env: Env, id: string): Promise<Stored<Note>> {
   const note = await notes(env).get(id);
-  if (note?.by !== userId(env)) throw refusal(404, "E_NOT_FOUND", "there is no such note");
+  if (!note) throw refusal(404, "E_NOT_FOUND", "there is no such note");
   return note;
 }
 
