@@ -2,6 +2,7 @@
 import { existsSync, renameSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { parseArgs } from "node:util";
+import { placeNamed } from "../internal/update/release.ts";
 import { noticesFor } from "./notices.ts";
 import { sealed } from "./sealed-page.ts";
 
@@ -11,6 +12,9 @@ const { values } = parseArgs({
     // The Bun binary of another platform, to cross-compile, and that platform's name for `bun build`.
     runtime: { type: "string" },
     target: { type: "string" },
+    // For `walnut update`: the public key that signs releases, as PEM, and where they are published.
+    "release-key": { type: "string", default: "" },
+    "release-url": { type: "string", default: "" },
   },
 });
 
@@ -44,6 +48,10 @@ await build({
   format: "esm",
   bytecode: true,
   splitting: true,
+  define: {
+    "process.env.WALNUT_BUILT_IN_KEY": JSON.stringify(values["release-key"]),
+    "process.env.WALNUT_BUILT_IN_URL": JSON.stringify(values["release-url"] && placeNamed(values["release-url"])),
+  },
   compile: {
     outfile: staged,
     assets: [WEB, "internal/sandbox/types"],

@@ -12,6 +12,7 @@ need curl curl
 need git git
 need zip zip
 need age age
+need strace strace
 need faketime faketime
 need ssh-keygen openssh-client
 need knotd knot

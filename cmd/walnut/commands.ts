@@ -46,6 +46,7 @@ export const GROUPS: Record<string, Commands> = {
     backup: () => import("./commands/backup.ts"),
     backups: () => import("./commands/backups.ts"),
     restore: () => import("./commands/restore.ts"),
+    update: () => import("./commands/update.ts"),
     import: () => import("./commands/import.ts"),
     domain: () => import("./commands/domain.ts"),
     reset: () => import("./commands/reset.ts"),

@@ -4,6 +4,7 @@ import type { Command } from "commander";
 import { adminSocketIn } from "../../internal/admin/socket.ts";
 import type { InputArgument, Operation, Reply } from "../../internal/appliance/admin-api.ts";
 import { otherOwnerOf } from "../../internal/base/disk/ownership.ts";
+import { WalnutError } from "../../internal/base/errors.ts";
 import { log } from "../../internal/base/log.ts";
 import { defaultRoot, type Layout, requireRoot } from "../../internal/config/layout.ts";
 import { AdminClient, clientOf } from "./admin-client.ts";
@@ -27,6 +28,12 @@ export async function isServing(layout: Layout): Promise<boolean> {
   const socket = await Bun.connect({ unix, socket: { data() {} } }).catch(() => undefined);
   socket?.terminate();
   return socket !== undefined;
+}
+
+/** The admin API of the server itself, with no stand-in while that is down. */
+export async function runningServer(layout: Layout): Promise<AdminClient> {
+  if (await isServing(layout)) return clientAt(layout, adminSocketIn(layout));
+  throw new WalnutError("E_UNAVAILABLE", `nothing is serving ${layout.root}`);
 }
 
 async function lendAdmin<Result>(

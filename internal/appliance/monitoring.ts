@@ -9,6 +9,7 @@ import { TrafficCounter, type TrafficReport } from "../monitoring/traffic-counte
 import type { Packages } from "../packages/packages.ts";
 import type { ReadBackupHealth } from "./backup.ts";
 import type { Core } from "./core.ts";
+import { wireUpdate } from "./update.ts";
 
 /** Counts this process's requests, and hands the counts to `deliver` every few seconds. */
 function countRequests({ sites, observers }: Core, deliver: (report: TrafficReport) => void): TrafficCounter {
@@ -64,6 +65,7 @@ export function wireMonitoring(
     problems,
     backups,
     network: core.network,
+    release: wireUpdate(core),
     store,
   };
   const status: ReadStatus = (thorough) => readStatus(parts, thorough);

@@ -6,7 +6,7 @@ import { commaListOf, oneOf, readBy, respelled } from "../base/validate.ts";
 import { ACME_OPTIONS } from "./acme-options.ts";
 import { BACKUP_OPTIONS } from "./backup-options.ts";
 import { dynamicDns } from "./dynamic-dns-options.ts";
-import { integer, mailAccount, port, size, text, toggle } from "./fields.ts";
+import { httpUrl, integer, mailAccount, port, size, text, toggle } from "./fields.ts";
 import type { OptionTable } from "./option-table.ts";
 
 function readResolver(typed: string): Reading<string> {
@@ -33,6 +33,19 @@ const cloudLabel = v.pipe(
   respelled(text, (typed) => tidy(typed).toLowerCase().replace(/\.$/, "")),
   v.regex(/^[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?$/, "must be one label of letters, digits and hyphens, such as admin"),
   v.notValues(["api", "assets", "webhooks", "www"], "cannot be api, assets, webhooks or www, which have other uses"),
+);
+
+const NOT_RELEASE_URL = "must be off, or a URL such as https://example.com/walnut with no user name or query";
+const releaseUrl = v.union(
+  [
+    v.pipe(
+      toggle,
+      v.value(false, NOT_RELEASE_URL),
+      v.transform(() => "off"),
+    ),
+    v.pipe(httpUrl, v.regex(/^\w+:\/\/[^/?@]+(?:\/[^?]*)?$/, NOT_RELEASE_URL)),
+  ],
+  NOT_RELEASE_URL,
 );
 
 export const postgresUrl = v.pipe(
@@ -124,6 +137,11 @@ export const OPTIONS = {
     value: "COUNT",
     help: "package processes that may run at once (default: 64)",
     schema: v.optional(integer(1, 10_000), 64),
+  },
+  "release-url": {
+    value: "URL",
+    help: "where status looks for newer releases, or off (default: the one built in, if any)",
+    schema: v.optional(releaseUrl),
   },
   mail: { help: "the SMTP account for mail that Walnut sends", schema: v.optional(mailAccount), live: true },
   ...BACKUP_OPTIONS,

@@ -58,11 +58,21 @@ function split(document: Uint8Array): { text: Uint8Array; signature: Signature }
   return { text: document.subarray(0, mark.index), signature: { signature, ...named, digestMethod } };
 }
 
+export interface SignedText {
+  /** The bytes that the signature covers. */
+  text: Uint8Array;
+  signer: Signer;
+}
+
 /** The bytes are tried as they are, then as they were before an editor or a mail changed line ends or encoding. */
-export async function verifyText(document: Uint8Array, name: string, keyring: Keyring): Promise<Signer> {
-  const check = async (bytes: Uint8Array): Promise<Signer> => {
+export async function openText(document: Uint8Array, name: string, keyring: Keyring): Promise<SignedText> {
+  const check = async (bytes: Uint8Array): Promise<SignedText> => {
     const { text, signature } = split(bytes);
-    return checkSignature(text, signature, keyring);
+    return { text, signer: await checkSignature(text, signature, keyring) };
   };
   return check(document).catch(() => check(new TextEncoder().encode(decodeText(document, name))));
+}
+
+export async function verifyText(document: Uint8Array, name: string, keyring: Keyring): Promise<Signer> {
+  return (await openText(document, name, keyring)).signer;
 }

@@ -6,6 +6,7 @@ import type { CertificateStatus } from "../certs/status.ts";
 import type { StoredAdminToken } from "../store/admin.ts";
 import { type BackupHealth, backupTrouble } from "./backup-health.ts";
 import type { NetworkState } from "./network.ts";
+import { type ReleaseNews, releaseNotice } from "./release-news.ts";
 import type { Fault } from "./site-health.ts";
 
 const LOW_DISK = 200 * 1024 * 1024;
@@ -13,7 +14,17 @@ const NOTICE = 14 * DAY;
 
 export const concern = v.object({
   level: v.picklist(["error", "warn"]),
-  area: v.picklist(["sites", "certificates", "packages", "tokens", "backups", "disk", "database", "network"]),
+  area: v.picklist([
+    "sites",
+    "certificates",
+    "packages",
+    "tokens",
+    "backups",
+    "disk",
+    "database",
+    "network",
+    "updates",
+  ]),
   message: v.string(),
   next: v.optional(v.pipe(v.string(), v.description("The next step, with which the message ends"))),
   names: v.optional(v.pipe(v.array(v.string()), v.description("The host names or site files that share this cause"))),
@@ -32,6 +43,7 @@ export interface Facts {
   tokens: StoredAdminToken[];
   backups?: BackupHealth;
   network?: NetworkState[];
+  release?: ReleaseNews;
   freeBytes: number;
 }
 
@@ -117,6 +129,8 @@ export function needsAttention(facts: Facts): Concern[] {
   );
   const backups = facts.backups && backupTrouble(facts.backups);
   if (backups) found.push({ level: "error", area: "backups", message: backups });
+  const update = facts.release && releaseNotice(facts.release);
+  if (update) found.push({ level: "warn", area: "updates", message: update });
   for (const { id, scope, createdAt, expiresAt } of tokens) {
     if (scope === "admin" || !isEnding(createdAt, expiresAt, now)) continue;
     const message = `the ${scope} token ${id} expires on ${day(expiresAt)}; replace it, then revoke it`;

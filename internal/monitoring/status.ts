@@ -13,6 +13,7 @@ import type { Store } from "../store/store.ts";
 import { concern, needsAttention } from "./attention.ts";
 import { type BackupHealth, backupHealth } from "./backup-health.ts";
 import { type NetworkState, networkState } from "./network.ts";
+import { type ReleaseNews, releaseNews } from "./release-news.ts";
 import type { SiteHealth } from "./site-health.ts";
 
 const status = v.object({
@@ -38,6 +39,7 @@ const status = v.object({
   ),
   backups: v.optional(backupHealth),
   network: v.pipe(v.array(networkState), v.description("Dynamic DNS, the relay, and the homes that this relays for")),
+  release: v.optional(releaseNews),
   problems: v.pipe(v.array(v.string()), v.description("Mistakes in walnut.yml and the site files")),
   attention: v.pipe(v.array(concern), v.description("Everything that needs the owner, the worst first")),
 });
@@ -54,6 +56,7 @@ interface StatusParts {
   health: SiteHealth;
   backups(): Promise<BackupHealth | undefined>;
   network: (() => Promise<NetworkState[]>)[];
+  release(): Promise<ReleaseNews | undefined>;
   store: Pick<Store, "adminTokens" | "trouble">;
   /** The mistakes in walnut.yml and the site files, as they are now. */
   problems(): Promise<string[]>;
@@ -70,6 +73,7 @@ export async function readStatus(parts: StatusParts, thorough = false): Promise<
     backups: await parts.backups(),
     // A failure here is the database's, which is told by itself.
     network: (await Promise.all(parts.network.map((tell) => tell().catch(() => [])))).flat(),
+    release: await parts.release(),
     freeBytes: bavail * bsize,
   };
   const faults = await parts.health.faults([...sites.table.sites.values()], thorough);

@@ -1,11 +1,12 @@
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { WalnutError } from "../base/errors.ts";
+import { tryRead, WalnutError } from "../base/errors.ts";
 import { commandLine, type Service, type ServiceManager, succeeds, system } from "./service.ts";
 
 const LABEL = "walnut";
 const FILE = `/Library/LaunchDaemons/${LABEL}.plist`;
 
-const logFile = ({ root }: Service): string => join(root, "run", "walnut.log");
+const logFile = ({ root }: Pick<Service, "root">): string => join(root, "run", "walnut.log");
 const string = (text: string): string => `<string>${Bun.escapeHTML(text)}</string>`;
 
 function plist(service: Service): string {
@@ -28,6 +29,22 @@ function plist(service: Service): string {
 `;
 }
 
+function rootServedBy(binary: string): string | undefined {
+  const array = tryRead(() => /<array>.*<\/array>/s.exec(readFileSync(FILE, "utf8"))?.[0]);
+  const [program, , , root] = array ? Object(Bun.XML.parse(array)).array.string : [];
+  return program === binary ? root : undefined;
+}
+
+const isLoaded = (): boolean => succeeds("launchctl", "print", `system/${LABEL}`);
+
+function start(): void {
+  system("launchctl", "bootstrap", "system", FILE);
+}
+
+function stop(): void {
+  if (isLoaded()) system("launchctl", "bootout", `system/${LABEL}`);
+}
+
 export const launchd: ServiceManager = {
   file: FILE,
   // The account that macOS keeps for web servers.
@@ -35,6 +52,7 @@ export const launchd: ServiceManager = {
   describe: plist,
   // launchd does not confine the service.
   writableIn: () => [],
+  rootServedBy,
   logHint: logFile,
   check() {},
 
@@ -42,13 +60,11 @@ export const launchd: ServiceManager = {
     if (!succeeds("id", "-u", user)) throw new WalnutError("E_NOT_FOUND", `there is no user "${user}"`);
   },
 
-  start: () => system("launchctl", "bootstrap", "system", FILE),
-
-  hasFailed: () => !succeeds("launchctl", "print", `system/${LABEL}`),
-
-  stop() {
-    if (succeeds("launchctl", "print", `system/${LABEL}`)) system("launchctl", "bootout", `system/${LABEL}`);
-  },
-
+  start,
+  hasFailed: () => !isLoaded(),
+  isStarted: isLoaded,
+  restart: () => (isLoaded() ? system("launchctl", "kickstart", "-k", `system/${LABEL}`) : start()),
+  pause: stop,
+  stop,
   forget() {},
 };

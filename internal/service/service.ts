@@ -15,17 +15,24 @@ export interface Service {
 export interface ServiceManager {
   file: string;
   /** Where the owner finds the server's log. */
-  logHint(service: Service): string;
+  logHint(service: Pick<Service, "root">): string;
   defaultUser: string;
   describe(service: Service): string;
   /** The `writable` folders in a file that `describe` wrote. */
   writableIn(text: string): string[];
+  /** The root of the installed service, if there is one and it runs this executable. */
+  rootServedBy(binary: string): string | undefined;
   /** Throws unless services can be run here. */
   check(): void;
   ensureUser(service: Service): void;
   start(): void;
   /** Whether the server has ended since `start`. */
   hasFailed(): boolean;
+  /** Whether it is meant to run now, though it may be failing. */
+  isStarted(): boolean;
+  restart(): void;
+  /** Stops it until `restart`, or the next boot. */
+  pause(): void;
   stop(): void;
   /** After the file has gone. */
   forget(): void;

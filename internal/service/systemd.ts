@@ -1,5 +1,5 @@
-import { existsSync } from "node:fs";
-import { WalnutError } from "../base/errors.ts";
+import { existsSync, realpathSync } from "node:fs";
+import { tryRead, WalnutError } from "../base/errors.ts";
 import { commandLine, type Service, type ServiceManager, succeeds, system } from "./service.ts";
 
 const UNIT = "walnut.service";
@@ -12,6 +12,10 @@ function word(text: string): string {
   return /^[\w%$/.,:=@+-]+$/.test(escaped) ? escaped : `"${escaped}"`;
 }
 
+function unescaped(text: string): string {
+  return text.replace(/\\(.)/g, "$1").replaceAll("%%", "%");
+}
+
 /** The dash lets the service start while such a folder's disk is unplugged. */
 function writableLine(folder: string): string {
   return `\nReadWritePaths=${word(`-${folder}`)}`;
@@ -19,7 +23,17 @@ function writableLine(folder: string): string {
 
 function writableIn(text: string): string[] {
   const lines = text.matchAll(/^ReadWritePaths=("?)-(.+)\1$/gm);
-  return [...lines].map(([, , folder = ""]) => folder.replace(/\\(.)/g, "$1").replaceAll("%%", "%"));
+  return [...lines].map(([, , folder = ""]) => unescaped(folder));
+}
+
+/** From the unit and its drop-ins, in which the last `ExecStart` counts. */
+function rootServedBy(binary: string): string | undefined {
+  const text = tryRead(() => system("systemctl", "cat", UNIT)) ?? "";
+  const line = text.match(/(?<=^ExecStart=).+/gm)?.at(-1) ?? "";
+  const words = (line.match(/"(?:\\.|[^"\\])*"|\S+/g) ?? []).map((quoted) => unescaped(quoted.replace(/^"|"$/g, "")));
+  const [program = "", ...args] = words.flatMap((text) => text.split(/(?<=^--root)=/));
+  if (tryRead(() => realpathSync(program)) !== binary || !args.includes("--root")) return undefined;
+  return args[args.indexOf("--root") + 1]?.replaceAll("$$", "$");
 }
 
 function unit(service: Service): string {
@@ -80,6 +94,7 @@ export const systemd: ServiceManager = {
   defaultUser: "walnut",
   describe: unit,
   writableIn,
+  rootServedBy,
   logHint: () => "journalctl -u walnut",
 
   check() {
@@ -110,6 +125,9 @@ export const systemd: ServiceManager = {
   },
 
   hasFailed: () => !succeeds("systemctl", "is-active", UNIT),
+  isStarted: () => system("systemctl", "show", "--property=ActiveState", "--value", UNIT) !== "inactive",
+  restart: () => system("systemctl", "restart", UNIT),
+  pause: () => system("systemctl", "stop", UNIT),
   stop: () => system("systemctl", "disable", "--now", UNIT),
   forget: () => system("systemctl", "daemon-reload"),
 };

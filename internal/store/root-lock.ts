@@ -5,25 +5,23 @@ import { codeOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { createLayout, type Layout } from "../config/layout.ts";
 
-/**
- * Claims the root for this process, and returns the function that frees it.
- * SQLite's file lock is the kernel's, so a crash never leaves a stale one.
- */
-export function lockRoot(layout: Layout): () => void {
-  mkdirSync(layout.run, { recursive: true, mode: 0o700 });
-  const lock = new Database(join(layout.run, "lock"));
+/** Returns the function that unlocks. SQLite's file lock is the kernel's, so a crash never leaves a stale one. */
+export function lockFile(path: string, whenTaken: string): () => void {
+  const lock = new Database(path);
   try {
     // With its journal in memory the lock writes nothing, so it works on a full disk.
     lock.run("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE");
   } catch (error) {
     lock.close();
-    if (codeOf(error) !== "SQLITE_BUSY") throw error;
-    throw new WalnutError(
-      "E_CONFLICT",
-      `another Walnut is already serving ${layout.root}; stop it, or use another --root`,
-    );
+    throw codeOf(error) === "SQLITE_BUSY" ? new WalnutError("E_CONFLICT", whenTaken) : error;
   }
   return () => lock.close();
+}
+
+/** Claims the root for this process, and returns the function that frees it. */
+export function lockRoot({ root, run }: Layout): () => void {
+  mkdirSync(run, { recursive: true, mode: 0o700 });
+  return lockFile(join(run, "lock"), `another Walnut is already serving ${root}; stop it, or use another --root`);
 }
 
 function refusal(path: string, access: number): string | undefined {

@@ -21,6 +21,9 @@ export function versionOf(db: Database): number {
 const sizeOf = (path: string): number | undefined => statSync(path, { throwIfNoEntry: false })?.size;
 const createPrivately = (path: string): void => closeSync(openSync(path, "a", 0o600));
 
+/** Where a database of this format is copied before a migration. */
+export const copyPath = (path: string, format: number): string => `${path}.v${format}.bak`;
+
 function migrate(db: Database, path: string): void {
   if (versionOf(db) === MIGRATIONS.length) return;
   db.transaction(() => {
@@ -29,7 +32,7 @@ function migrate(db: Database, path: string): void {
     if (found === MIGRATIONS.length) return;
     if (found > 0) {
       using reader = new Database(path, { readonly: true });
-      copyInto(reader, `${path}.v${found}.bak`);
+      copyInto(reader, copyPath(path, found));
     }
     for (const migration of MIGRATIONS.slice(found)) db.run(migration);
     db.run(`PRAGMA user_version = ${MIGRATIONS.length}`);
@@ -97,7 +100,7 @@ export function connectFrozen(path: string): Database {
   return new Database(`${Bun.pathToFileURL(path)}?immutable=1`, SQLITE_OPEN_READONLY | SQLITE_OPEN_URI);
 }
 
-function connectUnchanged(path: string): Database {
+export function connectUnchanged(path: string): Database {
   if (!sizeOf(path)) return new Database(":memory:");
   // A writer would fold an existing journal into the file, and a reader would leave a new journal behind.
   const db = new Database(path, existsSync(`${path}-wal`) ? { readonly: true } : { readwrite: true });

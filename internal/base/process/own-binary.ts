@@ -7,6 +7,13 @@ export function embeddedPath(name: string): string {
 }
 
 export const VERSION: string = version;
+export const PLATFORM = `${process.platform}-${process.arch}`;
+
+/** The public key and the URL that `make release` builds in. Each is empty in any other build. */
+export const BUILT_IN_RELEASE = {
+  key: process.env.WALNUT_BUILT_IN_KEY ?? "",
+  url: process.env.WALNUT_BUILT_IN_URL ?? "",
+};
 
 /** The command line that starts this executable again in one of the roles of cmd/walnut/main.ts. */
 export function ownCommand(role: `__${string}`, ...args: string[]): string[] {

@@ -2,6 +2,7 @@ import type { SQL } from "bun";
 import { messageOf, WalnutError } from "../../base/errors.ts";
 import { refuseNewer } from "../migrations.ts";
 import { type Opening, RESETS, type Sql, type SqlValue } from "../sql.ts";
+import { copyPath } from "../sqlite-file.ts";
 import { Trouble } from "../trouble.ts";
 import { PostgresCluster } from "./cluster.ts";
 import { answered, connect, isSerializable, labelOf, sqlStateOf } from "./connection.ts";
@@ -44,7 +45,7 @@ async function openMigrated(url: string, localPath: string, { access, admit }: O
     const contents = await contentsOf(db);
     refuseNewer(contents.version, labelOf(url));
     admit?.(contents);
-    if (access !== "look") await migrate(db, labelOf(url), (version) => exportTo(db, `${localPath}.v${version}.bak`));
+    if (access !== "look") await migrate(db, labelOf(url), (version) => exportTo(db, copyPath(localPath, version)));
     return db;
   } catch (error) {
     await db.close({ timeout: 0 });

@@ -16,6 +16,7 @@ const PLACES: Record<Concern["area"], string | undefined> = {
   packages: "#/packages",
   tokens: "#/access",
   backups: "#/backups",
+  updates: undefined,
   disk: undefined,
   database: undefined,
   network: undefined,
