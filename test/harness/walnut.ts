@@ -10,6 +10,7 @@ export const SETUP_TOKEN = "setup-token-for-tests";
 
 /** The compiled binary on a root of its own. Its CA and resolver are closed loopback ports unless `env` says otherwise. */
 export class Walnut {
+  binary = BINARY;
   httpPort = freePort();
   httpsPort = freePort();
   /** Everything that the server has printed. */
@@ -36,7 +37,7 @@ export class Walnut {
   }
 
   cli(args, { env, ...options } = {}) {
-    return run([BINARY, ...args], { env: { ...this.env, ...env }, ...options });
+    return run([this.binary, ...args], { env: { ...this.env, ...env }, ...options });
   }
 
   /** The output of a command that must succeed. */
@@ -65,7 +66,7 @@ export class Walnut {
     // A server that has had a proxy stays on the second server.
     const proxied = ON_SECOND_SERVER && join(this.root, "sites/second-server.test.yml");
     if (proxied) this.write({ "sites/second-server.test.yml": "proxy: unix:/nowhere" });
-    const child = Bun.spawn([...through, BINARY, "serve", ...args], { env: this.env, stderr: "pipe" });
+    const child = Bun.spawn([...through, this.binary, "serve", ...args], { env: this.env, stderr: "pipe" });
     this.process = child;
     atEnd(() => child.kill("SIGKILL") ?? child.exited);
     for (const stream of [child.stdout, child.stderr]) {
