@@ -198,7 +198,9 @@ describe.skipIf(lacks(CHROMIUM))("the notes example", () => {
     await printed(/Mail to new@example.test[\s\S]+(Overdue)/);
 
     const body = JSON.stringify({ user: await page.locator("#user-id").textContent(), text: "Hello" });
-    expect(await run(["sh", "examples/send-note.sh", body], { cwd: PROJECT, env })).toMatchObject({ code: 0 });
+    const send = ["sh", "examples/send-note.sh", body, `https://webhooks.walnut.localhost:${ports.WALNUT_HTTPS_PORT}`];
+    const trusting = { ...env, CURL_CA_BUNDLE: `${env.DEMO_DATA}/local-ca.pem` };
+    expect(await run(send, { cwd: PROJECT, env: trusting })).toMatchObject({ code: 0 });
     await reload(page);
     expect(await texts(page)).toEqual(["Hello", "Overdue"]);
   });

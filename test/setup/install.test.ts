@@ -42,6 +42,14 @@ describe.skipIf(lacks("dpkg-deb", "curl"))("a release", () => {
     expect(stdout).toContain(`walnut-${version}-darwin-arm64-untested.tar.gz`);
   });
 
+  test("has the licence notices, and an example whose commands need no clone", async () => {
+    const read = async (name) => (await run(["tar", "-xzOf", archive("linux-x64"), "--wildcards", `*/${name}`])).stdout;
+    expect(await read("NOTICES.txt")).toContain("JavaScriptCore");
+    const readme = await read("examples/README.md");
+    expect(readme).toContain("\nwalnut dev examples\n");
+    expect(readme).not.toMatch(/(?:^|`)make |dist\//m);
+  });
+
   test.each(["amd64", "arm64"])("has a .deb for %s", async (architecture) => {
     const deb = join(release, `walnut_${version}_${architecture}.deb`);
     expect((await run(["dpkg-deb", "--field", deb, "Architecture"])).stdout.trim()).toBe(architecture);
