@@ -61,6 +61,7 @@ async function lendAdmin<Result>(
 
 /** The default root cannot be mistyped, and before the first run it does not exist. */
 export function refuseMistypedRoot(command: Command): void {
+  if (serverOf(command) !== undefined) return;
   const { layout } = sourcesOf(command);
   if (layout.root !== resolve(defaultRoot(process.env))) requireRoot(layout);
 }
@@ -81,6 +82,6 @@ export function ask<Name extends Operation>(
   operation: Name,
   ...input: InputArgument<Name>
 ): Promise<Reply<Name>> {
-  if (operation.startsWith("DELETE ") && serverOf(command) === undefined) refuseMistypedRoot(command);
+  if (operation.startsWith("DELETE ")) refuseMistypedRoot(command);
   return (operation.startsWith("GET ") ? lookAtAdmin : withAdmin)(command, (admin) => admin.call(operation, ...input));
 }

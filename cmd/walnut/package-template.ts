@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { embeddedPath } from "../../internal/base/process/own-binary.ts";
+import { assetDeclarations } from "../../internal/packages/bundle-assets.ts";
 import { dependencies, devDependencies } from "../../package.json";
 
 export const TYPES_FOLDER = "types/walnut";
@@ -10,19 +11,17 @@ import { type Env } from "walnut";
 
 interface Note {
   text: string;
-  by: string | undefined;
 }
 
 export const api = new Hono<{ Bindings: Env }>()
   // Paths under /public/ need no token. All others do.
   .get("/public/hello", (c) => c.json({ message: \`\${c.env.config.greeting} from \${c.env.site}\` }))
-  .get("/notes", async (c) => {
-    return c.json(await c.env.data.collection<Note>("notes").find({ by: c.env.user?.id }));
-  })
+  // A personal collection holds only the caller's documents.
+  .get("/notes", async (c) => c.json(await c.env.data.personal<Note>("notes").find()))
   .post("/notes", async (c) => {
     const text = (await c.req.json<{ text?: unknown } | null>().catch(() => null))?.text;
     if (typeof text !== "string") return c.json({ error: { code: "E_INVALID", message: "text is required" } }, 400);
-    return c.json(await c.env.data.collection<Note>("notes").create({ text, by: c.env.user?.id }), 201);
+    return c.json(await c.env.data.personal<Note>("notes").create({ text }), 201);
   });
 `;
 
@@ -56,6 +55,7 @@ export function writeTypes(folder: string): void {
   const [from, to] = [embeddedPath("types"), join(folder, TYPES_FOLDER)];
   mkdirSync(to, { recursive: true });
   for (const name of readdirSync(from)) writeFileSync(join(to, name), readFileSync(join(from, name)));
+  writeFileSync(join(to, "assets.d.ts"), assetDeclarations());
 }
 
 /** Writes a small package that works as it is. */

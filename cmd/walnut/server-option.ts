@@ -3,10 +3,10 @@ import type { Command } from "commander";
 /** Commands that need nothing but routes which a token opens. A name covers the commands below it. */
 const REMOTE = [
   ...["status", "check", "doctor", "logs", "login", "site", "deploy", "rollback", "package", "data"],
-  ...["secret", "token", "user", "issuer", "cert", "account", "domain"],
+  ...["secret", "token", "user", "issuer", "cert", "account", "domain", "backups", "dynamic-dns"],
 ];
-/** These work on this machine's files or keys. */
-const LOCAL = ["package new", "package types", "package publish", "cert export", "cert root"];
+/** These work on this machine's files or keys, or could lock the owner out. */
+const LOCAL = ["package new", "package types", "package publish", "cert export", "account set-email"];
 
 function addBelow(command: Command, path: string): void {
   if (LOCAL.includes(path)) return;

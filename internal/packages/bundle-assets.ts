@@ -2,12 +2,22 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 
-const TEXT = /\.(?:txt|csv|tsv|html?|css|svg|xml|sql|graphql|gql|pem|ics|ejs|hbs|mustache|liquid|njk)$/i;
+const TEXT_KINDS = "txt csv tsv html htm css svg xml sql graphql gql pem ics ejs hbs mustache liquid njk".split(" ");
+/** The usual ones, for the editor. Any other kind is bytes too. */
+const BYTE_KINDS = "wasm png jpg jpeg gif webp avif ico pdf ttf otf woff woff2 zip gz bin".split(" ");
+const TEXT = new RegExp(`\\.(?:${TEXT_KINDS.join("|")})$`, "i");
 // The bundler would take these for parts of a web page, and follow their links.
 export const PAGE_LOADERS = { ".html": "text", ".css": "text" } as const;
 
 /** Names each file that the bundler would copy beside the bundle by its place in the package. */
 export const ASSET_NAMING = "[dir]/[name].[ext]";
+
+/** Tells TypeScript what such an import gives. */
+export function assetDeclarations(): string {
+  const declare = (type: string) => (kind: string) =>
+    `declare module "*.${kind}" { const content: ${type}; export default content; }\n`;
+  return [...TEXT_KINDS.map(declare("string")), ...BYTE_KINDS.map(declare("Uint8Array<ArrayBuffer>"))].join("");
+}
 
 /** A plugin is not told of `with { type: "text" }`, so only a first build shows which imports gave a path. */
 export function assetsOf(folder: string, { outputs }: Bun.BuildOutput): string[] {

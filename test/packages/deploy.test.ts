@@ -65,6 +65,12 @@ test.each([
 test("--server is for each command whose route is remote, and for no other", async () => {
   expect((await remote(["package", "list"], adminToken)).stdout).toContain(ID);
   expect((await remote(["token", "list"], adminToken)).stdout).toContain(`package:${ID}`);
+  expect((await remote(["cert", "root"], adminToken)).stdout.trim()).toBe(walnut.ca);
+  for (const args of [["backups", "run"], ["dynamic-dns"]]) {
+    const [there, here] = [await remote(args, adminToken), await walnut.cli(args)];
+    expect(there).toEqual(here);
+  }
+  expect((await remote(["account", "set-email", "a@example.org"], adminToken)).stderr).toContain("unknown option");
   expect((await remote(["package", "new", "new@example.test"], adminToken)).stderr).toContain("unknown option");
 });
 

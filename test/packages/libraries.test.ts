@@ -85,11 +85,11 @@ test("an imported file is its content, and hono/jsx is supplied", async () => {
 });
 
 test.each([
-  ["zod", "expected number", "index.js:16"],
-  ["refused", "E_NOT_GRANTED", "index.js:17"],
+  ["zod", "expected number", /"16 \| .*index.js:16/],
+  ["refused", "E_NOT_GRANTED", /"17 \| .*index.js:17/],
 ])("the log has the message and the package's line of an error: %s", async (path, words, place) => {
   expect((await call(path)).status).toBe(500);
-  expect(await lineWith(words)).toContain(place);
+  expect(await lineWith(words)).toMatch(place);
 });
 
 test("an HTTPException keeps its message, unless it is a 5xx", async () => {

@@ -4,6 +4,7 @@ import { WalnutError } from "../../../internal/base/errors.ts";
 import { formatBytes } from "../../../internal/base/text.ts";
 import { ask, refuseMistypedRoot } from "../local-admin.ts";
 import { columns, counted, print, printJson } from "../print.ts";
+import { serverOf } from "../server-option.ts";
 import { printLeftOut } from "./backup.ts";
 
 export function define(command: Command): void {
@@ -17,7 +18,7 @@ export function define(command: Command): void {
       const { name, bytes, pruned, pruneProblem } = await ask(command, "POST /backups");
       print(`Stored and checked ${name} (${formatBytes(bytes)}).`);
       if (pruned.length > 0) print(`Removed ${counted(pruned.length, "older backup")}.`);
-      printLeftOut(await ask(command, "GET /backup/left-out"));
+      if (serverOf(command) === undefined) printLeftOut(await ask(command, "GET /backup/left-out"));
       if (pruneProblem) throw new WalnutError("E_UPSTREAM", `older backups cannot be removed: ${pruneProblem}`);
     });
 

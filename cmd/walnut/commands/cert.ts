@@ -12,6 +12,7 @@ import type { CertificateStatus } from "../../../internal/certs/status.ts";
 import { ask, withAdmin } from "../local-admin.ts";
 import { sourcesOf } from "../option-flags.ts";
 import { columns, print, printJson } from "../print.ts";
+import { serverOf } from "../server-option.ts";
 
 const LARGEST_FILE = 256 * 1024;
 const EXPORTED = { "privkey.pem": 0o600, "cert.pem": 0o644, "chain.pem": 0o644, "fullchain.pem": 0o644 };
@@ -121,8 +122,8 @@ export function define(command: Command): void {
     .command("root")
     .description("print the local CA's root certificate, to trust on your devices")
     .action(async () => {
-      const { root } = sourcesOf(command).layout;
-      const isNew = !existsSync(root);
+      const root = serverOf(command) === undefined && sourcesOf(command).layout.root;
+      const isNew = root && !existsSync(root);
       // The CA is made when it is first asked for, and must then be kept.
       const { pem } = await withAdmin(command, (admin) => admin.call("GET /local-ca"));
       print(...pem.trimEnd().split("\n"));

@@ -48,7 +48,8 @@ export function defineAuthoring(command: Command): void {
         "",
         "To try it:",
         `  walnut dev ${folder}`,
-        folder === installed ? "To serve it:" : `To serve it, link or copy it to ${installed}, then:`,
+        "To serve it:",
+        ...(folder === installed ? [] : [`  walnut package deploy ${folder} --as ${id}`]),
         `  walnut package grant ${id} --site SITE`,
       );
     });
