@@ -3,6 +3,7 @@ import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { OptionSources } from "../config/load-options.ts";
 import { SiteHealth } from "../monitoring/site-health.ts";
 import { createRouter } from "../router/router.ts";
+import { wireAccess } from "./access.ts";
 import { wireAdmin } from "./admin.ts";
 import { wireBackup } from "./backup.ts";
 import { wireCerts } from "./certs.ts";
@@ -35,6 +36,7 @@ export async function assemble(sources: OptionSources, mode: Mode | "look"): Pro
   const packages = wirePackages(core);
   const health = new SiteHealth(packages.bundles);
   const signIn = await wireSignIn(core);
+  const access = wireAccess(core, signIn);
   const admin = wireAdmin(core, signIn.ownerCodes);
   wireDoctor(core, parts, packages.bundles, wireMonitoring(core, certificates, packages, health, wireBackup(core)));
   wireDeploy(core);
@@ -47,8 +49,9 @@ export async function assemble(sources: OptionSources, mode: Mode | "look"): Pro
     addresses: core.addresses,
     packages,
     builtIns: signIn.builtIns,
-    pages: wireSites(core, health),
-    cloud: signIn.cloud(admin.dashboard),
+    guard: access.guard,
+    pages: wireSites(core, health, access.middleware),
+    cloud: signIn.cloud(access.cloud(admin.dashboard)),
     admin: admin.api,
     setup: wireSetup(core, certificates, admin.loginUrl),
     challenge: (token) => challenges.answer(token),

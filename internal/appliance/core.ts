@@ -70,7 +70,7 @@ export class Core {
     this.troubles.push(() => [store.trouble() ?? []].flat());
     this.lifecycle.onStop(() => store.close());
     this.peers.on("reload", () => this.load());
-    this.peers.on("sites", () => this.sites.refresh());
+    this.peers.on("sites", () => this.sites.refresh({ announced: true }));
   }
 
   static async open(sources: OptionSources, purpose: Mode | "look"): Promise<Core> {

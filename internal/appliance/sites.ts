@@ -2,6 +2,7 @@ import { Apps } from "../apps/apps.ts";
 import { AccessLog } from "../edge/access-log.ts";
 import type { ExtraPorts } from "../edge/extra-ports.ts";
 import type { SiteHealth } from "../monitoring/site-health.ts";
+import type { SiteMiddleware } from "../router/middleware.ts";
 import { type PagesDoor, pagesDoor } from "../router/pages-door.ts";
 import { contentFault } from "../sites/content.ts";
 import { siteRoutes } from "../sites/routes.ts";
@@ -31,7 +32,7 @@ function hostsByExtraPort({ sites, addresses }: Core): Map<number, string[]> {
   return hosts;
 }
 
-export function wireSites(core: Core, health: SiteHealth): PagesDoor {
+export function wireSites(core: Core, health: SiteHealth, access: SiteMiddleware[]): PagesDoor {
   const { mode, layout, sites, siteFiles, addresses, admin, lifecycle, peers } = core;
   const apps = new Apps(layout, mode === "dev" ? "development" : "production");
   let ports: ExtraPorts | undefined;
@@ -71,5 +72,9 @@ export function wireSites(core: Core, health: SiteHealth): PagesDoor {
   core.troubles.push(() => [...sites.table.sites.values()].flatMap((site) => trouble(site) ?? []));
   admin.add(siteRoutes({ sites, siteFiles, addresses, trouble, health, announce: () => peers.announce("sites") }));
   admin.add(secretRoutes({ secrets: core.store.secrets, uses: () => secretUses(layout), reload: () => core.reload() }));
-  return pagesDoor(layout, addresses, health.noteRequest, [errorPageMiddleware(core), ...rulesMiddleware(core)]);
+  return pagesDoor(layout, addresses, health.noteRequest, [
+    errorPageMiddleware(core),
+    ...access,
+    ...rulesMiddleware(core),
+  ]);
 }

@@ -35,8 +35,9 @@ async function unmetNeeds(site: Site, bundles: Bundles): Promise<string[]> {
 }
 
 /** A feature that has something to warn of adds it here. */
-async function warningsOf({ source, content }: Site): Promise<string[]> {
+async function warningsOf({ source, content, settings }: Site): Promise<string[]> {
   const warnings = content.kind === "folder" ? await folderWarnings(content.path) : [];
+  if (settings.access) warnings.push(...(await import("../access/warnings.ts")).accessWarnings(settings.access));
   return warnings.map((warning) => `${source}: ${warning}`);
 }
 

@@ -1,4 +1,7 @@
+import { tooLarge } from "../base/http/request-body.ts";
 import { bearerToken, type Visit } from "../base/http/visit.ts";
+import type { PackageReply } from "../packages/packages.ts";
+import { discardBody } from "../sandbox/channel.ts";
 import type { Site } from "../sites/site.ts";
 import { fileReply } from "../static/representation.ts";
 import { serveSession, sessionCookie } from "./assets-session.ts";
@@ -27,6 +30,29 @@ function privately(cacheControl: string | null): string {
   ].join(", ");
 }
 
+/** Hands the body to `send`, and breaks it off if it passes the site's `body-limit`. */
+async function upload(
+  { request: { body }, maxBody }: Visit,
+  send: (body?: ReadableStream<Uint8Array>) => Promise<PackageReply>,
+): Promise<PackageReply> {
+  if (!body || maxBody === undefined) return send(body ?? undefined);
+  let size = 0;
+  const measure = new TransformStream<Uint8Array, Uint8Array>({
+    transform(chunk, controller) {
+      size += chunk.length;
+      if (size > maxBody) throw tooLarge(maxBody);
+      controller.enqueue(chunk);
+    },
+  });
+  const reply = await send(body.pipeThrough(measure)).catch((error: unknown) => {
+    if (size <= maxBody) throw error;
+  });
+  if (reply && size <= maxBody) return reply;
+  // Whatever the package made of the broken body, the limit is the cause.
+  if (reply) discardBody(reply);
+  throw tooLarge(maxBody);
+}
+
 /** Any bytes in and out. The cookie counts only for reading, so that another site cannot make a browser write. */
 export function assetsDoor(parts: DoorParts, visit: Visit, site: Site, path: string): Promise<Response> {
   const { request } = visit;
@@ -40,7 +66,7 @@ export function assetsDoor(parts: DoorParts, visit: Visit, site: Site, path: str
     const user = await (cookie ? admit(parts, call, cookie, "cookie") : admit(parts, call, bearer));
     // The package's timeout, which an upload extends for as long as it moves, takes over from the server's.
     if (!reading) visit.keepOpen();
-    const reply = await passOn(parts, call, user, request.body ?? undefined);
+    const reply = await upload(visit, (body) => passOn(parts, call, user, body));
     const headers = headersForClient(reply.headers);
     headers.set("content-security-policy", SANDBOX);
     headers.set("cache-control", privately(headers.get("cache-control")));

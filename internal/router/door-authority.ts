@@ -36,6 +36,7 @@ export function presentUser({ sites, tokens }: DoorParts, call: DoorCall, at?: n
 export function readmit(parts: DoorParts, call: DoorCall, at?: number): User | null | Promise<User> {
   const site = parts.sites.table.sites.get(call.site.name);
   if (!site) throw new WalnutError("E_NOT_FOUND", `${call.site.name} is no longer served`);
+  parts.guard.screen(call.visit, site);
   requireGrant(site, call.packageId, parts.builtIns);
   call.site = site;
   return presentUser(parts, call, at);

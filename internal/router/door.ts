@@ -41,7 +41,16 @@ export interface DoorCall {
 /** A package that is part of Walnut. It stands behind the api door's rules, and gets the parsed JSON body. */
 export type BuiltIn = (call: DoorCall, user: User | null, body: unknown) => Promise<Response>;
 
+/** A site's rules that hold at all of its doors. Each throws its refusal. */
+export interface SiteGuard {
+  /** `access.from`, and a closed site. It may be asked again while a request lasts. */
+  screen(visit: Visit, site: Site): void;
+  /** `rate-limit` and `body-limit`, once for each request. */
+  limit(visit: Visit, site: Site): Visit;
+}
+
 export interface DoorParts {
+  guard: SiteGuard;
   sites: { readonly table: RouteTable };
   tokens: Tokens;
   addresses: Addresses;

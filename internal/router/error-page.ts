@@ -2,7 +2,11 @@
 import { ownRefusals } from "../base/http/error-reply.ts";
 
 const PAGES: Record<number, [title: string, advice: string] | undefined> = {
+  401: ["This site is private", "You are not signed in. Open its front page to sign in."],
+  403: ["You may not open this page", "It is closed to you, or to the network that you are on."],
   404: ["Page not found", "There is nothing at this address. Check it for a typing mistake."],
+  413: ["That is too large", "This site does not take an upload of that size."],
+  429: ["Too many requests", "This site has had too many from your network. Try again in a moment."],
   502: ["This site is not answering", "The fault is at the site, not with you. Try again in a moment."],
   503: ["This site is unavailable", "It cannot be served just now. Try again in a moment."],
   504: ["This site took too long", "It did not answer in time. Try again in a moment."],

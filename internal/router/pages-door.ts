@@ -83,7 +83,7 @@ function handlerFor(site: Site, layout: Layout, { scheme }: Addresses, note: Not
   }
 }
 
-/** Open to anyone, and never reaches a package. Each version of a site has its handler and middleware composed once, at its first request. */
+/** Never reaches a package. Each version of a site has its handler and middleware composed once, at its first request. */
 export function pagesDoor(
   layout: Layout,
   addresses: Addresses,

@@ -4,10 +4,12 @@ import { errorReply } from "../base/http/error-reply.ts";
 import { refuseClimbing } from "../base/http/path-readings.ts";
 import { type Answer, type Handler, revised, type Visit } from "../base/http/visit.ts";
 import { respelt } from "../sites/mounts.ts";
-import { siteAt } from "../sites/route-table.ts";
+import { type PackageDoor, siteAt } from "../sites/route-table.ts";
+import type { Site } from "../sites/site.ts";
 import { apiDoor } from "./api-door.ts";
 import { assetsDoor } from "./assets-door.ts";
-import { type DoorParts, requireHttps } from "./door.ts";
+import { withCors } from "./cors.ts";
+import { type DoorParts, requireHttps, siteCors } from "./door.ts";
 import { normalisePath } from "./door-path.ts";
 import { withErrorPage } from "./error-page.ts";
 import { notFoundPage, type PagesDoor, redirect } from "./pages-door.ts";
@@ -26,6 +28,18 @@ export interface RouterParts extends DoorParts {
 const DOORS = { api: apiDoor, assets: assetsDoor, webhooks: webhooksDoor };
 
 export function createRouter(parts: RouterParts): Handler {
+  function toPackage(visit: Visit, door: PackageDoor, site: Site, path: string): Answer {
+    parts.guard.screen(visit, site);
+    let limited: Visit;
+    try {
+      limited = parts.guard.limit(visit, site);
+    } catch (error) {
+      // So that the site's own scripts can read why.
+      return withCors(visit.request, siteCors(site, parts.addresses, door === "assets"), () => Promise.reject(error));
+    }
+    return DOORS[door](parts, limited, site, path);
+  }
+
   function toDoor(visit: Visit): Answer {
     const { host, path, query, secure } = visit;
     const route = parts.sites.table.route(host);
@@ -54,7 +68,7 @@ export function createRouter(parts: RouterParts): Handler {
         const normalised = normalisePath(path);
         const site = siteAt(route.sites, normalised);
         if (!site) throw new WalnutError("E_NOT_FOUND", "no package is granted here");
-        return DOORS[route.door](parts, visit, site, normalised.slice(site.mount.length));
+        return toPackage(visit, route.door, site, normalised.slice(site.mount.length));
       }
     }
   }

@@ -60,11 +60,13 @@ export function ruleActions(site: Site): Middleware {
   };
 }
 
-/** Answers a rewritten visit, unless a rule refuses its new path or that path is another site's. */
+/** Answers a rewritten visit, unless the gate or a rule refuses its new path, or that path is another site's. */
 export function judgeRewritten(site: Site, siteOf: (visit: Visit) => Site | undefined, admitted: Handler): Handler {
   const refusals = rulesOf(site).filter(isRefusal);
   return (visit) => {
     if (siteOf(visit)?.name !== site.name) return refusal(404);
+    const byGate = visit.refusalAt?.(visit.path);
+    if (byGate) return byGate;
     const path = new RulePath(visit, site);
     const rule = refusals.find(({ pattern }) => path.matchAnyReading(pattern));
     return rule ? fixedReply(rule) : admitted(visit);

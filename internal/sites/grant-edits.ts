@@ -3,7 +3,7 @@ import { type Document, isAlias, isMap, isNode, isScalar, isSeq, type YAMLMap } 
 import { WalnutError } from "../base/errors.ts";
 
 /** An edit to a node that anchors, aliases or merges share could change another package's grant too. */
-function refuseShared(document: Document, path: string[]): void {
+export function refuseShared(document: Document, path: string[]): void {
   const node = document.getIn(path, true);
   const merges = isMap(node) && node.items.some(({ key }) => isScalar(key) && key.source === "<<");
   if (isAlias(node) || merges || (isNode(node) && node.anchor)) {
@@ -12,7 +12,7 @@ function refuseShared(document: Document, path: string[]): void {
 }
 
 /** The map under a key, made if it is absent or was left empty. */
-function mapAt(document: Document, path: string[]): YAMLMap {
+export function mapAt(document: Document, path: string[]): YAMLMap {
   refuseShared(document, path);
   const node = document.getIn(path, true);
   if (isMap(node)) {
@@ -29,7 +29,7 @@ function mapAt(document: Document, path: string[]): YAMLMap {
   return map;
 }
 
-function setList(document: Document, map: YAMLMap, key: string, items: readonly unknown[]): void {
+export function setList(document: Document, map: YAMLMap, key: string, items: readonly unknown[]): void {
   const [old, list] = [map.get(key, true), document.createNode(items, { flow: true })];
   list.comment = old?.comment;
   map.set(key, list);

@@ -23,6 +23,10 @@ export class Mounts<Mounted extends Pick<Site, "mount"> = Site> {
     throw new WalnutError("E_BAD_PATH", "the path could belong to two sites; write it without %2F, %5C or ;");
   }
 
+  has(site: Mounted): boolean {
+    return this.#mounts.some((mounted) => mounted.site === site);
+  }
+
   #siteAt(reading: string): Mounted | undefined {
     const path = folded(reading);
     const found = this.#mounts.find(({ loose }) => isBelow(path, loose));

@@ -8,6 +8,7 @@ import { isPackageId } from "../config/package-id.ts";
 import { type Secrets, withSecrets } from "../config/secret-refs.ts";
 import type { SiteName } from "../config/site-name.ts";
 import { readConfigText, YamlFile } from "../config/yaml-file.ts";
+import { needsSignIn } from "./access-schema.ts";
 import { contentOf, holdsWalnutsOwn } from "./content.ts";
 import { CONTENT_KEYS } from "./hosting-schema.ts";
 import { type Site, type SiteSettings, siteSchema } from "./site.ts";
@@ -19,7 +20,7 @@ export interface SiteEntries {
 }
 
 // Shared by every site that is only a folder, of which there may be thousands.
-const DEFAULTS = v.parse(siteSchema, {});
+export const DEFAULT_SETTINGS = v.parse(siteSchema, {});
 
 function isPackageConfig(path: Path): boolean {
   return path[0] === "apis" && path[2] === "config";
@@ -33,17 +34,17 @@ export function onlyWordOf(text: string): string | undefined {
 
 /** Validates a site file's text. `source` is what messages call the file. */
 export function parseSiteFile(text: string, source: string, secrets: Secrets): SiteSettings {
-  if (text === "") return DEFAULTS;
+  if (text === "") return DEFAULT_SETTINGS;
   const word = onlyWordOf(text);
-  if (word) return { ...DEFAULTS, pages: word };
+  if (word) return { ...DEFAULT_SETTINGS, pages: word };
   const file = new YamlFile(text, source, siteSchema);
-  if (typeof file.value === "string" && isPackageId(file.value)) return { ...DEFAULTS, pages: file.value };
+  if (typeof file.value === "string" && isPackageId(file.value)) return { ...DEFAULT_SETTINGS, pages: file.value };
   if (typeof file.value !== "object" || Array.isArray(file.value)) {
     throw file.errorAt([], 'write one package id such as blog@example.com, or lines such as "pages: ./public"');
   }
-  // A key with nothing after it is one whose lines were commented out. An emptied signup list means nobody.
+  // A key with nothing after it is one whose lines were commented out. That must not let everybody in.
   const written = Object.fromEntries(
-    Object.entries(Object(file.value)).filter(([key, value]) => value !== null || key === "signup"),
+    Object.entries(Object(file.value)).filter(([key, value]) => value !== null || key === "signup" || key === "access"),
   );
   return file.parse(siteSchema, withSecrets(file, secrets, isPackageConfig, written));
 }
@@ -60,6 +61,9 @@ function contradictionIn({ host, mount, content, settings }: Site, layout: Layou
     return at("pages", "that folder holds Walnut's own files, which must not be published; name a folder of pages");
   }
   if (settings.browse && content.kind !== "folder") return at("browse", "only a site of static files can be browsed");
+  if (settings["plain-http"] && needsSignIn(settings.access)) {
+    return at("plain-http", 'a sign-in needs HTTPS; remove "plain-http", or keep only "from" under "access"');
+  }
   if (content.kind === "redirect") {
     const { hostname, port, pathname } = content.url;
     const here = hostname === host && port === String(settings.port ?? "") && isBelow(pathname, mount);

@@ -2,11 +2,15 @@ import * as v from "valibot";
 import { route } from "../admin/route.ts";
 import { keys } from "../base/validate.ts";
 import { text } from "../config/fields.ts";
+import { changeAccess, removeAccess } from "./access-edits.ts";
 import type { Addresses } from "./addresses.ts";
 import { CONTENT_KEYS } from "./hosting-schema.ts";
 import type { Site } from "./site.ts";
 import type { SiteFiles } from "./site-files.ts";
 import type { Sites } from "./sites.ts";
+
+const words = v.optional(v.array(v.string()));
+const newWords = v.optional(v.nullable(v.array(text)));
 
 const summary = v.object({
   name: v.string(),
@@ -15,6 +19,8 @@ const summary = v.object({
   kind: v.picklist([...CONTENT_KEYS, "none"]),
   target: v.string(),
   apis: v.array(v.string()),
+  /** Absent for a public site. Of `passwords`, only the user names. */
+  access: v.optional(v.object({ people: words, passwords: words, from: words, "skip-from": words, open: words })),
   problem: v.optional(v.string()),
 });
 
@@ -39,6 +45,17 @@ function whatIsServed(site: Site | undefined): Pick<SiteSummary, "kind" | "targe
   return site?.content.kind === "folder" ? { kind: "pages", target: site.content.path } : { kind: "none", target: "" };
 }
 
+function whoCanOpen(site: Site | undefined): SiteSummary["access"] {
+  const access = site?.settings.access;
+  if (!access) return undefined;
+  const { people, passwords } = access;
+  return {
+    ...access,
+    people: people?.map((rule) => rule.replace(/^@/, "")),
+    passwords: passwords && Object.keys(passwords),
+  };
+}
+
 export function siteRoutes({ sites, siteFiles, addresses, trouble, health, announce }: Parts) {
   async function summaries(): Promise<SiteSummary[]> {
     const errors = (await health.faults([...sites.table.sites.values()])).filter(({ level }) => level === "error");
@@ -48,8 +65,16 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble, health, annou
       url: addresses.site(site ?? name),
       ...whatIsServed(site),
       apis: [...(site?.grants.keys() ?? [])],
+      access: whoCanOpen(site),
       problem: problem ?? (site && (faults.get(site.source) ?? trouble(site))),
     }));
+  }
+
+  async function edit(typed: string, change: Parameters<SiteFiles["edit"]>[1]): Promise<SiteSummary | undefined> {
+    const { name } = siteFiles.existing(typed);
+    siteFiles.edit(typed, change);
+    await announce();
+    return (await summaries()).find((site) => site.name === name.name);
   }
 
   return [
@@ -105,6 +130,22 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble, health, annou
         await announce();
         return (await summaries()).find((site) => site.name === name.name);
       },
+    }),
+    route({
+      method: "POST",
+      path: "/sites/:name/access",
+      summary: "Set who can open a site. A list replaces that key of access, and null removes it",
+      input: keys({ name: text, people: newWords, from: newWords, "skip-from": newWords, open: newWords }),
+      output: v.optional(summary),
+      handle: ({ name, ...change }) => edit(name, (document) => changeAccess(document, change)),
+    }),
+    route({
+      method: "DELETE",
+      path: "/sites/:name/access",
+      summary: "Make a site public",
+      input: keys({ name: text }),
+      output: v.optional(summary),
+      handle: ({ name }) => edit(name, removeAccess),
     }),
     route({
       method: "DELETE",

@@ -67,8 +67,11 @@ export class SiteFiles {
   }
 
   write(typed: string, text: string): void {
-    writeAtomically(join(this.#layout.sites, this.check(typed, text)), text);
-    this.#sites.changed(parseSiteName(typed)?.name ?? typed);
+    const name = parseSiteName(typed)?.name ?? typed;
+    // Without its last line break, a private site's file could pass for one that was cut short.
+    const ending = this.#sites.table.sites.get(name)?.settings.access && !text.endsWith("\n") ? "\n" : "";
+    writeAtomically(join(this.#layout.sites, this.check(typed, text)), text + ending);
+    this.#sites.changed(name);
   }
 
   /** Changes some keys and keeps the comments. The file is made if there is none. */

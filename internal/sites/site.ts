@@ -3,6 +3,7 @@ import { commaListOf, keys } from "../base/validate.ts";
 import { accountKeys, type Grant, grantSchema } from "../capabilities/grant.ts";
 import { packageId } from "../config/package-id.ts";
 import type { SiteName } from "../config/site-name.ts";
+import { accessKeys } from "./access-schema.ts";
 import type { Content } from "./content.ts";
 import { hostingKeys } from "./hosting-schema.ts";
 import { origin } from "./origin-schema.ts";
@@ -12,6 +13,7 @@ import { signInKeys } from "./sign-in-schema.ts";
 export const siteSchema = keys({
   ...hostingKeys,
   ...rulesKeys,
+  ...accessKeys,
   origins: v.optional(commaListOf(origin), []),
   ...signInKeys,
   ...accountKeys,
@@ -28,4 +30,6 @@ export interface Site extends SiteName {
   grants: ReadonlyMap<string, Grant>;
   /** The site file's keys, validated, with secrets filled in. */
   settings: SiteSettings;
+  /** Set while its file asks for an `access` that cannot be applied. It then answers 503. */
+  closed?: true;
 }

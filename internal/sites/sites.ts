@@ -1,29 +1,18 @@
 import { existsSync, type FSWatcher, watch } from "node:fs";
 import { SECOND } from "../base/clock.ts";
-import { reasonOf, tryRead, WalnutError } from "../base/errors.ts";
+import { reasonOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import { LastGood } from "../config/last-good.ts";
 import type { Layout } from "../config/layout.ts";
 import type { Secrets } from "../config/secret-refs.ts";
 import type { SiteName } from "../config/site-name.ts";
-import { cannotRead } from "../config/yaml-file.ts";
-import { readSite, siteText } from "./read-site.ts";
 import { RouteTable } from "./route-table.ts";
 import type { Site } from "./site.ts";
-import { type Found, scanSites } from "./site-scan.ts";
+import { type Reading, readAgain } from "./site-reading.ts";
+import { scanSites } from "./site-scan.ts";
 
 // Editors save in several steps; reading between them would see a missing or empty file.
 const SETTLE = 100;
-
-interface Reading {
-  name: SiteName;
-  stamp: string;
-  /** The last good version. */
-  site?: Site;
-  /** What that version was read from. */
-  text?: string;
-  problem?: string;
-}
 
 /** Keeps the route table in step with sites/. */
 export class Sites {
@@ -74,11 +63,11 @@ export class Sites {
     const moved = primary !== this.#primary;
     this.#primary = primary;
     this.#secrets = secrets;
-    this.refresh(moved);
+    this.refresh({ rebuild: moved, announced: true });
   }
 
-  /** Reads the files that changed, now. */
-  refresh(rebuild = false): void {
+  /** Reads the files that changed, now. A change that was `announced` is known to be written in full. */
+  refresh({ rebuild = false, announced = false } = {}): void {
     let scan: ReturnType<typeof scanSites>;
     try {
       scan = scanSites(this.#layout.sites);
@@ -94,8 +83,9 @@ export class Sites {
       saved ??= this.#lastGood.read();
       return saved.get(name);
     };
+    const context = { layout: this.#layout, secrets: this.#secrets, savedText, announced };
     this.#readings = new Map(
-      [...scan.found].map(([name, found]) => [name, this.#read(found, before.get(name), savedText)]),
+      [...scan.found].map(([name, found]) => [name, readAgain(found, before.get(name), context)]),
     );
     if (this.#keeps) this.#save(before);
     for (const name of before.keys()) if (!this.#readings.has(name)) log.info(`${name} is no longer in sites/`);
@@ -115,7 +105,7 @@ export class Sites {
 
   /** After Walnut itself has changed or removed a site's file. */
   changed(name: string): void {
-    this.refresh();
+    this.refresh({ announced: true });
     if (this.#keeps) return;
     // No server saw this change. A later mistake must not bring back what it took away, such as a grant.
     const saved = this.#lastGood.read();
@@ -156,33 +146,6 @@ export class Sites {
       // With thousands of sites the timer slows down, to stay near 1% of a core.
       this.#refreshAfter(Math.min(30 * SECOND, Math.max(SECOND, 100 * (performance.now() - started))));
     }, delay);
-  }
-
-  #read(found: Found, last: Reading | undefined, savedText: (name: string) => string | undefined): Reading {
-    if (last?.stamp === found.stamp) return last;
-    const { name, file, folder } = found;
-    try {
-      const text = siteText(found, this.#layout);
-      return { name, stamp: found.stamp, text, site: readSite(name, found, this.#layout, this.#secrets, text) };
-    } catch (error) {
-      const invalid = error instanceof WalnutError;
-      const mistake = invalid ? error.message : cannotRead(`sites/${file ?? folder}`, error);
-      // A file that could not be opened gets no stamp, so that it is tried again.
-      const stamp = invalid ? found.stamp : "";
-      // A folder that has turned into server code must stop being served as files.
-      if (!file) return { name, stamp, problem: mistake };
-      const text = last?.text ?? savedText(name.name);
-      const site = text === undefined ? undefined : this.#standIn(found, text, last?.site);
-      const outcome = site ? "the last good version is served" : "the site is not served";
-      return { name, stamp, text, site, problem: `${mistake} (${outcome})` };
-    }
-  }
-
-  /** What is served while a file is broken: its last good text, with today's secrets if it can be read with them. */
-  #standIn(found: Found, text: string, served: Site | undefined): Site | undefined {
-    const site = tryRead(() => readSite(found.name, found, this.#layout, this.#secrets, text));
-    // A new object would count as a change of the site.
-    return !site || Bun.deepEquals(site, served) ? served : site;
   }
 
   #save(before: Map<string, Reading>): void {

@@ -84,10 +84,17 @@ export class StaticSite {
     const listed = !found && this.#options.browse && this.#folderAt(path);
     if (listed) return import("./listing.ts").then(({ listing }) => listing(this.#folder, listed, this.#options.mount));
     const asset = found ?? this.#fallback(request, path);
+    const refusal = asset && !found && this.#refusalAt(visit, "/index.html");
+    if (refusal) return refusal;
     if (asset) return then(asset, (each) => then(each.negotiate(request), (form) => form.reply(request)));
     const page = this.#find("/404.html");
-    if (!page || typeof page === "string") return this.#notFound();
+    if (!page || typeof page === "string" || this.#refusalAt(visit, "/404.html")) return this.#notFound();
     return then(page, (each) => then(each.negotiate(request), (form) => form.asError(404)));
+  }
+
+  /** A file that stands in for a missing one is as private as if it had been asked for. */
+  #refusalAt(visit: Visit, name: string): Response | undefined {
+    return visit.refusalAt?.(this.#options.mount + name);
   }
 
   #folderAt(path: string): string | undefined {

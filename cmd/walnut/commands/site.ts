@@ -1,6 +1,8 @@
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
+import type { Reply } from "../../../internal/appliance/admin-api.ts";
 import { WalnutError } from "../../../internal/base/errors.ts";
+import { accessInWords } from "../../../internal/sites/access-words.ts";
 import { CONTENT_KEYS } from "../../../internal/sites/hosting-schema.ts";
 import { siteName, wholeNumber, words } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
@@ -19,6 +21,22 @@ function content(flags: string, help: string): Option {
 
 // A path is typed from the working folder, and a site file reads it from sites/.
 const folderOrPackage = (typed: string): string => (/^[^./][^/]*[@.][^/]*$/.test(typed) ? typed : resolve(typed));
+
+type AccessFlags = Partial<Record<"people" | "from" | "skipFrom" | "open", string[]> & { public: true }>;
+
+async function applyAccess(
+  command: Command,
+  name: string,
+  flags: AccessFlags,
+): Promise<Reply<"POST /sites/:name/access">> {
+  if (flags.public) return ask(command, "DELETE /sites/:name/access", { name });
+  const { people, from, skipFrom, open } = flags;
+  if (people ?? from ?? skipFrom ?? open) {
+    return ask(command, "POST /sites/:name/access", { name, people, from, "skip-from": skipFrom, open });
+  }
+  const found = await ask(command, "GET /sites/:name", { name });
+  return (await ask(command, "GET /sites")).find((site) => site.name === found.name);
+}
 
 export function define(command: Command): void {
   command.description("list, add and remove sites");
@@ -53,6 +71,21 @@ export function define(command: Command): void {
       const { url, kind, target, problem } = site;
       const verb = { pages: "serves", proxy: "forwards to", app: "runs", redirect: "redirects to", none: "" }[kind];
       print(verb ? `${url} ${verb} ${target}` : `${url} has no pages`, ...(problem ? [problem] : []));
+    });
+
+  command
+    .command("access")
+    .argument("<NAME>", "the site")
+    .description("show or change who can open a site")
+    .option("--people <LIST>", "who may sign in: addresses, domains and group:NAME, with commas between", words)
+    .option("--from <LIST>", "answer only these: lan, addresses and ranges", words)
+    .option("--skip-from <LIST>", "addresses that need no sign-in", words)
+    .option("--open <LIST>", "paths that need no sign-in", words)
+    .addOption(new Option("--public", "let anyone in").conflicts(["people", "from", "skipFrom", "open"]))
+    .action(async (typed: string, flags: AccessFlags) => {
+      const site = await applyAccess(command, siteName(typed), flags);
+      if (!site) throw new WalnutError("E_NOT_FOUND", `${typed} is not among the sites; see "walnut site list"`);
+      print(site.url, ...(site.problem ? [site.problem] : []), ...accessInWords(site.access));
     });
 
   command

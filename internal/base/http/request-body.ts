@@ -17,6 +17,8 @@ export interface FramedRequest {
   readonly request: Request;
   /** With neither header it is undefined, and over HTTP/2 a body may still follow. */
   readonly bodyLength: number | "chunked" | undefined;
+  /** The site's `body-limit`, for whoever reads or forwards a body of unknown length. */
+  readonly maxBody?: number;
 }
 
 /** For whoever takes a request off a socket. Throws if the length is in doubt (RFC 9112, section 6.3). */
@@ -73,7 +75,8 @@ export async function readStream(stream: AsyncIterable<Uint8Array>, limit: numbe
   return buffer.subarray(0, size);
 }
 
-export async function readBody({ request, bodyLength }: FramedRequest, limit: number): Promise<Uint8Array> {
+export async function readBody({ request, bodyLength, maxBody }: FramedRequest, most: number): Promise<Uint8Array> {
+  const limit = Math.min(most, maxBody ?? most);
   if (typeof bodyLength === "number" && bodyLength > limit) throw tooLarge(limit);
   try {
     // The server holds a client to the length that it declared, and this path avoids building a stream.

@@ -27,15 +27,15 @@ export interface Visit extends FramedRequest {
   readonly wire?: Wire;
   /** What middleware sets or removes in the request to an upstream. */
   readonly upstreamHeaders?: HeaderRules;
-  /** The most bytes of a body that may be forwarded. */
-  readonly maxBody?: number;
+  /** Set where a private site let it in for its path alone. Gives the refusal of another path that it is led to. */
+  readonly refusalAt?: (path: string) => Response | undefined;
   /** As `request.headers.get`, for a name in lower case, without the cost of making a `Request`. */
   header(name: string): string | null;
   /** Lifts the server's idle timeout. The caller then needs a deadline of its own. */
   keepOpen(): void;
 }
 
-type Revisable = "host" | "path" | "query" | "secure" | "viaTrustedProxy" | "upstreamHeaders" | "maxBody";
+type Revisable = "host" | "path" | "query" | "secure" | "viaTrustedProxy" | "upstreamHeaders" | "maxBody" | "refusalAt";
 
 /** The same visit, as if it had come for another host or path, or with more asked of its forwarding. */
 export function revised(visit: Visit, changes: Partial<Pick<Visit, Revisable>>): Visit {
@@ -43,6 +43,7 @@ export function revised(visit: Visit, changes: Partial<Pick<Visit, Revisable>>):
   return {
     ...{ method, bodyLength, host, path, query, secure, viaTrustedProxy, clientIp, extraPort, wire, maxBody },
     relayed: visit.relayed,
+    refusalAt: visit.refusalAt,
     ...changes,
     upstreamHeaders: { ...visit.upstreamHeaders, ...changes.upstreamHeaders },
     get request(): Request {

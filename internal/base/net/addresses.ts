@@ -19,7 +19,7 @@ const PRIVATE_RANGES = ["10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "169.25
 
 export const isLoopback = inRanges(LOOPBACK_RANGES);
 export const isCarrierNat = inRanges(["100.64.0.0/10"]);
-const isPrivate = inRanges(PRIVATE_RANGES);
+export const isPrivate = inRanges(PRIVATE_RANGES);
 
 export function isUnroutable(address: string): boolean {
   return isCarrierNat(address) || isPrivate(address);

@@ -5,6 +5,7 @@ import { useResource } from "../hooks.ts";
 import { DialogButton } from "../parts/dialog.tsx";
 import { announce, Badge, Loaded } from "../parts/feedback.tsx";
 import { Card, PageHead, Rows } from "../parts/layout.tsx";
+import { SiteAccess } from "../parts/site-access.tsx";
 import { SiteEditor } from "../parts/site-editor.tsx";
 import { PublishButton } from "../publish/publisher.tsx";
 
@@ -53,7 +54,7 @@ function Removal({ name }: { name: string }): JSX.Element {
 
 export function Site({ name }: { name: string }): JSX.Element {
   const file = useResource("GET /sites/:name", { name });
-  const { url, target, problem } = useResource("GET /sites").value?.find((site) => site.name === name) ?? {};
+  const { url, target, access, problem } = useResource("GET /sites").value?.find((site) => site.name === name) ?? {};
   const tools = url && (
     <>
       {!name.startsWith("*") && (
@@ -74,6 +75,7 @@ export function Site({ name }: { name: string }): JSX.Element {
         {({ text }) => (
           <>
             {problem && <p class="banner">{problem}</p>}
+            {url && <SiteAccess name={name} access={access} />}
             <SiteEditor name={name} saved={text} />
             <Releases name={name} />
             <Removal name={name} />

@@ -56,13 +56,18 @@ function AddSite(): JSX.Element {
   );
 }
 
-function Row({ site: { name, kind, target, apis, problem } }: { site: Reply<"GET /sites">[number] }): JSX.Element {
+function Row({
+  site: { name, kind, target, apis, access, problem },
+}: {
+  site: Reply<"GET /sites">[number];
+}): JSX.Element {
   return (
     <li>
       <a class="row-link" href={siteLink(name)}>
         <span class="grow">
           <strong>{siteLabel(name)}</strong>{" "}
           <Badge tone={problem ? "bad" : "quiet"}>{problem ? "Problem" : (SERVES[kind] ?? kind)}</Badge>{" "}
+          {access && <Badge tone="good">Private</Badge>}{" "}
           {apis.length > 0 && <Badge tone="quiet">{counted(apis.length, "API")}</Badge>}
           <span class={`detail ${problem ? "bad" : "quiet"}`}>{problem ?? targetLabel(target)}</span>
         </span>

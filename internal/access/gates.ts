@@ -1,0 +1,75 @@
+import { MINUTE } from "../base/clock.ts";
+import type { Visit } from "../base/http/visit.ts";
+import type { Site } from "../sites/site.ts";
+import type { Store } from "../store/store.ts";
+import { refusalOf } from "./address-rules.ts";
+import { type EntryParts, serveSignIn } from "./entry.ts";
+import { Gate } from "./gate.ts";
+import { stillHolds } from "./identity.ts";
+import { SessionCache } from "./session-cache.ts";
+
+const SWEEP_EVERY = 500;
+
+/** A request, stream or WebSocket in progress. */
+export interface Exchange {
+  visit: Visit;
+  /** The version that let it in. */
+  site: Site;
+  /** The state of things by which it was last judged. */
+  judgedBy?: object;
+}
+
+/** The gates of all sites. It also breaks off what they let in, once they would no longer do so. */
+export class Gates {
+  readonly #parts: EntryParts;
+  readonly #exchanges: ReadonlySet<Exchange>;
+  readonly #gates = new WeakMap<Site, Gate>();
+  #state = {};
+
+  constructor(parts: Omit<EntryParts, "sessions"> & { store: Store }, exchanges: ReadonlySet<Exchange>) {
+    this.#parts = { ...parts, sessions: new SessionCache(parts.store.cloudSessions) };
+    this.#exchanges = exchanges;
+    // This catches one that was on its way in during a change.
+    setInterval(() => this.#sweep(), SWEEP_EVERY).unref();
+    // Sessions also end by their age.
+    setInterval(() => this.judgeAgain(), MINUTE).unref();
+  }
+
+  of(site: Site): Gate | undefined {
+    const { access } = site.settings;
+    return access && this.#gates.getOrInsertComputed(site, () => new Gate(this.#parts, site, access));
+  }
+
+  serveSignIn(visit: Visit): Promise<Response> {
+    return serveSignIn(this.#parts, visit);
+  }
+
+  async reloadPeople(): Promise<void> {
+    await this.#parts.sessions.reload();
+    this.judgeAgain();
+  }
+
+  judgeAgain(): void {
+    this.#state = {};
+    this.#sweep();
+  }
+
+  #sweep(): void {
+    for (const exchange of this.#exchanges) {
+      if (exchange.judgedBy === this.#state) continue;
+      exchange.judgedBy = this.#state;
+      const drop = (): void => exchange.visit.wire?.drop();
+      this.#mayGoOn(exchange).then((may) => may || drop(), drop);
+    }
+  }
+
+  async #mayGoOn({ visit, site: admitting }: Exchange): Promise<boolean> {
+    const site = this.#parts.sites.table.sites.get(admitting.name);
+    if (!site) return !admitting.settings.access;
+    if (refusalOf(visit, site)) return false;
+    const gate = this.of(site);
+    if (!gate) return true;
+    const identity = await gate.readmit(visit);
+    return identity !== null && stillHolds(visit.upstreamHeaders, identity);
+  }
+}

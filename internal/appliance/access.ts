@@ -1,0 +1,119 @@
+// Each part is loaded by the first site that uses it.
+import type { Exchange, Gates } from "../access/gates.ts";
+import { WalnutError } from "../base/errors.ts";
+import { withoutGateCookies } from "../base/http/cookies.ts";
+import { type Handler, revised, type Visit } from "../base/http/visit.ts";
+import { isIpAddress } from "../base/net/hostname.ts";
+import type { SiteGuard } from "../router/door.ts";
+import type { SiteMiddleware } from "../router/middleware.ts";
+import type { Site } from "../sites/site.ts";
+import type { Core } from "./core.ts";
+import type { SignIn } from "./sign-in.ts";
+
+let addressRules: typeof import("../access/address-rules.ts") | undefined;
+let limits: typeof import("../access/limits.ts") | undefined;
+
+export interface Access {
+  middleware: SiteMiddleware[];
+  guard: SiteGuard;
+  /** Serves the gate's sign-in page at `cloud.<primary>`, and leaves the rest to `otherwise`. */
+  cloud(otherwise: Handler): Handler;
+}
+
+const isScreened = ({ closed, settings }: Site): boolean => Boolean(closed ?? settings.access?.from);
+const isLimited = ({ settings }: Site): boolean => (settings["rate-limit"] ?? settings["body-limit"]) !== undefined;
+const isPrivate = ({ closed, settings }: Site): boolean => Boolean(closed ?? settings.access);
+const hasUpstream = ({ content }: Site): boolean => content.kind === "proxy" || content.kind === "app";
+
+const guard: SiteGuard = {
+  screen(visit, site) {
+    if (!isScreened(site)) return;
+    addressRules ??= require("../access/address-rules.ts");
+    const refusal = addressRules?.refusalOf(visit, site);
+    if (refusal) throw refusal;
+  },
+  limit(visit, site) {
+    if (!isLimited(site)) return visit;
+    limits ??= require("../access/limits.ts");
+    return limits?.withinLimits(visit, site) ?? visit;
+  },
+};
+
+const addressesAndLimits: SiteMiddleware = (site) => {
+  if (!isScreened(site) && !isLimited(site)) return undefined;
+  return (next) => (visit) => {
+    guard.screen(visit, site);
+    return next(guard.limit(visit, site));
+  };
+};
+
+/** On public sites too: a browser sends them the cookie of a private site on the same host. */
+const hideCookies: SiteMiddleware = (site) => {
+  if (!hasUpstream(site)) return undefined;
+  return (next) => (visit) => {
+    const sent = visit.header("cookie");
+    const cookie = withoutGateCookies(sent);
+    return next(cookie === sent ? visit : revised(visit, { upstreamHeaders: { cookie } }));
+  };
+};
+
+export function wireAccess(core: Core, signIn: SignIn): Access {
+  const { sites, store, tokens, addresses, lifecycle } = core;
+  const exchanges = new Set<Exchange>();
+  let loaded: Gates | undefined;
+
+  function gates(): Gates {
+    if (loaded) return loaded;
+    const module: typeof import("../access/gates.ts") = require("../access/gates.ts");
+    loaded = new module.Gates({ sites, store, tokens, addresses, page: signIn.page }, exchanges);
+    void loaded.reloadPeople();
+    return loaded;
+  }
+
+  function follow(): void {
+    if (loaded || sites.table.sites.values().some(isPrivate)) gates().judgeAgain();
+  }
+
+  const lacksSignIn = ({ settings }: Site): boolean =>
+    settings.access?.people !== undefined && (!addresses.primary || isIpAddress(addresses.primary));
+
+  const signInGate: SiteMiddleware = (site) => {
+    const gate = site.settings.access && gates().of(site);
+    if (!gate) return undefined;
+    return (next) => (visit) => {
+      if (lacksSignIn(site)) throw new WalnutError("E_UNAVAILABLE", "this site is private, and has no sign-in page");
+      return gate.serve(visit, next);
+    };
+  };
+
+  /** A public site's WebSockets are listed too, as it may become private while they are open. */
+  const listExchanges: SiteMiddleware = (site) => {
+    if (!hasUpstream(site) && !site.settings.access) return undefined;
+    return (next) => (visit: Visit) => {
+      if (visit.wire) {
+        const exchange = { visit, site };
+        exchanges.add(exchange);
+        visit.wire.onEnd(() => exchanges.delete(exchange));
+      }
+      return next(visit);
+    };
+  };
+
+  signIn.onChange(async () => loaded?.reloadPeople());
+  lifecycle.onStart(() => {
+    sites.onChange(follow);
+    follow();
+  });
+  core.troubles.push(() => {
+    const advice = 'people sign in at a name under the primary domain, and there is none; see "walnut domain set"';
+    return [...sites.table.sites.values()]
+      .filter(lacksSignIn)
+      .map(({ source }) => `${source}: ${advice} (the site answers 503)`);
+  });
+  return {
+    middleware: [addressesAndLimits, signInGate, hideCookies, listExchanges],
+    guard,
+    cloud: (otherwise) => (visit) =>
+      /^\/sign-in(?:\/|$)/.test(visit.path) ? gates().serveSignIn(visit) : otherwise(visit),
+  };
+}
