@@ -2,6 +2,7 @@
 import { cpus } from "node:os";
 import { backups } from "./backups.ts";
 import { footprint } from "./footprint.ts";
+import { gate } from "./gate.ts";
 import { manySites } from "./many-sites.ts";
 import { startUpstream } from "./rivals.ts";
 import { soak } from "./soak.ts";
@@ -11,6 +12,7 @@ import { writes } from "./writes.ts";
 
 const PARTS: Record<string, (plan: Plan) => Promise<void>> = {
   throughput,
+  gate,
   footprint,
   sites: manySites,
   storage,
@@ -18,7 +20,7 @@ const PARTS: Record<string, (plan: Plan) => Promise<void>> = {
   backups,
   soak,
 };
-const names = process.argv.length > 2 ? process.argv.slice(2) : ["throughput", "footprint", "writes", "sites"];
+const names = process.argv.length > 2 ? process.argv.slice(2) : ["throughput", "gate", "footprint", "writes", "sites"];
 
 const unknown = names.find((name) => !Object.hasOwn(PARTS, name));
 if (unknown) throw new Error(`there is no part "${unknown}"; choose from ${Object.keys(PARTS).join(", ")}`);

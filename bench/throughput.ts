@@ -11,7 +11,7 @@ export interface Plan {
 }
 
 export const HTTP1: Shape = { connections: 64 };
-const HTTP2: Shape = { connections: 8, streams: 16 };
+export const HTTP2: Shape = { connections: 8, streams: 16 };
 export const RACE_HEAD = ["Work", "Server", "1,000 req/s", "First's ratio", "p99 ms", "CPU µs/req", "MB"];
 
 /** The targets take turns, so that a slow minute on the machine falls on all alike. Returns rows for `RACE_HEAD`. */

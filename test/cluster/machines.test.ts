@@ -3,6 +3,7 @@ import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { atEnd, freePort, lacks, tempFolder, until, writeFiles } from "../harness/basics.ts";
 import { listenTo } from "../harness/event-stream.ts";
+import { echoes, enter, openSocket, startEcho } from "../harness/gate.ts";
 import { startPebble } from "../harness/pebble.ts";
 import { lacksPostgres, startPostgres } from "../harness/postgres.ts";
 import { PROBE, probeAt } from "../harness/probe.ts";
@@ -107,6 +108,18 @@ describe.skipIf(lacks("pebble") || lacksPostgres())("two machines on one Postgre
       for (const { first } of streams) await first(index + 1);
     }
     for (const { events } of streams) expect(events).toEqual(values.map((value) => [CHANNEL, value]));
+  });
+
+  test("a person who is disabled on one loses their WebSocket on the other", async () => {
+    writeFiles(volume, { "sites/example.com#chat.yml": `${startEcho()}access: { people: a.test }\n` });
+    for (const node of [one, two])
+      await until(async () => (await page(node, "example.com/chat/")) === "401 E_NO_TOKEN");
+    const cookie = await enter(one, smtp, "https://example.com/chat/", "gone@a.test");
+    const socket = await openSocket(two, "example.com", { cookie }, "/chat/");
+    expect(await echoes(socket)).toBe(true);
+    await one.admin("/users/gone@a.test/disable", { method: "POST" });
+    await until(async () => !(await echoes(socket)));
+    expect((await two.fetch("https://example.com/chat/", { headers: { cookie } })).status).toBe(401);
   });
 
   test("a deploy to one is served by the other", async () => {

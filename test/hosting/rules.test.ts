@@ -134,7 +134,7 @@ test("rules replaces headers, which replaces _headers", async () => {
 test("error-pages replaces Walnut's page for a browser, and check names one that is missing", async () => {
   expect(await outcome("down.test/", BROWSER)).toBe("502 <h1>Back soon</h1>");
   expect(await outcome("down.test/")).toContain("E_UPSTREAM");
-  expect(await outcome("down.test/admin", BROWSER)).toBe("403 Forbidden");
+  expect(await outcome("down.test/admin", BROWSER)).toMatch(/^403 .*You may not open this page/s);
   expect((await walnut.admin("/check")).problems).toEqual([
     expect.stringMatching(/error-pages.403: .*no.html cannot be read/),
   ]);

@@ -47,6 +47,7 @@ function AccessFields({ access }: { access: Access }): JSX.Element {
         <Field
           label="Paths that need no sign-in"
           name="open"
+          hint="Such as /health, or /share/ and all below it. Usually there are none."
           required={false}
           defaultValue={access?.open?.join(", ")}
         />
