@@ -22,6 +22,8 @@ need pg_ctlcluster postgresql
 need pgbouncer pgbouncer
 need certbot certbot
 need umoci umoci
+need apache2 apache2-bin
+[ -e /usr/lib/apache2/modules/mod_auth_openidc.so ] || missing="$missing libapache2-mod-auth-openidc"
 
 if [ "${1-}" = arm64 ]; then
   missing=

@@ -122,6 +122,7 @@ export class Core {
     if (from === "partial" || from === "unguarded") return;
     const fixed = applyLiveOptions(this.options, options);
     if (fixed.length > 0) log.warn(`restart Walnut to apply the change of ${fixed.join(", ")}`);
+    if (fixed.includes("cloud-label")) log.warn("another cloud-label loses every passkey, since they belong to a name");
     if (this.#keepsOptions && text !== undefined) this.sources.keep(text);
   }
 }

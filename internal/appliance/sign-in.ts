@@ -11,6 +11,7 @@ import { type CodeSender, mailSender, terminalSender } from "../sign-in/code-mai
 import { EmailedCodes, type Realm } from "../sign-in/emailed-codes.ts";
 import { serveIssuerPackage } from "../sign-in/issuer-package.ts";
 import { issuerRoutes } from "../sign-in/issuer-routes.ts";
+import { strandedPasskeys } from "../sign-in/passkeys/stranded.ts";
 import { personRoutes } from "../sign-in/person-routes.ts";
 import { userRoutes } from "../sign-in/routes.ts";
 import { Sessions } from "../sign-in/sessions.ts";
@@ -102,6 +103,13 @@ function followLists({ sites, lifecycle, isWorker }: Core, sessions: Sessions): 
     sites.onChange(follow);
     follow();
   });
+}
+
+/** By the `cloud-label` that the next start will have. A failing database is reported elsewhere. */
+export async function passkeyWarnings({ store, sources, owner, mode }: Core): Promise<string[]> {
+  if (!owner || mode === "dev" || store.trouble()) return [];
+  const label = sources.loadWhatWorks(await store.secrets.values()).options["cloud-label"];
+  return strandedPasskeys(store.passkeys, `${label}.${owner.domain}`);
 }
 
 export async function wireSignIn(core: Core): Promise<SignIn> {

@@ -21,6 +21,8 @@ interface Parts {
   sites: Sites;
   bundles: Bundles;
   problems(): Promise<string[]>;
+  /** Of walnut.yml as it is written, before a restart applies it. */
+  optionWarnings(): Promise<string[]>;
 }
 
 /** What a valid site file names, but is not there or does not build. */
@@ -50,7 +52,7 @@ async function ruleFindings(site: Site, layout: Layout): Promise<{ problems: str
   return { problems: [...named(inFolder?.problems), ...named(inPages)], warnings: named(inFolder?.warnings) };
 }
 
-export function checkRoutes({ layout, sites, bundles, problems }: Parts) {
+export function checkRoutes({ layout, sites, bundles, problems, optionWarnings }: Parts) {
   return [
     route({
       method: "GET",
@@ -60,7 +62,7 @@ export function checkRoutes({ layout, sites, bundles, problems }: Parts) {
       output: findings,
       async handle() {
         const found = await problems();
-        const warnings: string[] = [];
+        const warnings = await optionWarnings();
         for (const site of sites.table.sites.values()) {
           found.push(...(await unmetNeeds(site, bundles)));
           warnings.push(...(await warningsOf(site)));

@@ -41,6 +41,17 @@ export function domainRoutes({ layout, options, store, sites, addresses, reload 
 
   return [
     route({
+      method: "GET",
+      path: "/domain",
+      summary: "Show the primary domain, and how many passkeys a change would lose",
+      input: keys({}),
+      output: v.object({ domain: v.optional(v.string()), passkeys: v.number() }),
+      async handle() {
+        const domain = addresses.primary;
+        return { domain, passkeys: domain ? await store.passkeys.countAt(addresses.passkeyHost) : 0 };
+      },
+    }),
+    route({
       method: "PUT",
       path: "/domain",
       summary: "Change the primary domain",

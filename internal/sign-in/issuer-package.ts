@@ -40,7 +40,8 @@ export async function serveIssuerPackage(
     }
     case "/public/token": {
       requireMethod(call, "POST");
-      if (v.is(refreshGrant, body)) return privateJson((await sessions.refresh(site, body.refresh_token)).tokens);
+      if (v.is(refreshGrant, body))
+        return privateJson((await sessions.refreshWithoutSecret(site, body.refresh_token)).tokens);
       const { email, code } = validate(codeGrant, body);
       await codes.redeem(realmOf(site), email, code, visit.clientIp);
       return privateJson((await sessions.start(site, email, "email")).tokens);

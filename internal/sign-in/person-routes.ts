@@ -1,4 +1,5 @@
 // The owner's view of one person's ways in: their invitation, passkeys and sessions.
+import { randomBytes } from "node:crypto";
 import * as v from "valibot";
 import { route } from "../admin/route.ts";
 import { DAY } from "../base/clock.ts";
@@ -12,7 +13,7 @@ import { signInEmail, userEmail } from "../tokens/email.ts";
 import type { CloudSessions } from "./cloud-sessions.ts";
 import { passkeySummary, sessionSummary, summarisePasskey, summariseSession } from "./devices.ts";
 import { personSchema, profileKeys } from "./routes.ts";
-import { digest, randomSecret } from "./secrets.ts";
+import { digest } from "./secrets.ts";
 
 const INVITATION_LIFETIME = 7 * DAY;
 
@@ -78,7 +79,8 @@ export function personRoutes({ store: { users, passkeys, invitations }, cloudSes
         }
         await users.set(email, profile);
         await changed();
-        const [secret, expiresAt] = [randomSecret(), Date.now() + INVITATION_LIFETIME];
+        // In hex, since chat apps drop a final dash from a link, and take underscores for italics.
+        const [secret, expiresAt] = [randomBytes(24).toString("hex"), Date.now() + INVITATION_LIFETIME];
         await invitations.add(digest(secret), email, expiresAt);
         // In the fragment, which reaches no log and no link preview.
         return { email, url: `${addresses.cloud()}/invitation#${secret}`, expiresAt };

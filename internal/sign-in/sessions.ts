@@ -86,6 +86,14 @@ export class Sessions {
     throw ended();
   }
 
+  /** For a caller that has shown no client secret. Only sessions of the `issuer` package have no parent. */
+  async refreshWithoutSecret(site: Site, token: string): Promise<Issued> {
+    if (site.settings.client && (await this.#store.sessions.parentOf(parseRefreshToken(token).id))) {
+      throw new WalnutError("E_BAD_TOKEN", "this refresh token needs the client secret, at /oauth/token");
+    }
+    return this.refresh(site, token);
+  }
+
   signOut(refreshToken: string): Promise<void> {
     return this.end(parseRefreshToken(refreshToken).id);
   }

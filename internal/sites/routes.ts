@@ -21,6 +21,8 @@ const summary = v.object({
   apis: v.array(v.string()),
   /** Absent for a public site. Of `passwords`, only the user names. */
   access: v.optional(v.object({ people: words, passwords: words, from: words, "skip-from": words, open: words })),
+  /** Of a site that is a confidential OpenID client. */
+  redirects: v.optional(v.array(v.string())),
   problem: v.optional(v.string()),
 });
 
@@ -66,6 +68,7 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble, health, annou
       ...whatIsServed(site),
       apis: [...(site?.grants.keys() ?? [])],
       access: whoCanOpen(site),
+      redirects: site?.settings.client?.redirects,
       problem: problem ?? (site && (faults.get(site.source) ?? trouble(site))),
     }));
   }

@@ -7,6 +7,7 @@ import { integer, text } from "../config/fields.ts";
 import type { Person } from "../store/users.ts";
 import { canonicalEmail, namesOneMailbox } from "../tokens/email.ts";
 import { isSafeKeySource, issuerName } from "../tokens/issuer-url.ts";
+import { client } from "./client-schema.ts";
 
 const GROUP_NAME = /^[a-z0-9][a-z0-9._-]{0,39}$/;
 const GROUP = "group:";
@@ -95,5 +96,6 @@ export type CodeMail = v.InferOutput<typeof codeMail>;
 export const signInKeys = {
   signup: v.optional(v.nullable(commaListOf(peopleRule), [])),
   "code-mail": v.optional(codeMail),
+  client: v.optional(client),
   issuers: v.optional(commaListOf(issuer), []),
 };

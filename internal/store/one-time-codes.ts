@@ -49,7 +49,8 @@ export interface Authorization {
   site: string;
   email: string;
   redirectUri: string;
-  codeChallenge: string;
+  /** Only a confidential client may go without. */
+  codeChallenge?: string;
   scope: string;
   nonce?: string;
   authenticatedAt: number;

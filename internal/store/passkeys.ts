@@ -49,6 +49,11 @@ export function passkeysIn(sql: Sql) {
       return Boolean(await sql.one("SELECT id FROM passkeys WHERE host = ? AND holder <> ? LIMIT 1", host, DASHBOARD));
     },
 
+    async countAt(host: string): Promise<number> {
+      const select = "SELECT CAST(COUNT(*) AS INTEGER) AS count FROM passkeys WHERE host = ?";
+      return (await sql.one<{ count: number }>(select, host))?.count ?? 0;
+    },
+
     /** Those of holders who have none that works at `host`, counted by the name that they belong to. */
     strandedBy(host: string): Promise<{ host: string; count: number }[]> {
       return sql.all(

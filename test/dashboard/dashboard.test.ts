@@ -3,7 +3,7 @@ import { lacks, until } from "../harness/basics.ts";
 import { CHROMIUM, openPage } from "../harness/browser.ts";
 import { confirm, goTo, inspect, installExamples, openDashboard } from "../harness/dashboard.ts";
 import { withPebble } from "../harness/pebble.ts";
-import { issuerOf, mailedCode } from "../harness/sign-in.ts";
+import { mailedCode } from "../harness/sign-in.ts";
 import { startSmtp } from "../harness/smtp.ts";
 import { refusal, Walnut } from "../harness/walnut.ts";
 
@@ -91,15 +91,12 @@ describe.skipIf(lacks("pebble", CHROMIUM))("the dashboard", () => {
     expect(await refusal(api("/metrics", token))).toBe("401 E_BAD_TOKEN");
   });
 
-  test("stores a secret, and disables a user", async () => {
-    await issuerOf(walnut, smtp, "example.com").signIn("ada@example.org");
+  test("stores a secret", async () => {
     await page.getByRole("button", { name: "Set a secret" }).click();
     await page.getByLabel("Name").fill("stripe-key");
     await page.getByLabel("Value").fill("hush-hush");
     await page.keyboard.press("Enter");
-    await page.getByRole("button", { name: "Disable" }).click();
-    await page.getByText("Disabled").waitFor();
-    expect(await walnut.json(["user", "list"])).toMatchObject([{ email: "ada@example.org", disabled: true }]);
+    await page.getByRole("listitem").filter({ hasText: "stripe-key" }).waitFor();
     expect(await walnut.json(["secret", "list"])).toMatchObject([{ name: "stripe-key" }]);
     expect(walnut.output).not.toContain("hush-hush");
     await inspect(page, "access");

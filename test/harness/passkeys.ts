@@ -86,6 +86,16 @@ export class SoftPasskey {
     Object.assign(this, { origin, kind: KINDS[kind] }, generateKeyPairSync(...KINDS[kind].pair));
   }
 
+  /** For a fixture. Only an ES256 one is read back. */
+  toJSON() {
+    const { origin, id, userHandle } = this;
+    return { origin, id, userHandle, privateKey: this.privateKey.export({ type: "pkcs8", format: "pem" }) };
+  }
+
+  static from(saved) {
+    return Object.assign(new SoftPasskey(), saved);
+  }
+
   #answer(type, challenge, host, { origin = this.origin, verified = true, count = 0 }, key = []) {
     const clientDataJSON = Buffer.from(JSON.stringify({ type, challenge, origin }));
     const flags = PRESENT | (verified ? VERIFIED : 0) | (key.length > 0 ? HAS_KEY : 0);

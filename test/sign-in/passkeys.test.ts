@@ -1,7 +1,10 @@
 // On a server with no mail at all.
 import { beforeAll, describe, expect, test } from "bun:test";
+import jsQR from "jsqr";
+import { PNG } from "pngjs";
 import { lacks } from "../harness/basics.ts";
 import { accessibilityProblems, CHROMIUM, openPage, PHONE, screenshot } from "../harness/browser.ts";
+import { confirm, goTo, inspect, openDashboard } from "../harness/dashboard.ts";
 import {
   acceptInvitation,
   cookieIn,
@@ -11,6 +14,7 @@ import {
   signInWithPasskey,
   withAuthenticator,
 } from "../harness/passkeys.ts";
+import { onTerminal } from "../harness/terminal.ts";
 import { readyWalnut, refusal } from "../harness/walnut.ts";
 
 let walnut, cloud;
@@ -23,20 +27,28 @@ const signIn = async (passkey, changes) =>
   call("/account/passkey", { credential: passkey.get(await value("/account/challenge"), changes) });
 const accountOf = async (cookie) => (await value("/account/who", {}, cookie)).account;
 
-function authorizeUrl(site) {
+function authorizeUrl(site, redirect_uri = `${walnut.origin(site)}/`) {
   const pkce = { code_challenge: "c".repeat(43), code_challenge_method: "S256" };
-  const query = { client_id: site, redirect_uri: `${walnut.origin(site)}/`, response_type: "code", ...pkce };
+  const query = { client_id: site, redirect_uri, response_type: "code", ...pkce };
   return `${cloud}/oauth/authorize?${new URLSearchParams(query)}`;
 }
 
 /** The calls of an invitation's page. */
-async function invited(email) {
-  const secret = new URL(await invite(walnut, email)).hash.slice(1);
+function callsOf(link) {
+  const secret = new URL(link).hash.slice(1);
   const accept = async (changes, passkey = new SoftPasskey(cloud)) => {
     const credential = passkey.create(await value("/invitation/new-passkey", { secret }), changes);
     return call("/invitation/add-passkey", { secret, credential });
   };
   return { secret, accept, works: async () => (await call("/invitation/who", { secret })).ok };
+}
+
+const invited = async (email) => callsOf(await invite(walnut, email));
+
+/** Reads it from the screen's pixels, as a camera would. */
+async function textOfQrCode(image) {
+  const { data, width, height } = PNG.sync.read(await image.screenshot());
+  return jsQR(data, width, height)?.data;
 }
 
 async function addOwnersPasskey() {
@@ -57,7 +69,7 @@ beforeAll(async () => {
       "sites/example.test/index.html": "<h1>Home</h1>",
       "sites/example.test.yml": 'signup: ["group:family"]\n',
       "sites/club.test/index.html": "club",
-      "sites/club.test.yml": "signup: nobody\n",
+      "sites/club.test.yml": "signup: nobody\nclient: { secret: hush, redirects: https://club.test/back }\n",
     },
   });
   cloud = walnut.origin("cloud.example.test");
@@ -100,7 +112,7 @@ test.skipIf(lacks(CHROMIUM))("in Chromium, an invitation makes a passkey, which 
   await signInWithPasskey(page);
   await page.getByRole("heading", { name: "Home" }).waitFor();
   expect(new URL(page.url()).searchParams.has("code")).toBe(true);
-  await page.goto(authorizeUrl("club.test"));
+  await page.goto(authorizeUrl("club.test", "https://club.test/back"));
   await page.getByText("may not open club.test").waitFor();
   await look("sign-in-refused");
   await page.goto(link);
@@ -111,6 +123,58 @@ test.skipIf(lacks(CHROMIUM))("in Chromium, an invitation makes a passkey, which 
     /Chrome on Linux .* cloud.example.test\n\nSESSION.*\nChrome on Linux .* passkey/,
   );
   expect(walnut.output).not.toContain(new URL(link).hash.slice(1));
+});
+
+test.skipIf(lacks(CHROMIUM))("on the dashboard, the owner signs in by passkey and looks after people", async () => {
+  const page = await openDashboard(walnut);
+  const button = (name, within = page) => within.getByRole("button", { name, exact: true });
+  const region = (name) => page.getByRole("region", { name });
+  await withAuthenticator(page);
+  await goTo(page, "Access");
+  await button("Add a passkey").click();
+  await region("Your passkeys").getByText("Chrome on Linux").waitFor();
+  await button("Sign out").click();
+  await signInWithPasskey(page);
+
+  await goTo(page, "Sites");
+  await page.getByRole("link", { name: /club.test/ }).click();
+  expect(await region("OpenID client").textContent()).toMatch(/Client IDclub.test.*https:..club.test.back$/);
+  await screenshot(page, "dashboard-client");
+
+  await goTo(page, "People");
+  await button("Invite").click();
+  await page.getByLabel("Email address").fill("Ivy+pics@A.test");
+  await page.getByLabel("Name").fill("<i>Ivy");
+  await page.getByLabel("Groups").fill("Family, cousins,");
+  await page.keyboard.press("Enter");
+  const link = await page.getByRole("textbox", { name: "Link" }).inputValue();
+  expect(await textOfQrCode(page.getByRole("img", { name: /QR code/ }))).toBe(link);
+  await inspect(page, "invitation");
+  await page.keyboard.press("Escape");
+  const passkey = new SoftPasskey(cloud);
+  const cookie = cookieIn(await callsOf(link).accept({}, passkey));
+
+  await page.getByLabel("Group").selectOption("cousins");
+  await screenshot(page, "dashboard-people");
+  await region("In cousins").getByRole("link").click();
+  await page.getByRole("heading", { name: "<i>Ivy" }).waitFor();
+  await inspect(page, "person");
+  await button("Edit").click();
+  await page.getByLabel("Groups").fill("cousins");
+  await page.keyboard.press("Enter");
+  await page.getByText(/In cousins\s*$/).waitFor();
+  expect(await accountOf(cookie)).toMatchObject({ email: "ivy+pics@a.test", name: "<i>Ivy", groups: ["cousins"] });
+  await button("Sign out", region("Sessions")).click();
+  await page.getByText("No browser is signed in").waitFor();
+  await confirm(page, button("Remove", region("Passkeys")), "Remove");
+  await page.getByText("They have no passkey").waitFor();
+  expect([await accountOf(cookie), (await signIn(passkey)).status]).toEqual([undefined, 401]);
+  await button("Disable").click();
+  await page.getByText("Disabled").waitFor();
+  await confirm(page, button("Remove"), "Remove");
+  await region("Everyone").waitFor();
+  expect((await walnut.admin("/users/ivy+pics@a.test")).error.code).toBe("E_NOT_FOUND");
+  await page.context().close();
 });
 
 describe("an invitation", () => {
@@ -235,4 +299,25 @@ test("token revoke --all ends what a token could have made: the dashboard's pass
   expect(await all()).toEqual([false, false, true]);
   await walnut.admin("/tokens?users=true", { method: "DELETE" });
   expect(await all()).toEqual([false, false, false]);
+});
+
+test("another domain or cloud-label says first that passkeys are lost, and going back restores them", async () => {
+  const { passkey } = await enrol(walnut, "jo@a.test");
+  const warnings = async () => (await walnut.admin("/check")).warnings.join();
+  expect(await warnings()).toBe("");
+  walnut.write({ "walnut.yml": "cloud-label: admin\n" });
+  expect(await warnings()).toContain(
+    "1 passkey belongs to cloud.example.test, and cannot sign in at admin.example.test",
+  );
+  walnut.write({ "walnut.yml": "" });
+
+  const terminal = onTerminal(walnut, ["domain", "set", "new.test"]);
+  await terminal.shown("this loses 1 passkey");
+  await terminal.answer("Change the domain to new.test?", "\r");
+  expect([await terminal.exited, (await walnut.admin("/domain")).domain]).toEqual([1, "example.test"]);
+  expect(await walnut.ok(["domain", "set", "new.test"])).toMatch(/^Passkeys belong to a name.*is now new.test/s);
+  expect(await warnings()).toContain("cannot sign in at cloud.new.test");
+  await walnut.ok(["domain", "set", "example.test"]);
+  await walnut.certified("cloud.example.test");
+  expect((await signIn(passkey)).status).toBe(200);
 });

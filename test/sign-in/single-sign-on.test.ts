@@ -101,6 +101,18 @@ test("a code that a site's page or its own mail account could read opens no othe
   const { cookie } = await signIn("di@a.test", "own-mail.test");
   expect(await outcome("own-mail.test", cookie)).toBe("code");
   expect(await (await step("continue", "other.test", {}, { cookie })).json()).toEqual({});
+  const newPasskey = walnut.fetch(`${cloud}/account/new-passkey`, { json: {}, headers: { cookie } });
+  expect(await refusal(newPasskey)).toBe("401 E_NO_TOKEN");
+});
+
+test("the account page takes a code, from those whom the server knows", async () => {
+  const account = (name, json, cookie = "") => walnut.fetch(`${cloud}/account/${name}`, { json, headers: { cookie } });
+  await signIn("gil@a.test");
+  for (const email of ["stranger@a.test", "gil@a.test"]) await account("code", { email });
+  const reply = await account("finish", { email: "gil@a.test", code: await mailedCode(smtp, "gil@a.test") });
+  const state = await (await account("who", {}, reply.headers.get("set-cookie").split(";")[0])).json();
+  expect(state).toMatchObject({ ways: { code: true, passkey: false }, account: { email: "gil@a.test" } });
+  expect(smtp.messages.flatMap(({ to }) => to)).not.toContain("stranger@a.test");
 });
 
 test("user set names a person and their groups; out of the group or off the list, their tokens stop", async () => {

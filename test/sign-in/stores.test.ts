@@ -2,12 +2,17 @@
 import { afterEach, describe, expect, setSystemTime, spyOn, test } from "bun:test";
 import { join } from "node:path";
 import { DAY, HOUR, MINUTE } from "../../internal/base/clock.ts";
+import { serveAccount } from "../../internal/sign-in/account-page.ts";
+import { CloudSessions } from "../../internal/sign-in/cloud-sessions.ts";
 import { CodeLimits } from "../../internal/sign-in/code-limits.ts";
 import { EmailedCodes } from "../../internal/sign-in/emailed-codes.ts";
+import { personRoutes } from "../../internal/sign-in/person-routes.ts";
 import { Sessions } from "../../internal/sign-in/sessions.ts";
+import { Addresses } from "../../internal/sites/addresses.ts";
 import { openStore } from "../../internal/store/open.ts";
 import { Tokens } from "../../internal/tokens/tokens.ts";
 import { atEnd, tempFolder } from "../harness/basics.ts";
+import { cookieIn, SoftPasskey } from "../harness/passkeys.ts";
 import { lacksPostgres, startPostgres } from "../harness/postgres.ts";
 
 const SITE = { name: "example.test", settings: { signup: ["anyone"], issuers: [] } };
@@ -38,6 +43,24 @@ for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
     });
   const redeem = (email, code, ip = HOME) => codes.redeem(realm, email, code, ip);
   const winners = async (act) => (await Promise.all(Array.from({ length: 4 }, () => works(act())))).filter(Boolean);
+
+  const addresses = Object.assign(new Addresses("cloud"), { primary: SITE.name });
+  const changed = async () => {};
+  const people = { store, addresses, changed, cloudSessions: new CloudSessions(store, changed) };
+  const inviting = personRoutes(people).find(({ method, path }) => method === "POST" && path.endsWith("/invitation"));
+  const secretFor = async (email) => new URL((await inviting.handle({ email })).url).hash.slice(1);
+  function step(path, json, cookie = "") {
+    const init = {
+      method: "POST",
+      body: JSON.stringify(json),
+      headers: { "content-type": "application/json", cookie },
+    };
+    return serveAccount(people, { path, clientIp: HOME, request: new Request(addresses.cloud() + path, init) });
+  }
+  async function accept(secret, passkey = new SoftPasskey(addresses.cloud())) {
+    const credential = passkey.create(await (await step("/invitation/new-passkey", { secret })).json());
+    return { passkey, cookie: cookieIn(await step("/invitation/add-passkey", { secret, credential })) };
+  }
 
   describe(engine, () => {
     test("a person who was stored with a zero-width space keeps their subject", async () => {
@@ -144,6 +167,38 @@ for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
       expect(claims).toEqual(["one", "one"]);
       wait(MINUTE);
       expect(await store.authorizations.get("hash")).toBeUndefined();
+    });
+
+    test("an invitation lasts seven days, and a passkey's challenge five minutes", async () => {
+      setSystemTime(Date.now());
+      const [early, late] = [await secretFor("m@a.test"), await secretFor("n@a.test")];
+      wait(7 * DAY - 1);
+      const { passkey } = await accept(early);
+      const answer = async () => ({ credential: passkey.get(await (await step("/account/challenge", {})).json()) });
+      wait(1);
+      expect(await works(accept(late))).toBe(false);
+      const answers = [await answer(), await answer()];
+      wait(5 * MINUTE - 1);
+      expect(await winners(() => step("/account/passkey", answers[0]))).toHaveLength(1);
+      wait(1);
+      expect(await works(step("/account/passkey", answers[1]))).toBe(false);
+      expect(await store.passkeys.strandedBy("cloud.other.test")).toEqual([{ host: "cloud.example.test", count: 1 }]);
+    });
+
+    test("a person has up to 20 passkeys, and changes them only for ten minutes after signing in", async () => {
+      setSystemTime(Date.now());
+      const { cookie } = await accept(await secretFor("o@a.test"));
+      const [first] = await store.passkeys.of("o@a.test");
+      for (let n = 1; n < 20; n++) await store.passkeys.add({ ...first, id: `copy-${n}` });
+      await expect(step("/account/new-passkey", {}, cookie)).rejects.toThrow("20 passkeys is the limit");
+      wait(10 * MINUTE - 1);
+      await step("/account/remove-passkey", { id: "copy-1" }, cookie);
+      const credential = new SoftPasskey(addresses.cloud()).create(
+        await (await step("/account/new-passkey", {}, cookie)).json(),
+      );
+      wait(1);
+      await expect(step("/account/add-passkey", { credential }, cookie)).rejects.toThrow("sign in again");
+      await expect(step("/account/remove-passkey", { id: "copy-2" }, cookie)).rejects.toThrow("sign in again");
     });
 
     test("a user is listed, disabled, enabled and removed", async () => {

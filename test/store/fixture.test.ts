@@ -8,6 +8,7 @@ import { load, schemaOf } from "../fixture/dump.ts";
 import { lacks, run, tempFolder, until } from "../harness/basics.ts";
 import { CertifiedWalnut } from "../harness/certified.ts";
 import { fakeClock } from "../harness/fake-clock.ts";
+import { SoftPasskey } from "../harness/passkeys.ts";
 import { got } from "../harness/probed-walnut.ts";
 import { issuerOf } from "../harness/sign-in.ts";
 import { refusal } from "../harness/walnut.ts";
@@ -118,6 +119,21 @@ describe.skipIf(lacks("faketime")).each(formats)("%s", async (format) => {
     );
     expect(opened).toEqual([true, true, "plain", "plain"]);
   });
+
+  if (facts.people) {
+    test("keeps passkeys, invitations, groups and single sign-on", async () => {
+      const { passkey, cookie, tokens, invitation } = facts.people;
+      const step = (path, json = {}, headers = {}) => walnut.fetch(passkey.origin + path, { json, headers });
+      const credential = SoftPasskey.from(passkey).get(await (await step("/account/challenge")).json());
+      expect((await step("/account/passkey", { credential })).status).toBe(200);
+      expect((await step("/invitation/who", { secret: invitation.split("#")[1] })).status).toBe(200);
+      const { account } = await (await step("/account/who", {}, { cookie })).json();
+      expect(account).toMatchObject({ name: "Cy", groups: ["family"] });
+      expect((await probing("return 1", tokens.access_token)).status).toBe(200);
+      await step("/sign-out", {}, { cookie });
+      expect(await refusal(probing("return 1", tokens.access_token))).toBe("401 E_BAD_TOKEN");
+    });
+  }
 
   test("keeps users, sessions, codes, and the signing key before the last", async () => {
     const issuer = issuerOf(walnut);

@@ -30,3 +30,7 @@ export function dataLink(packageId: string, site: string): string {
 export function siteLink(name: string): string {
   return `#/sites/${encodeURIComponent(name)}`;
 }
+
+export function personLink(email: string): string {
+  return `#/people/${encodeURIComponent(email)}`;
+}

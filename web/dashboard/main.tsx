@@ -1,6 +1,6 @@
 import { type JSX, render } from "preact";
 import { useState } from "preact/hooks";
-import { EmailSignIn, LinkSignIn } from "./pages/sign-in.tsx";
+import { LinkSignIn, SignIn } from "./pages/sign-in.tsx";
 import { session } from "./session.ts";
 import { Shell } from "./shell.tsx";
 import { useSignal } from "./signal.ts";
@@ -20,7 +20,7 @@ function Dashboard(): JSX.Element {
   const [secret, setSecret] = useState(takeLinkSecret);
   const signedIn = useSignal(session);
   if (secret) return <LinkSignIn secret={secret} onDone={() => setSecret(null)} />;
-  return signedIn ? <Shell /> : <EmailSignIn />;
+  return signedIn ? <Shell /> : <SignIn />;
 }
 
 // Pasting a link into this tab changes only the fragment.

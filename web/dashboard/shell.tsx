@@ -11,6 +11,8 @@ import { Certificates } from "./pages/certificates.tsx";
 import { Logs } from "./pages/logs.tsx";
 import { Overview } from "./pages/overview.tsx";
 import { Packages } from "./pages/packages.tsx";
+import { People } from "./pages/people.tsx";
+import { Person } from "./pages/person.tsx";
 import { Site } from "./pages/site.tsx";
 import { Sites } from "./pages/sites.tsx";
 import { Toast, Trouble } from "./parts/feedback.tsx";
@@ -23,14 +25,17 @@ interface Section {
   id: IconName;
   title: string;
   Page(props: { status: Status }): JSX.Element;
+  /** The page of one of the things that it lists. */
+  Item?(props: { name: string }): JSX.Element;
 }
 
 const OVERVIEW: Section = { id: "overview", title: "Overview", Page: Overview };
 const SECTIONS: Section[] = [
   OVERVIEW,
-  { id: "sites", title: "Sites", Page: Sites },
+  { id: "sites", title: "Sites", Page: Sites, Item: Site },
   { id: "certificates", title: "Certificates", Page: Certificates },
   { id: "packages", title: "Packages", Page: Packages },
+  { id: "people", title: "People", Page: People, Item: Person },
   { id: "access", title: "Access", Page: Access },
   { id: "backups", title: "Backups", Page: Backups },
   { id: "logs", title: "Logs", Page: Logs },
@@ -73,7 +78,7 @@ export function Shell(): JSX.Element {
   const site = current.id === "sites" ? item : undefined;
   const data = current.id === "packages" && item && part ? { package: item, site: part } : undefined;
   useEffect(() => {
-    document.title = `${site ?? data?.package ?? current.title} · Walnut`;
+    document.title = `${data?.package ?? ((current.Item && item) || current.title)} · Walnut`;
     scrollTo(0, 0);
   }, [current, item]);
   return (
@@ -88,7 +93,9 @@ export function Shell(): JSX.Element {
       <main>
         {error && <Trouble error={error} />}
         {status && data && <Data key={`${item} ${part}`} place={data} />}
-        {status && !data && (site ? <Site key={site} name={site} /> : <current.Page status={status} />)}
+        {status &&
+          !data &&
+          (current.Item && item ? <current.Item key={item} name={item} /> : <current.Page status={status} />)}
         {status && <Publisher status={status} suggested={site} />}
         <Toast />
       </main>

@@ -9,7 +9,7 @@ export interface Invitee {
 
 // It stays in the address until it is used, so that a chat app's browser can hand the link to the real one.
 // Some apps take the full stop or bracket after a link for a part of it.
-export const invitationSecret = (): string => /[\w-]*/.exec(location.hash.slice(1))?.[0] ?? "";
+export const invitationSecret = (): string => /[\da-f]*/.exec(location.hash.slice(1))?.[0] ?? "";
 
 export async function addPasskey(body: object = {}): Promise<void> {
   await step("add-passkey", { ...body, credential: await makePasskey(await step("new-passkey", body)) });

@@ -1,9 +1,10 @@
 import type { Command } from "commander";
-import { messageOf, WalnutError } from "../../../internal/base/errors.ts";
+import { codeOf, messageOf, WalnutError } from "../../../internal/base/errors.ts";
 import { parseDomain } from "../../../internal/base/readers/host.ts";
+import { confirmOnTerminal } from "../confirm.ts";
 import { inFlagWords } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
-import { print } from "../print.ts";
+import { counted, print } from "../print.ts";
 
 function domainArgument(typed: string): string {
   try {
@@ -13,15 +14,30 @@ function domainArgument(typed: string): string {
   }
 }
 
+async function warnOfPasskeys(command: Command, domain: string, yes = false): Promise<void> {
+  const present = await ask(command, "GET /domain").catch((error: unknown) => {
+    // A server that has not restarted since an upgrade lacks the route, and has no passkeys.
+    if (codeOf(error) !== "E_NOT_FOUND") throw error;
+  });
+  if (!present?.passkeys || present.domain === domain) return;
+  print(
+    `Passkeys belong to a name, so this loses ${counted(present.passkeys, "passkey")} until you go back to ${present.domain}.`,
+    'People will need a link from "walnut user invite", and you one from "walnut login".',
+  );
+  if (!yes) await confirmOnTerminal(`Change the domain to ${domain}?`);
+}
+
 export function define(command: Command): void {
   command
     .description("change the primary domain")
     .command("set")
-    .description("move the dashboard, sign-in and the admin API to another domain")
+    .description("move the dashboard, sign-in and the admin API to another domain, which loses passkeys")
     .argument("<DOMAIN>", "the new primary domain", domainArgument)
     .option("--email <ADDRESS>", "your address, for the certificate authority (default: as before)")
     .option("--agree-tos", "accept the certificate authority's terms, if setup did not need them")
-    .action(async (domain: string, flags: { email?: string; agreeTos?: true }) => {
+    .option("--yes", "do not ask before passkeys are lost")
+    .action(async (domain: string, { yes, ...flags }: { email?: string; agreeTos?: true; yes?: true }) => {
+      await warnOfPasskeys(command, domain, yes);
       const change = ask(command, "PUT /domain", { domain, ...flags });
       const { previous, dashboard } = await change.catch(inFlagWords);
       if (previous === domain) return print(`The primary domain is still ${domain}.`);

@@ -1,8 +1,7 @@
 import type { Command } from "commander";
 import type { Reply } from "../../../internal/appliance/admin-api.ts";
-import { WalnutError } from "../../../internal/base/errors.ts";
-import { printable } from "../../../internal/base/log.ts";
 import { CAPABILITIES, type CapabilityName } from "../../../internal/capabilities/registry.ts";
+import { confirmOnTerminal } from "../confirm.ts";
 import { siteName, words } from "../flag-values.ts";
 import { ask } from "../local-admin.ts";
 import { columns, print } from "../print.ts";
@@ -22,14 +21,6 @@ function wantedLines({ packageId, wants, allow }: Reply<"GET /sites/:name/grants
     allow.includes(name) ? "(allowed already)" : "",
   ]);
   return [`${packageId} asks for:`, ...columns(rows)];
-}
-
-async function confirmOnTerminal(message: string): Promise<void> {
-  if (!process.stdin.isTTY || !process.stdout.isTTY) return;
-  const { confirm } = await import("@clack/prompts");
-  if ((await confirm({ message: printable(message), initialValue: false })) !== true) {
-    throw new WalnutError("E_INVALID", "cancelled; nothing was changed");
-  }
 }
 
 export function defineGrants(command: Command): void {

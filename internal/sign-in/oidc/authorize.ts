@@ -11,10 +11,10 @@ import type { Authorization } from "../../store/one-time-codes.ts";
 import { canonicalEmail } from "../../tokens/email.ts";
 import { digest, randomSecret } from "../secrets.ts";
 import { type Destination, seeOther, serveStep, signInPage, silentEntry } from "../sign-in-page.ts";
+import { clientNamed, scopesOf } from "./clients.ts";
 import { OAuthError, Parameters } from "./parameters.ts";
-import { clientOf, type ProviderParts } from "./provider-parts.ts";
+import type { ProviderParts } from "./provider-parts.ts";
 
-export const SCOPES = ["openid", "email"];
 const AUTHORIZATION_LIFETIME = MINUTE;
 
 /** Who is asking, and where the answer goes. Until these are known to be good, nothing is redirected. */
@@ -24,9 +24,12 @@ interface Caller {
   state: string | undefined;
 }
 
-function callerOf(parts: ProviderParts, parameters: Parameters): Caller {
-  const site = clientOf(parts, parameters);
-  const redirectUri = parameters.required("redirect_uri");
+function allowedRedirect(parts: ProviderParts, site: Site, redirectUri: string): string {
+  const { client } = site.settings;
+  if (client) {
+    if (client.redirects.includes(redirectUri)) return redirectUri;
+    throw new OAuthError("invalid_request", "redirect_uri must be exactly one of client.redirects in the site's file");
+  }
   const href = URL.parse(redirectUri)?.href ?? "";
   const named = site.settings.origins.filter((origin) => origin !== ANY_ORIGIN);
   const origins = [parts.addresses.origin(site.host, site.settings.port), ...named];
@@ -35,26 +38,42 @@ function callerOf(parts: ProviderParts, parameters: Parameters): Caller {
   if (href.includes("#") || !(origins.some(isAt) || (isAt(asked) && parts.addresses.isOriginOf(site, asked)))) {
     throw new OAuthError("invalid_request", `redirect_uri must be at ${origins.join(" or ")}, and have no fragment`);
   }
+  return href;
+}
+
+function callerOf(parts: ProviderParts, parameters: Parameters): Caller {
+  const site = clientNamed(parts, parameters.required("client_id"));
+  const redirectUri = allowedRedirect(parts, site, parameters.required("redirect_uri"));
   if ((parameters.optional("response_mode") ?? "query") !== "query") {
     throw new OAuthError("invalid_request", "response_mode must be query");
   }
-  return { site, redirectUri: href, state: parameters.optional("state") };
+  return { site, redirectUri, state: parameters.optional("state") };
 }
 
-function termsOf(parameters: Parameters): Pick<Authorization, "codeChallenge" | "scope" | "nonce"> {
+function codeChallengeOf({ settings }: Site, parameters: Parameters): string | undefined {
+  const [challenge, method] = [parameters.optional("code_challenge"), parameters.optional("code_challenge_method")];
+  if (settings.client && !challenge && !method) return undefined;
+  if (!challenge) {
+    const unless = settings.client ? "with code_challenge_method" : "unless the site's file has client";
+    throw new OAuthError("invalid_request", `code_challenge is required ${unless}`);
+  }
+  if (method === "S256" && /^[\w-]{43}$/.test(challenge)) return challenge;
+  throw new OAuthError("invalid_request", "PKCE with code_challenge_method S256 is required");
+}
+
+function termsOf(site: Site, parameters: Parameters): Pick<Authorization, "codeChallenge" | "scope" | "nonce"> {
   for (const name of ["request", "request_uri"] as const) {
     if (parameters.optional(name)) throw new OAuthError(`${name}_not_supported`, `${name} is not supported`);
   }
   if (parameters.required("response_type") !== "code") {
     throw new OAuthError("unsupported_response_type", "response_type must be code");
   }
-  const codeChallenge = parameters.required("code_challenge");
-  if (parameters.optional("code_challenge_method") !== "S256" || !/^[\w-]{43}$/.test(codeChallenge)) {
-    throw new OAuthError("invalid_request", "PKCE with code_challenge_method S256 is required");
-  }
+  const codeChallenge = codeChallengeOf(site, parameters);
   const asked = parameters.optional("scope")?.split(" ") ?? [];
-  const scope = SCOPES.filter((known) => asked.includes(known)).join(" ");
-  if (asked.length > 0 && !scope) throw new OAuthError("invalid_scope", `scope must include ${SCOPES.join(" or ")}`);
+  const scope = scopesOf(site)
+    .filter((known) => asked.includes(known))
+    .join(" ");
+  if (asked.length > 0 && !scope) throw new OAuthError("invalid_scope", "scope must include openid or email");
   return { codeChallenge, scope, nonce: parameters.optional("nonce") };
 }
 
@@ -95,13 +114,13 @@ function maxAgeOf(parameters: Parameters): number {
 
 async function destinationOf(parts: ProviderParts, caller: Caller, parameters: Parameters): Promise<Destination> {
   const { site, redirectUri } = caller;
-  const [terms, maxAge] = [termsOf(parameters), maxAgeOf(parameters)];
+  const [terms, maxAge] = [termsOf(site, parameters), maxAgeOf(parameters)];
   const hinted = await hintedSubject(parts, caller, parameters);
   const isAnother = async ({ email }: CloudSession): Promise<boolean> =>
     hinted !== undefined && hinted !== (await parts.store.users.subjectAt(email, site.name));
   const asksToChoose = promptsOf(parameters).some((prompt) => prompt === "consent" || prompt === "select_account");
   // Any app on a device can claim a scheme (RFC 8252, section 8.6).
-  const isApp = !/^https?:/.test(redirectUri);
+  const isApp = !/^https?:/i.test(redirectUri);
   const expected = parameters.optional("login_hint");
   return {
     site,

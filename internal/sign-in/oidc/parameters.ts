@@ -17,6 +17,7 @@ export class OAuthError extends Error {
   constructor(
     readonly code: OAuthCode,
     message: string,
+    readonly status = 400,
   ) {
     super(message);
   }

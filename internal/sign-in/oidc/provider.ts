@@ -4,7 +4,8 @@ import type { Visit } from "../../base/http/visit.ts";
 import { webFile } from "../../base/http/web-page.ts";
 import { privateJson } from "../issuer.ts";
 import { serveSignOut } from "../sign-in-page.ts";
-import { authorize, authorizeStep, SCOPES } from "./authorize.ts";
+import { authorize, authorizeStep } from "./authorize.ts";
+import { SCOPES } from "./clients.ts";
 import { OAuthError } from "./parameters.ts";
 import type { ProviderParts } from "./provider-parts.ts";
 import { GRANTS, grantTokens, revoke, userInfo } from "./token-endpoints.ts";
@@ -26,14 +27,14 @@ function discovery({ addresses }: ProviderParts): Response {
     revocation_endpoint: `${issuer}/oauth/revoke`,
     jwks_uri: `${issuer}/.well-known/jwks.json`,
     scopes_supported: SCOPES,
-    claims_supported: ["sub", "email", "email_verified", "auth_time"],
+    claims_supported: ["sub", "email", "email_verified", "auth_time", "name", "preferred_username", "groups"],
     response_types_supported: ["code"],
     response_modes_supported: ["query"],
     grant_types_supported: [...GRANTS.keys()],
     subject_types_supported: ["pairwise"],
     id_token_signing_alg_values_supported: ["RS256"],
     code_challenge_methods_supported: ["S256"],
-    token_endpoint_auth_methods_supported: ["none"],
+    token_endpoint_auth_methods_supported: ["none", "client_secret_basic", "client_secret_post"],
     revocation_endpoint_auth_methods_supported: ["none"],
     authorization_response_iss_parameter_supported: true,
     request_uri_parameter_supported: false,
@@ -57,6 +58,12 @@ const ENDPOINTS: Record<string, Endpoint> = {
   "/oauth/revoke": { methods: ["POST"], open: true, serve: revoke },
 };
 
+function oauthRefusal({ fields, status }: OAuthError): Response {
+  const reply = privateJson(fields, status);
+  if (status === 401) reply.headers.set("www-authenticate", 'Basic realm="OpenID clients"');
+  return reply;
+}
+
 async function answer(parts: ProviderParts, visit: Visit, { methods, open, serve }: Endpoint): Promise<Response> {
   const { method } = visit.request;
   const allow = methods.join(", ");
@@ -69,7 +76,7 @@ async function answer(parts: ProviderParts, visit: Visit, { methods, open, serve
       throw new WalnutError("E_METHOD_NOT_ALLOWED", `use ${allow}`, { headers: { allow } });
     return await serve(parts, visit);
   } catch (error) {
-    if (error instanceof OAuthError) return privateJson(error.fields, 400);
+    if (error instanceof OAuthError) return oauthRefusal(error);
     const reply = errorReply(error);
     // RFC 6750, section 3.1: by this a client knows to refresh.
     const refused = error instanceof WalnutError && error.code === "E_BAD_TOKEN";

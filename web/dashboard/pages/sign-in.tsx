@@ -1,5 +1,6 @@
 import type { ComponentChildren, JSX } from "preact";
 import { useState } from "preact/hooks";
+import { signWithPasskey } from "../../passkeys.ts";
 import { call, DOMAIN, isRefusal, messageOf } from "../api.ts";
 import { useAction, useRepeat } from "../hooks.ts";
 import { onSubmit } from "../parts/dialog.tsx";
@@ -35,7 +36,25 @@ export function LinkSignIn({ secret, onDone }: { secret: string; onDone(): void 
   return <Doorway title="Signing in…">{trouble && <Trouble error={trouble} />}</Doorway>;
 }
 
-export function EmailSignIn(): JSX.Element {
+function PasskeyButton(): JSX.Element {
+  const { busy, failure, run } = useAction();
+  async function signIn(): Promise<void> {
+    const credential = await signWithPasskey(await call("POST /login/passkeys"));
+    startSession(await call("POST /login/passkeys/redeem", { credential }));
+  }
+  return (
+    <>
+      <div class="actions">
+        <button type="button" class="secondary" disabled={busy} onClick={() => run(signIn)}>
+          Use a passkey
+        </button>
+      </div>
+      <Failure>{failure}</Failure>
+    </>
+  );
+}
+
+export function SignIn(): JSX.Element {
   const notice = useSignal(signInNotice);
   const [sentTo, setSentTo] = useState<string>();
   const { busy, failure, run } = useAction();
@@ -52,6 +71,7 @@ export function EmailSignIn(): JSX.Element {
           {notice}
         </p>
       )}
+      <PasskeyButton />
       <form class="card" onSubmit={sentTo ? redeem : send}>
         {sentTo ? (
           <>
@@ -75,6 +95,9 @@ export function EmailSignIn(): JSX.Element {
       </form>
       <p class="quiet">
         Or run <code>walnut login</code> on the server, and open the link that it prints.
+      </p>
+      <p class="quiet">
+        Not the owner? Go to <a href="/account">your account</a>.
       </p>
     </Doorway>
   );

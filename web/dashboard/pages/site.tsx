@@ -5,6 +5,7 @@ import { useResource } from "../hooks.ts";
 import { DialogButton } from "../parts/dialog.tsx";
 import { announce, Badge, Loaded } from "../parts/feedback.tsx";
 import { Card, PageHead, Rows } from "../parts/layout.tsx";
+import { OpenIdClient } from "../parts/openid-client.tsx";
 import { SiteAccess } from "../parts/site-access.tsx";
 import { SiteEditor } from "../parts/site-editor.tsx";
 import { PublishButton } from "../publish/publisher.tsx";
@@ -54,7 +55,8 @@ function Removal({ name }: { name: string }): JSX.Element {
 
 export function Site({ name }: { name: string }): JSX.Element {
   const file = useResource("GET /sites/:name", { name });
-  const { url, target, access, problem } = useResource("GET /sites").value?.find((site) => site.name === name) ?? {};
+  const { url, target, access, redirects, problem } =
+    useResource("GET /sites").value?.find((site) => site.name === name) ?? {};
   const tools = url && (
     <>
       {!name.startsWith("*") && (
@@ -77,6 +79,7 @@ export function Site({ name }: { name: string }): JSX.Element {
             {problem && <p class="banner">{problem}</p>}
             {url && <SiteAccess name={name} access={access} />}
             <SiteEditor name={name} saved={text} />
+            {redirects && <OpenIdClient name={name} redirects={redirects} />}
             <Releases name={name} />
             <Removal name={name} />
           </>

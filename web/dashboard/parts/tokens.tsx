@@ -3,37 +3,17 @@ import { useState } from "preact/hooks";
 import type { Reply } from "../../../internal/appliance/admin-api.ts";
 import { call, DOMAIN } from "../api.ts";
 import { fromNow, siteLabel } from "../format.ts";
-import { useAction, useResource } from "../hooks.ts";
+import { useResource } from "../hooks.ts";
 import { session } from "../session.ts";
-import { Dialog, DialogButton, type Fields } from "./dialog.tsx";
-import { Badge, Failure, Loaded } from "./feedback.tsx";
+import { DialogButton, type Fields } from "./dialog.tsx";
+import { Badge, Loaded } from "./feedback.tsx";
 import { Field } from "./field.tsx";
 import { Card, Rows } from "./layout.tsx";
+import { SecretDialog } from "./secret-dialog.tsx";
 
 function powers(scope: string): string {
   if (scope.startsWith("deploy:")) return `Deploys ${siteLabel(scope.slice("deploy:".length))}`;
   return scope === "metrics" ? "Reads metrics" : "Full access";
-}
-
-function Reveal({ token, onClose }: { token: string; onClose(): void }): JSX.Element {
-  const [copied, setCopied] = useState(false);
-  const { failure, run } = useAction();
-  const copy = (): Promise<void> => navigator.clipboard.writeText(token).then(() => setCopied(true));
-  return (
-    <Dialog title="Your new token" onClose={onClose}>
-      <p>Copy it now. Walnut does not keep it, so it cannot be shown again.</p>
-      <textarea class="token" aria-label="Token" readOnly rows={5} value={token} />
-      <Failure>{failure}</Failure>
-      <div class="actions">
-        <button type="button" class="secondary" onClick={onClose}>
-          Close
-        </button>
-        <button type="button" onClick={() => run(copy)}>
-          {copied ? "Copied" : "Copy"}
-        </button>
-      </div>
-    </Dialog>
-  );
 }
 
 function NewToken(): JSX.Element {
@@ -64,7 +44,11 @@ function NewToken(): JSX.Element {
           </select>
         </label>
       </DialogButton>
-      {token && <Reveal token={token} onClose={() => setToken(undefined)} />}
+      {token && (
+        <SecretDialog title="Your new token" label="Token" secret={token} rows={5} onClose={() => setToken(undefined)}>
+          <p>Copy it now. Walnut does not keep it, so it cannot be shown again.</p>
+        </SecretDialog>
+      )}
     </>
   );
 }
