@@ -4,9 +4,11 @@ import { SECOND } from "../base/clock.ts";
 import { readStream } from "../base/http/request-body.ts";
 import { VERSION } from "../base/process/own-binary.ts";
 import type { Authority } from "../config/acme-options.ts";
+import { cryptoKeysOf, generateKey } from "../keys/key-pair.ts";
 import type { Directory, Reply } from "./request.ts";
 
 const MAX_REPLY_BYTES = 1024 * 1024;
+const [ACME_IDENTIFIER, OCTET_STRING] = ["1.3.6.1.5.5.7.1.31", 0x04];
 
 /** One key at one CA. Without an account URL, each request carries the key itself. */
 export interface Identity {
@@ -82,9 +84,26 @@ export const tasks = {
     return next.signer.createSignedBody(url, { account, oldKey: old.signer.getJwk() });
   },
 
-  /** What the challenge's file or TXT record must hold. */
+  /** What the challenge's file, certificate or TXT record must hold. */
   async answer({ key, ...challenge }: { key: string; type: string; token: string }): Promise<string> {
     return (await clientFor({ key })).client.getChallengeKeyAuthorization(challenge as never);
+  },
+
+  /** RFC 8737, section 3. The library's own has a key usage under which an ECDSA key may not sign a handshake. */
+  async alpnCertificate({ name, answer }: { name: string; answer: string }): Promise<{ key: string; cert: string }> {
+    const x509 = await import("../keys/x509.ts");
+    const key = await generateKey();
+    const digest = Bun.CryptoHasher.hash("sha256", answer);
+    const certificate = await x509.X509CertificateGenerator.createSelfSigned({
+      name: "CN=tls-alpn-01",
+      keys: await cryptoKeysOf(key),
+      signingAlgorithm: { name: "ECDSA", hash: "SHA-256" },
+      extensions: [
+        x509.alternativeNames([name]),
+        new x509.Extension(ACME_IDENTIFIER, true, new Uint8Array([OCTET_STRING, digest.length, ...digest])),
+      ],
+    });
+    return { key, cert: certificate.toString("pem") };
   },
 
   /** DER, in base64url. */

@@ -32,7 +32,7 @@ export interface Appliance {
 export async function assemble(sources: OptionSources, mode: Mode | "look"): Promise<Appliance> {
   const core = await Core.open(sources, mode);
   await wireEdge(core);
-  const { certificates, authorities, challenges, parts } = await wireCerts(core);
+  const { certificates, authorities, challenges, admit, parts } = await wireCerts(core);
   const packages = wirePackages(core);
   const health = new SiteHealth(packages.bundles);
   const signIn = await wireSignIn(core);
@@ -55,6 +55,7 @@ export async function assemble(sources: OptionSources, mode: Mode | "look"): Pro
     admin: admin.api,
     setup: wireSetup(core, certificates, admin.loginUrl),
     challenge: (token) => challenges.answer(token),
+    admit,
     isPubliclyTrusted: (host) => certificates.isPubliclyTrusted(host),
   });
   wireCluster(core);

@@ -12,12 +12,17 @@ import { Renewals } from "../certs/renewals.ts";
 import { certificateRoutes } from "../certs/routes.ts";
 import { SelfCheck } from "../certs/self-check.ts";
 import type { DoctorParts } from "../doctor/finding.ts";
+import type { RouterParts } from "../router/router.ts";
+import { wireAlpnAnswers } from "./acme.ts";
+import { wireCertExports } from "./cert-exports.ts";
 import type { Core } from "./core.ts";
+import { wireOnDemand } from "./on-demand.ts";
 
 interface CertificateParts {
   certificates: Certificates;
   authorities: Authorities;
   challenges: HttpChallenges;
+  admit: RouterParts["admit"];
   /** What `walnut doctor` looks at. */
   parts: DoctorParts;
 }
@@ -26,8 +31,9 @@ export async function wireCerts(core: Core): Promise<CertificateParts> {
   const { store, options, layout, sites, lifecycle, peers, admin } = core;
   const policy = (): Policy => new Policy(options, core.owner);
   const reload = (): Promise<void> => core.reload();
-  const authorities = new Authorities(store, options, layout.root);
+  const authorities = new Authorities(store, options, layout.root, wireAlpnAnswers(core));
   const certificates = new Certificates(store.certificates, options, clock, () => peers.announce("certificates"));
+  const onDemand = wireOnDemand(core, certificates);
   const selfCheck = new SelfCheck(options, authorities.challenges);
   const alerts = new Alerts({ certificates, settings: store.settings, clock, policy });
   const serving = core.mode !== "command";
@@ -38,6 +44,7 @@ export async function wireCerts(core: Core): Promise<CertificateParts> {
     clock,
     policy,
     serving,
+    approve: (name) => onDemand()?.approve(name),
     alert: () => void alerts.check(),
   });
   if (serving) {
@@ -46,18 +53,26 @@ export async function wireCerts(core: Core): Promise<CertificateParts> {
   }
   const actions = new CertificateActions({ certificates, authorities, renewals, policy, serving });
 
-  sites.onChange((table) => {
-    certificates.want(core.owner ? table.names : []);
+  function want(): void {
+    const { names } = sites.table;
+    const exported = (options["cert-exports"] ?? []).filter(({ name }) => !names.some((each) => each.name === name));
+    certificates.want(core.owner ? [...names, ...exported.map(({ name }) => ({ name, derived: false }))] : []);
+  }
+  sites.onChange(() => {
+    want();
     renewals.review();
   });
   async function load(): Promise<void> {
     await certificates.load();
     renewals.review();
   }
+  lifecycle.onReload(want);
   lifecycle.onReload(load);
+  wireCertExports(core, certificates);
   peers.on("certificates", load);
   lifecycle.onStart((edge) => {
     selfCheck.httpPort = edge.httpPort;
+    selfCheck.httpsPort = edge.httpsPort;
     if (options.tls !== "off") certificates.serve((name, certificate) => edge.setCertificate(name, certificate));
   });
   lifecycle.onLead((leads) => (leads && options.tls !== "off" ? renewals.start() : renewals.stop()));
@@ -65,5 +80,11 @@ export async function wireCerts(core: Core): Promise<CertificateParts> {
   admin.add(certificateRoutes(certificates, actions, authorities));
   admin.add(accountRoutes(new OwnerAccount({ store, authorities, policy, reload })));
   const parts = { certificates, selfCheck, policy, layout };
-  return { certificates, authorities, challenges: authorities.challenges, parts };
+  return {
+    certificates,
+    authorities,
+    challenges: authorities.challenges,
+    admit: (host) => onDemand()?.consider(host),
+    parts,
+  };
 }

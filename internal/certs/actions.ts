@@ -6,15 +6,16 @@ import { wildcardFor } from "../base/net/hostname.ts";
 import { readHostIn, readPattern } from "../base/readers/host.ts";
 import { Unreadable } from "../base/readers/value.ts";
 import { suggestion } from "../base/text.ts";
-import { NO_ATTEMPTS, type StoredCertificate } from "../store/certificates.ts";
+import { NO_ATTEMPTS } from "../store/certificates.ts";
 import { nextStepAfter } from "./advice.ts";
 import type { Authorities } from "./authorities.ts";
+import { certbotFiles } from "./certbot-files.ts";
 import type { Certificates } from "./certificates.ts";
 import type { Policy } from "./policy.ts";
 import type { Renewals } from "./renewals.ts";
 import { renewalTime } from "./schedule.ts";
 import { IMPORTED, isFromCa } from "./source.ts";
-import type { CertificateStatus } from "./status.ts";
+import type { CertificateStatus, Held } from "./status.ts";
 
 export const REVOCATION_REASONS = ["unspecified", "key-compromise", "superseded", "cessation"] as const;
 type Reason = (typeof REVOCATION_REASONS)[number];
@@ -58,6 +59,9 @@ export class CertificateActions {
     if (!certificates.wanted.has(name)) throw new WalnutError("E_NOT_FOUND", `no site has the name ${name} any more`);
     if (certificates.clockProblem) throw new WalnutError("E_UNAVAILABLE", certificates.clockProblem);
     const ordered = await this.#order(name);
+    if (!certificates.wanted.has(name)) {
+      throw new WalnutError("E_NOT_FOUND", `the site's app no longer admits ${name}, so Walnut has dropped it`);
+    }
     const { reason } = certificates.attemptsOf(name);
     if (ordered && reason && !certificates.activity.has(name)) throw new WalnutError("E_UPSTREAM", reason);
     return this.#statusAfter(name, ordered);
@@ -66,7 +70,8 @@ export class CertificateActions {
   async revoke(typed: string, reason: Reason): Promise<CertificateStatus> {
     const { certificates, authorities, renewals } = this.#parts;
     const held = this.#heldFor(typed);
-    const { name, source } = held;
+    const { source } = held;
+    const name = held.coveredBy ?? held.name;
     if (!isFromCa(held)) {
       throw new WalnutError(
         "E_INVALID",
@@ -112,10 +117,7 @@ export class CertificateActions {
 
   /** By file name. */
   async export(typed: string): Promise<Record<string, string>> {
-    const { key, chain } = this.#heldFor(typed);
-    const blocks = (await import("./pem-import.ts")).pemBlocks(chain, "CERTIFICATE");
-    const [leaf = "", ...issuers] = blocks;
-    return { "privkey.pem": key, "cert.pem": leaf, "chain.pem": issuers.join(""), "fullchain.pem": blocks.join("") };
+    return certbotFiles(this.#heldFor(typed));
   }
 
   /** False if the order has to wait for the server, which alone can answer the CA. */
@@ -160,7 +162,7 @@ export class CertificateActions {
     throw new WalnutError("E_NOT_FOUND", `no site has the name "${name}"${hint}`);
   }
 
-  #heldFor(typed: string): StoredCertificate {
+  #heldFor(typed: string): Held {
     const name = this.#nameIn(typed);
     const held = this.#parts.certificates.heldFor(name);
     if (held) return held;

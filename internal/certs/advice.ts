@@ -102,5 +102,5 @@ export function faultIn(name: string, probes: readonly AddressProbe[], httpPort:
 
 export function openPort80(httpPort: number): string {
   const forward = httpPort === 80 ? "forward it to this machine" : `forward it to port ${httpPort} here`;
-  return `open port 80 in the firewall and ${forward}; if the provider blocks it or uses carrier NAT, ${USE_DNS}`;
+  return `open port 80 in the firewall and ${forward}; if the provider blocks it, port 443 is enough; with neither, as behind carrier NAT, ${USE_DNS}`;
 }

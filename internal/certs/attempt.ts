@@ -5,7 +5,7 @@ import { type Clock, DAY, formatTime } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Authority } from "../config/acme-options.ts";
-import { type Attempts, NO_ATTEMPTS, type OpenOrder, type StoredCertificate } from "../store/certificates.ts";
+import { type Attempts, NO_ATTEMPTS, type OpenOrder } from "../store/certificates.ts";
 import { mayPassBy, nextStepAfter } from "./advice.ts";
 import type { Authorities } from "./authorities.ts";
 import type { Certificates } from "./certificates.ts";
@@ -14,7 +14,7 @@ import type { Policy } from "./policy.ts";
 import { lifetimeOf, MOST_CERTIFICATES, renewalTime, retryDelay, WEEK } from "./schedule.ts";
 import type { SelfCheck } from "./self-check.ts";
 import { isFromCa, isStaging, LOCAL } from "./source.ts";
-import type { Activity } from "./status.ts";
+import type { Activity, Held } from "./status.ts";
 
 export interface AttemptParts {
   certificates: Certificates;
@@ -24,6 +24,8 @@ export interface AttemptParts {
   policy(): Policy;
   /** False in a command, where nothing listens for the CA. */
   serving: boolean;
+  /** False if the name turns out to be wanted no more. */
+  approve?(name: string): Promise<boolean> | undefined;
 }
 
 /** A write to the store failed. No CA is the worse for it, so it is retried as an outage is. */
@@ -42,7 +44,7 @@ function isInbound(error: unknown): boolean {
 export class Attempt {
   readonly #parts: AttemptParts;
   readonly #policy: Policy;
-  readonly #held: StoredCertificate | undefined;
+  readonly #held: Held | undefined;
   readonly #before: Attempts;
   #state: Attempts;
   /** Whether the CA that was last asked gave its directory. An outage is not held against an open order. */
@@ -74,6 +76,7 @@ export class Attempt {
     const firstAt = Math.min(this.#before.firstAt ?? now, now);
     try {
       await this.#note({ failures: failures + 1, firstAt, lastAt: now, unresolved: undefined }, false);
+      if ((await this.#parts.approve?.(this.name)) === false) return;
       if (this.#policy.isLocal(this.name))
         await this.#keep(LOCAL, await this.#parts.authorities.issueLocally(this.name, now));
       else await this.#tryChallenges();
@@ -100,7 +103,9 @@ export class Attempt {
       const failures = await this.#askEachCa(challenge);
       if (!failures) return;
       problems.push(...failures);
-      const helps = (other: ChallengeType): boolean => failures.some((error) => mayPassBy(other, error));
+      const hasNoAddress = failures.some(isInbound) && (await this.#parts.selfCheck.hasNoRecord(this.name));
+      const helps = (other: ChallengeType): boolean =>
+        (other === "dns-01" || !hasNoAddress) && failures.some((error) => mayPassBy(other, error));
       const next = challenges.findIndex((other, index) => index > at && helps(other));
       const following = challenges[next] ?? challenges.find(helps) ?? challenge;
       this.#state = { ...this.#state, challenge: following };
@@ -146,7 +151,7 @@ export class Attempt {
       remember,
       challenge,
       dnsMisses: this.#before.dnsMisses ?? 0,
-      replaces: this.#held?.source === url ? this.#held.chain : undefined,
+      replaces: this.#held?.source === url && !this.#held.coveredBy ? this.#held.chain : undefined,
       report: (detail, onOwner) => this.report({ detail, onOwner }),
       onReached: () => {
         this.#reached = true;

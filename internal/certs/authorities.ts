@@ -5,7 +5,7 @@ import { HttpChallenges } from "../acme/http-challenges.ts";
 import type { OrderRequest } from "../acme/order.ts";
 import { AcmeProblem } from "../acme/problem.ts";
 import type { RenewalWindow } from "../acme/renewal-info.ts";
-import type { ChallengeType } from "../acme/solver.ts";
+import type { ChallengeType, Solver } from "../acme/solver.ts";
 import { DAY, formatTime } from "../base/clock.ts";
 import { KeyedMutex } from "../base/locks.ts";
 import { SideProcess } from "../base/process/side-process.ts";
@@ -29,11 +29,14 @@ export class Authorities {
   readonly #store: Store;
   readonly #options: Options;
   readonly #root: string;
+  readonly #shareAnswers: () => Promise<void>;
   // By name, so that a sweep never takes down the answer of an order that is under way.
   readonly #mutex = new KeyedMutex();
   #accounts: Promise<Accounts> | undefined;
 
-  constructor(store: Store, options: Options, root: string) {
+  /** `shareAnswers` resolves once every process shows the tls-alpn-01 answers that are stored. */
+  constructor(store: Store, options: Options, root: string, shareAnswers: () => Promise<void>) {
+    this.#shareAnswers = shareAnswers;
     this.#store = store;
     this.#options = options;
     this.#root = root;
@@ -66,7 +69,7 @@ export class Authorities {
 
   order(authority: Authority, { challenge, dnsMisses, onReached, ...wanted }: OrderOptions): Promise<KeyAndChain> {
     return this.#mutex.run(wanted.name, async () => {
-      const solver = challenge === "http-01" ? this.challenges : await this.#dnsChallenges(dnsMisses);
+      const solver = await this.#solverFor(challenge, dnsMisses);
       if (!solver) throw new Error('a wildcard needs dns-01; set "dns" in walnut.yml, or use "walnut cert import"');
       const ca = await this.reach(authority, wanted.signal);
       if (ca.directory.date - Date.now() > DAY) {
@@ -84,7 +87,7 @@ export class Authorities {
   }
 
   /**
-   * Takes down the DNS records that a crash, or a provider's outage, left behind. An http-01 answer only ages out:
+   * Takes down the answers that a crash, or a provider's outage, left behind. An http-01 answer only ages out:
    * it does no harm, and the CA may still be validating the order of the process that died.
    */
   async sweep(isBusy: (name: string) => boolean): Promise<void> {
@@ -95,7 +98,14 @@ export class Authorities {
     const removals = left
       .filter(({ type }) => type === "dns-01")
       .map((record) => this.#mutex.run(record.name, async () => (await this.#dnsChallenges())?.sweep(record)));
-    await Promise.all(removals);
+    const answers = left.filter(({ type }) => type === "tls-alpn-01").map((answer) => store.remove(answer));
+    await Promise.all([...removals, ...answers]);
+  }
+
+  async #solverFor(challenge: ChallengeType, dnsMisses: number): Promise<Solver | undefined> {
+    if (challenge !== "tls-alpn-01") return challenge === "http-01" ? this.challenges : this.#dnsChallenges(dnsMisses);
+    const { AlpnChallenges } = await import("../acme/alpn-challenges.ts");
+    return new AlpnChallenges(this.#store.acmeChallenges, this.#shareAnswers);
   }
 
   async #dnsChallenges(misses = 0): Promise<DnsChallenges | undefined> {

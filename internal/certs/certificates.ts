@@ -9,7 +9,7 @@ import { type Attempts, NO_ATTEMPTS, type StoredCertificate } from "../store/cer
 import type { Store } from "../store/store.ts";
 import type { KeyAndChain } from "./local-ca.ts";
 import { IMPORTED, isFromCa } from "./source.ts";
-import { type Activity, type CertificateStatus, statusOf } from "./status.ts";
+import { type Activity, type CertificateStatus, type ExportStatus, type Held, statusOf } from "./status.ts";
 
 const BEFORE_WALNUT = Date.UTC(2025, 0, 1);
 
@@ -19,6 +19,11 @@ export type Install = (name: string, certificate: KeyAndChain | undefined) => vo
 /** The certificates that are stored, the names that want one, and which is in service. Orders nothing. */
 export class Certificates {
   readonly activity = new Map<string, Activity>();
+  /** Why a name that is due is not ordered yet. */
+  readonly deferred = new Map<string, string>();
+  exportsOf = (_name: string): ExportStatus[] => [];
+  /** Called when a name may have another certificate. */
+  onChange = (): unknown => undefined;
   readonly #store: Store["certificates"];
   readonly #options: Options;
   readonly #clock: Clock;
@@ -55,8 +60,10 @@ export class Certificates {
       const [certificates, attempts] = await Promise.all([this.#store.list(), this.#store.attempts()]);
       this.#held = new Map();
       for (const certificate of certificates) this.#hold(certificate);
+      for (const name of this.#attempts.keys()) if (!this.#unsaved.has(name)) this.#attempts.delete(name);
       for (const [name, stored] of attempts) if (!this.#unsaved.has(name)) this.#attempts.set(name, stored);
       this.#installAll();
+      this.onChange();
     });
     return this.#nextLoad;
   }
@@ -71,11 +78,12 @@ export class Certificates {
     this.#installAll();
   }
 
-  /** A name's own certificate, or else an imported wildcard that covers it. */
-  heldFor(name: string): StoredCertificate | undefined {
+  /** A name's own certificate, or else a wildcard that covers it. */
+  heldFor(name: string): Held | undefined {
     const own = this.#held.get(name);
     const wildcard = own ? undefined : this.#held.get(wildcardFor(name));
-    return wildcard?.source === IMPORTED ? { ...wildcard, name } : own;
+    if (wildcard?.source === IMPORTED) return { ...wildcard, name };
+    return wildcard && isFromCa(wildcard) ? { ...wildcard, name, checkAt: null, coveredBy: wildcard.name } : own;
   }
 
   attemptsOf(name: string): Attempts {
@@ -89,7 +97,19 @@ export class Certificates {
       this.#attempts.set(certificate.name, attempts);
       this.#unsaved.delete(certificate.name);
       this.#hold(certificate);
-      this.#installOne(certificate.name);
+      if (certificate.name.startsWith("*.")) this.#installAll();
+      else this.#installOne(certificate.name);
+      this.onChange();
+    });
+  }
+
+  /** Forgets a name's own certificate, and its attempts. */
+  remove(name: string): Promise<void> {
+    return this.#write(async () => {
+      await this.#store.remove(name);
+      for (const each of [this.#held, this.#attempts, this.#unsaved, this.deferred]) each.delete(name);
+      this.#installOne(name);
+      this.onChange();
     });
   }
 
@@ -124,11 +144,14 @@ export class Certificates {
   }
 
   status(name: string): CertificateStatus {
+    const exports = this.exportsOf(name);
+    const uses = { onDemand: this.#wanted.get(name)?.onDemand, ...(exports.length > 0 && { exports }) };
     if (this.#options.tls === "off")
-      return { name, state: "ready", detail: "the proxy in front holds the certificate" };
+      return { name, state: "ready", detail: "the proxy in front holds the certificate", ...uses };
     const { clockProblem } = this;
     const attempts = clockProblem ? { ...NO_ATTEMPTS, reason: clockProblem } : this.attemptsOf(name);
-    return statusOf(name, { held: this.heldFor(name), attempts, activity: this.activity.get(name) }, this.#clock.now());
+    const [held, activity, deferred] = [this.heldFor(name), this.activity.get(name), this.deferred.get(name)];
+    return { ...statusOf(name, { held, attempts, activity, deferred }, this.#clock.now()), ...uses };
   }
 
   list(): CertificateStatus[] {

@@ -34,7 +34,11 @@ export class Policy {
   /** The challenges that could prove a name, in the order in which to try them. */
   challengesFor(name: string, { challenge, httpFailed }: Attempts): [ChallengeType, ...ChallengeType[]] {
     if (name.startsWith("*.") || this.dnsFor(name)?.always) return ["dns-01"];
-    const usable: ChallengeType[] = this.options.dns && !isIpAddress(name) ? ["http-01", "dns-01"] : ["http-01"];
+    if (isIpAddress(name)) return ["http-01"];
+    const usable: ChallengeType[] = ["http-01", "tls-alpn-01"];
+    // tls-alpn-01 moves the ports to the slower server, so a provider comes before it, unless that is a person.
+    if (this.options.dns)
+      usable.splice(this.dnsFor(name) && this.dnsFor(name)?.provider !== "manual" ? 1 : 2, 0, "dns-01");
     const from = Math.max(0, usable.indexOf(challenge ?? (httpFailed ? "dns-01" : "http-01")));
     const [first = "http-01", ...rest] = [...usable.slice(from), ...usable.slice(0, from)];
     return [first, ...rest];

@@ -1,10 +1,12 @@
 import { DAY, formatTime, HOUR, SECOND } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
+import { wildcardFor } from "../base/net/hostname.ts";
 import type { ServedName } from "../sites/route-table.ts";
 import { NO_ATTEMPTS, type StoredCertificate } from "../store/certificates.ts";
 import { Attempt, type AttemptParts } from "./attempt.ts";
 import type { Authorities } from "./authorities.ts";
+import { Deferrals, priorityOf } from "./deferrals.ts";
 import { type Job, Jobs } from "./jobs.ts";
 import type { Policy } from "./policy.ts";
 import { earliestAttempt, followWindow, nextLookUp, pauseAfterNoWindow } from "./schedule.ts";
@@ -31,6 +33,7 @@ interface Plan {
 export class Renewals {
   readonly #parts: RenewalParts;
   readonly #jobs: Jobs;
+  readonly #deferrals: Deferrals;
   /** When DNS was last asked about a name that has no record. */
   readonly #lookedUp = new Map<string, number>();
   /** How many times running the CA has not told a name's renewal window. */
@@ -45,6 +48,7 @@ export class Renewals {
 
   constructor(parts: RenewalParts) {
     this.#parts = parts;
+    this.#deferrals = new Deferrals(parts.certificates);
     this.#jobs = new Jobs(parts.clock, () => this.review());
   }
 
@@ -115,15 +119,17 @@ export class Renewals {
     const { clockProblem } = certificates;
     this.#watchClock(clockProblem, now);
     if (!clockProblem) this.#keepHouse(now);
-    const due: string[] = [];
+    this.#deferrals.recount();
+    const due: ServedName[] = [];
     let sleep = clockProblem ? 2 * SECOND : LONGEST_SLEEP;
-    for (const name of certificates.wanted.keys()) {
-      const at = this.#planFor(name, policy, now)?.at ?? Number.POSITIVE_INFINITY;
-      if (at <= now) due.push(name);
+    for (const served of certificates.wanted.values()) {
+      const at = this.#planFor(served.name, policy, now)?.at ?? Number.POSITIVE_INFINITY;
+      if (at <= now) due.push(served);
       else sleep = Math.min(sleep, at - now);
     }
-    const failuresOf = (name: string): number => certificates.attemptsOf(name).failures;
-    this.#due = due.sort((a, b) => failuresOf(a) - failuresOf(b)).reverse();
+    const failuresOf = ({ name }: ServedName): number => certificates.attemptsOf(name).failures;
+    due.sort((a, b) => priorityOf(a) - priorityOf(b) || failuresOf(a) - failuresOf(b));
+    this.#due = due.map(({ name }) => name).reverse();
     return sleep;
   }
 
@@ -156,11 +162,22 @@ export class Renewals {
 
   #plan(served: ServedName, policy: Policy, now: number): Plan {
     const { name } = served;
-    const held = this.#parts.certificates.heldFor(name);
-    const attempts = this.#parts.certificates.attemptsOf(name);
-    const unfit =
-      !held || attempts.requested || policy.disowns(held) || (held.source === LOCAL && held.notBefore > now);
-    const needed = unfit ? 0 : (held.renewAt ?? Number.POSITIVE_INFINITY);
+    const { certificates } = this.#parts;
+    const [held, attempts] = [certificates.heldFor(name), certificates.attemptsOf(name)];
+    const isCovered = !policy.isLocal(name) && this.#deferrals.isCovered(name, policy, now);
+    const isWrong = held?.coveredBy ? !isCovered : held?.source === LOCAL && held.notBefore > now;
+    const unfit = !held || attempts.requested || policy.disowns(held) || isWrong;
+    const needed = unfit ? 0 : ((held.coveredBy ? null : held.renewAt) ?? Number.POSITIVE_INFINITY);
+    certificates.deferred.delete(name);
+    if (needed <= now && !attempts.requested && !policy.isLocal(name)) {
+      // The wildcard then serves in its place.
+      if (isCovered) return { at: 0, job: () => this.#retire(name) };
+      const deferral = this.#deferrals.of(served, policy, now);
+      if (deferral) {
+        certificates.deferred.set(name, deferral.why);
+        return { at: deferral.until, job: async () => {} };
+      }
+    }
     // A failure under a wrong clock, or under options that are gone, must not be held against a good certificate.
     if (needed > now && attempts.reason) return { at: 0, job: () => this.#forgetFailures(name) };
     const allowed = attempts.options === policy.digest ? earliestAttempt(attempts, held, now) : 0;
@@ -197,11 +214,23 @@ export class Renewals {
   async #attempt(name: string, signal: AbortSignal, onOwner?: () => void): Promise<void> {
     const { activity } = this.#parts.certificates;
     activity.set(name, { detail: "asking the CA" });
+    this.#deferrals.recount();
     await new Attempt(this.#parts, name, signal, (now) => {
       activity.set(name, now);
       if (now.onOwner) onOwner?.();
     }).run();
     activity.delete(name);
+  }
+
+  async #retire(name: string): Promise<void> {
+    try {
+      await this.#parts.certificates.remove(name);
+      log.info(`${name} is now served by the certificate of ${wildcardFor(name)}`);
+    } catch (error) {
+      // It is planned again as soon as this job ends.
+      await new Promise<void>((resolve) => this.#parts.clock.after(LONGEST_SLEEP, resolve));
+      throw error;
+    }
   }
 
   #forgetFailures(name: string): Promise<void> {

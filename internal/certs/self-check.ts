@@ -10,6 +10,7 @@ import { type AddressProbe, faultIn, openPort80 } from "./advice.ts";
 export class SelfCheck {
   /** Unset while Walnut is not serving. */
   httpPort: number | undefined;
+  httpsPort: number | undefined;
   readonly #options: Options;
   readonly #challenges: HttpChallenges;
 
@@ -32,13 +33,17 @@ export class SelfCheck {
   }
 
   /** Asks each address for an answer that only this Walnut has. */
-  async visit(name: string, addresses: readonly string[]): Promise<AddressProbe[]> {
+  async visit(name: string, addresses: readonly string[], scheme: "http" | "https" = "http"): Promise<AddressProbe[]> {
     const [token, secret, ours] = [crypto.randomUUID(), crypto.randomUUID(), ownAddresses()];
     const sight = async (address: string): Promise<AddressProbe> => {
       const own = ours.includes(address) || isLoopback(address);
       if (isUnroutable(address)) return { address, own, answer: "none" };
-      const origin = `http://${withBrackets(address)}:${own ? this.httpPort : 80}`;
-      const init = { headers: { host: name }, redirect: "manual", signal: AbortSignal.timeout(3 * SECOND) } as const;
+      const [here, usual] = scheme === "http" ? [this.httpPort, 80] : [this.httpsPort, 443];
+      const origin = `${scheme}://${withBrackets(address)}:${own ? here : usual}`;
+      // The name may have no certificate yet. The secret tells who answered.
+      const tls = { serverName: name, rejectUnauthorized: false };
+      const signal = AbortSignal.timeout(3 * SECOND);
+      const init = { headers: { host: name }, redirect: "manual", tls, signal } as const;
       const reply = await fetch(`${origin}${CHALLENGE_PATH}${token}`, init).catch(() => undefined);
       // The first piece is enough, and a stranger's body may have no end.
       const reader = reply?.body?.getReader();
@@ -49,7 +54,7 @@ export class SelfCheck {
     return this.#challenges.solve({ name, token, answer: secret }, () => Promise.all(addresses.map(sight)));
   }
 
-  /** The likely cause of a failed http-01 validation, and the next step. */
+  /** The likely cause of a failed validation at this machine, and the next step. */
   async advise(name: string): Promise<string> {
     const port = this.httpPort ?? 80;
     const probes = await this.addressesOf(name)

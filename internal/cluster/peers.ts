@@ -2,7 +2,16 @@ import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 
 /** What changed in the store or on disk, where the receiver reads it. Only `channels` carries data: an event. */
-export type Topic = "reload" | "sites" | "certificates" | "jobs" | "tokens" | "channels" | typeof SECOND_SERVER;
+export type Topic =
+  | "reload"
+  | "sites"
+  | "certificates"
+  | "challenges"
+  | "on-demand"
+  | "jobs"
+  | "tokens"
+  | "channels"
+  | typeof SECOND_SERVER;
 
 /** This one is an order, and holds until the next start: a worker that starts later is told too. */
 export const SECOND_SERVER = "second-server";

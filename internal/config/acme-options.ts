@@ -1,5 +1,6 @@
+import { resolve } from "node:path";
 import * as v from "valibot";
-import { readHost, readServer } from "../base/readers/host.ts";
+import { readHost, readPattern, readServer } from "../base/readers/host.ts";
 import { orUndefined, tidy, visible } from "../base/readers/value.ts";
 import { commaListOf, keys, listOf, oneOf, readBy, respelled } from "../base/validate.ts";
 import { duration, httpUrl, text, toggle, urlWith } from "./fields.ts";
@@ -83,6 +84,18 @@ const providers = v.pipe(
 export type DnsOptions<Provider = string> =
   v.InferOutput<typeof dns> extends infer Each ? (Each extends { provider: Provider } ? Each : never) : never;
 
+const certExport = keys({ name: v.pipe(v.string(), readBy(readPattern)), to: text, run: v.optional(text) });
+
+export type CertExport = v.InferOutput<typeof certExport>;
+
+const certExports = v.pipe(
+  listOf(certExport),
+  v.check(
+    (entries) => new Set(entries.map(({ to }) => resolve(to))).size === entries.length,
+    'has two entries with one folder; give each its own "to"',
+  ),
+);
+
 /** The options that say how certificates are obtained. */
 export const ACME_OPTIONS = {
   "acme-directory": {
@@ -114,6 +127,11 @@ export const ACME_OPTIONS = {
   dns: {
     help: "the DNS provider that answers dns-01 challenges, or a list of them",
     schema: v.optional(providers),
+    live: true,
+  },
+  "cert-exports": {
+    help: "certificates to keep current in folders, for other servers",
+    schema: v.optional(certExports),
     live: true,
   },
   notify: { help: "a URL that is told when renewals or backups fail", schema: v.optional(httpUrl), live: true },

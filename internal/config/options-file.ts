@@ -18,6 +18,7 @@ export const optionsSchema = keys(Object.fromEntries(SPECS.map(([name, spec]) =>
 const DISPENSABLE: readonly OptionName[] = [
   "mail",
   "notify",
+  "cert-exports",
   "dns",
   "dynamic-dns",
   "workers",

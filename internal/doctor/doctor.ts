@@ -5,10 +5,10 @@ import { firstFew } from "../base/disk/publishable.ts";
 import { messageOf } from "../base/errors.ts";
 import { byCause } from "../base/same-cause.ts";
 import { tlsModeUnder } from "../certs/source.ts";
-import type { CertificateStatus } from "../certs/status.ts";
+import { type CertificateStatus, exportFailures } from "../certs/status.ts";
 import { type DoctorParts, type Finding, fail, ok, type Serving, warn } from "./finding.ts";
 import { checkClock, checkDisk, checkPorts, checkSandbox } from "./machine.ts";
-import { checkAddresses, checkCaa } from "./names.ts";
+import { checkAddresses, checkCaa, checkRateLimits } from "./names.ts";
 import { checkServing } from "./serving.ts";
 
 const NAMES_AT_ONCE = 32;
@@ -62,6 +62,11 @@ function checkCertificates(list: CertificateStatus[], earlier: Finding[]): Findi
   );
 }
 
+function checkExports(list: CertificateStatus[]): Finding[] {
+  const next = "once that is mended, wait for the next try, or reload Walnut with SIGHUP";
+  return exportFailures(list).map((message) => fail("certificate", message, next));
+}
+
 /** Looks at everything that serving a visitor depends on. Orders nothing. */
 export async function examine(parts: DoctorParts, serving: Serving): Promise<Finding[]> {
   const { certificates, selfCheck, layout } = parts;
@@ -79,6 +84,7 @@ export async function examine(parts: DoctorParts, serving: Serving): Promise<Fin
   const skew = cas.find((ca) => ca.skew !== undefined)?.skew;
   // A CA that tells the time outweighs one whose certificate may really have expired.
   const clockDoubt = skew === undefined ? cas.find((ca) => ca.clockProblem)?.clockProblem : undefined;
+  const list = certificates.list();
   const caFindings = cas.map(({ finding }) => finding);
 
   const addresses: [string, Finding][] = [];
@@ -100,11 +106,13 @@ export async function examine(parts: DoctorParts, serving: Serving): Promise<Fin
   return [
     ...served,
     checkClock(certificates.clockProblem ?? clockDoubt, skew),
-    ...checkPorts(options, selfCheck.httpPort, usesCa),
+    ...checkPorts(options, selfCheck.httpPort, usesCa && !list.some(({ challenge }) => challenge === "tls-alpn-01")),
     ...caFindings,
     ...(owner ? merged(addresses) : [warn("dns", "Walnut has no domain yet", 'run "walnut setup"')]),
     ...caa.values(),
-    ...(owner ? checkCertificates(certificates.list(), caFindings) : []),
+    ...(owner ? checkCertificates(list, caFindings) : []),
+    ...checkRateLimits(names, certificates),
+    ...checkExports(list),
     checkDisk(layout.root),
     sandbox,
   ];

@@ -45,7 +45,11 @@ export function checkPorts(options: Options, httpPort: number | undefined, usesC
   const serving = `Walnut is serving, with HTTP on port ${httpPort}`;
   if (httpPort === 80 || !usesCa || options.dns) return [ok("ports", serving)];
   return [
-    warn("ports", `${serving}, and a public CA asks on port 80`, `make sure that port 80 is forwarded to ${httpPort}`),
+    warn(
+      "ports",
+      `${serving}, and a public CA asks on port 80`,
+      `make sure that port 80 is forwarded to ${httpPort}, or else that port 443 reaches Walnut's HTTPS`,
+    ),
   ];
 }
 

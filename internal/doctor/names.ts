@@ -1,6 +1,9 @@
 import { ancestryOf, recordsIn, resolverAt } from "../base/net/dns.ts";
 import { isIpAddress } from "../base/net/hostname.ts";
 import { faultIn } from "../certs/advice.ts";
+import type { Certificates } from "../certs/certificates.ts";
+import { firstIssues, PER_DOMAIN, RESERVE } from "../certs/deferrals.ts";
+import { registeredDomainOf } from "../sites/registrable.ts";
 import type { ServedName } from "../sites/route-table.ts";
 import { type DoctorParts, type Finding, fail, ok, warn } from "./finding.ts";
 
@@ -21,11 +24,36 @@ export async function checkAddresses({ name, derived }: ServedName, parts: Docto
     return (derived ? warn : fail)("dns", `${name} has no DNS record`, next);
   }
   const found = `${name} is at ${addresses.join(", ")}`;
-  const overHttp = policy.challengesFor(name, certificates.attemptsOf(name))[0] === "http-01";
-  if (!overHttp) return ok("dns", found);
+  const challenges = policy.challengesFor(name, certificates.attemptsOf(name));
+  if (challenges[0] === "dns-01" || certificates.heldFor(name)?.coveredBy) return ok("dns", found);
   if (selfCheck.httpPort === undefined) return ok("dns", `${found}; not tried, since Walnut is stopped`);
   const fault = faultIn(name, await selfCheck.visit(name, addresses), selfCheck.httpPort);
-  return fault ? warn("dns", `${name}: ${fault.cause}`, fault.next) : ok("dns", `${found}, where Walnut answers`);
+  const only443 = "port 443 serves for its certificate (tls-alpn-01), and visitors must use https://";
+  // A provider's block does not show from inside.
+  if (certificates.status(name).challenge === "tls-alpn-01") {
+    return ok("dns", `${found}; the CA could not use port 80, so ${only443}`);
+  }
+  if (!fault) return ok("dns", `${found}, where Walnut answers`);
+  const secure = challenges.includes("tls-alpn-01") ? await selfCheck.visit(name, addresses, "https") : [];
+  if (secure.length > 0 && secure.every(({ answer }) => answer === "walnut")) {
+    return ok("dns", `${found}; Walnut does not answer on port 80 there, so ${only443}`);
+  }
+  return warn("dns", `${name}: ${fault.cause}`, fault.next);
+}
+
+/** The domains whose new certificates, this week's and those still to come, are near a public CA's limit. */
+export function checkRateLimits(names: readonly ServedName[], certificates: Certificates): Finding[] {
+  if (names.length <= PER_DOMAIN - RESERVE) return [];
+  const issues = firstIssues(certificates, Date.now());
+  const lacking = names.filter(({ name }) => !certificates.heldFor(name) && !certificates.activity.has(name));
+  const toCome = Map.groupBy(lacking, ({ name }) => registeredDomainOf(name));
+  return [...new Set([...issues.keys(), ...toCome.keys()])].flatMap((domain) => {
+    const count = (issues.get(domain)?.length ?? 0) + (toCome.get(domain)?.length ?? 0);
+    if (count <= PER_DOMAIN - RESERVE) return [];
+    const detail = `${domain} takes ${count} new certificates this week, and Let's Encrypt's rate limit is ${PER_DOMAIN}`;
+    const next = `let the last names wait, or set "dns" and add the site *.${domain}, whose certificate serves many`;
+    return warn("certificate", detail, next);
+  });
 }
 
 /** RFC 8659: the nearest CAA records above a name say who may certify it. Undefined if there are none. */

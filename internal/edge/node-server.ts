@@ -116,14 +116,22 @@ export class NodeServer implements Server {
   #serveTls(fallback: KeyAndChain): TlsServer {
     const { hooks, http2 } = this.#service;
     const spoken = http2 ? ["h2", ...HTTP1] : HTTP1;
+    const claimed = new WeakSet<TLSSocket>();
+    const contexts = (): SecureContexts | undefined => this.#contexts;
     const server = createTlsServer({
       ...tlsOptions(fallback),
       handshakeTimeout: HANDSHAKE_WITHIN,
-      SNICallback: (name, done) => this.#contexts?.choose(name, done),
+      SNICallback(this: TLSSocket, name, done): void {
+        // With TLS 1.3 this comes second, and would replace the certificate that a hook has set.
+        if (claimed.has(this)) done(null);
+        else contexts()?.choose(name, done);
+      },
       ALPNCallback(this: TLSSocket, { servername, protocols }): string | undefined {
         for (const hook of hooks.alpn) {
           const chosen = hook(this, servername || "", protocols);
-          if (chosen) return chosen;
+          if (!chosen) continue;
+          claimed.add(this);
+          return chosen;
         }
         return spoken.find((protocol) => protocols.includes(protocol));
       },

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { DAY } from "../base/clock.ts";
 import { byCause, type Failure, toldOnce } from "../base/same-cause.ts";
 import { formatBytes } from "../base/text.ts";
-import type { CertificateStatus } from "../certs/status.ts";
+import { type CertificateStatus, exportFailures } from "../certs/status.ts";
 import type { StoredAdminToken } from "../store/admin.ts";
 import { type BackupHealth, backupTrouble } from "./backup-health.ts";
 import type { NetworkState } from "./network.ts";
@@ -125,6 +125,7 @@ export function needsAttention(facts: Facts): Concern[] {
       })),
     ),
     ...aboutCertificates(certificates),
+    ...exportFailures(certificates).map((message): Concern => ({ level: "error", area: "certificates", message })),
     ...aboutPackages(facts),
   );
   const backups = facts.backups && backupTrouble(facts.backups);

@@ -22,6 +22,8 @@ export interface RouterParts extends DoorParts {
   /** The first run's handler, for the requests that are its own. */
   setup(visit: Visit, knownHost: boolean): Handler | undefined;
   challenge(token: string): Promise<string | undefined>;
+  /** For a host that has no route. Settles once it has one, if it is to. */
+  admit(host: string): Promise<void> | undefined;
   isPubliclyTrusted(host: string): boolean;
 }
 
@@ -40,9 +42,11 @@ export function createRouter(parts: RouterParts): Handler {
     return DOORS[door](parts, limited, site, path);
   }
 
-  function toDoor(visit: Visit): Answer {
+  function toDoor(visit: Visit, mayAsk = true): Answer {
     const { host, path, query, secure } = visit;
     const route = parts.sites.table.route(host);
+    const admitting = !route && mayAsk && !visit.extraPort && parts.admit(host);
+    if (admitting) return admitting.then(() => toDoor(visit, false));
     const setup = parts.setup(visit, route !== undefined);
     if (setup) return setup(visit);
     if (!route || (visit.extraPort && route.door !== "pages" && route.door !== "alias")) return notFoundPage();

@@ -110,8 +110,9 @@ export class FirstRun {
     return this.#terms;
   }
 
-  names(): Pick<CertificateStatus, "name" | "state" | "detail">[] {
-    return this.domain ? this.#parts.certificates().map(({ name, state, detail }) => ({ name, state, detail })) : [];
+  names(): Pick<CertificateStatus, "name" | "state" | "detail" | "challenge">[] {
+    const all = this.domain ? this.#parts.certificates() : [];
+    return all.map(({ name, state, detail, challenge }) => ({ name, state, detail, challenge }));
   }
 
   /** Completes a setup that was cut off after the domain was stored. */

@@ -3,8 +3,8 @@ import { HEADER_NAME } from "../base/http/syntax.ts";
 import { isPrivateName } from "../base/net/hostname.ts";
 import { readPlace, readUrl } from "../base/readers/host.ts";
 import { orUndefined, type Reading, Unreadable, visible } from "../base/readers/value.ts";
-import { commaListOf, readBy } from "../base/validate.ts";
-import { duration, port, text, toggle } from "../config/fields.ts";
+import { commaListOf, keys, readBy } from "../base/validate.ts";
+import { duration, httpUrl, port, text, toggle } from "../config/fields.ts";
 import { isPackageId } from "../config/package-id.ts";
 
 /** A site has at most one of these. */
@@ -95,5 +95,8 @@ export const hostingKeys = {
   "proxy-headers": v.optional(v.pipe(headers, v.description("Set on every request to the upstream or app")), {}),
   "proxy-timeout": v.optional(v.pipe(duration, v.description("How long a forwarded request may be silent")), "5m"),
   aliases: v.optional(v.pipe(commaListOf(alias), v.description("Host names that redirect here")), []),
+  "on-demand": v.optional(
+    v.pipe(keys({ ask: httpUrl }), v.description("Serve any name for which GET ask?domain=NAME answers 2xx")),
+  ),
   port: v.optional(v.pipe(port, v.description("An extra HTTPS port on which this site is served"))),
 };

@@ -72,6 +72,9 @@ function contradictionIn({ host, mount, content, settings }: Site, layout: Layou
   if (content.kind === "proxy" && Bun.deepEquals(content.upstream, { hostname: host, port: 443, tls: true })) {
     return at("proxy", "the site would forward to itself; name the server behind it, such as http://127.0.0.1:3000");
   }
+  if (settings["on-demand"] && (mount || settings.port)) {
+    return at("on-demand", "a customer's domain gets a whole host, on the usual port; this site has a path or a port");
+  }
   if (host.startsWith("*.") && settings.aliases.length > 0) {
     return at("aliases", "an alias needs one name to redirect to, and a wildcard site has many");
   }

@@ -9,3 +9,9 @@ export function isRegistrable(host: string): boolean {
   const { getDomain }: typeof import("tldts") = require("tldts");
   return getDomain(host, { allowPrivateDomains: true }) === host;
 }
+
+/** `example.co.uk` for `*.shop.example.co.uk`: what a CA counts certificates by. */
+export function registeredDomainOf(name: string): string {
+  const { getDomain }: typeof import("tldts") = require("tldts");
+  return getDomain(name.replace(/^\*\./, ""), { allowPrivateDomains: true }) ?? name;
+}

@@ -9,7 +9,7 @@ export type PackageDoor = (typeof PACKAGE_DOORS)[number];
 
 /** What answers at a host name. `sites` has the longest mount first. An alias leads to a host and a mount. */
 type Route =
-  | { door: "pages"; sites: Site[]; mounts: Mounts }
+  | { door: "pages"; sites: Site[]; mounts: Mounts; onDemand?: true }
   | { door: PackageDoor; sites: Site[] }
   | { door: "alias"; host: string; mount: string }
   | { door: "cloud" | "admin" };
@@ -18,6 +18,10 @@ export interface ServedName {
   name: string;
   /** Whether Walnut added the name by itself, so that the owner may not have given it a DNS record. */
   derived: boolean;
+  /** `own` is the primary domain and the dashboard. Nothing is known to use a `spare` name yet. */
+  use?: "own" | "spare";
+  /** The site whose app admitted the name. */
+  onDemand?: string;
 }
 
 /** The names that only Walnut itself may answer at. */
@@ -35,6 +39,13 @@ export function siteAt(sites: readonly Site[], path: string): Site | undefined {
   return sites.find(({ mount }) => isBelow(path, mount));
 }
 
+/** Any package may serve assets or take webhooks, but a grant shows it only for a signed webhook. */
+function isUsed(door: PackageDoor, sites: readonly Site[]): boolean {
+  if (door === "api") return sites.length > 0;
+  const grants = sites.flatMap((site) => [...site.grants.values()]);
+  return door === "webhooks" && grants.some(({ webhooks }) => Object.keys(webhooks).length > 0);
+}
+
 function redirectsTo({ content }: Site, host: string): boolean {
   return content.kind === "redirect" && content.url.hostname === host;
 }
@@ -46,10 +57,20 @@ export class RouteTable {
   readonly sites: ReadonlyMap<string, Site>;
   /** By site name: a host or an alias that the site cannot have. */
   readonly conflicts = new Map<string, string>();
+  /** Those that have the key `on-demand`. */
+  readonly onDemandSites: readonly Site[];
+  readonly #own: (string | undefined)[];
   readonly #routes = new Map<string, Route>();
 
-  constructor(sites: readonly Site[], primary: string | undefined, cloudLabel: string) {
+  /** `onDemand` has each admitted name's site. */
+  constructor(
+    sites: readonly Site[],
+    primary: string | undefined,
+    cloudLabel: string,
+    onDemand: ReadonlyMap<string, string> = new Map(),
+  ) {
     const reserved = reservedNames(primary, cloudLabel);
+    this.#own = [primary, ...reserved];
     const allowed = sites.filter(({ name, host, source }) => {
       if (reserved.includes(host)) this.conflicts.set(name, `${source}: ${nameIsReserved(host)}`);
       return !reserved.includes(host);
@@ -58,7 +79,7 @@ export class RouteTable {
     const byHost = Map.groupBy(allowed, ({ host }) => host);
     for (const mounted of byHost.values()) mounted.sort((a, b) => b.mount.length - a.mount.length);
     // A wildcard site gets the paths that a host's own sites do not cover.
-    const pagesAt = (host: string): Route => {
+    const pagesAt = (host: string): Route & { door: "pages" } => {
       const sites = byHost.get(host) ?? [];
       return { door: "pages", sites, mounts: new Mounts([...sites, ...(byHost.get(wildcardFor(host)) ?? [])]) };
     };
@@ -76,11 +97,21 @@ export class RouteTable {
       }
       const withApis = mounted.filter((site) => site.grants.size > 0);
       if (withApis.length === 0 && host !== primary) continue;
-      for (const door of PACKAGE_DOORS) this.#claim(`${door}.${host}`, { door, sites: withApis }, true);
+      for (const door of PACKAGE_DOORS) {
+        this.#claim(`${door}.${host}`, { door, sites: withApis }, true, isUsed(door, withApis) ? {} : { use: "spare" });
+      }
     }
     const [cloud, admin] = reserved;
     if (cloud) this.#claim(cloud, { door: "cloud" }, true);
     if (admin) this.#claim(admin, { door: "admin" }, true);
+    this.onDemandSites = allowed.filter(({ settings }) => settings["on-demand"]);
+    const routes = new Map(
+      this.onDemandSites.map(({ name, host }) => [name, { ...pagesAt(host), onDemand: true as const }]),
+    );
+    for (const [name, site] of onDemand) {
+      const route = routes.get(site);
+      if (route && !this.route(name)) this.#claim(name, route, true, { use: "spare", onDemand: site });
+    }
   }
 
   route(host: string): Route | undefined {
@@ -95,9 +126,9 @@ export class RouteTable {
     }
   }
 
-  #claim(name: string, route: Route, derived: boolean): void {
+  #claim(name: string, route: Route, derived: boolean, more: Partial<ServedName> = {}): void {
     if (this.#routes.has(name)) return;
     this.#routes.set(name, route);
-    this.names.push({ name, derived });
+    this.names.push({ name, derived, ...(this.#own.includes(name) && { use: "own" }), ...more });
   }
 }

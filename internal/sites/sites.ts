@@ -28,6 +28,7 @@ export class Sites {
   #served = 0;
   #primary: string | undefined;
   #secrets: Secrets = new Map();
+  #onDemand: ReadonlyMap<string, string> = new Map();
   #watcher: FSWatcher | undefined;
   #timer: Timer | undefined;
   #settling = false;
@@ -66,6 +67,13 @@ export class Sites {
     this.refresh({ rebuild: moved, announced: true });
   }
 
+  /** Takes the names that sites have admitted, each with its site. */
+  serveOnDemand(names: ReadonlyMap<string, string>): void {
+    if (Bun.deepEquals(names, this.#onDemand)) return;
+    this.#onDemand = names;
+    this.refresh({ rebuild: true });
+  }
+
   /** Reads the files that changed, now. A change that was `announced` is known to be written in full. */
   refresh({ rebuild = false, announced = false } = {}): void {
     let scan: ReturnType<typeof scanSites>;
@@ -94,7 +102,7 @@ export class Sites {
     const changed =
       rebuild || sites.length !== this.#served || sites.some((site) => site !== before.get(site.name)?.site);
     this.#served = sites.length;
-    if (changed) this.table = new RouteTable(sites, this.#primary, this.cloudLabel);
+    if (changed) this.table = new RouteTable(sites, this.#primary, this.cloudLabel, this.#onDemand);
     this.#report([
       ...scan.problems,
       ...readings.flatMap(({ problem }) => problem ?? []),

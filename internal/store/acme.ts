@@ -8,12 +8,12 @@ export interface AcmeAccount {
   url: string | null;
 }
 
-export const CHALLENGE_TYPES = ["http-01", "dns-01"] as const;
+export const CHALLENGE_TYPES = ["http-01", "tls-alpn-01", "dns-01"] as const;
 export type ChallengeType = (typeof CHALLENGE_TYPES)[number];
 
 export interface StoredChallenge {
   type: ChallengeType;
-  /** The token, or the TXT record's name. */
+  /** The token, the TXT record's name, or for tls-alpn-01 the name itself. */
   place: string;
   value: string;
   /** The name that is being certified. */
@@ -62,6 +62,10 @@ export function acmeChallengesIn(sql: Sql) {
 
     async forgetBefore(time: number): Promise<void> {
       await sql.run("DELETE FROM acme_challenges WHERE added_at < ?", time);
+    },
+
+    async clear(type: ChallengeType, name: string): Promise<void> {
+      await sql.run("DELETE FROM acme_challenges WHERE type = ? AND name = ?", type, name);
     },
 
     async remove({ type, place, value }: StoredChallenge): Promise<void> {

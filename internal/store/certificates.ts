@@ -99,6 +99,32 @@ function certificateStatements(certificate: StoredCertificate): Statement[] {
   ];
 }
 
+/** A customer's domain that a site's app has admitted. */
+export interface Admission {
+  name: string;
+  site: string;
+  admittedAt: number;
+}
+
+function onDemandNamesIn(sql: Sql) {
+  return {
+    list: (): Promise<Admission[]> =>
+      sql.all('SELECT name, site, admitted_at AS "admittedAt" FROM on_demand_names ORDER BY admitted_at, name'),
+
+    async add({ name, site, admittedAt }: Admission): Promise<void> {
+      await sql.run(
+        `INSERT INTO on_demand_names (name, site, admitted_at) VALUES (?, ?, ?)
+         ON CONFLICT (name) DO UPDATE SET site = excluded.site, admitted_at = excluded.admitted_at`,
+        ...[name, site, admittedAt],
+      );
+    },
+
+    async remove(name: string): Promise<void> {
+      await sql.run("DELETE FROM on_demand_names WHERE name = ?", name);
+    },
+  };
+}
+
 export function certificateStores(sql: Sql) {
   return {
     certificates: {
@@ -113,6 +139,14 @@ export function certificateStores(sql: Sql) {
       /** Stores the certificate and closes its attempts, both or neither. */
       async save(certificate: StoredCertificate, attempts: Attempts): Promise<void> {
         await sql.batch([...certificateStatements(certificate), attemptsStatement(certificate.name, attempts)]);
+      },
+
+      /** With its attempts. */
+      async remove(name: string): Promise<void> {
+        await sql.batch([
+          ["DELETE FROM certificates WHERE name = ?", name],
+          ["DELETE FROM certificate_attempts WHERE name = ?", name],
+        ]);
       },
 
       /** Does nothing if the name has another certificate by now. */
@@ -137,6 +171,7 @@ export function certificateStores(sql: Sql) {
         await sql.run(...attemptsStatement(name, attempts));
       },
     },
+    onDemandNames: onDemandNamesIn(sql),
     acmeAccounts: acmeAccountsIn(sql),
     acmeChallenges: acmeChallengesIn(sql),
   };

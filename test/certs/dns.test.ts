@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from "bun:test";
-import { readFileSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { validate } from "../../internal/base/validate.ts";
 import { optionsSchema } from "../../internal/config/options-file.ts";
@@ -43,10 +43,23 @@ describe.skipIf(lacks("pebble", "knotd"))("dns-01 by RFC 2136, at a real name se
     expect(await knot.txt(RECORD)).toEqual(["kept"]);
   });
 
+  test("a wildcard serves a site that it covers, and revoking that name replaces the wildcard", async () => {
+    const name = "covered.example.com";
+    walnut.addSites(name);
+    expect((await walnut.reaches(name, "ready")).coveredBy).toBe(WILDCARD);
+    const before = await walnut.served(name);
+    expect((await walnut.change(`/certificates/${name}/revoke`)).name).toBe(WILDCARD);
+    await walnut.replaced(name, before);
+    expect(walnut.proxy.ordersFor(name)).toEqual([]);
+    for (const site of [WILDCARD, name]) rmSync(join(walnut.root, "sites", site), { recursive: true });
+    await until(async () => !(await walnut.statusOf(WILDCARD)));
+  });
+
   test("other names use http-01, and dns-01 by way of their CNAME once that has failed", async () => {
     walnut.addSites("open.example.com", "closed.example.com");
-    await walnut.reaches("open.example.com", "ready");
-    await walnut.reaches("closed.example.com", "ready");
+    await walnut.reaches("open.example.com", ({ challenge }) => challenge === "http-01");
+    await walnut.reaches("closed.example.com", ({ challenge }) => challenge === "dns-01");
+    walnut.addSites(WILDCARD);
     expect(walnut.output).toMatch(/"host":"open.example.com","path":"\/.well-known\/acme-challenge/);
     expect(walnut.proxy.ordersFor("closed.example.com")).toHaveLength(2);
     expect(await knot.txt("delegated.example.com")).toEqual([]);

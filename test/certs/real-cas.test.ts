@@ -22,10 +22,10 @@ describe.skipIf(lacks("pebble", "faketime"))("a CA that behaves as a real one do
   const applications = () => proxy.calls.filter(({ step }) => step === "sign-me-up").map(({ payload }) => payload);
 
   /** Leaves each challenge unvalidated, and shows this error on the ones that were begun. */
-  function failValidations(error, status, only = () => true) {
+  function failValidations(error, status) {
     const [types, begun] = [new Map(), new Set()];
     proxy.intercept = ({ step, path }, forward) => {
-      if (step === "chalZ" && only(types.get(path))) return Response.json({ status: begun.add(path) && status });
+      if (step === "chalZ") return Response.json({ status: begun.add(path) && status });
       if (step !== "authZ") return undefined;
       return edited(forward(), (authorization) => {
         for (const challenge of authorization.challenges ?? []) {
@@ -80,9 +80,11 @@ describe.skipIf(lacks("pebble", "faketime"))("a CA that behaves as a real one do
     expect((await (await pebble.manage(`/cert-status-by-serial/${serialNumber}`)).json()).Status).toBe("Revoked");
   });
 
-  test("an error on a challenge that stays pending is told in the CA's words", async () => {
-    failValidations({ type: "urn:ietf:params:acme:error:connection", detail: "could not connect" }, "pending");
+  test("an error on a challenge that stays pending is told in the CA's words, after the next kind", async () => {
+    const error = { type: "urn:ietf:params:acme:error:connection", detail: "could not connect" };
+    const begun = failValidations(error, "pending");
     expect(await failureOf("pending.example.com")).toStartWith("the CA could not validate the name: could not connect");
+    expect(begun().slice(0, 2)).toEqual(["http-01", "tls-alpn-01"]);
   });
 
   test("a challenge that fails is followed by the next kind, and a provider that fails by the first again", async () => {
@@ -172,8 +174,25 @@ describe.skipIf(lacks("pebble", "faketime"))("a CA that behaves as a real one do
     expect(profiles).toEqual(["shortlived", undefined]);
   });
 
-  test("a clock that is 120 days behind is named as the cause, by `doctor` too", async () => {
+  test("of 55 names under one domain Walnut's own are ordered first, and `doctor` warns of the limit", async () => {
     await walnut.stop();
+    const hosts = Array.from({ length: 12 }, (_, number) => `s${number}.example.org`);
+    const files = Object.fromEntries(hosts.map((host) => [`sites/${host}.yml`, "apis: { notes@example.org: }"]));
+    const busy = await CertifiedWalnut.create({ files, domain: "example.org" });
+    const own = ["example.org", "cloud.example.org", "api.cloud.example.org"];
+    const limit = () => problem(429, "rateLimited", "too many certificates", { "retry-after": "12000" });
+    busy.proxy.intercept = ({ name }) => (name && !own.includes(name) ? limit() : undefined);
+    await busy.start();
+    for (const name of own) await busy.reaches(name, "ready");
+    const ordered = busy.proxy.calls.flatMap(({ name }) => name ?? []);
+    expect(ordered.slice(0, 20)).toEqual(expect.arrayContaining(own));
+    expect(await busy.admin("/doctor")).toContainEqual(
+      expect.objectContaining({ status: "warn", detail: expect.stringContaining("example.org takes 55 new") }),
+    );
+    await busy.stop();
+  });
+
+  test("a clock that is 120 days behind is named as the cause, by `doctor` too", async () => {
     // With no certificate from a CA, Walnut has nothing else to tell the time by.
     const fresh = await CertifiedWalnut.create();
     fakeClock(fresh)("-120d");

@@ -103,7 +103,7 @@ describe.skipIf(lacks("pebble"))(`with seed ${SEED}, there is a certificate afte
       const certificates = new Certificates(this.store.certificates, options, clock, async () => {});
       await certificates.load();
       certificates.want([{ name: this.name, derived: false }]);
-      const authorities = new Authorities(this.store, options, "/nonexistent");
+      const authorities = new Authorities(this.store, options, "/nonexistent", async () => {});
       const selfCheck = { hasNoRecord: async () => false, advise: async () => "" };
       const parts = { certificates, authorities, selfCheck, clock, policy: () => policy, serving: true, alert() {} };
       Object.assign(this, { certificates, authorities, renewals: new Renewals(parts) });

@@ -77,6 +77,7 @@ describe.skipIf(lacks("pebble"))("certificates that last 20 seconds", () => {
     expect(raw).toContain(`Subject: Walnut cannot renew the certificate of ${DOOMED}`);
     await until(() => notices.length > 0);
     expect(notices[0].text).toContain("CAA forbids it; allow this CA in the domain's CAA record");
+    expect(notices[0].content).toBe(notices[0].text);
     expect(notices[0].certificates).toMatchObject([{ name: DOOMED, state: "ready" }]);
     expect((await walnut.reaches(DOOMED, "failed")).detail).toStartWith("expired on");
     await walnut.stop();

@@ -5,12 +5,12 @@ import { Walnut } from "./walnut.ts";
 
 /** A Walnut that is set up for `example.test`, whose other sites get certificates from a pebble behind a proxy. */
 export class CertifiedWalnut extends Walnut {
-  static async create({ pebble, files, email = "me@example.com" } = {}) {
+  static async create({ pebble, files, domain = "example.test", email = "me@example.com" } = {}) {
     const walnut = new CertifiedWalnut({ files });
     walnut.pebble = await withPebble(walnut, pebble);
     walnut.proxy = startAcmeProxy(walnut.pebble);
     walnut.env.WALNUT_ACME_DIRECTORY = walnut.proxy.url;
-    await walnut.ok(["setup", "--domain", "example.test", "--email", email, "--agree-tos"]);
+    await walnut.ok(["setup", "--domain", domain, "--email", email, "--agree-tos"]);
     return walnut;
   }
 

@@ -66,7 +66,8 @@ export async function startPebble(httpPort, { config = {}, env = {}, resolver } 
 
 /** Starts a pebble for this Walnut, which has not been started yet. */
 export async function withPebble(walnut, options) {
-  const pebble = await startPebble(walnut.httpPort, options);
+  const config = { tlsPort: walnut.httpsPort, ...options?.config };
+  const pebble = await startPebble(walnut.httpPort, { ...options, config });
   Object.assign(walnut.env, pebble.env);
   walnut.ca = pebble.root;
   return pebble;

@@ -64,7 +64,7 @@ export class Simulation {
     const alerts = new Alerts({ ...parts, settings: { ...this.store.settings, set } });
     this.certificates = certificates;
     await certificates.load();
-    certificates.want(this.names.map((name) => ({ name, derived: false })));
+    certificates.want(this.names.map((name) => (name.name ? name : { name, derived: false })));
     certificates.serve((name, held) => this.#served.set(name, held));
     const authorities = {
       order: (...call) => this.#order(...call),
@@ -100,11 +100,11 @@ export class Simulation {
     } while (this.#signing.size > 0);
   }
 
-  async #order({ url: directory }, { name, remember }) {
+  async #order({ url: directory }, { name, remember, challenge }) {
     this.beforeOrder(name);
-    this.orders.push({ name, at: this.now, directory });
+    this.orders.push({ name, at: this.now, directory, challenge });
     await remember({ url: "order", key });
-    await this.validate(name);
+    await this.validate(name, challenge);
     const signing = X509CertificateGenerator.createSelfSigned({
       keys,
       notBefore: new Date(this.now - HOUR),
@@ -123,8 +123,8 @@ export function outage() {
   throw new AcmeProblem("serverInternal", "down", { status: 503 });
 }
 
-export function failedValidation() {
-  throw new AcmeProblem("connection", "connection refused", { challenge: "http-01" });
+export function failedValidation(_name, challenge) {
+  throw new AcmeProblem("connection", "connection refused", { challenge });
 }
 
 /** The most events that any stretch of this length holds. */

@@ -62,6 +62,7 @@ describe.skipIf(lacks("faketime")).each(formats)("%s", async (format) => {
     expect([await reply.text(), reply.headers.get("x-secret")]).toEqual(["folder", "kept secret"]);
     expect(await page("https://example.test/docs/")).toBe("pages package");
     expect(await page("https://app.test/")).toBe("app");
+    if (facts.onDemand) expect(await page(`https://${facts.onDemand}/`)).toBe("a shop");
     for (const host of ["alias.test", "redirect.test"]) {
       expect((await walnut.fetch(`https://${host}/`)).headers.get("location")).toBe("https://example.test/");
     }

@@ -5,7 +5,7 @@ export interface Progress {
   hostname: string;
   inets: string[];
   termsOfService: string | null;
-  names: { name: string; state: "ready" | "ordering" | "waiting" | "failed"; detail: string }[];
+  names: { name: string; state: "ready" | "ordering" | "waiting" | "failed"; detail: string; challenge?: string }[];
   siteUrl?: string;
 }
 

@@ -30,6 +30,12 @@ export function CertificateProgress({ token, progress: { names, siteUrl, inets }
         {ready.length} of {names.length} names are ready.
         {ready.length < names.length && " Walnut keeps trying, even if you close this page."}
       </p>
+      {names.some(({ challenge }) => challenge === "tls-alpn-01") && (
+        <p class="quiet">
+          The certificate authority could not use port 80, so Walnut proves its names on port 443. Until port 80 is
+          open, visitors must use <code>https://</code>.
+        </p>
+      )}
       {live && (
         <div class="actions">
           <a class="button" href={siteUrl}>

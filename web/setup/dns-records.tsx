@@ -27,6 +27,7 @@ export function DnsRecords({ check, inets }: { check: DnsCheck; inets: string[] 
         Two records cover them all: <code>{check.domain}</code> and <code>*.{check.domain}</code>. You need not wait:
         each name gets its certificate once it resolves.
         {!address && " This machine has no public address, so use your router's, and forward ports 80 and 443 here."}
+        {check.tls === "acme" && " If your provider blocks port 80, port 443 is enough."}
       </p>
       <table class="stacking">
         <thead>

@@ -8,6 +8,7 @@ import { reasonOf, WalnutError } from "../../../internal/base/errors.ts";
 import { printable } from "../../../internal/base/log.ts";
 import { byCause } from "../../../internal/base/same-cause.ts";
 import { decodeText } from "../../../internal/base/text.ts";
+import { CERTBOT_MODES } from "../../../internal/certs/certbot-files.ts";
 import type { CertificateStatus } from "../../../internal/certs/status.ts";
 import { ask, withAdmin } from "../local-admin.ts";
 import { sourcesOf } from "../option-flags.ts";
@@ -15,13 +16,20 @@ import { columns, print, printJson } from "../print.ts";
 import { serverOf } from "../server-option.ts";
 
 const LARGEST_FILE = 256 * 1024;
-const EXPORTED = { "privkey.pem": 0o600, "cert.pem": 0o644, "chain.pem": 0o644, "fullchain.pem": 0o644 };
 
 /** A name that has no certificate, for the same cause as an earlier one, only points to that. */
 function rowsOf(list: CertificateStatus[]): string[][] {
   const failed = list.filter(({ state }) => state === "failed").map(({ name, detail }) => ({ name, text: detail }));
   const like = new Map(byCause(failed).flatMap(([first, ...others]) => others.map(({ name }) => [name, first.name])));
-  return list.map((row) => [row.name, row.state, like.has(row.name) ? `as for ${like.get(row.name)}` : describe(row)]);
+  return list.map((row) => {
+    const detail = like.has(row.name) ? `as for ${like.get(row.name)}` : describe(row);
+    return [row.name, row.state, [detail, ...usesOf(row)].join("; ")];
+  });
+}
+
+function usesOf({ onDemand, exports = [] }: CertificateStatus): string[] {
+  const copies = exports.map(({ to, problem }) => (problem ? `its export failed: ${problem}` : `exports to ${to}`));
+  return [...(onDemand ? [`on demand for ${onDemand}`] : []), ...copies];
 }
 
 function describe({ detail, renewAt, retryAt, state, problem }: CertificateStatus): string {
@@ -60,14 +68,14 @@ async function importFiles(command: Command, files: string[], renew: boolean): P
 async function exportFiles(command: Command, name: string, folder: string): Promise<void> {
   const files = await ask(command, "GET /certificates/:name/export", { name });
   // The names are never the server's, as under sudo it could have root write anywhere.
-  const writes = Object.entries(EXPORTED).map(([file, mode]) => {
+  const writes = Object.entries(CERTBOT_MODES).map(([file, mode]) => {
     const pem = files[file];
     if (typeof pem !== "string") throw new WalnutError("E_UPSTREAM", `the server sent no ${file}`);
     return { file, pem, mode };
   });
   mkdirSync(folder, { recursive: true });
   for (const { file, pem, mode } of writes) writeAtomically(join(folder, file), pem, mode);
-  print(`Wrote ${Object.keys(EXPORTED).join(", ")} to ${folder}`);
+  print(`Wrote ${Object.keys(CERTBOT_MODES).join(", ")} to ${folder}`);
 }
 
 export function define(command: Command): void {

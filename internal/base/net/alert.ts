@@ -33,9 +33,11 @@ export async function alertOwner(
   owner: { domain: string; email?: string | null } | undefined,
   { subject, text, details }: Alert,
 ): Promise<boolean> {
+  // Slack reads `text`. Discord reads `content`, and refuses a longer one.
+  const content = text.slice(0, 2000);
   const outcomes = await Promise.allSettled([
     ...(mail && owner?.email ? [sendMail(mail, { to: owner.email, subject, text }, owner.domain)] : []),
-    ...(notify ? [post(notify, { text, ...details })] : []),
+    ...(notify ? [post(notify, { text, content, ...details })] : []),
   ]);
   const failures = outcomes.filter((outcome) => outcome.status === "rejected");
   for (const { reason } of failures) log.warn("cannot tell the owner", { cause: messageOf(reason) });

@@ -16,6 +16,8 @@ CREATE TABLE collection_revisions (
   PRIMARY KEY (site, package, bucket)
 );
 
+CREATE TABLE on_demand_names (name TEXT PRIMARY KEY, site TEXT NOT NULL, admitted_at BIGINT NOT NULL);
+
 CREATE TABLE profiles (email TEXT PRIMARY KEY, name TEXT NOT NULL, group_names TEXT NOT NULL);
 CREATE TABLE cloud_sessions (
   id TEXT PRIMARY KEY,

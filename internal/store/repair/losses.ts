@@ -5,6 +5,7 @@ const TABLES: Record<string, [what: string, next: string]> = {
   settings: ["settings", "The local CA, and the sources and pinned keys of packages, are among them."],
   secrets: ["secrets", '"walnut check" names any that you must set again.'],
   certificates: ["certificates", "Missing ones are ordered again, but not imported ones."],
+  on_demand_names: ["on-demand names", "A missing one is asked about again at its next visit."],
   acme_accounts: ["accounts at CAs", "A missing one is registered again."],
   signing_keys: ["signing keys", "Tokens that a missing one signed stop working."],
   users: ["users", 'Missing ones must sign in again; see who is disabled with "walnut user list".'],

@@ -22,11 +22,17 @@ function isWell({ state, problem }: Certificate): boolean {
   return state === "ready" && !problem;
 }
 
+function isQuiet(certificate: Certificate): boolean {
+  return isWell(certificate) && !certificate.exports?.some(({ problem }) => problem);
+}
+
 /** The timeline has the dates, so a certificate that is well only says where it is from. */
 function caption(certificate: Certificate): string {
-  const { source = "", problem, detail } = certificate;
+  const { source = "", problem, detail, coveredBy, challenge } = certificate;
   if (!isWell(certificate)) return problem ?? detail;
-  if (URL.canParse(source)) return `From ${new URL(source).hostname}`;
+  if (coveredBy) return `Served by the certificate of ${coveredBy}`;
+  const port = challenge === "tls-alpn-01" ? ", by way of port 443" : "";
+  if (URL.canParse(source)) return `From ${new URL(source).hostname}${port}`;
   return source === "local" ? "From Walnut's own CA" : "Imported";
 }
 
@@ -75,7 +81,7 @@ interface RowProps {
 }
 
 function Row({ certificate, axis, like }: RowProps): JSX.Element {
-  const { name, state, retryAt } = certificate;
+  const { name, state, retryAt, onDemand, exports } = certificate;
   const [tone, words] = STATES[state === "ready" && !isWell(certificate) ? "unrenewed" : state];
   const { busy, failure, run } = useAction();
   async function renew(): Promise<void> {
@@ -90,6 +96,12 @@ function Row({ certificate, axis, like }: RowProps): JSX.Element {
       </div>
       <div class="notes">
         <p class="quiet">{like ? `As for ${like}.` : caption(certificate)}</p>
+        {onDemand && <p class="quiet">On demand, for {onDemand}.</p>}
+        {exports?.map(({ to, problem }) => (
+          <p key={to} class={problem ? "bad" : "quiet"}>
+            {problem ? `Its export failed: ${problem}` : `Exports to ${to}`}
+          </p>
+        ))}
         {retryAt && <p class="quiet">Walnut tries again {fromNow(retryAt)}.</p>}
         {!isWell(certificate) && (
           <Failure>{failure && certificate.detail.includes(failure) ? "That try failed too." : failure}</Failure>
@@ -112,7 +124,7 @@ function Row({ certificate, axis, like }: RowProps): JSX.Element {
 export function Certificates({ status: { certificates, attention } }: { status: Status }): JSX.Element {
   const axis = axisFor(certificates);
   // Only trouble moves a row, so that one does not jump away when it is renewed.
-  const sorted = certificates.toSorted((a, b) => Number(isWell(a)) - Number(isWell(b)));
+  const sorted = certificates.toSorted((a, b) => Number(isQuiet(a)) - Number(isQuiet(b)));
   const like = new Map<string, string>();
   for (const { names } of attention.filter(({ area }) => area === "certificates")) {
     const sharing = new Set(names);
@@ -121,7 +133,7 @@ export function Certificates({ status: { certificates, attention } }: { status: 
   }
   return (
     <>
-      <PageHead title="Certificates" note="Each name has its own, and Walnut renews it without being asked." />
+      <PageHead title="Certificates" note="Each name has one, and Walnut renews it without being asked." />
       <div class="card">
         {certificates.length > 0 && (
           <p class="legend">
