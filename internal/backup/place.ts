@@ -9,7 +9,7 @@ export type Bytes = AsyncIterable<Uint8Array>;
 
 /** Where scheduled backups are kept. */
 export interface Place {
-  /** Throws, with the cause, unless a file can be written and removed here. */
+  /** Throws, with the cause, unless a file can be written, listed and removed here. */
   probe(): Promise<void>;
   list(): Promise<StoredFile[]>;
   /** Stores a file, and hands what was stored to `check`. If either fails, the file is not left. */

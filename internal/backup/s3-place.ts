@@ -1,5 +1,5 @@
 import { MINUTE, SECOND, within } from "../base/clock.ts";
-import { codeOf, reasonOf, WalnutError } from "../base/errors.ts";
+import { codeOf, messageOf, reasonOf, WalnutError } from "../base/errors.ts";
 import type { S3Account } from "../config/backup-options.ts";
 import type { Bytes, Place } from "./place.ts";
 import type { StoredFile } from "./retention.ts";
@@ -24,8 +24,15 @@ export interface S3Place extends Place {
   read(name: string): Bytes;
 }
 
+/** Some providers show the endpoint with the bucket at its end. */
+function withoutBucket(endpoint: string, bucket: string): string {
+  const { origin, pathname } = new URL(endpoint);
+  return pathname.replaceAll("/", "") === bucket ? origin : endpoint;
+}
+
 export function s3Place({ bucket, path }: { bucket: string; path: string }, account: S3Account): S3Place {
-  const { endpoint, region, "key-id": accessKeyId, secret: secretAccessKey } = account;
+  const { region, "key-id": accessKeyId, secret: secretAccessKey } = account;
+  const endpoint = account.endpoint && withoutBucket(account.endpoint, bucket);
   const client = new Bun.S3Client({ bucket, endpoint, region, accessKeyId, secretAccessKey });
   const prefix = path && `${path}/`;
   const server = `the S3 server${endpoint ? ` at ${new URL(endpoint).host}` : ""}`;
@@ -45,7 +52,11 @@ export function s3Place({ bucket, path }: { bucket: string; path: string }, acco
   /** In ranges, so that a fast server cannot fill the memory, and a dropped connection costs one range. */
   async function* read(name: string): Bytes {
     const file = client.file(prefix + name);
-    const { size } = await ask(file.stat());
+    const { size } = await ask(file.stat()).catch(async (error: unknown) => {
+      // The reply to a HEAD has no body, so only a GET can tell the cause.
+      await ask(file.slice(0, 1).bytes());
+      throw error;
+    });
     for (let start = 0; start < size; start += RANGE) {
       const range = (): Promise<Uint8Array> => ask(file.slice(start, Math.min(size, start + RANGE)).bytes(), STALL);
       yield await range().catch(() => Bun.sleep(SECOND).then(range));
@@ -81,8 +92,17 @@ export function s3Place({ bucket, path }: { bucket: string; path: string }, acco
     remove,
 
     async probe() {
-      await ask(client.write(`${prefix}.walnut-probe`, "probe"));
-      await remove(".walnut-probe");
+      const key = `${prefix}.walnut-probe-${crypto.randomUUID()}`;
+      await ask(client.write(key, "probe"));
+      // A backup that cannot be listed is never pruned, and `restore` would not find it.
+      const listing = await ask(client.list({ prefix: key })).catch(messageOf);
+      await ask(client.delete(key));
+      if (typeof listing !== "string" && listing.contents?.length) return;
+      const cause = typeof listing === "string" ? listing : `${server} does not list what it stores`;
+      throw new WalnutError(
+        "E_UPSTREAM",
+        `${cause}; the key must be able to list, and the endpoint must not name a bucket`,
+      );
     },
 
     async list() {

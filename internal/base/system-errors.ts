@@ -32,7 +32,7 @@ const NETWORK: Phrases = [
     "its certificate is not from a CA that this machine trusts",
   ],
   ["CERT_.*|UNKNOWN_CERTIFICATE_VERIFICATION_ERROR", "its certificate cannot be verified"],
-  ["EPROTO|ERR_SSL_.*", "the TLS handshake failed; the port may not be one for TLS"],
+  ["EPROTO|ERR_SSL_.*|TLSHandshakeFailed", "the TLS handshake failed; the port may not be one for TLS"],
 ];
 
 const FILES: Phrases = [

@@ -108,6 +108,7 @@ describe("an encrypted backup", () => {
       [[other, "--identity", identity], "is not encrypted"],
       [["s3://vault/nothing", "--identity", identity], "there is no backup in s3://vault/nothing"],
       [["s3://absent", "--identity", identity], "there is no such bucket"],
+      [["s3://absent/walnut.age", "--identity", identity], "there is no such bucket"],
     ]) {
       const empty = newRoot();
       expect((await empty.cli(["restore", ...args])).stderr).toContain(cause);
@@ -184,6 +185,16 @@ describe("scheduled backups", () => {
       expect(await s3.keys("faults/")).toEqual(good);
     }
     fault = undefined;
+  });
+
+  test("take an endpoint that ends in the bucket, and refuse one that cannot list what it stores", async () => {
+    const withEndpoint = (to, path) => ({ ...toBucket(to), s3: { ...toBucket(to).s3, endpoint: s3.endpoint + path } });
+    expect((await configure(withEndpoint("s3://vault/pasted", "/vault/"))).problem).toBeUndefined();
+    expect(await s3.keys("pasted/")).toHaveLength(1);
+    expect((await configure(withEndpoint("s3://other/lost", "/vault"))).problem).toContain(
+      "the endpoint must not name",
+    );
+    expect(await s3.keys("other/")).toEqual([]);
   });
 
   test("bring a server back from the URL and the identity alone", async () => {

@@ -39,7 +39,12 @@ function S3Fields(): JSX.Element {
       <Field label="Endpoint" name="endpoint" required={false} inputMode="url" hint="Leave it empty for Amazon S3." />
       <Field label="Region" name="region" required={false} placeholder="auto" />
       <Field label="Key id" name="keyId" />
-      <Field label="Secret" name="secret" type="password" />
+      <Field
+        label="Secret"
+        name="secret"
+        type="password"
+        hint="A restore needs these too, so keep them with the identity."
+      />
     </>
   );
 }
