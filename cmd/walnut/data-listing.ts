@@ -39,6 +39,7 @@ function withoutEmptyColumns(head: string[], rows: string[][]): string[][] {
 
 async function printPages<Item>({ read, head, row, none }: Table<Item>, flags: Flags): Promise<void> {
   const limit = orRefuse("--limit", readWholeNumber(flags.limit ?? "100"), "E_USAGE");
+  if (limit < 1) throw new WalnutError("E_USAGE", "--limit must be at least 1");
   const items: Item[] = [];
   let after: string | undefined;
   do {

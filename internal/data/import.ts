@@ -89,6 +89,8 @@ async function check(
     await appendFile(spool, `${JSON.stringify(batch)}\n`);
     [batch, bytes] = [undefined, 0];
   }
+  // An export that failed leaves an empty file.
+  if (dryRun.added + dryRun.replaced === 0) throw new WalnutError("E_INVALID", "the file is empty");
   await appendFile(spool, batch ? JSON.stringify(batch) : "");
 }
 

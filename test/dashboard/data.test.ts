@@ -4,6 +4,8 @@ import { lacks } from "../harness/basics.ts";
 import { CHROMIUM } from "../harness/browser.ts";
 import { confirm, goTo, inspect, openDashboard } from "../harness/dashboard.ts";
 import { got, probedWalnut } from "../harness/probed-walnut.ts";
+import { issuerOf } from "../harness/sign-in.ts";
+import { startSmtp } from "../harness/smtp.ts";
 
 const MARKUP = '<img src=x onerror="document.title=1"></textarea><b>bold</b>';
 const FILL = `const notes = env.data.collection("notes");
@@ -14,7 +16,7 @@ const FILL = `const notes = env.data.collection("notes");
   await env.events.schedule("remind", { id: input, in: "2h" });`;
 
 describe.skipIf(lacks(CHROMIUM))("the dashboard's view of a package's data", () => {
-  let page, here;
+  let page, here, walnut, smtp;
   const row = (text) => page.getByRole("main").getByRole("listitem").filter({ hasText: text });
   const button = (name, within = page) => within.getByRole("button", { name, exact: true });
   const stored = (id) => got(here('return env.data.collection("notes").get(input)', id));
@@ -32,10 +34,11 @@ describe.skipIf(lacks(CHROMIUM))("the dashboard's view of a package's data", () 
   }
 
   beforeAll(async () => {
-    const probed = await probedWalnut({ here: { allow: ["data", "files", "events"], events: { quota: 77 } } });
-    here = probed.here;
+    smtp = await startSmtp();
+    const grant = { allow: ["data", "files", "events"], events: { quota: 77 } };
+    ({ here, walnut } = await probedWalnut({ here: grant, files: { "walnut.yml": smtp.yaml } }));
     await got(here(FILL, MARKUP));
-    page = await openDashboard(probed.walnut);
+    page = await openDashboard(walnut);
     await goTo(page, "Packages");
     await page.getByRole("region", { name: "probe@example.test" }).getByLabel("Data on example.test").click();
   });
@@ -96,5 +99,26 @@ describe.skipIf(lacks(CHROMIUM))("the dashboard's view of a package's data", () 
         .trim()
         .split("\n"),
     ).toHaveLength(32);
+  });
+
+  test("adds to a person's own collection, exports it from their page, and deletes it with them", async () => {
+    await issuerOf(walnut, smtp).signIn("ada@example.org");
+    await button("Documents").click();
+    await button("New document").click();
+    await page.getByRole("dialog").getByLabel("Collection").fill("diary");
+    await page.getByLabel("User").fill("ada@example.org");
+    await submit('{"text": "Dear diary"}', "Add");
+    await row("Dear diary").getByText("of ada@example.org").waitFor();
+    await goTo(page, "People");
+    await page.getByRole("link", { name: /ada@example.org/ }).click();
+    const [file] = await Promise.all([page.waitForEvent("download"), button("Export").click()]);
+    expect(readFileSync(await file.path(), "utf8")).toContain("Dear diary");
+    await button("Remove").click();
+    await page.getByLabel("Also delete").check();
+    await inspect(page, "person-remove");
+    await button("Remove", page.getByRole("dialog")).click();
+    await page.waitForURL(/people$/);
+    const { items } = await walnut.admin("/data/example.test/probe@example.test/documents?collection=diary");
+    expect(items).toEqual([]);
   });
 });

@@ -151,6 +151,7 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
       [["data", "list", "notes"], "give --package, one of beside@example.test, probe@example.test"],
       [["data", "export", "--site", "exmple.test"], 'did you mean "example.test"'],
       [data(["export", "ntes"]), 'did you mean "notes"'],
+      [data(["import", "/dev/null"]), "the file is empty"],
       [data(["remove", "notes", "mine"]), "name its user"],
       [data(["put", "members", '{"email": "a@x"}']), "the same email"],
     ])("a mistake is explained: %j", async (args, words) => {

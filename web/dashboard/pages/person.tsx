@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import type { Reply } from "../../../internal/appliance/admin-api.ts";
-import { call } from "../api.ts";
+import { call, download } from "../api.ts";
 import { day, fromNow } from "../format.ts";
 import { useAction, useResource } from "../hooks.ts";
 import { DialogButton, type Fields } from "../parts/dialog.tsx";
@@ -29,8 +29,8 @@ function Act({ label, act }: { label: string; act(): Promise<unknown> }): JSX.El
 function Head({ person: { email, name, groups, disabled } }: Props): JSX.Element {
   const save = (typed: Fields): Promise<unknown> =>
     call("POST /users/:email", { email, name: typed.name, groups: groupsTyped(typed.groups) });
-  async function remove(): Promise<void> {
-    await call("DELETE /users/:email", { email });
+  async function remove({ purge }: Fields): Promise<void> {
+    await call(purge ? "POST /users/:email/purge" : "DELETE /users/:email", { email });
     location.hash = "#/people";
   }
   const note = (
@@ -48,10 +48,14 @@ function Head({ person: { email, name, groups, disabled } }: Props): JSX.Element
         label={disabled ? "Enable" : "Disable"}
         act={() => call(disabled ? "POST /users/:email/enable" : "POST /users/:email/disable", { email })}
       />
+      <Act label="Export" act={() => download("GET /users/:email/export", { email }, `${email}.jsonl`)} />
       <DialogButton title={`Remove ${email}?`} verb="Remove" danger submit={remove}>
         <p>
           They are signed out and lose their passkeys, but may sign up again. To keep them out, disable them instead.
         </p>
+        <label>
+          <input type="checkbox" name="purge" /> Also delete their personal collections and preferences
+        </label>
       </DialogButton>
     </>
   );
