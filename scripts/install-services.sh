@@ -21,6 +21,9 @@ need prlimit util-linux
 need pg_ctlcluster postgresql
 need pgbouncer pgbouncer
 need certbot certbot
+need aria2c aria2
+need busybox busybox
+need rclone rclone
 need umoci umoci
 need apache2 apache2-bin
 [ -e /usr/lib/apache2/modules/mod_auth_openidc.so ] || missing="$missing libapache2-mod-auth-openidc"

@@ -8,11 +8,13 @@ export function needsSecondServer({ peers, secondServerNeeds }: Core): boolean {
   return peers.onSecondServer || secondServerNeeds.some((isNeeded) => isNeeded());
 }
 
+export async function meetSecondServerNeeds(core: Core, edge: Edge): Promise<void> {
+  if (needsSecondServer(core)) await edge.moveToSecondServer().catch((error: unknown) => log.error(messageOf(error)));
+}
+
 /** Moves the ports as soon as a change of the sites or the options calls for it. */
 export function followSecondServerNeeds(core: Core, edge: Edge): void {
-  async function follow(): Promise<void> {
-    if (needsSecondServer(core)) await edge.moveToSecondServer().catch((error: unknown) => log.error(messageOf(error)));
-  }
+  const follow = (): Promise<void> => meetSecondServerNeeds(core, edge);
   core.sites.onChange(follow);
   core.lifecycle.onReload(follow);
   core.peers.on("sites", follow);

@@ -1,6 +1,6 @@
 import { Apps } from "../apps/apps.ts";
 import { AccessLog } from "../edge/access-log.ts";
-import type { ExtraPorts } from "../edge/extra-ports.ts";
+import type { Edge } from "../edge/edge.ts";
 import type { SiteHealth } from "../monitoring/site-health.ts";
 import type { SiteMiddleware } from "../router/middleware.ts";
 import { type PagesDoor, pagesDoor } from "../router/pages-door.ts";
@@ -10,7 +10,15 @@ import { secretRoutes } from "../sites/secret-routes.ts";
 import { secretUses } from "../sites/secret-uses.ts";
 import type { Site } from "../sites/site.ts";
 import type { Core } from "./core.ts";
+import { meetSecondServerNeeds } from "./edge.ts";
 import { errorPageMiddleware, rulesMiddleware } from "./rules.ts";
+
+const compress: SiteMiddleware = ({ settings, content }) => {
+  // Static files are always compressed, once.
+  if (!settings.compress || content.kind === "folder") return undefined;
+  const { compression }: typeof import("../router/compress.ts") = require("../router/compress.ts");
+  return compression;
+};
 
 function wireAccessLog({ options, observers, lifecycle }: Core): void {
   const accessLog = new AccessLog();
@@ -35,17 +43,17 @@ function hostsByExtraPort({ sites, addresses }: Core): Map<number, string[]> {
 export function wireSites(core: Core, health: SiteHealth, access: SiteMiddleware[]): PagesDoor {
   const { mode, layout, sites, siteFiles, addresses, admin, lifecycle, peers } = core;
   const apps = new Apps(layout, mode === "dev" ? "development" : "production");
-  let ports: ExtraPorts | undefined;
+  let edge: Edge | undefined;
 
   function follow(): void {
     // Until the start there are no ports, and nothing may run.
-    if (!ports) return;
-    ports.set(hostsByExtraPort(core));
+    if (!edge) return;
+    edge.extraPorts.set(hostsByExtraPort(core));
     if (!core.isWorker) apps.sync(sites.table);
   }
 
   function trouble({ name, source, content, settings: { port } }: Site): string | undefined {
-    const closed = port && ports?.problemOf(port);
+    const closed = port && edge?.extraPorts.problemOf(port);
     if (closed) return `${source}: ${closed}`;
     const failure = apps.problemOf(name);
     // An app that is not there is told as that.
@@ -53,28 +61,34 @@ export function wireSites(core: Core, health: SiteHealth, access: SiteMiddleware
     return `${failure}; see its output in the log, and mend it: Walnut then starts it again`;
   }
 
+  /** A new proxy works by the time its command returns. */
+  async function announce(): Promise<void> {
+    await Promise.all([peers.announce("sites"), edge && meetSecondServerNeeds(core, edge)]);
+  }
+
   core.secondServerNeeds.push(() =>
     sites.table.sites.values().some(({ content }) => content.kind === "proxy" || content.kind === "app"),
   );
   sites.onChange(follow);
   lifecycle.onReload(follow);
-  lifecycle.onStart((edge) => {
-    ports = edge.extraPorts;
+  lifecycle.onStart((opened) => {
+    edge = opened;
     follow();
     sites.watch();
   });
   lifecycle.onStop(() => {
-    ports = undefined;
+    edge = undefined;
     sites.stop();
     return apps.stop();
   });
   if (mode !== "command") wireAccessLog(core);
   core.troubles.push(() => [...sites.table.sites.values()].flatMap((site) => trouble(site) ?? []));
-  admin.add(siteRoutes({ sites, siteFiles, addresses, trouble, health, announce: () => peers.announce("sites") }));
+  admin.add(siteRoutes({ sites, siteFiles, addresses, trouble, health, announce }));
   admin.add(secretRoutes({ secrets: core.store.secrets, uses: () => secretUses(layout), reload: () => core.reload() }));
   return pagesDoor(layout, addresses, health.noteRequest, [
     errorPageMiddleware(core),
     ...access,
     ...rulesMiddleware(core),
+    compress,
   ]);
 }

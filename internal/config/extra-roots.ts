@@ -6,15 +6,20 @@ import { decodeText } from "../base/text.ts";
 
 const PEM = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
 
-/** Applies the ca-file option to every outgoing TLS connection of this process. */
-export function trustExtraRoots(path: string): void {
+/** The certificates in a PEM file. `key` is the setting that names it. */
+export function readRoots(path: string, key: string): string[] {
   let roots: string[];
   try {
     const blocks = decodeText(readFileSync(path), path).match(PEM) ?? [];
     roots = blocks.map((pem) => new X509Certificate(pem.replace(/^[ \t]+|[ \t]+$/gm, "")).toString());
   } catch (error) {
-    throw new WalnutError("E_INVALID", `ca-file: cannot read certificates from ${path}: ${reasonOf(error)}`);
+    throw new WalnutError("E_INVALID", `${key}: cannot read certificates from ${path}: ${reasonOf(error)}`);
   }
-  if (roots.length === 0) throw new WalnutError("E_INVALID", `ca-file: ${path} holds no PEM certificate`);
-  setDefaultCACertificates([...new Set([...getCACertificates("default"), ...roots])]);
+  if (roots.length === 0) throw new WalnutError("E_INVALID", `${key}: ${path} holds no PEM certificate`);
+  return roots;
+}
+
+/** Applies the ca-file option to every outgoing TLS connection of this process. */
+export function trustExtraRoots(path: string): void {
+  setDefaultCACertificates([...new Set([...getCACertificates("default"), ...readRoots(path, "ca-file")])]);
 }

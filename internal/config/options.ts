@@ -97,6 +97,11 @@ export const OPTIONS = {
     schema: v.optional(commaListOf(v.pipe(text, readBy(readNetwork)))),
     kind: "list",
   },
+  "connection-limit": {
+    value: "COUNT",
+    help: "connections that one client may have open (default: 1000)",
+    schema: v.optional(integer(8, 1_000_000), 1000),
+  },
   "cloud-label": {
     value: "LABEL",
     help: "first label of the dashboard's name; a change moves the issuer and loses passkeys (default: cloud)",

@@ -36,9 +36,21 @@ async function unmetNeeds(site: Site, bundles: Bundles): Promise<string[]> {
   return unmet;
 }
 
+/** As nginx, Caddy and Apache write them. */
+const VARIABLE =
+  /(?<![\w$])\$\{?[a-z]+(?:_[a-z]+)*\b(?![$\w])|\{(?:http\.[a-z_.]+|remote\w*|host\w*|scheme|upstream_\w+)\}|%\{\w+\}/;
+
+function variableWarnings(headers: Record<string, string | null>): string[] {
+  const advice = "Walnut sets Host, X-Real-IP and X-Forwarded-For, -Host and -Proto by itself";
+  return Object.keys(headers)
+    .filter((name) => VARIABLE.test(headers[name] ?? ""))
+    .map((name) => `proxy-headers.${name} is sent as it is written, since there are no variables; ${advice}`);
+}
+
 /** A feature that has something to warn of adds it here. */
 async function warningsOf({ source, content, settings }: Site): Promise<string[]> {
   const warnings = content.kind === "folder" ? await folderWarnings(content.path) : [];
+  warnings.push(...variableWarnings(settings["proxy-headers"]));
   if (settings.access) warnings.push(...(await import("../access/warnings.ts")).accessWarnings(settings.access));
   return warnings.map((warning) => `${source}: ${warning}`);
 }

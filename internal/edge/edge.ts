@@ -3,10 +3,12 @@ import { SECOND } from "../base/clock.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { errorReply } from "../base/http/error-reply.ts";
 import type { Answer, Handler, Observer, Visit } from "../base/http/visit.ts";
+import { log } from "../base/log.ts";
 import { LOOPBACK_RANGES } from "../base/net/addresses.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { Options } from "../config/options.ts";
 import { BunServer } from "./bun-server.ts";
+import { ConnectionLimit } from "./connection-limit.ts";
 import { ExtraPorts } from "./extra-ports.ts";
 import { Hooks } from "./hooks.ts";
 import type { ListenOptions, Sharing } from "./listen.ts";
@@ -15,6 +17,7 @@ import type { SocketVisit } from "./socket-visit.ts";
 import { TrustedProxies } from "./trusted-proxies.ts";
 
 const DRAIN = 10 * SECOND;
+const COUNT_EVERY = 5 * SECOND;
 
 export interface EdgeParts {
   options: Options;
@@ -60,6 +63,7 @@ export class Edge {
   /** The ports that sites ask for. */
   readonly extraPorts: ExtraPorts;
   readonly hooks = new Hooks();
+  readonly connections: ConnectionLimit;
   readonly #parts: EdgeParts;
   readonly #proxies: TrustedProxies | undefined;
   readonly #http: Port;
@@ -77,6 +81,7 @@ export class Edge {
     this.#kind = parts.second ? secondServer() : BunServer;
     const trusted = options["trust-proxy"] ?? (options.tls === "off" ? LOOPBACK_RANGES : []);
     this.#proxies = trusted.length > 0 ? new TrustedProxies(trusted) : undefined;
+    this.connections = new ConnectionLimit(options["connection-limit"], this.#proxies);
     this.extraPorts = new ExtraPorts((number) => {
       // Every process opens such a port when it sees the site file, in no set order.
       const port = this.#listen({ option: "port", port: number, extra: true, sharing: sharing && "join" }, fallback);
@@ -87,6 +92,7 @@ export class Edge {
       fallback && this.#listen({ option: "https-port", port: options["https-port"], defaults: [443, 8443] }, fallback);
     this.httpPort = this.#http.number;
     this.httpsPort = this.#https?.number;
+    this.#watchConnections();
   }
 
   setCertificate(name: string, certificate: KeyAndChain | undefined): void {
@@ -123,6 +129,17 @@ export class Edge {
     while (this.#closing.values().some((port) => port.pending > 0) && performance.now() < deadline) await Bun.sleep(20);
   }
 
+  /** Only the second server can refuse a connection, so a client with too many is a need for it. */
+  #watchConnections(): void {
+    setTimeout(async () => {
+      if (this.#kind !== BunServer) return;
+      const ports = [...this.#open].map(({ number }) => number);
+      if (await this.connections.isPassedOn(ports))
+        await this.needSecondServer().catch((error) => log.error(messageOf(error)));
+      this.#watchConnections();
+    }, COUNT_EVERY).unref();
+  }
+
   async #move(): Promise<void> {
     this.#kind = secondServer();
     // The connections that queued while that loaded are accepted first, since closing a port resets them.
@@ -150,6 +167,7 @@ export class Edge {
       proxies: this.#proxies,
       extraPort: wanted.extra && wanted.port,
       hooks: this.hooks,
+      connections: this.connections,
       answer: observed((visit) => this.#route(visit), observers),
     };
     const port = new Port(this.#kind, { address: options.listen, sharing, ...wanted }, service);

@@ -6,6 +6,12 @@ function declaresBody({ rawHeaders }: IncomingMessage): boolean {
   return Number(valueIn(rawHeaders, "content-length")) > 0 || valueIn(rawHeaders, "transfer-encoding") !== null;
 }
 
+/** node:http refuses to announce trailers that its framing cannot carry. */
+function withoutTrailer(lines: string[]): string[] {
+  if (valueIn(lines, "trailer") === null) return lines;
+  return lines.filter((_, at) => lines[at - (at % 2)]?.toLowerCase() !== "trailer");
+}
+
 /** Whether a request on this connection still awaits all or part of its reply. */
 export function isBusy(socket: object): boolean {
   return Boolean(Reflect.get(socket, "_httpMessage"));
@@ -40,12 +46,13 @@ export class Http1Wire extends ClientWire {
   }
 
   respond(status: number, lines: string[], body: Uint8Array | undefined): void {
-    this.output.writeHead(status, lines).end(body);
+    this.output.writeHead(status, withoutTrailer(lines)).end(body);
     this.replied();
   }
 
   begin(status: number, lines: string[]): void {
-    this.output.writeHead(status, lines).flushHeaders();
+    const chunked = this.input.httpVersion !== "1.0" && valueIn(lines, "content-length") === null;
+    this.output.writeHead(status, chunked ? lines : withoutTrailer(lines)).flushHeaders();
   }
 
   end(trailers: HeaderLines): void {

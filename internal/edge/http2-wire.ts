@@ -1,6 +1,6 @@
 import { constants, type IncomingHttpHeaders, type ServerHttp2Session, type ServerHttp2Stream } from "node:http2";
 import { SECOND } from "../base/clock.ts";
-import { eachLine, groupedByName, type HeaderLines } from "../base/http/wire.ts";
+import { areWellFormed, eachLine, groupedByName, type HeaderLines } from "../base/http/wire.ts";
 import { ClientWire, type Peer } from "./client-wire.ts";
 import { awaitClient, stopAwaiting } from "./stalls.ts";
 
@@ -43,7 +43,8 @@ class Http2Wire extends ClientWire {
     });
     if (!this.hasBody) return;
     stream.on("trailers", (_: unknown, __: unknown, lines: HeaderLines = []) => {
-      this.trailers = lines;
+      if (areWellFormed(lines)) this.trailers = lines;
+      else this.drop();
     });
   }
 

@@ -102,7 +102,7 @@ export class NodeServer implements Server {
   }
 
   #admit(socket: Socket, injected: boolean): void {
-    const { hooks, encrypted, extraPort } = this.#service;
+    const { hooks, connections, encrypted, extraPort } = this.#service;
     const entry: Entry = { encrypted, extraPort, injected };
     const pass = (index: number): void => {
       const hook = hooks.connection[index];
@@ -110,7 +110,8 @@ export class NodeServer implements Server {
       else if (!socket.destroyed) (this.#tls ?? this.#http1).emit("connection", socket);
     };
     socket.on("error", ignore);
-    pass(0);
+    if (connections.admits(socket, peerOf(socket).address ?? "")) pass(0);
+    else socket.destroy();
   }
 
   #serveTls(fallback: KeyAndChain): TlsServer {

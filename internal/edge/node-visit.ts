@@ -1,7 +1,7 @@
 import { WalnutError } from "../base/errors.ts";
 import { urlPath, urlQuery } from "../base/http/request-target.ts";
 import { HEADER_NAME } from "../base/http/syntax.ts";
-import { eachLine, valueIn } from "../base/http/wire.ts";
+import { areWellFormed, eachLine, valueIn } from "../base/http/wire.ts";
 import type { ClientWire } from "./client-wire.ts";
 import { type Listener, SocketVisit } from "./socket-visit.ts";
 
@@ -9,10 +9,12 @@ import { type Listener, SocketVisit } from "./socket-visit.ts";
 const FITS_A_LINE = /^[!-~\x80-\xff]*$/;
 
 /** What the parser lets through, and Bun.serve does not. */
-function mistakeIn({ method, path, query, headers }: ClientWire): string | undefined {
+function mistakeIn({ method, path, query, headers, http2, hasBody }: ClientWire): string | undefined {
   if (!HEADER_NAME.test(method) || !path.startsWith("/") || !FITS_A_LINE.test(path + query)) {
     return "the request's method or target is malformed";
   }
+  if (http2 && !areWellFormed(headers)) return "one of the request's headers is malformed";
+  if (http2 && !hasBody && Number(valueIn(headers, "content-length")) > 0) return "the body was cut short";
   const coding = valueIn(headers, "transfer-encoding")?.toLowerCase() ?? "chunked";
   return coding === "chunked" ? undefined : "Transfer-Encoding must be chunked alone";
 }
@@ -47,7 +49,8 @@ export class NodeVisit extends SocketVisit {
   }
 
   header(name: string): string | null {
-    return valueIn(this.wire.headers, name);
+    // Once there is a `Request`, a rule may have changed its headers.
+    return this.#request ? this.#request.headers.get(name) : valueIn(this.wire.headers, name);
   }
 
   protected remoteAddress(): string | undefined {

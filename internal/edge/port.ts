@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import { SECOND } from "../base/clock.ts";
 import type { Answer } from "../base/http/visit.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
+import type { ConnectionLimit } from "./connection-limit.ts";
 import type { Hooks } from "./hooks.ts";
 import { type Binding, type ListenOptions, listen } from "./listen.ts";
 import type { Listener, SocketVisit } from "./socket-visit.ts";
@@ -15,6 +16,7 @@ export interface Service extends Listener {
   fallback: KeyAndChain | undefined;
   http2: boolean;
   hooks: Hooks;
+  connections: ConnectionLimit;
   /** By name, as they are now. */
   certificates: ReadonlyMap<string, KeyAndChain>;
   answer(visit: SocketVisit): Answer;

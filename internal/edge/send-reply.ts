@@ -81,8 +81,14 @@ async function pump(wire: ClientWire, reply: WireReply, ready: Uint8Array[], rea
 }
 
 /** Settles the headers that describe a body which is there in full. */
-function describe({ method }: ClientWire, { headers, status, verbatim }: WireReply, body: Uint8Array): void {
-  if (verbatim || status === 101 || status === 204 || status === 304) return;
+function describe({ method, http2 }: ClientWire, { headers, status, verbatim }: WireReply, body: Uint8Array): void {
+  if (status === 101 || status === 204 || status === 304) return;
+  if (verbatim) {
+    // It saves the chunks, and lets an HTTP/1.0 client keep its connection.
+    const isPlain = !http2 && method !== "HEAD" && verbatim.trailers.length === 0;
+    if (isPlain && !headers.has("content-length")) headers.set("content-length", String(body.length));
+    return;
+  }
   if (method === "HEAD" && body.length === 0 && headers.has("content-length")) return;
   headers.set("content-length", String(body.length));
   if (body.length === 0 || headers.has("content-type")) return;

@@ -19,7 +19,7 @@ function hostOf(authority: string): string {
 }
 
 /** On an IPv6 socket, an IPv4 client appears as `::ffff:192.0.2.1`. */
-function unmapped(address: string): string {
+export function unmapped(address: string): string {
   return address.startsWith("::ffff:") && address.includes(".") ? address.slice(7) : address;
 }
 

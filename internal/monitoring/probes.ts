@@ -26,6 +26,10 @@ export class Probes {
     return this.#results.get(key)?.failure;
   }
 
+  hasResult(key: string): boolean {
+    return (this.#results.get(key)?.at ?? -1) >= 0;
+  }
+
   /** Starts the probes that are due, the stalest first, and waits a bounded time for them. */
   async refresh(probes: ProbeSet): Promise<void> {
     const now = performance.now();

@@ -5,7 +5,7 @@ import { messageOf, type WalnutError } from "../base/errors.ts";
 import { HOME_PAGES } from "../deploy/folder-warnings.ts";
 import type { Bundles } from "../packages/bundles.ts";
 import { addressOf } from "../proxy/target.ts";
-import { contentFault, FIX_ACCESS, type Upstream } from "../sites/content.ts";
+import { type Content, contentFault, FIX_ACCESS, type Upstream } from "../sites/content.ts";
 import type { Site } from "../sites/site.ts";
 import { inside } from "../static/disk-file.ts";
 import { type ProbeSet, Probes } from "./probes.ts";
@@ -52,6 +52,10 @@ async function connectTo(upstream: Upstream): Promise<void> {
   (await Connection.open(upstream, CONNECT_WITHIN)).close();
 }
 
+function upstreamsOf(content: Content): Upstream[] {
+  return content.kind === "proxy" ? content.upstreams : [];
+}
+
 export class SiteHealth {
   readonly #bundles: Bundles;
   readonly #probes = new Probes();
@@ -80,10 +84,21 @@ export class SiteHealth {
     });
   }
 
+  /** As the last call of `faults` found them. */
+  upstreamStates({ content }: Site): { address: string; answers?: boolean; cause?: string }[] | undefined {
+    if (content.kind !== "proxy") return undefined;
+    return content.upstreams.map((upstream) => {
+      // Two sites may trust one address differently.
+      const key = JSON.stringify(upstream);
+      const cause = this.#probes.failureOf(key);
+      return { address: addressOf(upstream), answers: this.#probes.hasResult(key) ? !cause : undefined, cause };
+    });
+  }
+
   #probesFor(sites: readonly Site[]): ProbeSet {
     const probes = new Map<string, () => Promise<unknown>>();
     for (const { content, grants } of sites) {
-      if (content.kind === "proxy") probes.set(addressOf(content.upstream), () => connectTo(content.upstream));
+      for (const upstream of upstreamsOf(content)) probes.set(JSON.stringify(upstream), () => connectTo(upstream));
       for (const id of grants.keys()) if (this.#bundles.isInstalled(id)) probes.set(id, () => this.#build(id));
     }
     return probes;
@@ -99,21 +114,21 @@ export class SiteHealth {
   }
 
   #upstreamFault(site: Site): Finding | undefined {
-    const { content } = site;
-    const address = content.kind === "proxy" && addressOf(content.upstream);
-    const refusal = address && this.#probes.failureOf(address);
-    if (refusal) {
+    const states = this.upstreamStates(site);
+    const down = states?.filter(({ cause }) => cause) ?? [];
+    if (down.length > 0) {
       // The same cause, which must not outlast its fix.
       this.#failedRequests.delete(site);
-      const next = /certificate/.test(refusal)
-        ? 'mend that certificate, or trust its CA with "ca-file"'
+      const cause = down.map(({ address, cause }) => `cannot connect to ${address}: ${cause}`).join("; ");
+      const next = /certificate/.test(cause)
+        ? 'mend that certificate, or trust it with "proxy-tls" or "ca-file"'
         : 'start that server, or correct "proxy"';
-      return { level: "error", cause: `cannot connect to ${address}: ${refusal}`, next };
+      return { level: down.length === states?.length ? "error" : "warn", cause, next };
     }
     const failed = this.#failedRequests.get(site);
     if (!failed || performance.now() - failed.at > FAILED_REQUEST_COUNTS_FOR) return undefined;
     // An app that ends is told as that, so only its silence is a cause of its own.
-    if (!address && failed.error.code !== "E_TIMEOUT") return undefined;
+    if (!states && failed.error.code !== "E_TIMEOUT") return undefined;
     const next = "see that server's log (its next reply clears this)";
     return { level: "warn", cause: `the last request failed: ${messageOf(failed.error.cause)}`, next };
   }

@@ -1,11 +1,9 @@
-import { isIP } from "node:net";
 import { SECOND } from "../base/clock.ts";
 import { messageOf } from "../base/errors.ts";
 import { socketPath } from "../base/net/socket-path.ts";
 import type { Upstream } from "../sites/content.ts";
 import { type ReplyListener, ReplyParser } from "./reply-parser.ts";
-
-const CONNECT_WITHIN = 10 * SECOND;
+import { distrust, tlsOptionsFor } from "./upstream-tls.ts";
 
 export interface ConnectionUser extends ReplyListener {
   /** After everything that one read held has been told. */
@@ -27,6 +25,8 @@ export class Connection {
   closed = false;
   /** When its last request ended. Zero until then. */
   idleSince = 0;
+  /** Whether the upstream may take every request on it for one person's. */
+  signedIn = false;
   #socket: Bun.Socket | undefined;
   #early: Buffer[] | undefined;
   #tunnel: Tunnel | undefined;
@@ -35,10 +35,10 @@ export class Connection {
     begin: () => void this.#userOrClose(),
     head: (head) => this.#userOrClose()?.head(head) ?? false,
     chunk: (bytes) => this.#userOrClose()?.chunk(bytes),
-    end: () => this.#userOrClose()?.end(),
+    end: (trailers) => this.#userOrClose()?.end(trailers),
   });
 
-  static async open(upstream: Upstream, within = CONNECT_WITHIN): Promise<Connection> {
+  static async open(upstream: Upstream, within: number): Promise<Connection> {
     const connection = new Connection();
     const { promise, resolve, reject } = Promise.withResolvers<void>();
     const timer = setTimeout(() => reject(new Error(`no connection in ${within / SECOND} s`)), within);
@@ -52,6 +52,11 @@ export class Connection {
     } finally {
       clearTimeout(timer);
     }
+  }
+
+  lendTo(user: ConnectionUser): void {
+    this.user = user;
+    this.#parser.expectReply();
   }
 
   /** Gives a promise only if the upstream cannot take it all at once. */
@@ -79,6 +84,14 @@ export class Connection {
     this.#socket?.shutdown();
   }
 
+  /** Unlike `close`, it lets what has been written arrive. */
+  end(): void {
+    this.closed = true;
+    this.#socket?.resume();
+    this.#socket?.end();
+    this.#drained?.();
+  }
+
   pause(): void {
     this.#socket?.pause();
   }
@@ -100,8 +113,19 @@ export class Connection {
     return this.user;
   }
 
+  #take(bytes: Buffer): void {
+    if (this.#tunnel) return void this.#tunnel.data(bytes);
+    const rest = this.#early ? bytes : this.#userOrClose() && this.#parser.read(bytes);
+    if (typeof rest === "string") {
+      this.user?.failed(rest);
+      this.close();
+    } else if (this.#early && rest) this.#early.push(rest);
+    else if (rest) this.close();
+    else this.user?.caughtUp();
+  }
+
   #connect(upstream: Upstream, ready: () => void, refuse: (error: Error) => void): Promise<unknown> {
-    const tls = "tls" in upstream && upstream.tls;
+    const secure = "scheme" in upstream && upstream.scheme === "https" ? upstream : undefined;
     const lost = (error?: Error): void => {
       this.closed = true;
       this.#tunnel?.end();
@@ -116,27 +140,20 @@ export class Connection {
         this.#socket = opened;
         opened.setNoDelay(true);
         if (this.closed) opened.terminate();
-        else if (!tls) ready();
+        else if (!secure) ready();
       },
       handshake: (opened, _, error) => {
-        if (opened.authorized) ready();
-        else refuse(error ?? opened.getAuthorizationError() ?? new Error("its certificate is not for its name"));
+        const objection = secure && distrust(opened, secure, error);
+        if (objection) refuse(new Error(objection));
+        else ready();
       },
-      data: (_, bytes) => {
-        if (this.#tunnel) return this.#tunnel.data(bytes);
-        if (this.#early) return void this.#early.push(bytes);
-        const mistake = this.#userOrClose() && this.#parser.read(bytes);
-        if (typeof mistake === "number") (this.#early as Buffer[] | undefined)?.push(bytes.subarray(mistake));
-        if (typeof mistake !== "string") return this.user?.caughtUp();
-        this.user?.failed(mistake);
-        this.close();
-      },
+      data: (_, bytes) => this.#take(bytes),
       drain: () => this.#drained?.(),
       close: (_, error) => lost(error),
       error: (_, error) => lost(error),
     };
     if ("unix" in upstream) return Bun.connect({ unix: socketPath(upstream.unix), socket });
     const { hostname, port } = upstream;
-    return Bun.connect({ hostname, port, socket, tls: tls && (isIP(hostname) !== 0 || { serverName: hostname }) });
+    return Bun.connect({ hostname, port, socket, tls: secure && tlsOptionsFor(secure) });
   }
 }

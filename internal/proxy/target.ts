@@ -6,7 +6,8 @@ import type { Upstream } from "../sites/content.ts";
 /** Where and how one site forwards. */
 export interface Target {
   site: string;
-  upstream: Upstream;
+  /** The first that accepts a connection gets the request. */
+  upstreams: readonly Upstream[];
   /** What the client used to reach the site. */
   scheme: "https" | "http";
   /** The start of the path to take off, and what to put in its place. */
@@ -21,16 +22,14 @@ export interface Target {
 
 export function addressOf(upstream: Upstream): string {
   if ("unix" in upstream) return `unix:${upstream.unix}`;
-  const { hostname, port, tls } = upstream;
-  return `${tls ? "https" : "http"}://${withBrackets(hostname)}:${port}`;
+  return `${upstream.scheme}://${withBrackets(upstream.hostname)}:${upstream.port}`;
 }
 
-/** The upstream's address is for the log only. */
-export function upstreamError({ site, upstream }: Target, cause: string, timedOut = false): WalnutError {
-  const details = { cause: `${addressOf(upstream)}: ${cause}` };
+/** The cause has the upstream's address, and is for the log only. */
+export function upstreamError({ site }: Target, cause: string, timedOut = false): WalnutError {
   return timedOut
-    ? new WalnutError("E_TIMEOUT", `the server behind ${site} took too long`, details)
-    : new WalnutError("E_UPSTREAM", `the server behind ${site} did not answer`, details);
+    ? new WalnutError("E_TIMEOUT", `the server behind ${site} took too long`, { cause })
+    : new WalnutError("E_UPSTREAM", `the server behind ${site} did not answer`, { cause });
 }
 
 /** As opposed to a failure of the client's. */

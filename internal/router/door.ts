@@ -153,7 +153,7 @@ async function streamReply(
 ): Promise<Response> {
   const guarded = await replyWhileAuthorised(body, authority);
   visit.keepOpen();
-  if (!needsOpener(visit.request, head.headers)) return new Response(guarded, head);
+  if (!needsOpener(visit, head.headers)) return new Response(guarded, head);
   const opened = new TransformStream({ start: (controller) => controller.enqueue(OPENER) });
   return new Response(guarded.pipeThrough(opened), head);
 }

@@ -1,12 +1,13 @@
 import { appSocketIn, worthRetrying } from "../apps/app-socket.ts";
 import type { WalnutError } from "../base/errors.ts";
 import { errorReply, plainReply } from "../base/http/error-reply.ts";
-import type { Answer, Handler, Visit } from "../base/http/visit.ts";
+import { type Answer, type Handler, isWired, type Visit } from "../base/http/visit.ts";
 import type { Layout } from "../config/layout.ts";
 import { isUpstreamError, type Target } from "../proxy/target.ts";
 import type { Addresses } from "../sites/addresses.ts";
 import type { Site } from "../sites/site.ts";
 import { StaticSite } from "../static/static-site.ts";
+import { wantsPage } from "./error-page.ts";
 import { compose, type SiteMiddleware } from "./middleware.ts";
 
 export type PagesDoor = (visit: Visit, site: Site) => Answer;
@@ -19,8 +20,8 @@ export function notFoundPage(): Response {
 }
 
 /** A redirect that keeps the method where that matters. */
-export function redirect({ request }: Visit, location: string): Response {
-  return plainReply(request.method === "GET" || request.method === "HEAD" ? 301 : 308, { location });
+export function redirect({ method }: Visit, location: string): Response {
+  return plainReply(method === "GET" || method === "HEAD" ? 301 : 308, { location });
 }
 
 /** A URL with a query or a fragment names one page. Any other takes the rest of the path, and the query. */
@@ -45,8 +46,15 @@ function forwarding(
   const { forwarderTo }: typeof import("../proxy/forward.ts") = require("../proxy/forward.ts");
   const forward = forwarderTo(target);
   return async (visit) => {
-    // Relative links work only below the mount's slash.
-    if (target.strip !== "" && visit.path === target.strip) {
+    // Its connection is from just before the port moved. The dot keeps a path of two slashes from naming a host.
+    if (!isWired(visit)) {
+      return new Response(null, {
+        status: 307,
+        headers: { location: `/.${visit.path}${visit.query}`, connection: "close" },
+      });
+    }
+    // A page's relative links work only below the mount's slash.
+    if (target.strip !== "" && visit.path === target.strip && visit.method === "GET" && wantsPage(visit.request)) {
       return redirect(visit, `${visit.path}/${visit.query}`);
     }
     try {
@@ -68,13 +76,13 @@ function handlerFor(site: Site, layout: Layout, { scheme }: Addresses, note: Not
       return (visit) => files.serve(visit);
     }
     case "proxy": {
-      const { upstream, base } = content;
-      return forwarding(site, { upstream, scheme, strip: base === undefined ? "" : mount, base: base ?? "" }, note);
+      const { upstreams, base } = content;
+      return forwarding(site, { upstreams, scheme, strip: base === undefined ? "" : mount, base: base ?? "" }, note);
     }
     case "app": {
       const unix = appSocketIn(layout, site.name);
       const retry = (since: number): Promise<boolean> => worthRetrying(unix, since);
-      return forwarding(site, { upstream: { unix }, scheme, strip: mount, base: "", retry }, note);
+      return forwarding(site, { upstreams: [{ unix }], scheme, strip: mount, base: "", retry }, note);
     }
     case "redirect":
       return (visit) => redirect(visit, locationFor(content.url, visit.path.slice(mount.length), visit.query));

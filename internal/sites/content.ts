@@ -4,15 +4,24 @@ import { codeOf, reasonOf, WalnutError } from "../base/errors.ts";
 import { withoutBrackets } from "../base/net/hostname.ts";
 import type { Layout } from "../config/layout.ts";
 import { isFolderPath } from "./hosting-schema.ts";
+import { basePathOf, type UpstreamTrust, webUrlOf } from "./proxy-schema.ts";
 import type { SiteSettings } from "./site.ts";
 
-export type Upstream = { unix: string } | { hostname: string; port: number; tls: boolean };
+export interface TcpUpstream {
+  scheme: "http" | "https" | "h2c";
+  hostname: string;
+  port: number;
+  /** With the CA's path resolved. */
+  trust?: UpstreamTrust;
+}
+
+export type Upstream = TcpUpstream | { unix: string };
 
 /** What the pages door serves. */
 export type Content =
   | { kind: "folder"; path: string }
   /** With a `base`, that takes the place of the site's mount in the path. */
-  | { kind: "proxy"; upstream: Upstream; base?: string }
+  | { kind: "proxy"; upstreams: Upstream[]; base?: string }
   | { kind: "app"; path: string }
   | { kind: "redirect"; url: URL }
   | { kind: "nothing" };
@@ -43,22 +52,22 @@ export function holdsWalnutsOwn(folder: string, layout: Layout): boolean {
   return own.some((path) => path.startsWith(served));
 }
 
-function proxyContent(target: string, layout: Layout): Content {
-  if (/^unix:/i.test(target)) return { kind: "proxy", upstream: { unix: resolve(layout.sites, target.slice(5)) } };
-  const { protocol, hostname, port, pathname } = new URL(target);
-  const tls = protocol === "https:";
-  return {
-    kind: "proxy",
-    upstream: { hostname: withoutBrackets(hostname), port: Number(port) || (tls ? 443 : 80), tls },
-    base: /\/\/.+\//.test(target) ? pathname.replace(/\/$/, "") : undefined,
-  };
+function upstreamAt(address: string, given: UpstreamTrust | undefined, layout: Layout): Upstream {
+  if (/^unix:/i.test(address)) return { unix: resolve(layout.sites, address.slice(5)) };
+  const { protocol, hostname, port } = webUrlOf(address);
+  const place = { hostname: withoutBrackets(hostname), port: Number(port) || (protocol === "https:" ? 443 : 80) };
+  if (protocol !== "https:") return { scheme: address.startsWith("h2c") ? "h2c" : "http", ...place };
+  return { scheme: "https", ...place, trust: given?.ca ? { ...given, ca: resolve(layout.sites, given.ca) } : given };
 }
 
 /** `folder` is the site's own folder in sites/, if it has one. */
 export function contentOf(settings: SiteSettings, folder: string | undefined, layout: Layout): Content {
   const { pages, proxy, app, redirect } = settings;
   if (pages) return { kind: "folder", path: resolve(isFolderPath(pages) ? layout.sites : layout.pages, pages) };
-  if (proxy) return proxyContent(proxy, layout);
+  if (proxy) {
+    const upstreams = proxy.map((address) => upstreamAt(address, settings["proxy-tls"], layout));
+    return { kind: "proxy", upstreams, base: basePathOf(proxy[0] ?? "") };
+  }
   if (app) return { kind: "app", path: resolve(layout.sites, app) };
   if (redirect) return { kind: "redirect", url: new URL(redirect) };
   if (!folder) return { kind: "nothing" };

@@ -1,11 +1,11 @@
 import * as v from "valibot";
 import { HEADER_NAME } from "../base/http/syntax.ts";
-import { isPrivateName } from "../base/net/hostname.ts";
 import { readPlace, readUrl } from "../base/readers/host.ts";
-import { orUndefined, type Reading, Unreadable, visible } from "../base/readers/value.ts";
+import { orUndefined, type Reading, Unreadable } from "../base/readers/value.ts";
 import { commaListOf, keys, readBy } from "../base/validate.ts";
 import { duration, httpUrl, port, text, toggle } from "../config/fields.ts";
 import { isPackageId } from "../config/package-id.ts";
+import { proxyKeys } from "./proxy-schema.ts";
 
 /** A site has at most one of these. */
 export const CONTENT_KEYS = ["pages", "proxy", "app", "redirect"] as const;
@@ -24,20 +24,8 @@ const pages = v.pipe(
   ),
 );
 
-const UPSTREAM = "must be a URL such as http://127.0.0.1:3000, with no user or query, or unix:/run/app.sock";
-
 const WEB = ["https", "http"];
 const PAGE_NAME = /\.(?:html?|php|aspx?|jsp|pdf|txt)$/;
-
-function readUpstream(typed: string): Reading<string> {
-  if (/^unix:[./]/i.test(visible(typed))) return visible(typed);
-  // `localhost:3000` is plain HTTP, but of a public name or a TLS port that cannot be assumed.
-  const { host = "", port } = orUndefined(readPlace(typed)) ?? {};
-  const isPlain = port && !port.endsWith("443") && isPrivateName(host);
-  const url = readUrl(typed, WEB, isPlain ? "http" : undefined);
-  if (url instanceof Unreadable) return url.reason.startsWith("has") ? url : new Unreadable(UPSTREAM);
-  return /[?#@\s]/.test(url) ? new Unreadable(UPSTREAM) : url;
-}
 
 function readRedirect(typed: string): Reading<string> {
   // `docs` and `index.html` are meant as paths.
@@ -79,9 +67,7 @@ export const headers = v.record(headerName, v.nullable(headerValue));
 /** The keys of a site file that say what its pages are, and where. */
 export const hostingKeys = {
   pages: v.optional(v.pipe(pages, v.description("A package id, or a folder path that starts with / or ."))),
-  proxy: v.optional(
-    v.pipe(v.string(UPSTREAM), v.description("The URL or unix:PATH to forward to"), readBy(readUpstream)),
-  ),
+  ...proxyKeys,
   app: v.optional(
     v.pipe(
       text,

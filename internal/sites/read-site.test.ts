@@ -15,7 +15,7 @@ test.each([
   ["UTF-16", Buffer.from(`\ufeff${CLEAN}`, "utf16le")],
   ["big-endian UTF-16 with no mark", Buffer.from(CLEAN, "utf16le").swap16()],
 ])("a site file with %s reads as the clean one", (_, content) => {
-  expect(read(content)).toMatchObject({ proxy: "http://127.0.0.1:3000", headers: { "X-Frame-Options": "DENY" } });
+  expect(read(content)).toMatchObject({ proxy: ["http://127.0.0.1:3000"], headers: { "X-Frame-Options": "DENY" } });
 });
 
 test.each([

@@ -69,7 +69,12 @@ function contradictionIn({ host, mount, content, settings }: Site, layout: Layou
     const here = hostname === host && port === String(settings.port ?? "") && isBelow(pathname, mount);
     if (here) return at("redirect", "the site would redirect to itself");
   }
-  if (content.kind === "proxy" && Bun.deepEquals(content.upstream, { hostname: host, port: 443, tls: true })) {
+  const upstreams = content.kind === "proxy" ? content.upstreams : [];
+  const overTls = upstreams.filter((upstream) => "scheme" in upstream).filter(({ scheme }) => scheme === "https");
+  if (settings["proxy-tls"] && overTls.length === 0) {
+    return at("proxy-tls", 'this is for a "proxy" that starts with https://; add one, or remove it');
+  }
+  if (overTls.some(({ hostname, port }) => hostname === host && port === 443)) {
     return at("proxy", "the site would forward to itself; name the server behind it, such as http://127.0.0.1:3000");
   }
   if (settings["on-demand"] && (mount || settings.port)) {

@@ -24,6 +24,10 @@ const summary = v.object({
   /** Of a site that is a confidential OpenID client. */
   redirects: v.optional(v.array(v.string())),
   problem: v.optional(v.string()),
+  /** Of a proxied site. `answers` is whether it takes connections, and is left out until that is known. */
+  upstreams: v.optional(
+    v.array(v.object({ address: v.string(), answers: v.optional(v.boolean()), cause: v.optional(v.string()) })),
+  ),
 });
 
 const written = v.object({ name: v.string(), file: v.optional(v.string()), text: v.string() });
@@ -36,14 +40,17 @@ interface Parts {
   addresses: Addresses;
   /** What keeps a valid site from working just now. */
   trouble(site: Site): string | undefined;
-  health: { faults(sites: Site[]): Promise<Record<"level" | "area" | "source" | "cause" | "next", string>[]> };
+  health: {
+    faults(sites: Site[]): Promise<Record<"level" | "area" | "source" | "cause" | "next", string>[]>;
+    upstreamStates(site: Site): SiteSummary["upstreams"];
+  };
   /** Resolves once the other processes have seen the change. */
   announce(): Promise<void>;
 }
 
 function whatIsServed(site: Site | undefined): Pick<SiteSummary, "kind" | "target"> {
   const kind = CONTENT_KEYS.find((key) => site?.settings[key]);
-  if (kind) return { kind, target: site?.settings[kind] ?? "" };
+  if (kind) return { kind, target: [site?.settings[kind]].flat().join(", ") };
   return site?.content.kind === "folder" ? { kind: "pages", target: site.content.path } : { kind: "none", target: "" };
 }
 
@@ -70,6 +77,7 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble, health, annou
       access: whoCanOpen(site),
       redirects: site?.settings.client?.redirects,
       problem: problem ?? (site && (faults.get(site.source) ?? trouble(site))),
+      upstreams: site && health.upstreamStates(site),
     }));
   }
 

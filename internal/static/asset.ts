@@ -6,7 +6,7 @@ import { KeyedMutex } from "../base/locks.ts";
 import { cacheControlFor } from "./cache-policy.ts";
 import { type DiskFile, inside, stampOf, validatorHeaders, validatorsOf } from "./disk-file.ts";
 import { acceptedEncodings, compress, ENCODINGS, ENDINGS, type Encoding } from "./encodings.ts";
-import type { Validators } from "./preconditions.ts";
+import type { FileRequest, Validators } from "./preconditions.ts";
 import { Representation } from "./representation.ts";
 
 const MAX_IN_MEMORY = 512 * 1024;
@@ -112,7 +112,7 @@ export class Asset {
   }
 
   /** The form that suits a request. It is a promise only while that form is being made. */
-  negotiate({ headers }: Request): Representation | Promise<Representation> {
+  negotiate({ headers }: FileRequest): Representation | Promise<Representation> {
     const { twins } = this.#source;
     const header = this.#compressible || twins.size > 0 ? headers.get("accept-encoding") : null;
     // A range counts in the file's own bytes, as players and download tools expect.

@@ -1,3 +1,11 @@
+/** What is read of a request for a file. A `Request` is one. */
+export interface FileRequest {
+  method: string;
+  headers: Pick<Headers, "get" | "has">;
+  /** Whether it came to the second server. */
+  wired?: true;
+}
+
 export interface Validators {
   /** Strong, with its quotes. */
   etag: string;
@@ -24,7 +32,10 @@ function lists(header: string, ...etags: string[]): boolean {
 }
 
 /** The status that takes the place of 200 for a GET or HEAD, if any (RFC 9110, section 13.2.2). */
-export function failedPrecondition(headers: Headers, { etag, modified }: Validators): 304 | 412 | undefined {
+export function failedPrecondition(
+  headers: FileRequest["headers"],
+  { etag, modified }: Validators,
+): 304 | 412 | undefined {
   const match = headers.get("if-match");
   if (match === null ? modified > dateOf(headers.get("if-unmodified-since")) : !lists(match, etag)) return 412;
   const noneMatch = headers.get("if-none-match");
@@ -33,7 +44,11 @@ export function failedPrecondition(headers: Headers, { etag, modified }: Validat
 }
 
 /** The parts to send, or undefined for the whole. An empty list means that none exists (RFC 9110, section 14). */
-export function wantedRanges(headers: Headers, { etag, modified }: Validators, size: number): ByteRange[] | undefined {
+export function wantedRanges(
+  headers: FileRequest["headers"],
+  { etag, modified }: Validators,
+  size: number,
+): ByteRange[] | undefined {
   const specs = /^bytes=(.+)/i.exec(headers.get("range") ?? "")?.[1]?.match(/[^\s,]+/g);
   const condition = headers.get("if-range");
   if (!specs || specs.length > MAX_RANGES || size === 0) return undefined;

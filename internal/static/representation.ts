@@ -1,8 +1,15 @@
 import { stat } from "node:fs/promises";
 import { pinHeaders } from "../base/http/header-rules.ts";
 import { mediaTypeOf } from "../base/http/media-types.ts";
+import type { WireReply } from "../base/http/wire.ts";
 import { validatorHeaders, validatorsOf } from "./disk-file.ts";
-import { type ByteRange, failedPrecondition, type Validators, wantedRanges } from "./preconditions.ts";
+import {
+  type ByteRange,
+  type FileRequest,
+  failedPrecondition,
+  type Validators,
+  wantedRanges,
+} from "./preconditions.ts";
 
 /** Answers a GET or HEAD with a file on disk, in constant memory. `headers` may set its type and caching. */
 export async function fileReply(request: Request, path: string, headers: Headers): Promise<Response> {
@@ -47,7 +54,7 @@ export class Representation {
   }
 
   /** Answers a GET or HEAD, with its conditions and ranges. */
-  reply({ method, headers }: Request): Response {
+  reply({ method, headers, wired }: FileRequest): Response {
     const failed = failedPrecondition(headers, this.#validators);
     if (failed === 412) return new Response(null, { status: 412 });
     if (failed === 304) {
@@ -60,7 +67,10 @@ export class Representation {
     if (method === "HEAD") return this.#with(200, null, { "content-length": String(this.#size) });
     const ranges = headers.has("range") ? wantedRanges(headers, this.#validators, this.#size) : undefined;
     if (ranges) return this.#parts(ranges);
-    return (this.#whole?.clone() as Response | undefined) ?? this.#with(200, this.#body, {});
+    if (!this.#whole) return this.#with(200, this.#body, {});
+    const reply = this.#whole.clone() as WireReply;
+    if (wired) reply.buffered = true;
+    return reply;
   }
 
   /** The content as the page of an error, to which conditions and ranges do not apply. */

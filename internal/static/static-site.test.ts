@@ -13,7 +13,7 @@ test("a file is compressed once, however its path is spelt", async () => {
   using compress = spyOn(Bun, "zstdCompress");
   const site = new StaticSite(folder, { mount: "", spa: false });
   const request = new Request("https://a.test", { headers: { "accept-encoding": "zstd" } });
-  const get = async (path) => (await site.serve({ request, path })).headers;
+  const get = async (path) => (await site.serve({ request, method: "GET", path })).headers;
   for (const start of ["/b%C3%ADg", "//b%c3%adg", "///%62%C3%ADg/", "/bi%CC%81g", "/self/self/b%C3%ADg"]) {
     for (const end of ["/", "/index", "/index.html"])
       expect((await get(start + end)).get("content-encoding")).toBe("zstd");

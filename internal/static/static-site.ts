@@ -6,6 +6,7 @@ import { log } from "../base/log.ts";
 import { Asset, isStreamed, type Source } from "./asset.ts";
 import { findFolder, findPage, isNavigation, nameOf, type Redirect } from "./find-page.ts";
 import { type CacheEntry, MemoryBudget } from "./memory-budget.ts";
+import type { FileRequest } from "./preconditions.ts";
 
 export const RECHECK_AFTER = 500;
 // File times move in ticks, so a file this young may change again and keep its stamp.
@@ -47,6 +48,13 @@ function then<Value, Result>(
   return value instanceof Promise ? value.then(next) : next(value);
 }
 
+/** The second server would have to build a `Request`, which costs more than finding the file. */
+function fileRequestOf(visit: Visit): FileRequest {
+  if (!visit.wire) return visit.request;
+  const get = (name: string): string | null => visit.header(name);
+  return { method: visit.method, headers: { get, has: (name) => get(name) !== null }, wired: true };
+}
+
 function redirect({ path, query }: Visit, how: Redirect): Response {
   // Two slashes at the start would name another host.
   const bare = `/${path.split("/").filter(Boolean).join("/")}`;
@@ -71,19 +79,19 @@ export class StaticSite {
   }
 
   serve(visit: Visit): MaybePromise<Response> {
-    const { method } = visit.request;
+    const { method } = visit;
     if (method !== "GET" && method !== "HEAD") return plainReply(405, { allow: "GET, HEAD" });
     const reply = this.#serve(visit, visit.path.slice(this.#options.mount.length));
     return reply instanceof Promise ? reply.catch((error: unknown) => this.#unreadable(error)) : reply;
   }
 
   #serve(visit: Visit, path: string): MaybePromise<Response> {
-    const { request } = visit;
+    const request = fileRequestOf(visit);
     const found = path === "" ? "add slash" : this.#find(path);
     if (typeof found === "string") return redirect(visit, found);
     const listed = !found && this.#options.browse && this.#folderAt(path);
     if (listed) return import("./listing.ts").then(({ listing }) => listing(this.#folder, listed, this.#options.mount));
-    const asset = found ?? this.#fallback(request, path);
+    const asset = found ?? this.#fallback(visit, path);
     const refusal = asset && !found && this.#refusalAt(visit, "/index.html");
     if (refusal) return refusal;
     if (asset) return then(asset, (each) => then(each.negotiate(request), (form) => form.reply(request)));
@@ -102,8 +110,8 @@ export class StaticSite {
     return name?.endsWith("/") ? findFolder(this.#folder, name) : undefined;
   }
 
-  #fallback(request: Request, path: string): MaybePromise<Asset> | undefined {
-    const index = this.#options.spa && isNavigation(request, path) ? this.#find("/") : undefined;
+  #fallback(visit: Visit, path: string): MaybePromise<Asset> | undefined {
+    const index = this.#options.spa && isNavigation(visit.request, path) ? this.#find("/") : undefined;
     return typeof index === "string" ? undefined : index;
   }
 

@@ -17,7 +17,7 @@ async function seen(host, start, ...lines) {
 
 beforeAll(async () => {
   const fetch = ({ url, headers }) => {
-    const own = [...headers].filter(([name]) => !/^(?:host|x-forwarded-(?:for|host|proto))$/.test(name));
+    const own = [...headers].filter(([name]) => !/^(?:host|x-real-ip|x-forwarded-(?:for|host|proto))$/.test(name));
     return new Response([url.slice(url.indexOf("/", 8)), ...own.map((pair) => pair.join("="))].join(" "));
   };
   const upstream = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch });

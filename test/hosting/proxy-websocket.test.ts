@@ -54,9 +54,9 @@ async function connect(path, { host = "example.test", ...options } = {}) {
   return { socket, messages, closed, peer: peers.get(path) };
 }
 
-async function upgradeReply(host, path) {
+async function upgradeReply(host, path, ...lines) {
   const socket = await walnut.handshake(host);
-  socket.write([`GET ${path} HTTP/1.1`, `Host: ${host}`, ...UPGRADE, "", ""].join("\r\n"));
+  socket.write([`GET ${path} HTTP/1.1`, `Host: ${host}`, ...UPGRADE, ...lines, "", ""].join("\r\n"));
   return String(await once(socket, "data"));
 }
 
@@ -118,6 +118,11 @@ test("the upstream's cookie and refusal reach the client, and one that is down i
   expect(await upgradeReply("down.example.test", "/?key=hush")).toStartWith("HTTP/1.1 502");
   await walnut.logged('"status":502');
   expect(walnut.output).not.toContain("hush");
+});
+
+test("an upstream may pick none of the subprotocols", async () => {
+  const reply = await upgradeReply("example.test", "/plain", "Sec-WebSocket-Protocol: one");
+  expect(reply).toStartWith("HTTP/1.1 101");
 });
 
 test("a slow client holds the upstream back, and loses nothing up to its close", async () => {

@@ -1,3 +1,5 @@
+import type { Visit } from "./visit.ts";
+
 /** A comment, which every reader of an event stream skips. */
 export const OPENER = Buffer.from(":\n\n");
 
@@ -9,9 +11,10 @@ export function isEventStream(headers: Headers): boolean {
 }
 
 /**
- * Over HTTP/2, Bun holds a reply's headers until its first byte, so a quiet event stream would never open.
+ * Over HTTP/2, Bun.serve holds a reply's headers until its first byte, so a quiet event stream would never open.
  * A request does not tell its version, but only one over HTTP/1.1 can have a Connection header.
  */
-export function needsOpener(request: Request, replyHeaders: Headers): boolean {
-  return isEventStream(replyHeaders) && !replyHeaders.has("content-encoding") && !request.headers.has("connection");
+export function needsOpener(visit: Visit, replyHeaders: Headers): boolean {
+  if (visit.wire || visit.header("connection") !== null) return false;
+  return isEventStream(replyHeaders) && !replyHeaders.has("content-encoding");
 }

@@ -35,6 +35,13 @@ export interface Visit extends FramedRequest {
   keepOpen(): void;
 }
 
+/** A visit at the second server. */
+export type WiredVisit = Visit & { readonly wire: Wire };
+
+export function isWired(visit: Visit): visit is WiredVisit {
+  return visit.wire !== undefined;
+}
+
 type Revisable = "host" | "path" | "query" | "secure" | "viaTrustedProxy" | "upstreamHeaders" | "maxBody" | "refusalAt";
 
 /** The same visit, as if it had come for another host or path, or with more asked of its forwarding. */

@@ -1,4 +1,5 @@
 import type { Duplex } from "node:stream";
+import { HEADER_NAME, HEADER_VALUE } from "./syntax.ts";
 
 /** Names and values in turn, in the order and the letter case in which they were sent. */
 export type HeaderLines = readonly string[];
@@ -60,13 +61,18 @@ export function valueIn(lines: HeaderLines, name: string): string | null {
   let value: string | null = null;
   for (let at = 0; at < lines.length; at += 2) {
     if (lines[at]?.length !== name.length || lines[at]?.toLowerCase() !== name) continue;
-    value = value === null ? (lines[at + 1] ?? "") : `${value}, ${lines[at + 1]}`;
+    value = value === null ? (lines[at + 1] ?? "") : `${value}${name === "cookie" ? ";" : ","} ${lines[at + 1]}`;
   }
   return value;
 }
 
 export function eachLine(lines: HeaderLines, take: (name: string, value: string) => void): void {
   for (let at = 0; at < lines.length; at += 2) take(lines[at] ?? "", lines[at + 1] ?? "");
+}
+
+/** HTTP/2 can carry bytes that would end a line of HTTP/1.1. */
+export function areWellFormed(lines: HeaderLines): boolean {
+  return lines.every((text, at) => (at % 2 === 0 ? HEADER_NAME : HEADER_VALUE).test(text));
 }
 
 /** The head of an HTTP/1.1 message. Each character stands for one byte. */
