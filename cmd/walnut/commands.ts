@@ -40,6 +40,7 @@ export const GROUPS: Record<string, Commands> = {
     key: () => import("./commands/key.ts"),
   },
   "At home": {
+    relay: () => import("./commands/relay.ts"),
     "dynamic-dns": () => import("./commands/dynamic-dns.ts"),
   },
   Upkeep: {

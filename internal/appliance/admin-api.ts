@@ -15,6 +15,7 @@ import type { monitoringRoutes } from "../monitoring/routes.ts";
 import type { statusRoutes } from "../monitoring/status.ts";
 import type { grantRoutes } from "../packages/grant-routes.ts";
 import type { packageRoutes } from "../packages/routes.ts";
+import type { relayRoutes } from "../relay/routes.ts";
 import type { domainRoutes } from "../setup/domain-routes.ts";
 import type { setupRoutes } from "../setup/routes.ts";
 import type { ownerPasskeyRoutes } from "../sign-in/dashboard/passkey-routes.ts";
@@ -44,6 +45,7 @@ type Route = ReturnType<
   | typeof packageRoutes
   | typeof personRoutes
   | typeof personalDataRoutes
+  | typeof relayRoutes
   | typeof releaseRoutes
   | typeof scheduleRoutes
   | typeof secretRoutes

@@ -17,6 +17,7 @@ import { wireEdge } from "./edge.ts";
 import { wireImporter } from "./importer.ts";
 import { wireMonitoring } from "./monitoring.ts";
 import { wirePackages } from "./packages.ts";
+import { wireRelay } from "./relay.ts";
 import { wireSetup } from "./setup.ts";
 import { wireSignIn } from "./sign-in.ts";
 import { wireSites } from "./sites.ts";
@@ -43,6 +44,7 @@ export async function assemble(sources: OptionSources, mode: Mode | "look"): Pro
   wireData(core);
   wireImporter(core);
   wireDynamicDns(core);
+  const relay = wireRelay(core, certificates);
   const router = createRouter({
     sites: core.sites,
     tokens: core.tokens,
@@ -60,5 +62,5 @@ export async function assemble(sources: OptionSources, mode: Mode | "look"): Pro
   });
   wireCluster(core);
   await core.load();
-  return { core, router, fallback: () => authorities.fallback() };
+  return { core, router: relay.guard(router), fallback: () => authorities.fallback() };
 }

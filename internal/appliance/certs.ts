@@ -29,7 +29,7 @@ interface CertificateParts {
 
 export async function wireCerts(core: Core): Promise<CertificateParts> {
   const { store, options, layout, sites, lifecycle, peers, admin } = core;
-  const policy = (): Policy => new Policy(options, core.owner);
+  const policy = (): Policy => new Policy(options, core.owner, core.relay?.url);
   const reload = (): Promise<void> => core.reload();
   const authorities = new Authorities(store, options, layout.root, wireAlpnAnswers(core));
   const certificates = new Certificates(store.certificates, options, clock, () => peers.announce("certificates"));

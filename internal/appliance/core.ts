@@ -14,6 +14,7 @@ import { SiteFiles } from "../sites/site-files.ts";
 import { Sites } from "../sites/sites.ts";
 import { openStore } from "../store/open.ts";
 import type { Owner } from "../store/owner.ts";
+import type { Membership } from "../store/relay.ts";
 import type { Store } from "../store/store.ts";
 import { Tokens } from "../tokens/tokens.ts";
 import { Lifecycle } from "./lifecycle.ts";
@@ -42,6 +43,8 @@ export class Core {
   readonly tokens: Tokens;
   /** Unset until setup. */
   owner: Owner | undefined;
+  /** The relay that this Walnut has joined. */
+  relay: Membership | undefined;
   /** One object for the life of the process. A reload changes its live options in place. */
   readonly options: Options;
   #keepsOptions = false;
@@ -95,6 +98,7 @@ export class Core {
     // First, since it refuses a database that has been emptied or swapped.
     const owner = await this.store.owner.get();
     const secrets = await this.store.secrets.values();
+    this.relay = await this.store.relay.membership();
     this.#reloadOptions(secrets);
     this.owner = owner;
     this.addresses.primary = this.owner?.domain;

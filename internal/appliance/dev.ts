@@ -60,7 +60,7 @@ export function develop(project: Project, flags: Flags): Promise<Core> {
   return serve(sources, "dev", async (appliance) => {
     const { core } = appliance;
     core.addresses.scheme = "http";
-    core.addresses.port = Number(port);
+    core.addresses.ownPort = Number(port);
     const domain = primaryOf(core.sites.table);
     await core.store.owner.save({ domain, agreedTos: false, staging: false, configuredAt: 0 });
     await core.load();

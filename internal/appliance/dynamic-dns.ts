@@ -4,7 +4,13 @@ import type { Core } from "./core.ts";
 
 export function wireDynamicDns(core: Core): void {
   const { options, lifecycle } = core;
-  const parts = { options, root: core.layout.root, settings: core.store.settings, domain: () => core.owner?.domain };
+  const parts = {
+    options,
+    root: core.layout.root,
+    settings: core.store.settings,
+    domain: () => core.owner?.domain,
+    relayed: () => core.relay?.names ?? [],
+  };
   let loaded: Promise<AddressUpdater> | undefined;
   let leading = false;
 

@@ -25,12 +25,12 @@ export function followSecondServerNeeds(core: Core, edge: Edge): void {
 export async function wireEdge({ mode, options, store, addresses, lifecycle }: Core): Promise<void> {
   const stated = options["public-port"] ?? (options.tls === "off" ? 443 : options["https-port"]);
   const last = await store.settings.get<number>("public-port");
-  addresses.port = stated ?? last ?? 443;
+  addresses.ownPort = stated ?? last ?? 443;
   if (mode !== "serve") return;
   lifecycle.onStart(async (edge) => {
-    addresses.port = stated ?? edge.httpsPort ?? 443;
-    if (addresses.port === last) return;
-    await store.settings.set("public-port", addresses.port).catch((error: unknown) => {
+    addresses.ownPort = stated ?? edge.httpsPort ?? 443;
+    if (addresses.ownPort === last) return;
+    await store.settings.set("public-port", addresses.ownPort).catch((error: unknown) => {
       log.warn("cannot write to the database", { cause: messageOf(error) });
     });
   });

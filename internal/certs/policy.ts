@@ -16,11 +16,13 @@ export class Policy {
   constructor(
     readonly options: Options,
     readonly owner: Owner | undefined,
+    /** The URL of the relay through which a CA comes. */
+    readonly relay?: string,
   ) {
     this.authorities = authoritiesOf(options, owner?.staging ?? false);
     const names = ["dns", "acme-profile", "key-type", "tls", "listen", "http-port", "ca-file", "dns-resolver"] as const;
     const inputs = [this.authorities, owner?.email, owner?.agreedTos, names.map((name) => options[name])];
-    this.digest = Bun.CryptoHasher.hash("sha256", JSON.stringify(inputs), "base64url");
+    this.digest = Bun.CryptoHasher.hash("sha256", JSON.stringify(relay ? [...inputs, relay] : inputs), "base64url");
   }
 
   isLocal(name: string): boolean {

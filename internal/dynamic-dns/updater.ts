@@ -7,6 +7,7 @@ import type { Options } from "../config/options.ts";
 import { failureOf, providerFor } from "../dns/provider.ts";
 import { entryFor } from "../dns/zones.ts";
 import type { NetworkState } from "../monitoring/network.ts";
+import { isAmong } from "../relay/names.ts";
 import type { SettingsStore } from "../store/settings.ts";
 import { discoverAddresses } from "./public-address.ts";
 
@@ -26,6 +27,8 @@ interface Parts {
   root: string;
   settings: SettingsStore;
   domain(): string | undefined;
+  /** The names that a relay passes on, whose records must lead there. */
+  relayed(): string[];
 }
 
 function failed(detail: string, next: string): NetworkState {
@@ -84,6 +87,10 @@ export class AddressUpdater {
     const domain = this.#parts.domain();
     const names = wanted?.names ?? (domain ? [domain, `*.${domain}`] : []);
     if (!wanted || names.length === 0) return [];
+    const relayed = names.find((name) => isAmong(this.#parts.relayed(), name));
+    if (relayed) {
+      return [failed(`dynamic DNS is stopped, as ${relayed} must point at the relay`, 'take it out of "dynamic-dns"')];
+    }
     const { addresses, failures } = await discoverAddresses(wanted["address-url"]);
     if (addresses.size === 0) return [failed(`dynamic DNS found no address: ${failures.join("; ")}`, CHECK_URL)];
 

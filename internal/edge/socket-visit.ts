@@ -3,6 +3,7 @@ import { WalnutError } from "../base/errors.ts";
 import { readingsOf } from "../base/http/path-readings.ts";
 import { bodyLengthOf } from "../base/http/request-body.ts";
 import type { Visit } from "../base/http/visit.ts";
+import { unmapped } from "../base/net/addresses.ts";
 import { canonicalHost } from "../base/net/hostname.ts";
 import type { TrustedProxies } from "./trusted-proxies.ts";
 
@@ -16,11 +17,6 @@ function hostOf(authority: string): string {
   if (!host) throw new WalnutError("E_BAD_REQUEST", "the Host header is missing or malformed");
   hosts.set(authority, host);
   return host;
-}
-
-/** On an IPv6 socket, an IPv4 client appears as `::ffff:192.0.2.1`. */
-export function unmapped(address: string): string {
-  return address.startsWith("::ffff:") && address.includes(".") ? address.slice(7) : address;
 }
 
 /** What holds for every request to one listening port. */

@@ -6,11 +6,17 @@ import type { Site } from "./site.ts";
 export class Addresses {
   /** Only `walnut dev` uses http. */
   scheme: "https" | "http" = "https";
-  port = 443;
+  ownPort = 443;
+  /** Visitors through a relay come to its port. */
+  relayPort: number | undefined;
   /** Unset until setup. */
   primary: string | undefined;
 
   constructor(readonly cloudLabel: string) {}
+
+  get port(): number {
+    return this.relayPort ?? this.ownPort;
+  }
 
   get cloudHost(): string {
     return `${this.cloudLabel}.${this.primary}`;

@@ -14,6 +14,7 @@ import { jobsIn } from "./package-data/jobs.ts";
 import { keysIn } from "./package-data/keys.ts";
 import { wordsIn } from "./package-data/words.ts";
 import { invitationsIn, passkeysIn } from "./passkeys.ts";
+import { relayIn } from "./relay.ts";
 import { secretsIn } from "./secrets.ts";
 import { sessionsIn } from "./sessions.ts";
 import { settingsIn } from "./settings.ts";
@@ -58,6 +59,7 @@ export function createStore(sql: Sql) {
     secrets: secretsIn(sql),
     counters: countersIn(sql),
     installs: installsIn(settings),
+    relay: relayIn(settings),
     ...certificateStores(sql),
     ...signInStores(sql),
     ...packageDataStores(sql),

@@ -4,7 +4,7 @@ import { dirname, join, relative } from "node:path";
 
 const INTERNAL = join(import.meta.dir, "../../internal");
 const ORDER =
-  "appliance dev update service importer setup backup doctor dynamic-dns monitoring deploy data cluster edge access sign-in rules router apps packages static proxy certs acme dns sites admin capabilities tokens keys store config sandbox base".split(
+  "appliance dev update service importer setup backup doctor dynamic-dns relay monitoring deploy data cluster edge access sign-in rules router apps packages static proxy certs acme dns sites admin capabilities tokens keys store config sandbox base".split(
     " ",
   );
 

@@ -54,3 +54,8 @@ export type AddressType = "A" | "AAAA";
 export function recordTypeOf(address: string): AddressType {
   return address.includes(":") ? "AAAA" : "A";
 }
+
+/** On an IPv6 socket, an IPv4 client appears as `::ffff:192.0.2.1`. */
+export function unmapped(address: string): string {
+  return address.startsWith("::ffff:") && address.includes(".") ? address.slice(7) : address;
+}

@@ -1,0 +1,51 @@
+import { WalnutError } from "../base/errors.ts";
+import { errorReply } from "../base/http/error-reply.ts";
+import type { Middleware, Visit } from "../base/http/visit.ts";
+import type { Certificates } from "../certs/certificates.ts";
+import type { Edge } from "../edge/edge.ts";
+import { Joining } from "../relay/joining.ts";
+import { isAmong } from "../relay/names.ts";
+import { Relaying } from "../relay/relaying.ts";
+import { relayRoutes } from "../relay/routes.ts";
+import type { Core } from "./core.ts";
+
+export function wireRelay(core: Core, certificates: Certificates): { joining: Joining; guard: Middleware } {
+  const { options, lifecycle, addresses, sites } = core;
+  const shared = { store: core.store.relay, options, reload: () => core.reload() };
+  const isOwn = (host: string): boolean => sites.table.route(host) !== undefined || certificates.wanted.has(host);
+  const relaying = new Relaying({ ...shared, isOwn, isSetUp: () => core.owner !== undefined });
+  const joining = new Joining({
+    ...shared,
+    membership: () => core.relay,
+    uncertified: () => certificates.list().flatMap(({ name, state }) => (state === "failed" ? [name] : [])),
+  });
+
+  let edge: Edge | undefined;
+  lifecycle.onStart((started) => {
+    edge = started;
+    relaying.start(started.hooks);
+  });
+  lifecycle.onReload(async () => {
+    addresses.relayPort =
+      core.relay && !options["public-port"] ? Number(new URL(core.relay.url).port || 443) : undefined;
+    await Promise.all([relaying.load(), joining.review()]);
+  });
+  lifecycle.onLead((leads) => joining.serveAt(leads ? edge : undefined));
+  lifecycle.onStop(() => joining.serveAt(undefined));
+  core.secondServerNeeds.push(() => relaying.inUse || core.relay !== undefined);
+  core.network.push(
+    () => joining.states(),
+    () => relaying.states(),
+  );
+  core.admin.add(relayRoutes(relaying, joining, () => addresses.origin(core.owner?.domain ?? "")));
+
+  // A browser reuses a connection for any name that its certificate covers, and so may ask the wrong machine. And a
+  // visitor can name one host to the relay and another here, which must not open what a home keeps to its own network.
+  function isMisdirected({ host, relayed, secure }: Visit): boolean {
+    if (!relayed) return relaying.passesOn(host);
+    return !isAmong(core.relay?.names ?? [], host) || (secure && core.owner !== undefined && !isOwn(host));
+  }
+  const refuse = (): Response =>
+    errorReply(new WalnutError("E_MISDIRECTED", "this connection does not serve that name"));
+  return { joining, guard: (next) => (visit) => (isMisdirected(visit) ? refuse() : next(visit)) };
+}
