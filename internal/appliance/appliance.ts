@@ -55,7 +55,7 @@ export async function assemble(sources: OptionSources, mode: Mode | "look"): Pro
     pages: wireSites(core, health, access.middleware),
     cloud: signIn.cloud(access.cloud(admin.dashboard)),
     admin: admin.api,
-    setup: wireSetup(core, certificates, admin.loginUrl),
+    setup: wireSetup(core, certificates, admin.loginUrl, relay.joining),
     challenge: (token) => challenges.answer(token),
     admit,
     isPubliclyTrusted: (host) => certificates.isPubliclyTrusted(host),

@@ -1,4 +1,5 @@
 import type { Certificates } from "../certs/certificates.ts";
+import type { Joining } from "../relay/joining.ts";
 import type { RouterParts } from "../router/router.ts";
 import { domainRoutes } from "../setup/domain-routes.ts";
 import { FirstRun } from "../setup/first-run.ts";
@@ -10,6 +11,7 @@ export function wireSetup(
   core: Core,
   certificates: Certificates,
   loginUrl: () => Promise<string | null>,
+  joining: Joining,
 ): RouterParts["setup"] {
   const { layout, options, store, addresses, sites } = core;
   const firstRun = new FirstRun({
@@ -33,5 +35,5 @@ export function wireSetup(
   });
   core.admin.add(setupRoutes(firstRun, options, () => httpPort));
   core.admin.add(domainRoutes({ layout, options, store, sites, addresses, reload: () => core.reload() }));
-  return setupHandlers(firstRun, options);
+  return setupHandlers(firstRun, options, joining);
 }

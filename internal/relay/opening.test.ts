@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { connect } from "node:tls";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { readOpening } from "./opening.ts";
 
 /** The first bytes of a real TLS client. */

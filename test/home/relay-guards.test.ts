@@ -5,6 +5,7 @@ import { MAX_WAITING } from "../../internal/relay/opening.ts";
 import { LINE_PREFIX, LINK_PATH, Link, MAX_VISITORS, UPGRADE } from "../../internal/relay/protocol.ts";
 import { freePort, until } from "../harness/basics.ts";
 import { openSocket, startRelay } from "../harness/relayed.ts";
+import { selfSigned } from "../harness/self-signed.ts";
 import { Walnut } from "../harness/walnut.ts";
 
 const relay = await startRelay();
@@ -167,7 +168,18 @@ describe("the commands", () => {
       "does not know this token",
     );
     expect(await join([url, ...connect], { WALNUT_CA_FILE: "" })).toContain("not from a CA that this machine trusts");
-    expect(await join(["https://other.test", ...connect])).toContain("its certificate is for another name");
+    const { path, ...tls } = await selfSigned("DNS:other.test");
+    const heard = [];
+    await using impostor = Bun.serve({
+      hostname: "127.0.0.1",
+      port: 0,
+      tls,
+      fetch: ({ url }) => Response.json(heard.push(url)),
+    });
+    const elsewhere = ["--connect", `127.0.0.1:${impostor.port}`];
+    expect(await join([url, ...elsewhere], { WALNUT_CA_FILE: path })).toContain("its certificate is for another name");
+    expect(heard).toEqual([]);
+    expect(await join(["other.test", ...elsewhere], { WALNUT_CA_FILE: path })).toContain("is not a relay");
     expect(await join([url, "--connect", `127.0.0.1:${freePort()}`])).toContain("the connection was refused");
     expect(await join(["http://relay.test"])).toContain("starts with https://");
     expect(await join([url, ...connect], { WALNUT_TLS: "off" })).toContain('"tls" cannot be off');

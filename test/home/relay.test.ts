@@ -17,7 +17,7 @@ const upstream = Bun.serve({
   port: 0,
   async fetch(request, server) {
     if (server.upgrade(request)) return undefined;
-    return Response.json({ address: request.headers.get("x-real-ip"), body: digest(await request.bytes()) });
+    return Response.json({ address: request.headers.get("x-forwarded-for"), body: digest(await request.bytes()) });
   },
   websocket: { message: (socket, data) => socket.send(data) },
 });
@@ -69,7 +69,8 @@ describe.skipIf(lacks("pebble"))("a home that nobody can reach", () => {
     home.write({
       "sites/files.example.com/large": LARGE,
       "sites/app.example.com.yml": `proxy: ${upstream.url.origin}`,
-      "packages/rest/who@example.com/index.ts": "export default { fetch: (_, env) => Response.json(env.user.id) };",
+      "packages/rest/who@example.com/index.ts":
+        "export const api = { fetch: (_, env) => Response.json(env.user.claims.sub) };",
     });
     await home.ok(["package", "grant", "who@example.com", "--site", "example.com", "--yes"]);
     await home.certified("files.example.com", "app.example.com");

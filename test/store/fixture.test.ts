@@ -106,6 +106,17 @@ describe.skipIf(lacks("faketime")).each(formats)("%s", async (format) => {
     expect(await got(probe("return (await env.files.get('al/naïve.txt')).text()"))).toBe("a file");
   });
 
+  if (facts.relayToken)
+    test("knows the token of the home that it relays for", async () => {
+      const upgrade = ["Connection: Upgrade", "Upgrade: walnut-relay/1", `Authorization: Bearer ${facts.relayToken}`];
+      const socket = await walnut.handshake("example.test", { rejectUnauthorized: false });
+      socket.write(["GET /.well-known/walnut-relay HTTP/1.1", "Host: example.test", ...upgrade, "", ""].join("\r\n"));
+      let heard = "";
+      socket.on("data", (chunk) => (heard += chunk));
+      await until(() => heard.includes("}"));
+      expect(heard).toContain('"names":["*.home.test"]');
+    });
+
   test("keeps jobs and keys", async () => {
     expect(await got(probe("return env.events.list()"))).toMatchObject([
       { id: "broken", state: "failed", error: "on purpose" },

@@ -1,4 +1,5 @@
 import { useEffect, useState } from "preact/hooks";
+import type { JoinedStatus } from "../../internal/relay/schemas.ts";
 
 export interface Progress {
   configured: boolean;
@@ -7,6 +8,7 @@ export interface Progress {
   termsOfService: string | null;
   names: { name: string; state: "ready" | "ordering" | "waiting" | "failed"; detail: string; challenge?: string }[];
   siteUrl?: string;
+  relay?: JoinedStatus;
 }
 
 export class Refusal extends Error {
@@ -63,3 +65,7 @@ export function usePoll<Reply>(
   }, [token, path, every, delay]);
   return state;
 }
+
+/** A message of the API's, as the page says it. */
+export const sentence = (message: string): string =>
+  message.replace(/^agreeTos must be true, to/, "tick the box to").replace(/^./, (first) => first.toUpperCase());

@@ -2,6 +2,7 @@ import type { JSX } from "preact";
 import type { DnsCheck } from "../../internal/setup/dns-check.ts";
 import { type Progress, usePoll } from "./api.ts";
 import { DnsRecords } from "./dns-records.tsx";
+import { JoinedRelay, RelayOffer } from "./relay-offer.tsx";
 
 const STATES = {
   ready: ["good", "✓ Ready"],
@@ -17,11 +18,13 @@ interface Props {
 }
 
 /** Each name's certificate arriving, or the reason why not. */
-export function CertificateProgress({ token, progress: { names, siteUrl, inets }, loginUrl }: Props): JSX.Element {
+export function CertificateProgress({ token, progress, loginUrl }: Props): JSX.Element {
+  const { names, siteUrl, relay } = progress;
   const domain = siteUrl ? new URL(siteUrl).hostname : "";
   const ready = names.filter(({ state }) => state === "ready").map(({ name }) => name);
   const live = ready.includes(domain);
   const stuck = names.some(({ state }) => state === "waiting" || state === "failed");
+  const unreached = names.some(({ name, state }) => name === domain && state === "failed");
   const { value: dns } = usePoll<DnsCheck>(token, stuck ? `/dns?${new URLSearchParams({ domain })}` : undefined, 3000);
   return (
     <>
@@ -48,6 +51,7 @@ export function CertificateProgress({ token, progress: { names, siteUrl, inets }
           )}
         </div>
       )}
+      {relay ? <JoinedRelay relay={relay} /> : unreached && <RelayOffer token={token} domain={domain} />}
       <section class="card">
         <h2>Certificates</h2>
         <table class="stacking">
@@ -72,7 +76,7 @@ export function CertificateProgress({ token, progress: { names, siteUrl, inets }
           </tbody>
         </table>
       </section>
-      {dns && <DnsRecords check={dns} inets={inets} />}
+      {dns && <DnsRecords check={dns} progress={progress} />}
     </>
   );
 }

@@ -2,17 +2,15 @@ import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { tidy } from "../../internal/base/readers/value.ts";
 import type { DnsCheck } from "../../internal/setup/dns-check.ts";
-import { callInit, type Progress, Refusal, usePoll } from "./api.ts";
-import { DnsRecords } from "./dns-records.tsx";
+import { callInit, type Progress, Refusal, sentence, usePoll } from "./api.ts";
+import { bestAddress, DnsRecords } from "./dns-records.tsx";
+import { JoinedRelay, RelayOffer } from "./relay-offer.tsx";
 
 interface Props {
   token: string;
   progress: Progress;
   onDone(loginUrl: string | null): void;
 }
-
-const sentence = (message: string): string =>
-  message.replace(/^agreeTos must be true, to/, "tick the box to").replace(/^./, (first) => first.toUpperCase());
 
 export function DomainForm({ token, progress, onDone }: Props): JSX.Element {
   const [domain, setDomain] = useState("");
@@ -26,6 +24,7 @@ export function DomainForm({ token, progress, onDone }: Props): JSX.Element {
   const { value: dns, error } = usePoll<DnsCheck>(token, path, 3000, 400);
   const mistake = error instanceof Refusal && error.status === 400 ? sentence(error.message) : "";
   const acme = (dns?.tls ?? "acme") === "acme";
+  const hidden = dns?.tls === "acme" && !bestAddress(progress.inets, true);
   const terms = /^(?:https?:|data:text\/plain)/.test(progress.termsOfService ?? "") ? progress.termsOfService : null;
 
   async function submit(form: HTMLFormElement): Promise<void> {
@@ -41,74 +40,81 @@ export function DomainForm({ token, progress, onDone }: Props): JSX.Element {
   }
 
   return (
-    <form
-      onInput={() => setFailure("")}
-      onSubmit={(event) => {
-        event.preventDefault();
-        void submit(event.currentTarget);
-      }}
-    >
-      <h1>Give this server a domain</h1>
-      <p class="quiet">Walnut then gets its certificates, and keeps them renewed.</p>
-      <section class="card">
-        <label>
-          Domain
-          <input
-            name="domain"
-            required
-            placeholder="example.com"
-            inputMode="url"
-            autocapitalize="off"
-            spellcheck={false}
-            value={domain}
-            aria-invalid={mistake !== ""}
-            onBlur={() => setLeft(true)}
-            onInput={(event) => setDomain(event.currentTarget.value)}
-          />
-        </label>
-        <label>
-          Email{acme ? "" : " (optional)"}
-          {/* Not type="email", which refuses addresses that Walnut reads. */}
-          <input
-            name="email"
-            inputMode="email"
-            autocapitalize="off"
-            spellcheck={false}
-            required={acme}
-            placeholder="me@example.com"
-            autocomplete="email"
-          />
-        </label>
-        {acme && (
-          <label class="choice">
-            <input name="agreeTos" type="checkbox" required />
-            <span>
-              I agree to the{" "}
-              {terms ? (
-                <a href={terms} target="_blank" rel="noreferrer">
-                  certificate authority's terms
-                </a>
-              ) : (
-                "certificate authority's terms (it cannot be reached just now to link them)"
-              )}
-            </span>
+    <>
+      <form
+        onInput={() => setFailure("")}
+        onSubmit={(event) => {
+          event.preventDefault();
+          void submit(event.currentTarget);
+        }}
+      >
+        <h1>Give this server a domain</h1>
+        <p class="quiet">Walnut then gets its certificates, and keeps them renewed.</p>
+        <section class="card">
+          <label>
+            Domain
+            <input
+              name="domain"
+              required
+              placeholder="example.com"
+              inputMode="url"
+              autocapitalize="off"
+              spellcheck={false}
+              value={domain}
+              aria-invalid={mistake !== ""}
+              onBlur={() => setLeft(true)}
+              onInput={(event) => setDomain(event.currentTarget.value)}
+            />
           </label>
-        )}
-        {dns?.tls === "local" && (
-          <p class="quiet">
-            Walnut's own CA certifies this name. Trust it on your devices with <code>walnut cert root</code>.
+          <label>
+            Email{acme ? "" : " (optional)"}
+            {/* Not type="email", which refuses addresses that Walnut reads. */}
+            <input
+              name="email"
+              inputMode="email"
+              autocapitalize="off"
+              spellcheck={false}
+              required={acme}
+              placeholder="me@example.com"
+              autocomplete="email"
+            />
+          </label>
+          {acme && (
+            <label class="choice">
+              <input name="agreeTos" type="checkbox" required />
+              <span>
+                I agree to the{" "}
+                {terms ? (
+                  <a href={terms} target="_blank" rel="noreferrer">
+                    certificate authority's terms
+                  </a>
+                ) : (
+                  "certificate authority's terms (it cannot be reached just now to link them)"
+                )}
+              </span>
+            </label>
+          )}
+          {dns?.tls === "local" && (
+            <p class="quiet">
+              Walnut's own CA certifies this name. Trust it on your devices with <code>walnut cert root</code>.
+            </p>
+          )}
+          <p class="bad" role="alert">
+            {failure || mistake}
           </p>
-        )}
-        <p class="bad" role="alert">
-          {failure || mistake}
-        </p>
-        <div class="actions">
-          <button type="submit" disabled={busy}>
-            {busy ? "Setting up…" : "Set up"}
-          </button>
-        </div>
-      </section>
-      {dns && !error && <DnsRecords check={dns} inets={progress.inets} />}
-    </form>
+          <div class="actions">
+            <button type="submit" disabled={busy}>
+              {busy ? "Setting up…" : "Set up"}
+            </button>
+          </div>
+        </section>
+      </form>
+      {dns && !error && <DnsRecords check={dns} progress={progress} />}
+      {progress.relay ? (
+        <JoinedRelay relay={progress.relay} />
+      ) : (
+        hidden && <RelayOffer token={token} domain={dns.domain} />
+      )}
+    </>
   );
 }
