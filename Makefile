@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(dir $(BUN)):$(PATH)
 SOURCES := $(shell find cmd internal web -not -name '*.test.ts') scripts/build.ts scripts/notices.ts scripts/sealed-page.ts
 DEPS := node_modules/.installed
 
-.PHONY: build run demo test bench fuzz lint format schemas fixture clean
+.PHONY: build run demo test test-outages bench fuzz lint format schemas fixture clean
 
 build: dist/walnut
 
@@ -18,6 +18,9 @@ demo: dist/walnut
 test: lint dist/walnut
 	@sh scripts/install-services.sh
 	@$(BUN) scripts/test.ts $(TESTS)
+
+test-outages: dist/walnut
+	unshare --net $(BUN) test --timeout 240000 ./test/home/outages.ts
 
 bench: dist/walnut
 	@sh scripts/install-services.sh bench

@@ -4,6 +4,7 @@ import { backups } from "./backups.ts";
 import { footprint } from "./footprint.ts";
 import { gate } from "./gate.ts";
 import { manySites } from "./many-sites.ts";
+import { relay } from "./relay.ts";
 import { startUpstream } from "./rivals.ts";
 import { soak } from "./soak.ts";
 import { storage } from "./storage.ts";
@@ -18,6 +19,7 @@ const PARTS: Record<string, (plan: Plan) => Promise<void>> = {
   storage,
   writes,
   backups,
+  relay,
   soak,
 };
 const names = process.argv.length > 2 ? process.argv.slice(2) : ["throughput", "gate", "footprint", "writes", "sites"];

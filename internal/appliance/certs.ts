@@ -12,6 +12,7 @@ import { Renewals } from "../certs/renewals.ts";
 import { certificateRoutes } from "../certs/routes.ts";
 import { SelfCheck } from "../certs/self-check.ts";
 import type { DoctorParts } from "../doctor/finding.ts";
+import { isAmong } from "../relay/names.ts";
 import type { RouterParts } from "../router/router.ts";
 import { wireAlpnAnswers } from "./acme.ts";
 import { wireCertExports } from "./cert-exports.ts";
@@ -35,6 +36,7 @@ export async function wireCerts(core: Core): Promise<CertificateParts> {
   const certificates = new Certificates(store.certificates, options, clock, () => peers.announce("certificates"));
   const onDemand = wireOnDemand(core, certificates);
   const selfCheck = new SelfCheck(options, authorities.challenges);
+  selfCheck.relayFor = (name) => (isAmong(core.relay?.names ?? [], name) ? core.relay?.url : undefined);
   const alerts = new Alerts({ certificates, settings: store.settings, clock, policy });
   const serving = core.mode !== "command";
   const renewals = new Renewals({

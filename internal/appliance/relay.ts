@@ -43,7 +43,9 @@ export function wireRelay(core: Core, certificates: Certificates): { joining: Jo
   // visitor can name one host to the relay and another here, which must not open what a home keeps to its own network.
   function isMisdirected({ host, relayed, secure }: Visit): boolean {
     if (!relayed) return relaying.passesOn(host);
-    return !isAmong(core.relay?.names ?? [], host) || (secure && core.owner !== undefined && !isOwn(host));
+    if (!isAmong(core.relay?.names ?? [], host)) return true;
+    // A name that is not served here may be the relay's own, unless `on-demand` may yet admit it.
+    return secure && core.owner !== undefined && !isOwn(host) && sites.table.onDemandSites.length === 0;
   }
   const refuse = (): Response =>
     errorReply(new WalnutError("E_MISDIRECTED", "this connection does not serve that name"));

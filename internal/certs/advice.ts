@@ -6,6 +6,7 @@ import type { ChallengeType } from "../acme/solver.ts";
 import { isCarrierNat, isUnroutable } from "../base/net/addresses.ts";
 
 const USE_DNS = 'use dns-01, by setting "dns" in walnut.yml';
+const USE_RELAY = 'serve through another Walnut with "walnut relay join"';
 const TRIES_AGAIN = "Walnut tries again by itself";
 
 const NEXT_STEPS: Record<string, string> = {
@@ -85,7 +86,7 @@ export function faultIn(name: string, probes: readonly AddressProbe[], httpPort:
   if (hidden) {
     const place = isCarrierNat(hidden.address) ? "behind carrier NAT" : "a private address";
     const cause = `the ${recordOf(hidden)} is ${place}, which a public CA cannot reach`;
-    return { cause, next: `point it at a public address, or ${USE_DNS}` };
+    return { cause, next: `point it at a public address, ${USE_RELAY}, or ${USE_DNS}` };
   }
   const astray = probes.filter(({ answer }) => answer !== "walnut");
   // IPv6 has no NAT, so an address that is not this machine's is wrong even if no address answers.
@@ -102,5 +103,10 @@ export function faultIn(name: string, probes: readonly AddressProbe[], httpPort:
 
 export function openPort80(httpPort: number): string {
   const forward = httpPort === 80 ? "forward it to this machine" : `forward it to port ${httpPort} here`;
-  return `open port 80 in the firewall and ${forward}; if the provider blocks it, port 443 is enough; with neither, as behind carrier NAT, ${USE_DNS}`;
+  return `open port 80 in the firewall and ${forward}; if the provider blocks it, port 443 is enough; with neither, as behind carrier NAT, ${USE_RELAY}, or ${USE_DNS}`;
+}
+
+/** In place of any advice about this machine's own ports. */
+export function checkRelay(url: string): string {
+  return `point the name at the relay ${url}, and see that "walnut status" shows it connected`;
 }

@@ -4,13 +4,15 @@ import { isLoopback, isUnroutable } from "../base/net/addresses.ts";
 import { addressesOf, ownAddresses } from "../base/net/dns.ts";
 import { isIpAddress, withBrackets } from "../base/net/hostname.ts";
 import type { Options } from "../config/options.ts";
-import { type AddressProbe, faultIn, openPort80 } from "./advice.ts";
+import { type AddressProbe, checkRelay, faultIn, openPort80 } from "./advice.ts";
 
 /** Looks at a name as a CA would. A router may not let this machine reach its own address, so it only advises. */
 export class SelfCheck {
   /** Unset while Walnut is not serving. */
   httpPort: number | undefined;
   httpsPort: number | undefined;
+  /** The URL of the relay that passes a name on, if one does. */
+  relayFor = (_name: string): string | undefined => undefined;
   readonly #options: Options;
   readonly #challenges: HttpChallenges;
 
@@ -61,6 +63,8 @@ export class SelfCheck {
       .then((addresses) => this.visit(name, addresses))
       .catch(() => undefined);
     const fault = probes && faultIn(name, probes, port);
+    const relay = this.relayFor(name);
+    if (relay) return fault ? `${fault.cause}: ${checkRelay(relay)}` : checkRelay(relay);
     return fault ? `${fault.cause}: ${fault.next}` : openPort80(port);
   }
 }

@@ -106,7 +106,11 @@ export async function examine(parts: DoctorParts, serving: Serving): Promise<Fin
   return [
     ...served,
     checkClock(certificates.clockProblem ?? clockDoubt, skew),
-    ...checkPorts(options, selfCheck.httpPort, usesCa && !parts.policy().relay && !list.some(({ challenge }) => challenge === "tls-alpn-01")),
+    ...checkPorts(
+      options,
+      selfCheck.httpPort,
+      usesCa && !parts.policy().relay && !list.some(({ challenge }) => challenge === "tls-alpn-01"),
+    ),
     ...caFindings,
     ...(owner ? merged(addresses) : [warn("dns", "Walnut has no domain yet", 'run "walnut setup"')]),
     ...caa.values(),

@@ -1,6 +1,6 @@
 import { ancestryOf, recordsIn, resolverAt } from "../base/net/dns.ts";
 import { isIpAddress } from "../base/net/hostname.ts";
-import { faultIn } from "../certs/advice.ts";
+import { checkRelay, faultIn } from "../certs/advice.ts";
 import type { Certificates } from "../certs/certificates.ts";
 import { firstIssues, PER_DOMAIN, RESERVE } from "../certs/deferrals.ts";
 import { registeredDomainOf } from "../sites/registrable.ts";
@@ -38,7 +38,8 @@ export async function checkAddresses({ name, derived }: ServedName, parts: Docto
   if (secure.length > 0 && secure.every(({ answer }) => answer === "walnut")) {
     return ok("dns", `${found}; Walnut does not answer on port 80 there, so ${only443}`);
   }
-  return warn("dns", `${name}: ${fault.cause}`, fault.next);
+  const relay = selfCheck.relayFor(name);
+  return warn("dns", `${name}: ${fault.cause}`, relay ? checkRelay(relay) : fault.next);
 }
 
 /** The domains whose new certificates, this week's and those still to come, are near a public CA's limit. */

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { connect as connectHttp2 } from "node:http2";
 import { join } from "node:path";
-import { atEnd, lacks, until } from "../harness/basics.ts";
+import { atEnd, freePort, lacks, until } from "../harness/basics.ts";
 import { startPebble } from "../harness/pebble.ts";
 import { openSocket, startRelay } from "../harness/relayed.ts";
 import { refusal, SETUP_TOKEN, Walnut } from "../harness/walnut.ts";
@@ -136,6 +136,25 @@ describe.skipIf(lacks("pebble"))("a home that nobody can reach", () => {
     expect(await relay.admin("/doctor")).toContainEqual({ check: "network", status: "ok", detail });
     const findings = (await home.admin("/doctor")).filter(({ check }) => ["network", "ports"].includes(check));
     expect(findings.map(({ status }) => status)).toEqual(["ok", "ok"]);
+  });
+
+  test("a name that leads elsewhere is to be pointed at the relay, not at an open port", async () => {
+    await pebble.setDns("add-a", { host: "astray.example.com", addresses: ["127.0.0.9"] });
+    home.write({ "sites/astray.example.com/index.html": "" });
+    await until(() => /no new certificate for astray.*point the name at the relay/.test(home.output));
+  });
+
+  test("with port 80 blocked, another home proves its name by tls-alpn-01", async () => {
+    const blocked = await startPebble(freePort(), { config: { tlsPort: relay.httpsPort } });
+    const other = new Walnut({ env: blocked.env, files: { "sites/alpn.example.net/index.html": "" } });
+    await relay.addHome("other", "alpn.example.net", other);
+    await other.ok(["setup", "--domain", "example.test", "--email", "me@example.com", "--agree-tos"]);
+    await relay.join(other);
+    await other.start();
+    await other.certified("alpn.example.net");
+    expect(await other.admin("/certificates")).toContainEqual(expect.objectContaining({ challenge: "tls-alpn-01" }));
+    expect((await relay.handshake("alpn.example.net", { ca: blocked.root })).authorized).toBe(true);
+    await other.stop();
   });
 
   test("dynamic DNS does not pull a relayed name away", async () => {
