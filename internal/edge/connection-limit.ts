@@ -3,8 +3,7 @@ import type { Socket } from "node:net";
 import { MINUTE } from "../base/clock.ts";
 import { tryRead } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { clientNetwork } from "../base/net/addresses.ts";
-import { unmapped } from "./socket-visit.ts";
+import { clientNetwork, unmapped } from "../base/net/addresses.ts";
 import type { TrustedProxies } from "./trusted-proxies.ts";
 
 /** Holds each client to `connection-limit`, over all ports. It remembers only clients with an open connection. */

@@ -8,6 +8,8 @@ export interface Entry {
   extraPort: number | undefined;
   /** Whether it was handed to `Edge.inject`, and not accepted here. */
   injected: boolean;
+  /** Stops counting it against its client's `connection-limit`. */
+  exempt(): void;
 }
 
 /** Where a feature can step in on the second server. Each list is asked in order. */

@@ -103,7 +103,7 @@ export class NodeServer implements Server {
 
   #admit(socket: Socket, injected: boolean): void {
     const { hooks, connections, encrypted, extraPort } = this.#service;
-    const entry: Entry = { encrypted, extraPort, injected };
+    const entry: Entry = { encrypted, extraPort, injected, exempt: () => connections.exempt(socket) };
     const pass = (index: number): void => {
       const hook = hooks.connection[index];
       if (hook) hook(socket, entry, () => pass(index + 1));

@@ -11,6 +11,8 @@ import { reset, splice, turnAway } from "./splice.ts";
 /** Lines that stand ready, so that a visitor need not wait for one to be dialled. */
 export const SPARE_LINES = 4;
 export const MAX_FROM_ONE_CLIENT = 250;
+/** Lines being dialled at once. Until its ticket is read, each counts against the home's `connection-limit`. */
+const MAX_TICKETS = 64;
 const TICKET_LIFE = 10 * SECOND;
 // A home that is starting, or reconnecting, is worth a short wait.
 const WAIT_FOR_LINK = 5 * SECOND;
@@ -147,7 +149,8 @@ export class Home {
       this.#spares.delete(ticket);
       line.destroy();
     }
-    while (this.#tickets.size + this.#spares.size < this.#waiting.size + SPARE_LINES) {
+    const missing = Math.min(this.#waiting.size + SPARE_LINES - this.#spares.size, MAX_TICKETS);
+    while (this.#tickets.size < missing) {
       const ticket = randomBytes(TICKET_LENGTH / 2).toString("hex");
       const expire = (): void => {
         this.#tickets.delete(ticket);

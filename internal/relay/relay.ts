@@ -53,14 +53,16 @@ export class Relay {
     return undefined;
   }
 
-  #sort(socket: Socket, { encrypted, extraPort, injected }: Entry, pass: () => void): void {
+  #sort(socket: Socket, { encrypted, extraPort, injected, exempt }: Entry, pass: () => void): void {
     if (injected || extraPort || this.#homes.size === 0) {
       pass();
       return;
     }
     this.#openings.read(socket, encrypted, ({ host, ticket }, bytes) => {
       if (ticket !== undefined) {
-        if (!this.homes.some((home) => home.redeem(ticket, socket))) socket.destroy();
+        // A home's lines carry many clients, and have limits of their own.
+        if (this.homes.some((home) => home.redeem(ticket, socket))) exempt();
+        else socket.destroy();
         return;
       }
       socket.unshift(bytes);

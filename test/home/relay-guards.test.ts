@@ -191,6 +191,19 @@ describe("the commands", () => {
     await home.stop();
   });
 
+  test("a home's lines do not count against connection-limit", async () => {
+    await relay.stop();
+    await relay.start(["--connection-limit", "8"]);
+    const home = await handDriven("busy", "busy.example.org");
+    for (let index = 0; index < 12; index++) {
+      await until(() => home.all("ticket").length > index);
+      const line = home.line(index, { localAddress: "127.0.0.9" });
+      visit("busy.example.org");
+      await Promise.race([once(line, "data"), line.ended]);
+      expect(line.received).toBe(get("busy.example.org"));
+    }
+  });
+
   test("a relay with workers refuses, and tells its owner and its homes why", async () => {
     const home = await relay.addHome("late", "late.example.org", new Walnut());
     await relay.stop();
