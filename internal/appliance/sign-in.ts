@@ -121,6 +121,10 @@ export async function wireSignIn(core: Core): Promise<SignIn> {
   lifecycle.onReload(load);
   const sessions = new Sessions(store, tokens, changed);
   followLists(core, sessions);
+  lifecycle.onStart(async () => {
+    // A warning must not stop a start.
+    for (const warning of core.isWorker ? [] : await passkeyWarnings(core).catch(() => [])) log.warn(warning);
+  });
   const personChanged = (): Promise<void> => changed().then(() => sessions.endUnlisted(sites.table.sites.values()));
   admin.add(userRoutes({ users: store.users, changed: personChanged }));
   admin.add(personalDataRoutes(store, personChanged));

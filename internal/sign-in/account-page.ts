@@ -75,7 +75,8 @@ async function startSession({ cloudSessions }: AccountParts, visit: Visit, proof
 
 function accountSteps(parts: AccountParts, visit: Visit): Steps {
   const { store, cloudSessions, realm, addresses } = parts;
-  const readId = async (): Promise<string> => validate(v.object({ id: v.string() }), await readJson(visit)).id;
+  const readId = async (): Promise<string> =>
+    validate(v.object({ id: v.pipe(v.string(), v.regex(/^[\w-]+$/, "is not an id")) }), await readJson(visit)).id;
 
   async function signedIn({ lately = false } = {}): Promise<string> {
     const session = await sessionOf(parts, visit);
@@ -161,7 +162,7 @@ function invitationSteps(parts: AccountParts, visit: Visit): Steps {
         },
       });
       log.info("an invitation made a passkey", { passkey: id, ip: visit.clientIp });
-      return startSession(parts, visit, { email, method: "passkey" });
+      return startSession(parts, visit, { email, method: "passkey", passkey: id });
     },
   };
 }

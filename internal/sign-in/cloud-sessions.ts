@@ -13,7 +13,13 @@ const MAX_SESSIONS_EACH = 50;
 const MAX_USER_AGENT_LENGTH = 300;
 
 /** Who a person has proved to be, and how. */
-export type Proof = Pick<CloudSession, "email" | "method"> & { onlySite?: string };
+export interface Proof extends Pick<CloudSession, "email" | "method"> {
+  onlySite?: string;
+  /** The id of the passkey that was used. */
+  passkey?: string;
+}
+
+type Stores = Pick<Store, "cloudSessions" | "users" | "passkeys">;
 
 /** Every call at `cloud.` that acts on the cookie, or sets it, starts with this. */
 export function requireSameOrigin(visit: Visit): void {
@@ -22,11 +28,11 @@ export function requireSameOrigin(visit: Visit): void {
 
 /** Single sign-on: a browser's session at `cloud.`, from which it enters the sites. */
 export class CloudSessions {
-  readonly #store: Pick<Store, "cloudSessions" | "users">;
+  readonly #store: Stores;
   readonly #changed: () => Promise<void>;
 
   /** `changed` makes every process read the sessions again. */
-  constructor(store: Pick<Store, "cloudSessions" | "users">, changed: () => Promise<void>) {
+  constructor(store: Stores, changed: () => Promise<void>) {
     this.#store = store;
     this.#changed = changed;
   }
@@ -38,8 +44,11 @@ export class CloudSessions {
   }
 
   /** It takes the place of the browser's present session. Send `cookie` as Set-Cookie. */
-  async start(visit: Visit, { email, method, onlySite }: Proof): Promise<{ session: CloudSession; cookie: string }> {
-    const { cloudSessions, users } = this.#store;
+  async start(
+    visit: Visit,
+    { email, method, onlySite, passkey }: Proof,
+  ): Promise<{ session: CloudSession; cookie: string }> {
+    const { cloudSessions, users, passkeys } = this.#store;
     const [secret, now, former] = [randomSecret(), Date.now(), await this.of(visit)];
     const id = digest(secret);
     await users.add(email);
@@ -50,12 +59,14 @@ export class CloudSessions {
     });
     // Either way, the next sign-out leaves nothing of this browser's behind.
     if (former) await (former.email === email ? cloudSessions.replace(former.id, id) : cloudSessions.end(former.id));
-    // Read back after the write, so that a person who was disabled meanwhile gets nothing.
+    // Read back after the write, so that a person who was disabled or reset meanwhile gets nothing.
     const all = await this.list(email);
     for (const oldest of all.slice(MAX_SESSIONS_EACH)) await cloudSessions.end(oldest.id);
     const session = all.find((live) => live.id === id);
-    if (!session) await cloudSessions.end(id);
+    const isRevoked = passkey !== undefined && !(await passkeys.get(passkey));
+    if (!session || isRevoked) await cloudSessions.end(id);
     await this.#changed();
+    if (isRevoked) throw new WalnutError("E_BAD_CODE", "that passkey has been removed");
     if (!session) throw new WalnutError("E_FORBIDDEN", `${email} is disabled; ask the owner of this server`);
     return { session, cookie: hostCookie(COOKIE, secret, LIFETIME) };
   }

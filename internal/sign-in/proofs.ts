@@ -60,7 +60,8 @@ export function proofSteps(
     async passkey() {
       const { credential } = validate(v.object({ credential: assertion }), await readJson(visit));
       const { finishSignIn } = await import("./passkeys/ceremonies.ts");
-      return proven({ email: await finishSignIn(parts, "sites", credential), method: "passkey" });
+      const { id, holder } = await finishSignIn(parts, "sites", credential);
+      return proven({ email: holder, method: "passkey", passkey: id });
     },
   };
 }

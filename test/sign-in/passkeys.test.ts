@@ -302,6 +302,7 @@ test("token revoke --all ends what a token could have made: the dashboard's pass
 });
 
 test("another domain or cloud-label says first that passkeys are lost, and going back restores them", async () => {
+  await walnut.admin("/tokens?users=true", { method: "DELETE" });
   const { passkey } = await enrol(walnut, "jo@a.test");
   const warnings = async () => (await walnut.admin("/check")).warnings.join();
   expect(await warnings()).toBe("");
@@ -317,6 +318,9 @@ test("another domain or cloud-label says first that passkeys are lost, and going
   expect([await terminal.exited, (await walnut.admin("/domain")).domain]).toEqual([1, "example.test"]);
   expect(await walnut.ok(["domain", "set", "new.test"])).toMatch(/^Passkeys belong to a name.*is now new.test/s);
   expect(await warnings()).toContain("cannot sign in at cloud.new.test");
+  await walnut.stop();
+  await walnut.start();
+  await walnut.logged("cannot sign in at cloud.new.test");
   await walnut.ok(["domain", "set", "example.test"]);
   await walnut.certified("cloud.example.test");
   expect((await signIn(passkey)).status).toBe(200);

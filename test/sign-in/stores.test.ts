@@ -55,7 +55,8 @@ for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
       body: JSON.stringify(json),
       headers: { "content-type": "application/json", cookie },
     };
-    return serveAccount(people, { path, clientIp: HOME, request: new Request(addresses.cloud() + path, init) });
+    const request = new Request(addresses.cloud() + path, init);
+    return serveAccount(people, { path, clientIp: HOME, request, header: (name) => request.headers.get(name) });
   }
   async function accept(secret, passkey = new SoftPasskey(addresses.cloud())) {
     const credential = passkey.create(await (await step("/invitation/new-passkey", { secret })).json());
@@ -183,6 +184,20 @@ for (const engine of postgres ? ["SQLite", "PostgreSQL"] : ["SQLite"]) {
       wait(1);
       expect(await works(step("/account/passkey", answers[1]))).toBe(false);
       expect(await store.passkeys.strandedBy("cloud.other.test")).toEqual([{ host: "cloud.example.test", count: 1 }]);
+    });
+
+    test("a sign-in gets no session if its passkey is removed while it is under way", async () => {
+      const { passkey } = await accept(await secretFor("p@a.test"));
+      const credential = passkey.get(await (await step("/account/challenge", {})).json());
+      const { add } = store.cloudSessions;
+      const slowed = spyOn(store.cloudSessions, "add").mockImplementation(async (session) => {
+        await store.passkeys.removeOf("p@a.test");
+        await store.users.signOut("p@a.test");
+        await add(session);
+      });
+      const signedIn = await works(step("/account/passkey", { credential }));
+      slowed.mockRestore();
+      expect([signedIn, await store.cloudSessions.of("p@a.test")]).toEqual([false, []]);
     });
 
     test("a person has up to 20 passkeys, and changes them only for ten minutes after signing in", async () => {

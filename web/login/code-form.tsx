@@ -2,7 +2,7 @@ import type { JSX } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { enterBy, Problem, step, useAttempt } from "./steps.tsx";
 
-export function CodeForm({ hint }: { hint: string }): JSX.Element {
+export function CodeForm({ hint, isOnlyWay }: { hint: string; isOnlyWay: boolean }): JSX.Element {
   const [email, setEmail] = useState(hint);
   const [code, setCode] = useState("");
   const [sent, setSent] = useState(0);
@@ -26,7 +26,7 @@ export function CodeForm({ hint }: { hint: string }): JSX.Element {
             ten minutes.
           </>
         ) : (
-          "You will get a code by email. There is no password."
+          `${isOnlyWay ? "You will" : "Or"} get a code by email. There is no password.`
         )}
       </p>
       {sent ? (

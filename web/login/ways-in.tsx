@@ -26,7 +26,7 @@ export function WaysIn({ ways, hint = "" }: { ways: Ways; hint?: string }): JSX.
   return (
     <>
       {ways.passkey && <PasskeyForm isOnlyWay={!ways.code} />}
-      {ways.code && <CodeForm hint={hint} />}
+      {ways.code && <CodeForm hint={hint} isOnlyWay={!ways.passkey} />}
     </>
   );
 }

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { route } from "../../admin/route.ts";
 import { DAY } from "../../base/clock.ts";
+import { WalnutError } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
 import { keys } from "../../base/validate.ts";
 import { emailAddress, text } from "../../config/fields.ts";
@@ -91,8 +92,12 @@ export function loginRoutes({ adminTokens, links, codes, passkeys }: Parts) {
       input: keys({ credential: assertion }),
       output: issuedToken,
       async handle({ credential }, { clientIp }) {
-        await (await import("../passkeys/ceremonies.ts")).finishSignIn(passkeys, "dashboard", credential);
-        return startSession("passkey", clientIp);
+        const { finishSignIn } = await import("../passkeys/ceremonies.ts");
+        const { id } = await finishSignIn(passkeys, "dashboard", credential);
+        const session = await startSession("passkey", clientIp);
+        // Read after the write, so that a revocation cannot fall between the two.
+        if (await passkeys.store.passkeys.get(id)) return session;
+        throw new WalnutError("E_BAD_CODE", "that passkey has been removed");
       },
     }),
   ];

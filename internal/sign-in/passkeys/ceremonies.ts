@@ -109,8 +109,8 @@ export async function beginSignIn({ store, addresses }: PasskeyParts, purpose: P
   return { challenge, rpId: addresses.passkeyHost, userVerification: "required", timeout: CHALLENGE_LIFETIME };
 }
 
-/** Gives the passkey's holder, or rejects with E_BAD_CODE. */
-export async function finishSignIn(parts: PasskeyParts, purpose: Purpose, sent: Assertion): Promise<string> {
+/** Gives the passkey that signed, or rejects with E_BAD_CODE. */
+export async function finishSignIn(parts: PasskeyParts, purpose: Purpose, sent: Assertion): Promise<Passkey> {
   const { passkeys } = parts.store;
   const unknown = refused("this server does not know that passkey; it may have been removed");
   const expected = await expectedOf(parts, purpose, sent);
@@ -120,6 +120,6 @@ export async function finishSignIn(parts: PasskeyParts, purpose: Purpose, sent: 
   const signCount = await checkAssertion(sent, passkey, expected).catch(failedCheck);
   if (!(await spend(parts.store, expected.expectedChallenge))) throw staleChallenge();
   if (!(await passkeys.noteUse(passkey.id, signCount))) throw unknown;
-  if ((passkey.holder === DASHBOARD) === (purpose === "dashboard")) return passkey.holder;
+  if ((passkey.holder === DASHBOARD) === (purpose === "dashboard")) return passkey;
   throw refused(`that passkey is for the ${purpose === "sites" ? "dashboard" : "sites"}; choose another`);
 }
