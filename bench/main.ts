@@ -3,9 +3,11 @@ import { cpus } from "node:os";
 import { backups } from "./backups.ts";
 import { footprint } from "./footprint.ts";
 import { gate } from "./gate.ts";
+import { listeners } from "./listeners.ts";
 import { manySites } from "./many-sites.ts";
 import { relay } from "./relay.ts";
 import { startUpstream } from "./rivals.ts";
+import { search } from "./search.ts";
 import { soak } from "./soak.ts";
 import { storage } from "./storage.ts";
 import { type Plan, throughput } from "./throughput.ts";
@@ -18,11 +20,14 @@ const PARTS: Record<string, (plan: Plan) => Promise<void>> = {
   sites: manySites,
   storage,
   writes,
+  search,
+  listeners,
   backups,
   relay,
   soak,
 };
-const names = process.argv.length > 2 ? process.argv.slice(2) : ["throughput", "gate", "footprint", "writes", "sites"];
+const names =
+  process.argv.length > 2 ? process.argv.slice(2) : ["throughput", "gate", "footprint", "writes", "listeners", "sites"];
 
 const unknown = names.find((name) => !Object.hasOwn(PARTS, name));
 if (unknown) throw new Error(`there is no part "${unknown}"; choose from ${Object.keys(PARTS).join(", ")}`);

@@ -1,13 +1,11 @@
 // The data and files capabilities at sizes that no test should take: a million documents, and a gigabyte.
-import { Database } from "bun:sqlite";
 import { randomBytes } from "node:crypto";
-import { join } from "node:path";
-import { DOMAIN, WWW } from "./content.ts";
+import { DOMAIN } from "./content.ts";
 import { median, printTable, quantile, timed, watched } from "./figures.ts";
 import { ask } from "./load.ts";
 import type { Plan } from "./throughput.ts";
 import { Walnut } from "./walnut.ts";
-import { SCRATCH, usageOf, write } from "./workbench.ts";
+import { usageOf } from "./workbench.ts";
 
 const ID = `store@${DOMAIN}`;
 const SIZES = [10_000, 100_000, 1_000_000];
@@ -34,23 +32,6 @@ async function call(walnut: Walnut, door: string, path: string, init: RequestIni
   return reply;
 }
 
-/** Straight into the database, since a million writes would each wait for the disk. Walnut builds the index. */
-function seed(size: number): void {
-  using db = new Database(join(SCRATCH, "storage/walnut.db"));
-  db.run("PRAGMA busy_timeout = 5000");
-  const insert = db.query(
-    "INSERT INTO documents (site, package, collection, id, size, body) VALUES (?, ?, ?, ?, ?, ?)",
-  );
-  db.transaction(() => {
-    for (let n = 0; n < size; n++) {
-      const id = Bun.randomUUIDv7();
-      const body = JSON.stringify({ by: n % (size / MATCHES), n, text: "word ".repeat(30), id });
-      insert.run(DOMAIN, ID, String(size), id, body.length, body);
-    }
-  })();
-  db.run("PRAGMA wal_checkpoint(TRUNCATE)");
-}
-
 async function finds(walnut: Walnut, size: number): Promise<(string | number)[]> {
   const find = async (where: object, expected: number): Promise<void> => {
     const reply = await call(walnut, "api", String(size), { method: "POST", body: JSON.stringify(where) });
@@ -58,7 +39,7 @@ async function finds(walnut: Walnut, size: number): Promise<(string | number)[]>
   };
   const indexed = (): Promise<void> => find({ by: Math.floor((Math.random() * size) / MATCHES) }, MATCHES);
   const page = (): Promise<number> => timed(() => ask(walnut.target()));
-  seed(size);
+  walnut.seed(ID, String(size), size, (n) => ({ by: n % (size / MATCHES), n, text: "word ".repeat(30) }));
   const [build, pagesInBuild] = await watched(indexed, page);
   const times: number[] = [];
   for (let n = 0; n < 2 * FINDS; n++) times.push(await timed(indexed));
@@ -93,10 +74,8 @@ async function transfers(walnut: Walnut, megabytes: number): Promise<(string | n
 export async function storage({ upstream }: Plan): Promise<void> {
   const walnut = new Walnut("storage", upstream);
   const indexes = Object.fromEntries(SIZES.map((size) => [size, ["by"]]));
-  write(`storage/packages/rest/${ID}/index.js`, PACKAGE);
-  write(`storage/packages/rest/${ID}/package.json`, JSON.stringify({ walnut: { indexes } }));
   const grant = { allow: ["data", "files"], timeout: "10m", data: { scan: 2_000_000 } };
-  walnut.addSite(DOMAIN, JSON.stringify({ pages: WWW, apis: { [ID]: grant } }));
+  walnut.usePackage(ID, PACKAGE, grant, { indexes });
   await walnut.setUp();
 
   // A restart ends the CA's helper process, and a first call the bundler, so that neither is counted.

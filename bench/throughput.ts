@@ -39,6 +39,7 @@ export async function throughput(plan: Plan): Promise<void> {
   const rivals = await startRivals(plan.upstream);
   const walnut = await new Walnut("walnut", plan.upstream).setUp();
   const logging = await new Walnut("logging", plan.upstream, { WALNUT_ACCESS_LOG: "true" }).setUp();
+  walnut.storeNotes();
   const at = (server: Server, host: string, file = SMALL): Target => ({ ...server, host, ...file });
   const all = (host: string, file = SMALL): Record<string, Target> => ({
     Walnut: walnut.target(host, file),
@@ -54,6 +55,7 @@ export async function throughput(plan: Plan): Promise<void> {
     ["Access log, HTTP/2", HTTP2, { on: logging.target(), off: walnut.target() }],
     ["Reverse proxy", HTTP1, all(PROXIED)],
     ["JSON call with a JWT", HTTP1, { Walnut: walnut.api, "Caddy's proxy": at(rivals.Caddy, PROXIED) }],
+    ["JWT call that reads one document", HTTP1, { Walnut: walnut.read, "Caddy's proxy": at(rivals.Caddy, PROXIED) }],
   ];
   const rows: string[][] = [];
   for (const [work, shape, targets] of works)

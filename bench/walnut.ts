@@ -1,3 +1,5 @@
+import { Database } from "bun:sqlite";
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { $ } from "bun";
 import { DOMAIN, PROXIED, SMALL, WWW } from "./content.ts";
@@ -6,7 +8,11 @@ import { freePort, SCRATCH, SERVER_CORE, startOn, until, write } from "./workben
 
 const BINARY = join(import.meta.dir, "../dist/walnut");
 const PACKAGE = `import { Hono } from "hono";
-export const api = new Hono().get("/me", (c) => c.json({ site: c.env.site, name: c.env.user.claims.sub }));`;
+export const api = new Hono()
+  .get("/me", (c) => c.json({ site: c.env.site, name: c.env.user.claims.sub }))
+  .get("/notes/:id", async (c) => c.json(await c.env.data.collection("notes").get(c.req.param("id"))));`;
+const NOTES = 1000;
+const noteOf = (n: number): object => ({ id: `note-${n}`, text: "word ".repeat(30) });
 
 /** The compiled binary on a root of its own, with a static site, a proxy and a package. */
 export class Walnut {
@@ -28,7 +34,7 @@ export class Walnut {
       WALNUT_ACCESS_LOG: "false",
       ...env,
     };
-    this.addSite(DOMAIN, `pages: ${WWW}\napis:\n  me@${DOMAIN}:\n`);
+    this.addSite(DOMAIN, `pages: ${WWW}\napis:\n  me@${DOMAIN}: { allow: [data] }\n`);
     this.addSite(PROXIED, `proxy: http://127.0.0.1:${upstream}\n`);
     write(`${name}/packages/rest/me@${DOMAIN}/index.js`, PACKAGE);
   }
@@ -41,6 +47,34 @@ export class Walnut {
     write(`${this.#name}/sites/${host}.yml`, text);
   }
 
+  removeSite(host: string): void {
+    rmSync(join(SCRATCH, this.#name, `sites/${host}.yml`));
+  }
+
+  /** Makes it the one package of the site. */
+  usePackage(id: string, code: string, grant: object, manifest = {}): void {
+    write(`${this.#name}/packages/rest/${id}/index.js`, code);
+    write(`${this.#name}/packages/rest/${id}/package.json`, JSON.stringify({ walnut: manifest }));
+    this.addSite(DOMAIN, JSON.stringify({ pages: WWW, apis: { [id]: grant } }));
+  }
+
+  /** Straight into the database, which is far quicker than a million calls. Walnut builds the indexes. */
+  seed(packageId: string, collection: string, count: number, fieldsOf: (n: number) => object): void {
+    using db = new Database(join(SCRATCH, this.#name, "walnut.db"));
+    db.run("PRAGMA busy_timeout = 5000");
+    const insert = db.query(
+      "INSERT INTO documents (site, package, collection, id, size, body) VALUES (?, ?, ?, ?, ?, ?)",
+    );
+    db.transaction(() => {
+      for (let n = 0; n < count; n++) {
+        const document = { id: Bun.randomUUIDv7(), ...fieldsOf(n) };
+        const body = JSON.stringify(document);
+        insert.run(DOMAIN, packageId, collection, document.id, body.length, body);
+      }
+    })();
+    db.run("PRAGMA wal_checkpoint(TRUNCATE)");
+  }
+
   target(host = DOMAIN, file: Pick<Target, "path" | "body"> = SMALL): Target {
     return { pid: this.pid, port: this.port, ca: this.ca, host, ...file };
   }
@@ -49,6 +83,15 @@ export class Walnut {
   get api(): Target {
     const call = { path: `/api/me@${DOMAIN}/me`, body: JSON.stringify({ site: DOMAIN, name: "alice" }) };
     return { ...this.target(`api.${DOMAIN}`, call), headers: { authorization: `Bearer ${this.#token}` } };
+  }
+
+  /** A call with a token, which reads one of the documents that `storeNotes` made. */
+  get read(): Target {
+    return { ...this.api, path: `/api/me@${DOMAIN}/notes/note-7`, body: JSON.stringify(noteOf(7)) };
+  }
+
+  storeNotes(): void {
+    this.seed(`me@${DOMAIN}`, "notes", NOTES, noteOf);
   }
 
   async run(...args: string[]): Promise<string> {

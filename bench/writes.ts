@@ -2,12 +2,12 @@
 import { Database } from "bun:sqlite";
 import { join } from "node:path";
 import { $ } from "bun";
-import { DOMAIN, SMALL, WWW } from "./content.ts";
+import { DOMAIN, PROXIED, SMALL } from "./content.ts";
 import { median, printTable, quantile } from "./figures.ts";
 import { load, type Round } from "./load.ts";
 import type { Plan } from "./throughput.ts";
 import { Walnut } from "./walnut.ts";
-import { SCRATCH, write } from "./workbench.ts";
+import { SCRATCH } from "./workbench.ts";
 
 const ID = `writer@${DOMAIN}`;
 const CLIENTS = 32;
@@ -34,8 +34,8 @@ async function pagesDuring(walnut: Walnut, busy: Promise<unknown>): Promise<numb
 async function measure({ upstream, rounds, seconds }: Plan, delay: number, shim: string): Promise<(string | number)[]> {
   const name = `writes-${delay}`;
   const walnut = new Walnut(name, upstream, delay ? { LD_PRELOAD: shim, SYNC_DELAY_MS: String(delay) } : {});
-  write(`${name}/packages/rest/${ID}/index.js`, PACKAGE);
-  walnut.addSite(DOMAIN, JSON.stringify({ pages: WWW, apis: { [ID]: { allow: ["data"] } } }));
+  walnut.removeSite(PROXIED);
+  walnut.usePackage(ID, PACKAGE, { allow: ["data"] });
   await walnut.setUp();
   await walnut.restart();
   const target = walnut.target(`api.${DOMAIN}`, { path: `/api/${ID}/public/`, body: "true" });
