@@ -10,7 +10,7 @@ export interface Subscription {
   channels: string[];
   /** How many listeners the scope may have. */
   limit: number;
-  /** Asked before each event, and every second. */
+  /** Asked before each event, and every few seconds. */
   authority: Authority;
   ended(): void;
 }

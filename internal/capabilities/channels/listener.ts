@@ -5,6 +5,8 @@ import type { Authority } from "../../tokens/authority.ts";
 const MAX_BEHIND = { bytes: 512 * 1024, frames: 1000 };
 // Keeps a quiet stream within the idle timeouts of the server, of proxies and of walnut.listen.
 const HEARTBEAT_SECONDS = 20;
+// Each event is checked too, so this only decides how soon a quiet stream ends.
+const CHECK_SECONDS = 4;
 
 /** One client's event stream. Frames are shared with other listeners, and wait here until the socket takes them. */
 export class Listener {
@@ -46,8 +48,8 @@ export class Listener {
 
   /** Called every second. A client that has not taken one frame since the last heartbeat is dropped. */
   tick(): void {
-    this.#check();
-    if (++this.#age % HEARTBEAT_SECONDS !== 0) return;
+    if (++this.#age % CHECK_SECONDS === 0) this.#check();
+    if (this.#age % HEARTBEAT_SECONDS !== 0) return;
     const isAlive = this.#hasRead;
     this.#hasRead = false;
     if (isAlive) this.send(OPENER);
