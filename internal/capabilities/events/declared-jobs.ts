@@ -24,6 +24,8 @@ export class DeclaredJobs {
   readonly #jobs: Store["jobs"];
   /** What was last reported of each scope, so that it is logged once. */
   #problems = new Map<string, string>();
+  /** The scopes that declare no job and have none stored. Most do, and cost no query after the first. */
+  #empty = new Set<string>();
 
   constructor(jobs: Store["jobs"]) {
     this.#jobs = jobs;
@@ -31,18 +33,23 @@ export class DeclaredJobs {
 
   async align(grants: JobGrant[]): Promise<void> {
     const problems = new Map<string, string>();
+    const empty = new Set<string>();
     const schedules = new Map<string, Schedule | undefined>();
     for (const grant of grants) {
       const schedule = schedules.getOrInsertComputed(grant.folder, scheduleIn);
-      const cause = schedule && (await this.#alignOne(grant, schedule).catch(messageOf));
+      if (!schedule) continue;
+      const [key, isEmpty] = [grant.scope.join(" "), Object.keys(schedule).length === 0];
+      const isSettled = isEmpty && this.#empty.has(key);
+      const cause = isSettled ? undefined : await this.#alignOne(grant, schedule).catch(messageOf);
+      if (isEmpty && !cause) empty.add(key);
       if (!cause) continue;
       const [site, packageId] = grant.scope;
-      const key = grant.scope.join(" ");
       problems.set(key, cause);
       if (this.#problems.get(key) === cause) continue;
       log.error(`the schedule of ${packageId} could not be stored`, { site, package: packageId, cause });
     }
     this.#problems = problems;
+    this.#empty = empty;
   }
 
   /** Writes only what differs. Resolves with what stood in the way, if anything. */
