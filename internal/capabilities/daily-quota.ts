@@ -16,6 +16,7 @@ export function dailyQuota(counters: Store["counters"], capability: WithQuota, u
   return async ({ site, packageId, grant }, amount = 1) => {
     const name = `${capability} ${site.name} ${packageId}`;
     const { quota } = grant[capability];
+    counters.expectMany();
     const { count, resetsAt } = await counters.add(name, DAY, amount);
     if (count <= quota) return;
     await counters.add(name, DAY, -amount);

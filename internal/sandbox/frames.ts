@@ -45,7 +45,7 @@ function sizeAt(data: Buffer, at: number): number {
   return PREFIX + size;
 }
 
-/** KeyedMutex chunks of a byte stream back into frames, whose heads are still JSON. Throws on one that is too large. */
+/** Turns chunks of a byte stream back into frames, whose heads are still JSON. Throws on one that is too large. */
 export function frameReader(onFrame: (head: Buffer, bytes: Buffer) => void): (chunk: Buffer) => void {
   // A frame that spans chunks is gathered in one buffer, so that tiny chunks cost no more than their bytes.
   let partial: Buffer | undefined;

@@ -22,6 +22,9 @@ export function countersIn(sql: Sql) {
       await sql.batch(names.map((name) => [upsert, name, Date.now() + window]));
     },
 
+    /** For a count that every call of a package adds to. An `add` must follow. */
+    expectMany: (): void => sql.expectManyWrites?.(),
+
     /** Adds to a count that starts again `window` milliseconds after its first addition. */
     async add(name: string, window: number, amount = 1): Promise<Count> {
       const now = Date.now();

@@ -46,6 +46,8 @@ export interface Sql {
   cluster?: Cluster;
   /** What is wrong with the database's file or its disk just now. */
   readonly trouble?: string | undefined;
+  /** Call right before a package's write. From the first, SQLite writes on a thread, whose memory it spares until then. */
+  expectManyWrites?(): void;
   all<Row>(text: string, ...values: SqlValue[]): Promise<Row[]>;
   one<Row>(text: string, ...values: SqlValue[]): Promise<Row | undefined>;
   /** Returns how many rows changed. */

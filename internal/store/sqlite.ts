@@ -13,8 +13,6 @@ import { Standby } from "./standby.ts";
 import { type Trouble, troubleOf } from "./trouble.ts";
 
 const CHECK_FILE_EVERY = 5 * SECOND;
-// How a package's write, upload or job begins. A server starts its writer thread for the first, and spares the memory until then.
-const PACKAGE_WRITE = /^(?:INSERT INTO (?:package_usage|loose_blobs)|UPDATE jobs)\b/;
 
 class Sqlite implements Sql {
   readonly #path: string;
@@ -37,6 +35,10 @@ class Sqlite implements Sql {
 
   get trouble(): string | undefined {
     return (this.#checkFile() ?? this.#trouble)?.explanation;
+  }
+
+  expectManyWrites(): void {
+    if (this.#serving) this.#writer ??= this.#startWriter();
   }
 
   async all<Found>(text: string, ...values: SqlValue[]): Promise<Found[]> {
@@ -114,7 +116,6 @@ class Sqlite implements Sql {
 
   /** Once there is a writer it takes every write, since this thread would block while that one has the lock. */
   async #write<Result>(write: Write): Promise<Result[]> {
-    if (this.#serving && PACKAGE_WRITE.test(write.statements[0]?.[0] ?? "")) this.#writer ??= this.#startWriter();
     const results = this.#writer
       ? await this.#writer
           .then((writer) => writer.write(write))

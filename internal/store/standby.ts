@@ -40,7 +40,7 @@ export class Standby {
     if (CHANGE.test(statement) && (this.#savedAt >= 0 || existsSync(this.path))) this.refresh();
   }
 
-  /** MaybePromise, but seldom, so that a run of changes does not wear out a memory card. */
+  /** Soon, but seldom, so that a run of changes does not wear out a memory card. */
   refresh(): void {
     const wait = Math.max(SECOND, this.#savedAt + MINUTE - performance.now());
     this.#timer ??= setTimeout(() => this.settle(), wait).unref();

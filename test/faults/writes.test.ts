@@ -3,7 +3,7 @@ import { Database } from "bun:sqlite";
 import { expect, test } from "bun:test";
 import { rmSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { lacks, run, until } from "../harness/basics.ts";
+import { atEnd, lacks, run, until } from "../harness/basics.ts";
 import { lacksPostgres, startPostgres } from "../harness/postgres.ts";
 import { got, probedWalnut } from "../harness/probed-walnut.ts";
 
@@ -56,17 +56,31 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
   );
 }
 
-const { walnut, here } = await probedWalnut({ here: { allow: ["data"] } });
+const upstream = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => new Response() });
+atEnd(() => upstream.stop(true));
+const { walnut, here } = await probedWalnut({
+  here: { allow: ["data", "fetch"], fetch: { hosts: [upstream.url.origin] } },
+});
 const database = join(walnut.root, "walnut.db");
 const write = () => here("return (await env.data.collection('notes').create({ text: 'x'.repeat(2000) })).id");
-await got(write());
 
 function idsIn(path) {
   using db = new Database(path);
   return db.query("SELECT id FROM documents").values().flat();
 }
 
+test("requests are served while the count of a daily quota waits for the database", async () => {
+  await got(here("return 'awake'"));
+  using rival = new Database(database);
+  rival.run("PRAGMA busy_timeout = 5000; BEGIN IMMEDIATE");
+  const begin = "globalThis.status = env.fetch(input).then(({ status }) => status, String); await Bun.sleep(300)";
+  await got(here(begin, upstream.url));
+  rival.run("ROLLBACK");
+  expect(await got(here("return globalThis.status"))).toBe(200);
+});
+
 test("reads are served while a write waits for the database", async () => {
+  await got(write());
   using rival = new Database(database);
   rival.run("PRAGMA busy_timeout = 5000; BEGIN IMMEDIATE");
   const waiting = write();

@@ -1,4 +1,4 @@
-// KeyedMutex a name or URL into an archive on disk that has been vouched for. Nothing here unpacks or installs.
+// Turns a name or URL into an archive on disk that has been vouched for. Nothing here unpacks or installs.
 import { messageOf, WalnutError } from "../../base/errors.ts";
 import type { Options } from "../../config/options.ts";
 import { badSignature, bareKeyId } from "../../keys/signature.ts";

@@ -82,6 +82,7 @@ export interface FileQuota {
 export function looseBlobsIn(sql: Sql) {
   return {
     async add(blob: string, heldUntil: number): Promise<void> {
+      sql.expectManyWrites?.();
       await sql.run("INSERT INTO loose_blobs (blob, held_until) VALUES (?, ?)", blob, heldUntil);
     },
 

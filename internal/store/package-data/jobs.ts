@@ -89,6 +89,7 @@ export function jobsIn(sql: Sql) {
     /** Takes the job that has waited longest, until the lease ends. Of two processes that try, one gets it. */
     claim(scope: Scope, claim: string, now: number, leaseEnd: number): Promise<StoredJob | undefined> {
       const due = `${IN_SCOPE} AND run_at <= ?`;
+      sql.expectManyWrites?.();
       return sql.one(
         `UPDATE jobs SET claim = ?, run_at = ?, attempt = attempt + 1
          WHERE ${due} AND id = (SELECT id FROM jobs WHERE ${due} ORDER BY run_at LIMIT 1) RETURNING ${COLUMNS}`,

@@ -20,6 +20,7 @@ export function refuseIf(refusal: Refusal, condition: string, ...values: SqlValu
 export async function writeScope(sql: Sql, scope: Scope, statements: Statement[]): Promise<Refusal | number[]> {
   const lock = `INSERT INTO package_usage (site, package) VALUES (?, ?)
     ON CONFLICT (site, package) DO UPDATE SET file_count = package_usage.file_count`;
+  sql.expectManyWrites?.();
   try {
     return (await sql.batch([[lock, ...scope], ...statements])).slice(1);
   } catch (error) {
