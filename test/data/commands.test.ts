@@ -100,7 +100,7 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
       );
     });
 
-    const good = lines(...numbered(201).map((document) => ({ collection: "fresh", document })));
+    const good = (collection) => lines(...numbered(201).map((document) => ({ collection, document })));
     const big = (id) => ({ collection: "big", document: { id, text: "x".repeat(1_100_000) } });
     const BAD = [
       ["cut short", '{"collection": "c", "docu', /^line 202: it is not valid JSON/],
@@ -119,9 +119,9 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
     ];
     test.each(engine === "SQLite" ? BAD : BAD.slice(9, 12))(
       "a bad line is named, and nothing is changed: %s",
-      async (_, bad, message) => {
+      async (name, bad, message) => {
         const before = await exported();
-        expect((await imported(new Blob([good, bad]))).error.message).toMatch(message);
+        expect((await imported(new Blob([good(name), bad]))).error.message).toMatch(message);
         expect(await exported()).toBe(before);
         expect(readdirSync(join(walnut.root, "run")).filter((name) => name.startsWith(".incoming"))).toEqual([]);
       },

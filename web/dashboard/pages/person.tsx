@@ -53,7 +53,7 @@ function Head({ person: { email, name, groups, disabled } }: Props): JSX.Element
         <p>
           They are signed out and lose their passkeys, but may sign up again. To keep them out, disable them instead.
         </p>
-        <label>
+        <label class="choice">
           <input type="checkbox" name="purge" /> Also delete their personal collections and preferences
         </label>
       </DialogButton>
