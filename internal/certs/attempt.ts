@@ -86,20 +86,21 @@ export class Attempt {
   }
 
   /**
-   * The first attempt, and one that the owner asks for, go through every challenge. Others try one each, since a CA
+   * The first attempt, and one that the owner asks for, go through every challenge. Others take turns, since a CA
    * allows few failed validations.
    */
   async #tryChallenges(): Promise<void> {
     if (!this.#policy.owner?.agreedTos) {
       throw new Error('the CA\'s terms have not been agreed; run "walnut account set-email EMAIL --agree-tos"');
     }
-    const { refusals, retryAt } = this.#before;
-    const triesAll = this.#parts.serving && (refusals === 0 || retryAt === 0);
-    const challenges = this.#policy.challengesFor(this.name, this.#before);
+    const { refusals, retryAt, unresolved } = this.#before;
+    const triesAll = this.#parts.serving && (refusals === 0 || retryAt === 0 || (unresolved && refusals === 1));
+    const challenges = this.#policy.challengesFor(this.name, triesAll && refusals > 0 ? NO_ATTEMPTS : this.#before);
     const problems: unknown[] = [];
     for (let at = 0, tried = 1; ; tried++) {
       const challenge = challenges[at] ?? challenges[0];
-      this.#state = { ...this.#state, challenge };
+      // That it works at its turn, as when DNS has just been mended, does not show that port 80 is closed.
+      this.#state = { ...this.#state, challenge: triesAll || challenge !== "tls-alpn-01" ? challenge : undefined };
       const failures = await this.#askEachCa(challenge);
       if (!failures) return;
       problems.push(...failures);

@@ -48,8 +48,8 @@ export class OnDemand {
   readonly #mutex = new KeyedMutex();
   readonly #refusedAt = new BoundedMap<string, number>(REFUSALS_KEPT);
   readonly #deciding = new Map<string, Promise<void>>();
-  /** By site: why its app could not be asked the last time. */
-  readonly #failures = new Map<string, string>();
+  /** Why a site's app could not be asked the last time. A change of its file clears that. */
+  readonly #failures = new WeakMap<Site, { cause: string; at: number }>();
   #admitted = new Map<string, Admission>();
   #asksLeft = ASK_BURST;
   #askedAt = 0;
@@ -64,7 +64,9 @@ export class OnDemand {
   }
 
   problems(): string[] {
-    return this.#parts.sites.table.onDemandSites.flatMap(({ name }) => this.#failures.get(name) ?? []);
+    const { sites, clock } = this.#parts;
+    const failures = sites.table.onDemandSites.flatMap((site) => this.#failures.get(site) ?? []);
+    return failures.filter(({ at }) => Math.abs(clock.now() - at) < HOUR).map(({ cause }) => cause);
   }
 
   /** Has a name that nothing serves put to the sites' apps. Undefined if that is not to be. Never rejects. */
@@ -149,10 +151,10 @@ export class OnDemand {
   async #ask(site: Site, name: string): Promise<boolean> {
     try {
       const admits = await ask(site, name);
-      this.#failures.delete(site.name);
+      this.#failures.delete(site);
       return admits;
     } catch (error) {
-      this.#failures.set(site.name, messageOf(error));
+      this.#failures.set(site, { cause: messageOf(error), at: this.#parts.clock.now() });
       this.#warn(messageOf(error));
       throw error;
     }

@@ -65,6 +65,20 @@ test("a name that never validates stays under five failures an hour, tightens ne
   expect(triesOn(18)).toBe(1);
 });
 
+test("port 443 is remembered when port 80 is closed, and not when both were out of reach for a while", async () => {
+  const [closed, moved] = NAMES;
+  const world = new Simulation([closed, moved], 90 * DAY);
+  const mendedAt = world.now + 5 * MINUTE;
+  world.validate = (name, challenge) =>
+    (name === closed ? challenge === "http-01" : world.now < mendedAt) && failedValidation(name, challenge);
+  await world.boot();
+  await world.pass(HOUR);
+  await world.pass(70 * DAY, HOUR);
+  const tried = (name) => world.orders.filter((order) => order.name === name).map(({ challenge }) => challenge);
+  expect(tried(closed)).toEqual(["http-01", "tls-alpn-01", "tls-alpn-01"]);
+  expect(tried(moved)).toEqual(["http-01", "tls-alpn-01", "http-01", "tls-alpn-01", "http-01"]);
+});
+
 test("a site with no DNS record costs one order a day, and is issued within a minute of getting one", async () => {
   const world = new Simulation([NAME], 90 * DAY);
   Object.assign(world, { validate: failedValidation, hasNoRecord: () => true });
