@@ -111,6 +111,6 @@ export async function serveReturn(parts: EntryParts, site: Site, cookie: GateCoo
     (await store.authorizations.claim(key, claim)) === claim && (await sessions.get(granted.cloudSession ?? ""));
   if (!session) return reply;
   await store.users.signIn(session.email, site.name, randomSecret());
-  reply.headers.set("set-cookie", await cookie.issue(visit.host, session));
+  reply.headers.set("set-cookie", cookie.issue(visit.host, session));
   return reply;
 }

@@ -1,54 +1,78 @@
+import { createHmac, hkdfSync, timingSafeEqual } from "node:crypto";
+import { BoundedMap } from "../base/bounded-map.ts";
 import { WalnutError } from "../base/errors.ts";
 import { cookieValue, GATE_COOKIE, hostCookie } from "../base/http/cookies.ts";
 import type { Visit } from "../base/http/visit.ts";
 import type { Site } from "../sites/site.ts";
 import type { CloudSession } from "../store/cloud-sessions.ts";
-import type { Audience } from "../tokens/claims.ts";
+import type { SigningKey } from "../tokens/signing-keys.ts";
 import type { Tokens } from "../tokens/tokens.ts";
 import type { SessionCache } from "./session-cache.ts";
 
 export interface CookieParts {
-  tokens: Tokens;
+  tokens: Pick<Tokens, "signingKeys">;
   sessions: SessionCache;
 }
 
-function noSession(error: unknown): null {
-  if (error instanceof WalnutError && error.code === "E_BAD_TOKEN") return null;
-  throw error;
+interface Verified {
+  sessionId: string;
+  site: string;
+  host: string;
+  /** Those in force when it was verified. */
+  keys: readonly SigningKey[];
 }
 
-/** A JWT that names a session at `cloud.`. Its audience is one site's pages on one host, so it opens nothing else. */
+const VALUE = /^([\w-]{43})\.([\w-]{22})$/;
+const verified = new BoundedMap<string, Verified>(10_000);
+const macKeys = new WeakMap<SigningKey, Uint8Array>();
+
+/** 128 bits of HMAC. Its key is derived from a signing key, and so is rotated and revoked with that. */
+function tagOf(key: SigningKey, ...fields: string[]): string {
+  const macKey = macKeys.getOrInsertComputed(key, ({ privateKey }) => {
+    const material = privateKey.export({ format: "der", type: "pkcs8" });
+    return new Uint8Array(hkdfSync("sha256", material, "", "walnut gate cookie", 32));
+  });
+  return createHmac("sha256", macKey).update(JSON.stringify(fields)).digest().toString("base64url", 0, 16);
+}
+
+/**
+ * The id of a session at `cloud.`, with a tag that ties it to one site's pages on one host.
+ * Not a JWT, whose length alone would add much to the cost of serving a small file.
+ */
 export class GateCookie {
   readonly #parts: CookieParts;
-  readonly #site: Site;
+  readonly #site: string;
   readonly #name: string;
-  readonly #ownAudience: Audience;
 
-  constructor(parts: CookieParts, site: Site) {
+  constructor(parts: CookieParts, { name, mount }: Site) {
     this.#parts = parts;
-    this.#site = site;
+    this.#site = name;
     // A `__Host-` cookie covers every path, so sites mounted on one host need a name each.
-    this.#name = GATE_COOKIE + (site.mount && `-${Bun.hash.crc32(site.mount).toString(36)}`);
-    this.#ownAudience = { name: `urn:walnut:gate:${site.name}` };
+    this.#name = GATE_COOKIE + (mount && `-${Bun.hash.crc32(mount).toString(36)}`);
   }
 
   /** A Set-Cookie value. */
-  async issue(host: string, { id, expiresAt }: CloudSession): Promise<string> {
-    const lifetime = expiresAt - Date.now();
-    return hostCookie(this.#name, await this.#parts.tokens.sign(this.#audience(host).name, id, lifetime), lifetime);
+  issue(host: string, { id, expiresAt }: CloudSession): string {
+    const [key] = this.#parts.tokens.signingKeys;
+    if (!key) throw new WalnutError("E_UNAVAILABLE", "the signing key is not loaded");
+    return hostCookie(this.#name, `${id}.${tagOf(key, this.#site, host, id)}`, expiresAt - Date.now());
   }
 
-  /** Synchronous for a cookie seen before. */
-  session(visit: Visit): CloudSession | null | Promise<CloudSession | null> {
-    const token = cookieValue(visit.header("cookie"), this.#name);
-    if (!token) return null;
-    const { tokens, sessions } = this.#parts;
-    const user = tokens.verify(token, this.#audience(visit.host));
-    if (user instanceof Promise) return user.then(({ claims }) => sessions.get(String(claims.sub)), noSession);
-    return sessions.get(String(user.claims.sub));
+  session(visit: Visit): ReturnType<SessionCache["get"]> {
+    const value = cookieValue(visit.header("cookie"), this.#name);
+    const sessionId = value && this.#sessionIdIn(value, visit.host);
+    return sessionId ? this.#parts.sessions.get(sessionId) : null;
   }
 
-  #audience(host: string): Audience {
-    return host === this.#site.host ? this.#ownAudience : { name: `${this.#ownAudience.name} at ${host}` };
+  #sessionIdIn(value: string, host: string): string | undefined {
+    const [known, site, keys] = [verified.get(value), this.#site, this.#parts.tokens.signingKeys];
+    if (known?.keys === keys && known.site === site && known.host === host) return known.sessionId;
+    // A copy, since a slice would keep the whole Cookie header in memory.
+    const [copy = "", sessionId = "", tag] = VALUE.exec(Buffer.from(value).toString()) ?? [];
+    const isBy = (key: SigningKey): boolean =>
+      tag !== undefined && timingSafeEqual(Buffer.from(tag), Buffer.from(tagOf(key, site, host, sessionId)));
+    if (!keys.some(isBy)) return undefined;
+    verified.set(copy, { sessionId, site, host, keys });
+    return sessionId;
   }
 }

@@ -1,4 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
+import { withoutGateCookies } from "../base/http/cookies.ts";
 import { errorReply } from "../base/http/error-reply.ts";
 import { isCrossOrigin } from "../base/http/same-origin.ts";
 import { type Answer, type Handler, mapReply, revised, type Visit } from "../base/http/visit.ts";
@@ -26,6 +27,12 @@ function isForged(visit: Visit): boolean {
 function isNavigation(visit: Visit): boolean {
   if ((visit.method !== "GET" && visit.method !== "HEAD") || visit.wire?.upgrade) return false;
   return visit.header("sec-fetch-mode") === "navigate" || wantsPage(visit.request);
+}
+
+/** Who it is, and neither of the things that proved it. */
+function forUpstream(visit: Visit, identity: Identity, attempt: Attempt | undefined): Identity {
+  const cookie = withoutGateCookies(visit.header("cookie"));
+  return attempt ? { ...identity, cookie, authorization: null } : { ...identity, cookie };
 }
 
 /** One version of a site's `access`, but for `from`, which is judged before it. */
@@ -93,10 +100,9 @@ export class Gate {
   }
 
   #answer(visit: Visit, identity: Identity | null, attempt: Attempt | undefined, next: Handler): Answer {
-    const told = identity ?? ANONYMOUS;
-    const upstreamHeaders = attempt ? { ...told, authorization: null } : told;
+    const upstreamHeaders = this.#hasUpstream ? forUpstream(visit, identity ?? ANONYMOUS, attempt) : undefined;
     if (identity || this.#needsNoSignIn(visit)) {
-      return mapReply(next(this.#hasUpstream ? revised(visit, { upstreamHeaders }) : visit), keepPrivate);
+      return mapReply(next(upstreamHeaders ? revised(visit, { upstreamHeaders }) : visit), keepPrivate);
     }
     if (!this.#isOpen(visit)) return this.#refusal(visit, attempt);
     const refusalAt = (path: string): Response | undefined =>

@@ -47,9 +47,9 @@ const addressesAndLimits: SiteMiddleware = (site) => {
   };
 };
 
-/** On public sites too: a browser sends them the cookie of a private site on the same host. */
+/** A browser sends a public site the cookie of a private site on the same host. */
 const hideCookies: SiteMiddleware = (site) => {
-  if (!hasUpstream(site)) return undefined;
+  if (!hasUpstream(site) || site.settings.access) return undefined;
   return (next) => (visit) => {
     const sent = visit.header("cookie");
     const cookie = withoutGateCookies(sent);

@@ -82,6 +82,11 @@ export class Tokens {
     return this.#loading;
   }
 
+  /** Newest first. Each reading makes a new list. */
+  get signingKeys(): readonly SigningKey[] {
+    return this.#keys;
+  }
+
   /** Newest first. */
   publicKeys(): JSONWebKeySet {
     return { keys: this.#keys.map(publicJwk) };

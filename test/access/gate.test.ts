@@ -127,6 +127,8 @@ describe("people", () => {
       200, 401,
     ]);
     expect(await status("files.test/", { cookie })).toBe(401);
+    const mixed = `${cookie.split(".")[0]}.${club.split(".")[1]}`;
+    expect(await status("example.test/", { cookie: mixed })).toBe(401);
     expect(await status("api.example.test/api/sink@example.test/", { cookie }, { token })).toBe(401);
     expect(await status("example.test/", { cookie: cookie.replace(token, await walnut.token("example.test")) })).toBe(
       401,
@@ -268,4 +270,19 @@ test("site access changes who can open a site, at once", async () => {
     "These people can sign in: b.test, group:family.\nThese paths need no sign-in: /a, /b/.",
   );
   expect(await status("files.test/")).toBe(401);
+});
+
+test("a cookie outlives a restart and a new signing key, but not the revocation of its own", async () => {
+  await walnut.stop();
+  await walnut.start();
+  const rotate = (revoke) =>
+    walnut.admin("/issuer/rotate", {
+      method: "POST",
+      body: JSON.stringify({ revoke }),
+      headers: { "content-type": "application/json" },
+    });
+  await rotate(false);
+  expect(await status("example.test/", { cookie })).toBe(200);
+  await rotate(true);
+  expect(await status("example.test/", { cookie })).toBe(401);
 });
