@@ -74,7 +74,7 @@ export class Gate {
   /** Who a request in progress would be let in as, if it came now. */
   async readmit(visit: Visit): Promise<Identity | null> {
     const identity = await this.#identify(visit, this.#passwords?.check(visit));
-    return identity ?? (this.#needsNoSignIn(visit) || this.#isOpen(visit) ? ANONYMOUS : null);
+    return identity ?? (this.#needsNoSignIn(visit) || this.#isOpenPath(visit.path) ? ANONYMOUS : null);
   }
 
   #identify(visit: Visit, attempt: Attempt | undefined): Identity | null | Promise<Identity | null> {
@@ -94,17 +94,12 @@ export class Gate {
     return identity;
   }
 
-  #isOpen({ path, wire }: Visit): boolean {
-    // An upstream may get the path as it was sent.
-    return this.#isOpenPath(path) && !wire?.path.includes("\\");
-  }
-
   #answer(visit: Visit, identity: Identity | null, attempt: Attempt | undefined, next: Handler): Answer {
     const upstreamHeaders = this.#hasUpstream ? forUpstream(visit, identity ?? ANONYMOUS, attempt) : undefined;
     if (identity || this.#needsNoSignIn(visit)) {
       return mapReply(next(upstreamHeaders ? revised(visit, { upstreamHeaders }) : visit), keepPrivate);
     }
-    if (!this.#isOpen(visit)) return this.#refusal(visit, attempt);
+    if (!this.#isOpenPath(visit.path)) return this.#refusal(visit, attempt);
     const refusalAt = (path: string): Response | undefined =>
       this.#isOpenPath(path) ? undefined : this.#refusal(visit, attempt);
     const answer = next(revised(visit, { upstreamHeaders, refusalAt }));

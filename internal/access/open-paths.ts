@@ -11,7 +11,9 @@ function covers(open: string, reading: string): boolean {
 export function openPathRule(open: readonly string[], mount: string): (path: string) => boolean {
   if (open.length === 0) return () => false;
   const mounted = open.map((path) => normalisedPath(mount) + path);
+  // A server that parses `//open/secret` as a URL serves `/secret`.
   const allUnder = (prefixes: readonly string[], path: string): boolean =>
+    !path.startsWith("//") &&
     readingsOf(path).every((reading) => !DOUBTFUL.test(reading) && prefixes.some((prefix) => covers(prefix, reading)));
   // An upstream may be given the path with its mount, or without.
   return (path) => allUnder(mounted, path) && (mount === "" || allUnder(open, path.slice(mount.length)));

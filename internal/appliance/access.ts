@@ -3,7 +3,6 @@ import type { Exchange, Gates } from "../access/gates.ts";
 import { WalnutError } from "../base/errors.ts";
 import { withoutGateCookies } from "../base/http/cookies.ts";
 import { type Handler, revised, type Visit } from "../base/http/visit.ts";
-import { isIpAddress } from "../base/net/hostname.ts";
 import type { SiteGuard } from "../router/door.ts";
 import type { SiteMiddleware } from "../router/middleware.ts";
 import type { Site } from "../sites/site.ts";
@@ -74,8 +73,7 @@ export function wireAccess(core: Core, signIn: SignIn): Access {
     if (loaded || sites.table.sites.values().some(isPrivate)) gates().judgeAgain();
   }
 
-  const lacksSignIn = ({ settings }: Site): boolean =>
-    settings.access?.people !== undefined && (!addresses.primary || isIpAddress(addresses.primary));
+  const lacksSignIn = ({ settings }: Site): boolean => !sites.table.hasCloud && settings.access?.people !== undefined;
 
   const signInGate: SiteMiddleware = (site) => {
     const gate = site.settings.access && gates().of(site);

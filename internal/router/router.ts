@@ -3,7 +3,7 @@ import { WalnutError } from "../base/errors.ts";
 import { errorReply } from "../base/http/error-reply.ts";
 import { refuseClimbing } from "../base/http/path-readings.ts";
 import { type Answer, type Handler, revised, type Visit } from "../base/http/visit.ts";
-import { respelt } from "../sites/mounts.ts";
+import { refuseDisguised, respelt } from "../sites/mounts.ts";
 import { type PackageDoor, siteAt } from "../sites/route-table.ts";
 import type { Site } from "../sites/site.ts";
 import { apiDoor } from "./api-door.ts";
@@ -59,6 +59,7 @@ export function createRouter(parts: RouterParts): Handler {
         const isRightPort = secure ? port === visit.extraPort : site?.settings["plain-http"];
         if (!isRightPort) return redirect(visit, `${parts.addresses.origin(host, port)}${path}${query}`);
         if (!site) return notFoundPage();
+        if (path[1] === "/" || path[1] === "%") refuseDisguised(path, site, route.mounts);
         const spelling = respelt(path, site.mount);
         return parts.pages(spelling === path ? visit : revised(visit, { path: spelling }), site);
       }

@@ -1,4 +1,4 @@
-import { folded, readingsOf } from "../base/http/path-readings.ts";
+import { folded, readingsAsUrl, readingsOf } from "../base/http/path-readings.ts";
 import type { Visit } from "../base/http/visit.ts";
 import type { Captures, PathPattern } from "../sites/path-pattern.ts";
 import type { Site } from "../sites/site.ts";
@@ -33,6 +33,7 @@ export class RulePath {
       ...new Set([
         ...this.#visit.readings.map((each) => withoutMount(each, this.#site.mount)),
         ...readingsOf(this.sent),
+        ...readingsAsUrl(this.sent),
       ]),
     ].map(folded);
     for (const reading of this.#readings) {

@@ -1,5 +1,5 @@
 import { WalnutError } from "../base/errors.ts";
-import { folded, isBelow, normalisedPath } from "../base/http/path-readings.ts";
+import { folded, isBelow, normalisedPath, readingsAsUrl } from "../base/http/path-readings.ts";
 import type { Site } from "./site.ts";
 
 /** The pages sites that share a host. */
@@ -33,6 +33,16 @@ export class Mounts<Mounted extends Pick<Site, "mount"> = Site> {
     // Mounts that differ only in letter case each keep their own spelling.
     const twin = this.#mounts.find(({ loose, exact }) => loose === found?.loose && isBelow(reading, exact));
     return (twin ?? found)?.site;
+  }
+}
+
+/** Throws if `site`'s upstream could take a path such as `//x/admin` for that of a private site on the same host. */
+export function refuseDisguised(path: string, site: Site, mounts: Mounts): void {
+  for (const reading of readingsAsUrl(path)) {
+    const other = mounts.siteFor({ readings: [reading] });
+    if (other && other.mount.length > site.mount.length && (other.closed ?? other.settings.access)) {
+      throw new WalnutError("E_BAD_PATH", "the path could belong to two sites; start it with one slash");
+    }
   }
 }
 

@@ -60,6 +60,8 @@ export class RouteTable {
   /** Those that have the key `on-demand`. */
   readonly onDemandSites: readonly Site[];
   readonly #own: (string | undefined)[];
+  /** Whether there is a `cloud.` name, which takes a primary domain. */
+  readonly hasCloud: boolean;
   readonly #routes = new Map<string, Route>();
 
   /** `onDemand` has each admitted name's site. */
@@ -102,6 +104,7 @@ export class RouteTable {
       }
     }
     const [cloud, admin] = reserved;
+    this.hasCloud = cloud !== undefined;
     if (cloud) this.#claim(cloud, { door: "cloud" }, true);
     if (admin) this.#claim(admin, { door: "admin" }, true);
     this.onDemandSites = allowed.filter(({ settings }) => settings["on-demand"]);

@@ -49,7 +49,7 @@ const VALUES = [
 
 const path = fc
   .tuple(
-    fc.constantFrom("/", "/open/", "/open/", "/open", "/secret/", "https://example.test/open/"),
+    fc.constantFrom("/", "/open/", "/open/", "/open", "//open/", "/secret/", "https://example.test/open/"),
     fc.array(fc.tuple(fc.constantFrom(...NAMES, ...DOTS), fc.constantFrom(...JOINS)), { maxLength: 3 }),
     fc.constantFrom("secret", "open", ".."),
   )
@@ -66,6 +66,7 @@ const HABITS = [
   (text) => text.replaceAll("\xc0\xae", "."),
   (text) => text.replaceAll("\\", "/"),
   (text) => text.replace(/[\0\t ;][^/]*/g, ""),
+  (text) => text.replace(/^\/\/+[^/]*/, ""),
   posix.normalize,
 ];
 
@@ -94,6 +95,8 @@ beforeAll(async () => {
     files: {
       "sites/example.test.yml": `proxy: http://127.0.0.1:${port}\n${access}`,
       "sites/mount.test#app.yml": `proxy: http://127.0.0.1:${port}/\n${access}`,
+      "sites/part.test.yml": `proxy: http://127.0.0.1:${port}\nrules: { path: /app/*, status: 403 }`,
+      "sites/part.test#secret.yml": `proxy: http://127.0.0.1:${port}\naccess: { passwords: { a: b } }`,
       "sites/files.test.yml": `browse: true\n${access}`,
       "sites/files.test/secret": "private",
       "sites/files.test/index.html": "private",
@@ -129,3 +132,11 @@ test.each([
 
 test("a folder gives only its open files", () =>
   holds("files.test", "", (reply) => expect(reply).not.toMatch(/\r\n\r\nprivate|index\.html/)));
+
+test("a path that passes for a URL reaches neither a private part of a public site nor what a rule refuses", async () => {
+  const status = async (target) =>
+    (await walnut.raw("part.test", `GET ${target} HTTP/1.1`, "Host: part.test")).split(" ")[1];
+  const targets = ["//x/open", "//x/secret", "/\\x/secret", "//secret", "//x/app"];
+  expect(await Promise.all(targets.map(status))).toEqual(["200", "400", "400", "401", "403"]);
+  for (const target of ["/secret#x", "/app#x", "/secret\\x"]) expect(await status(target)).toStartWith("4");
+});

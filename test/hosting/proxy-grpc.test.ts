@@ -1,10 +1,12 @@
 import { beforeAll, expect, test } from "bun:test";
 import { once } from "node:events";
+import { appendFileSync } from "node:fs";
 import { createServer as createHttp1Server } from "node:http";
 import { createServer } from "node:http2";
 import { promisify } from "node:util";
 import * as grpc from "@grpc/grpc-js";
 import { atEnd, until } from "../harness/basics.ts";
+import { basic } from "../harness/gate.ts";
 import { http2Session, listening, settled } from "../harness/upstreams.ts";
 import { readyWalnut, refusal } from "../harness/walnut.ts";
 
@@ -147,4 +149,25 @@ test("a client that does not read holds back its own stream alone", async () => 
 
 test("an upstream that speaks only HTTP/1.1 is a 502", async () => {
   expect(await refusal(walnut.fetch("https://example.test/old"))).toBe("502 E_UPSTREAM");
+});
+
+test("once the site is private, an open stream is cut, and a call needs the password", async () => {
+  const open = client.chat();
+  open.write(Buffer.from("ping"));
+  await once(open, "data");
+  const cut = once(open, "error");
+  appendFileSync(`${walnut.root}/sites/example.test`, "\naccess: { passwords: { script: word } }\n");
+  await cut;
+  const metadata = new grpc.Metadata();
+  const call = async () =>
+    (
+      await once(
+        client.echo(Buffer.from("a"), metadata, () => {}),
+        "status",
+      )
+    )[0];
+  expect((await call()).code).toBe(grpc.status.UNAUTHENTICATED);
+  metadata.add("authorization", basic("script", "word"));
+  const { metadata: seen } = await call();
+  expect([seen.get("remote-user"), seen.get("authorization")]).toEqual([["script"], []]);
 });

@@ -81,6 +81,12 @@ export function readingsOf(path: string): string[] {
   return [...new Set(readings)];
 }
 
+/** A server that parses `//host/path` or `/\host/path` as a URL serves `/path`. Empty for any other path. */
+export function readingsAsUrl(path: string): string[] {
+  if (!/^\/(?:\/|%5c)/i.test(path)) return [];
+  return readingsOf(path.replace(/%5c/gi, "/").replace(/^\/+[^/]*/, "") || "/");
+}
+
 /** Throws if some reading would leave a folder that the path is appended to. */
 export function refuseClimbing(path: string): void {
   if (AMBIGUOUS.test(path) && spellingsOf(path).some((spelling) => resolved(merged(spelling)).climbed)) {
