@@ -3,10 +3,13 @@ import type { Command } from "commander";
 /** Commands that need nothing but routes which a token opens. A name covers the commands below it. */
 const REMOTE = [
   ...["status", "check", "doctor", "logs", "login", "site", "deploy", "rollback", "package", "data"],
-  ...["secret", "token", "user", "issuer", "cert", "account", "domain", "backups", "dynamic-dns"],
+  ...["secret", "token", "user", "issuer", "cert", "account", "domain", "backups", "dynamic-dns", "relay"],
 ];
 /** These work on this machine's files or keys, or could lock the owner out. */
-const LOCAL = ["package new", "package types", "package publish", "cert export", "account set-email"];
+const LOCAL = [
+  ...["package new", "package types", "package publish", "cert export", "account set-email"],
+  ...["relay add", "relay join", "relay leave"],
+];
 
 function addBelow(command: Command, path: string): void {
   if (LOCAL.includes(path)) return;

@@ -66,7 +66,7 @@ test("--server is for each command whose route is remote, and for no other", asy
   expect((await remote(["package", "list"], adminToken)).stdout).toContain(ID);
   expect((await remote(["token", "list"], adminToken)).stdout).toContain(`package:${ID}`);
   expect((await remote(["cert", "root"], adminToken)).stdout.trim()).toBe(walnut.ca);
-  for (const args of [["backups", "run"], ["dynamic-dns"]]) {
+  for (const args of [["backups", "run"], ["dynamic-dns"], ["relay", "list"]]) {
     const [there, here] = [await remote(args, adminToken), await walnut.cli(args)];
     expect(there).toEqual(here);
   }
