@@ -1,5 +1,6 @@
 import { expect, spyOn, test } from "bun:test";
 import { failedValidation, mostWithin, outage, Simulation } from "../../test/harness/simulation.ts";
+import { ProviderFailure } from "../acme/problem.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../base/clock.ts";
 import { LETS_ENCRYPT, LETS_ENCRYPT_STAGING } from "../config/acme-options.ts";
 
@@ -77,6 +78,19 @@ test("port 443 is remembered when port 80 is closed, and not when both were out 
   const tried = (name) => world.orders.filter((order) => order.name === name).map(({ challenge }) => challenge);
   expect(tried(closed)).toEqual(["http-01", "tls-alpn-01", "tls-alpn-01"]);
   expect(tried(moved)).toEqual(["http-01", "tls-alpn-01", "http-01", "tls-alpn-01", "http-01"]);
+});
+
+test("a DNS provider that is broken does not keep a name from a port that has opened", async () => {
+  const world = new Simulation([NAME], 90 * DAY);
+  world.options.dns = [{ provider: "exec", command: "false" }];
+  const openAt = world.now + 5 * MINUTE;
+  world.validate = (name, challenge) => {
+    if (challenge === "dns-01") throw new ProviderFailure("the token is wrong");
+    if (world.now < openAt || challenge !== "http-01") failedValidation(name, challenge);
+  };
+  await world.boot();
+  await world.pass(HOUR);
+  expect(world.issued).toHaveLength(1);
 });
 
 test("a site with no DNS record costs one order a day, and is issued within a minute of getting one", async () => {

@@ -1,4 +1,7 @@
 import { beforeAll, beforeEach, describe, expect, test } from "bun:test";
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
+import { pipeline } from "node:stream";
 import { problem, startAcmeProxy } from "../harness/acme-proxy.ts";
 import { atEnd, freePort, lacks, until } from "../harness/basics.ts";
 import { CertifiedWalnut } from "../harness/certified.ts";
@@ -161,6 +164,22 @@ describe.skipIf(lacks("pebble"))("when the CA or the DNS misbehaves", () => {
     await pebble.setDns("clear-aaaa", { host: name });
     await pebble.setDns("add-a", { host: name, addresses: ["127.0.0.7"] });
     expect((await walnut.cli(["cert", "renew", name])).stderr).toContain("A record 127.0.0.7 leads to another server");
+  });
+
+  test("doctor tries port 443 of an address at whose port 80 Walnut does not answer", async () => {
+    const name = "half.example.com";
+    await pebble.setDns("add-a", { host: name, addresses: ["127.0.0.8"] });
+    walnut.addSites(name);
+    await walnut.reaches(name, "failed");
+    const finding = async () =>
+      (await walnut.admin("/doctor")).find(({ check, detail }) => check === "dns" && detail.includes(name));
+    expect(await finding()).toMatchObject({ status: "warn", next: expect.stringContaining("port 443 is enough") });
+    const forwarder = createServer((socket) =>
+      pipeline(socket, connect(walnut.httpsPort, "127.0.0.1"), socket, () => {}),
+    );
+    atEnd(() => void forwarder.close());
+    await once(forwarder.listen(walnut.httpsPort, "127.0.0.8"), "listening");
+    expect(await finding()).toMatchObject({ status: "ok", detail: expect.stringContaining("port 443 serves") });
   });
 
   test("a name that this machine cannot reach is still ordered", async () => {

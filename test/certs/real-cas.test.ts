@@ -87,13 +87,13 @@ describe.skipIf(lacks("pebble", "faketime"))("a CA that behaves as a real one do
     expect(begun().slice(0, 2)).toEqual(["http-01", "tls-alpn-01"]);
   });
 
-  test("a challenge that fails is followed by the next kind, and a provider that fails by the first again", async () => {
+  test("when every kind of challenge fails each cause is told, and `cert renew` begins again with the first", async () => {
     const name = "next.example.com";
     await walnut.configure({ ...options(), dns: { provider: "exec", command: "echo out of order >&2; false" } });
     failValidations({ type: "urn:ietf:params:acme:error:connection", detail: "could not connect" }, "invalid");
     expect(await failureOf(name)).toMatch(/could not connect.*out of order/);
     proxy.intercept = undefined;
-    expect((await walnut.renew(name)).state).toBe("ready");
+    expect((await walnut.renew(name)).challenge).toBe("http-01");
     await walnut.configure(options());
   });
 
