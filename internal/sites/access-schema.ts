@@ -6,14 +6,14 @@ import { readNetwork } from "../base/readers/host.ts";
 import { type Reading, tidy, Unreadable, visible, wordAmong } from "../base/readers/value.ts";
 import { commaListOf, keys, readBy } from "../base/validate.ts";
 import { size, text } from "../config/fields.ts";
-import { peopleRule } from "./sign-in-schema.ts";
+import { groupName, peopleRule } from "./sign-in-schema.ts";
 
 export const LAN = "lan";
 const MAX_ENTRIES = 1000;
 
 /** A list whose lines were all commented out has nobody in it. It is not absent, which would let everybody in. */
-function list(item: v.GenericSchema<string>, description: string) {
-  const items: v.GenericSchema<string | string[] | null, string[]> = v.nullable(commaListOf(item), []);
+function list(item: v.GenericSchema<unknown, string>, description: string) {
+  const items: v.GenericSchema<unknown, string[]> = v.nullable(commaListOf(item), []);
   const isShort = v.check(
     ({ length }: string[]) => length <= MAX_ENTRIES,
     `has more than the limit of ${MAX_ENTRIES} entries`,
@@ -37,6 +37,15 @@ function readOpenPath(typed: string): Reading<string> {
 
 const range = v.pipe(text, readBy(readRange));
 
+// With a space after its colon, YAML reads `group: family` as a map.
+const person = v.union([
+  peopleRule,
+  v.pipe(
+    keys({ group: groupName }),
+    v.transform(({ group }) => `group:${group}`),
+  ),
+]);
+
 const passwords = v.pipe(
   v.record(v.pipe(v.string(), v.regex(/^[\w.@+-]{1,100}$/, "is not a user name: use letters, digits and ._@+-")), text),
   // A list passes as a map of its indexes.
@@ -45,7 +54,7 @@ const passwords = v.pipe(
 
 const accessEntries = keys({
   from: list(range, "Only these addresses are answered: lan, an address or a range"),
-  people: list(peopleRule, "Who may enter by signing in: addresses, domains and group:NAME"),
+  people: list(person, "Who may enter by signing in: addresses, domains and group:NAME"),
   passwords: v.optional(v.pipe(v.nullable(passwords, {}), v.description("User names and passwords for HTTP Basic"))),
   "skip-from": list(range, "These addresses need no sign-in"),
   open: list(v.pipe(text, readBy(readOpenPath)), "These paths, and what is below them, need no sign-in"),
@@ -78,7 +87,8 @@ export interface Rate {
 const RATE = "must be a rate such as 600/m, 10/s or 5000/h";
 
 function readRate(typed: string): Reading<Rate> {
-  const [, count, amount, unit] = /^(\d{1,9}) ?r?(?: ?\/ ?| per )(\d*) ?([a-z]+)$/i.exec(tidy(typed)) ?? [];
+  const [, count, amount, unit] =
+    /^(\d{1,9}) ?(?:r|req|requests)?(?: ?\/ ?| per )(\d*) ?([a-z]+)$/i.exec(tidy(typed)) ?? [];
   const period = unit && tryRead(() => parseDuration(`${amount || 1}${unit}`));
   return period && Number(count) > 0 ? { count: Number(count), period } : new Unreadable(RATE);
 }
@@ -87,5 +97,11 @@ function readRate(typed: string): Reading<Rate> {
 export const accessKeys = {
   access: v.optional(v.pipe(access, v.description("Who can open the site"))),
   "rate-limit": v.optional(v.pipe(v.string(RATE), v.description("For each client, such as 600/m"), readBy(readRate))),
-  "body-limit": v.optional(v.pipe(size, v.description("The largest body of a request, such as 100MB"))),
+  "body-limit": v.optional(
+    v.pipe(
+      size,
+      v.check((bytes) => bytes > 0, "must be more than 0; for no limit, leave it out"),
+      v.description("The largest body of a request, such as 100MB"),
+    ),
+  ),
 };

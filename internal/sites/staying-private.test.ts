@@ -111,6 +111,7 @@ test.each([
     { access: { passwords: { a: "0123" }, open: ["/a", "/b/"] } },
   ],
   ["rate-limit: 600 per minute", { "rate-limit": { count: 600, period: 60_000 } }],
+  ["access:\n  people:\n    - group: Family\n", { access: { people: ["group:family"] } }],
   ["rate-limit: 5/10s", { "rate-limit": { count: 5, period: 10_000 } }],
 ])("%p is read", (text, settings) => {
   expect(parseSiteFile(text, "file", new Map())).toMatchObject(settings);
@@ -125,6 +126,8 @@ test.each([
   ["access: { passwords: [a] }", "must be names and passwords"],
   ["access: { passwords: { a: '' } }", "must not be empty"],
   ["rate-limit: 600", "must be a rate such as 600/m"],
+  ["body-limit: 0", "for no limit, leave it out"],
+  ["access: { people: [family] }", "or group:NAME"],
   ["rate-limit: 0/m", "must be a rate such as 600/m"],
 ])("%p is refused", (text, cause) => {
   expect(() => parseSiteFile(text, "file", new Map())).toThrow(cause);
