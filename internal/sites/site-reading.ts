@@ -54,6 +54,17 @@ function standIn(found: Found, text: string | undefined, served: Site | undefine
   return Bun.deepEquals(site, served) ? served : site;
 }
 
+/** The last reading, until what is on disk has had this stamp for long enough. */
+function held(last: Reading, stamp: string): Reading | undefined {
+  const heldSince = (last.stamp === stamp && last.heldSince) || performance.now();
+  return performance.now() - heldSince < HOLD ? { ...last, stamp, heldSince } : undefined;
+}
+
+/** An editor may move a file away while it saves. Without its private site, a path could fall to a public one. */
+export function whileMissing(last: Reading): Reading | undefined {
+  return last.site?.closed || last.site?.settings.access ? held(last, "missing") : undefined;
+}
+
 export function readAgain(found: Found, last: Reading | undefined, context: Context): Reading {
   const { name, file, folder, stamp } = found;
   if (last?.stamp === stamp && last.heldSince === undefined) return last;
@@ -68,8 +79,8 @@ export function readAgain(found: Found, last: Reading | undefined, context: Cont
     if (goodText && isCutShort(text, goodText) && wasPrivate(goodText)) throw cutShort(name, file, text);
     const site = readSite(name, found, layout, secrets, text);
     if (!announced && last?.site && losesGuard(last.site, site)) {
-      const heldSince = (last.stamp === stamp && last.heldSince) || performance.now();
-      if (performance.now() - heldSince < HOLD) return { ...last, stamp, heldSince };
+      const kept = held(last, stamp);
+      if (kept) return kept;
     }
     return { name, stamp, text, site };
   } catch (error) {

@@ -8,7 +8,7 @@ import type { Secrets } from "../config/secret-refs.ts";
 import type { SiteName } from "../config/site-name.ts";
 import { RouteTable } from "./route-table.ts";
 import type { Site } from "./site.ts";
-import { type Reading, readAgain } from "./site-reading.ts";
+import { type Reading, readAgain, whileMissing } from "./site-reading.ts";
 import { scanSites } from "./site-scan.ts";
 
 // Editors save in several steps; reading between them would see a missing or empty file.
@@ -95,6 +95,10 @@ export class Sites {
     this.#readings = new Map(
       [...scan.found].map(([name, found]) => [name, readAgain(found, before.get(name), context)]),
     );
+    for (const [name, last] of before) {
+      const kept = !announced && !scan.found.has(name) && whileMissing(last);
+      if (kept) this.#readings.set(name, kept);
+    }
     if (this.#keeps) this.#save(before);
     for (const name of before.keys()) if (!this.#readings.has(name)) log.info(`${name} is no longer in sites/`);
     const readings = [...this.#readings.values()];

@@ -64,6 +64,13 @@ test.each([
   expect(sites.problems.join()).toContain(problem);
 });
 
+test("a private site outlasts the moment in which an editor has moved its file away", () => {
+  rmSync(join(root, "sites/a.test"), { recursive: true });
+  const site = save(`pages: ./elsewhere\n${PRIVATE}`);
+  expect(save(undefined)).toBe(site);
+  expect(later()).toBeUndefined();
+});
+
 test("access that is taken out by hand goes once the file has stood still", () => {
   save(PRIVATE);
   expect(save(PUBLIC).settings.access).toBeDefined();

@@ -266,7 +266,7 @@ test("site access changes who can open a site, at once", async () => {
   const access = (...flags) => walnut.ok(["site", "access", "files.test", ...flags]);
   expect(await access("--public")).toEndWith("Anyone can open it.");
   expect(await status("files.test/")).toBe(200);
-  expect(await access("--people", "b.test, group:Family", "--open", "/a,/b/")).toEndWith(
+  expect(await access("--people", "b.test, group:Family", "--open", "/a,/b/", "--from", "anywhere")).toEndWith(
     "These people can sign in: b.test, group:family.\nThese paths need no sign-in: /a, /b/.",
   );
   expect(await status("files.test/")).toBe(401);

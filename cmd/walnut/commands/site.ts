@@ -32,7 +32,8 @@ async function applyAccess(
   if (flags.public) return ask(command, "DELETE /sites/:name/access", { name });
   const { people, from, skipFrom, open } = flags;
   if (people ?? from ?? skipFrom ?? open) {
-    return ask(command, "POST /sites/:name/access", { name, people, from, "skip-from": skipFrom, open });
+    const only = from?.join().toLowerCase() === "anywhere" ? null : from;
+    return ask(command, "POST /sites/:name/access", { name, people, from: only, "skip-from": skipFrom, open });
   }
   const found = await ask(command, "GET /sites/:name", { name });
   return (await ask(command, "GET /sites")).find((site) => site.name === found.name);
@@ -78,7 +79,7 @@ export function define(command: Command): void {
     .argument("<NAME>", "the site")
     .description("show or change who can open a site")
     .option("--people <LIST>", "who may sign in: addresses, domains and group:NAME, with commas between", words)
-    .option("--from <LIST>", "answer only these: lan, addresses and ranges", words)
+    .option("--from <LIST>", "answer only these: lan, addresses and ranges; or anywhere", words)
     .option("--skip-from <LIST>", "addresses that need no sign-in", words)
     .option("--open <LIST>", "paths that need no sign-in", words)
     .addOption(new Option("--public", "let anyone in").conflicts(["people", "from", "skipFrom", "open"]))
