@@ -42,13 +42,13 @@ function linesOf({ verbatim, headers, status }: WireReply): string[] {
 }
 
 /** Takes what a body gives without waiting. `next` is the read that has to wait, unless the body has ended. */
-async function collect(reader: Reader): Promise<{ chunks: Uint8Array[]; next?: Read }> {
+async function collect(reader: Reader, limit: number): Promise<{ chunks: Uint8Array[]; next?: Read }> {
   const chunks: Uint8Array[] = [];
   for (let size = 0; ; ) {
     const next = reader.read();
     // Even a body in memory tells its end only a few microtasks later.
     for (let turn = 0; turn < 8 && Bun.peek.status(next) === "pending"; turn++) await undefined;
-    if (size > MAX_COLLECTED || Bun.peek.status(next) !== "fulfilled") return { chunks, next };
+    if (size > limit || Bun.peek.status(next) !== "fulfilled") return { chunks, next };
     const { done, value } = Bun.peek(next) as Awaited<Read>;
     if (done) return { chunks };
     const bytes = bytesOf(value);
@@ -109,7 +109,9 @@ function sendWhole(wire: ClientWire, reply: WireReply, body: Uint8Array): Promis
 }
 
 async function sendStream(wire: ClientWire, reply: WireReply, reader: Reader): Promise<void> {
-  const { chunks, next } = reply.verbatim ? { chunks: [], next: reader.read() } : await collect(reader);
+  // A file gives any amount without waiting, and what is collected stays in memory while a client stalls.
+  const limit = reply.headers.has("content-length") ? SLICE : MAX_COLLECTED;
+  const { chunks, next } = reply.verbatim ? { chunks: [], next: reader.read() } : await collect(reader, limit);
   if (!next) return sendWhole(wire, reply, chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks));
   next.catch(ignore);
   wire.onEnd(() => void reader.cancel().catch(ignore));
