@@ -117,7 +117,8 @@ export class AddressUpdater {
   /** Resolves with the cause, if it fails. */
   async #publish(name: string, addresses: string[], written: Outcome["written"]): Promise<string | undefined> {
     const dns: DnsOptions | undefined = entryFor(name, this.#parts.options.dns);
-    if (!dns) return "no DNS provider holds the zone";
+    if (!dns)
+      return this.#parts.options.dns ? "no DNS provider holds the zone" : "no DNS provider is set, or it has a mistake";
     try {
       const provider = await providerFor(dns, this.#parts.root);
       if (!provider.setAddress) {

@@ -1,17 +1,21 @@
 import type { Socket } from "node:net";
 import { MINUTE } from "../base/clock.ts";
 
-const HALF_OPEN_IDLE = MINUTE;
+const STUCK_AFTER = 2 * MINUTE;
 
 /** Joins two connections. Each is read only as fast as the other takes it, and an end or a reset is passed on as such. */
-export function splice(one: Socket, other: Socket): void {
+export function splice(one: Socket, other: Socket, stuckAfter = STUCK_AFTER): void {
   for (const [from, to] of [
     [one, other],
     [other, one],
   ] as const) {
     from.allowHalfOpen = true;
     from.pipe(to);
-    from.once("end", () => to.setTimeout(HALF_OPEN_IDLE, () => to.destroy()));
+    // The home's own timeouts cannot free these: its close would wait behind the bytes that nobody takes.
+    to.setTimeout(stuckAfter).on("timeout", () => {
+      if (to.writableLength > 0 || from.readableEnded) reset(to);
+      else to.setTimeout(stuckAfter);
+    });
     from.once("close", (failed) => {
       // After a clean end, `to` may still hold the last of what `from` sent.
       if (failed || !from.readableEnded) reset(to);

@@ -94,6 +94,15 @@ describe.skipIf(lacks("pebble"))("a home that nobody can reach", () => {
     expect(JSON.parse(stdout).address).toBe("127.0.0.7");
   });
 
+  test("a visitor through the relay is never one of the home's own network", async () => {
+    home.write({ "sites/app.example.com.yml": `proxy: ${upstream.url.origin}\naccess: { from: [127.0.0.7] }` });
+    const flags = ["--interface", "127.0.0.7", "-o", "/dev/null", "-w", "%{http_code}"];
+    const statusAt = async (walnut) => (await walnut.curl("https://app.example.com/", flags)).stdout;
+    await until(async () => (await statusAt(relay)) === "403");
+    expect(await statusAt(home)).toBe("200");
+    home.write({ "sites/app.example.com.yml": `proxy: ${upstream.url.origin}` });
+  });
+
   test("the relay has neither its keys, nor its requests, nor its token", async () => {
     expect((await relay.admin("/certificates")).map(({ name }) => name)).not.toContain("example.com");
     expect(relay.output).not.toContain("files.example.com");
