@@ -44,8 +44,7 @@ export async function gate(plan: Plan): Promise<void> {
   ] as const) {
     const walnut = new Walnut(`gate-${open}`, plan.upstream);
     walnut.addSite(PRIVATE, `${content}\naccess: { people: "group:family" }\n`);
-    // With a proxy, files would be served by the second server.
-    if (open === DOMAIN) walnut.addSite(PROXIED);
+    if (open === PROXIED) walnut.withProxy();
     await walnut.setUp();
     await walnut.run("user", "set", EMAIL, "--name", "Ada Lovelace", "--groups", "family");
     using database = new Database(layoutOf(walnut.env.WALNUT_ROOT ?? "").database);

@@ -5,6 +5,7 @@ import { footprint } from "./footprint.ts";
 import { gate } from "./gate.ts";
 import { listeners } from "./listeners.ts";
 import { manySites } from "./many-sites.ts";
+import { proxy } from "./proxy.ts";
 import { relay } from "./relay.ts";
 import { startUpstream } from "./rivals.ts";
 import { search } from "./search.ts";
@@ -15,6 +16,7 @@ import { writes } from "./writes.ts";
 
 const PARTS: Record<string, (plan: Plan) => Promise<void>> = {
   throughput,
+  proxy,
   gate,
   footprint,
   sites: manySites,
@@ -27,7 +29,9 @@ const PARTS: Record<string, (plan: Plan) => Promise<void>> = {
   soak,
 };
 const names =
-  process.argv.length > 2 ? process.argv.slice(2) : ["throughput", "gate", "footprint", "writes", "listeners", "sites"];
+  process.argv.length > 2
+    ? process.argv.slice(2)
+    : ["throughput", "proxy", "gate", "footprint", "writes", "listeners", "sites"];
 
 const unknown = names.find((name) => !Object.hasOwn(PARTS, name));
 if (unknown) throw new Error(`there is no part "${unknown}"; choose from ${Object.keys(PARTS).join(", ")}`);

@@ -12,7 +12,7 @@ const LIFETIME_SECONDS = 60;
 
 /** All kinds of traffic at once, at full speed, with the access log on and certificates renewing. */
 export async function soak({ upstream }: Plan): Promise<void> {
-  const walnut = new Walnut("soak", upstream, { WALNUT_ACCESS_LOG: "true" });
+  const walnut = new Walnut("soak", upstream, { WALNUT_ACCESS_LOG: "true" }).withProxy();
   walnut.ca = await startPebble(walnut, LIFETIME_SECONDS);
   await walnut.setUp();
   const rows: (string | number)[][] = [];

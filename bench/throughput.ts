@@ -53,7 +53,6 @@ export async function throughput(plan: Plan): Promise<void> {
     ["Full handshakes", { connections: 16, reconnect: true }, all(DOMAIN)],
     ["Access log, HTTP/1.1", HTTP1, { on: logging.target(), off: walnut.target() }],
     ["Access log, HTTP/2", HTTP2, { on: logging.target(), off: walnut.target() }],
-    ["Reverse proxy", HTTP1, all(PROXIED)],
     ["JSON call with a JWT", HTTP1, { Walnut: walnut.api, "Caddy's proxy": at(rivals.Caddy, PROXIED) }],
     ["JWT call that reads one document", HTTP1, { Walnut: walnut.read, "Caddy's proxy": at(rivals.Caddy, PROXIED) }],
   ];

@@ -14,17 +14,19 @@ export const api = new Hono()
 const NOTES = 1000;
 const noteOf = (n: number): object => ({ id: `note-${n}`, text: "word ".repeat(30) });
 
-/** The compiled binary on a root of its own, with a static site, a proxy and a package. */
+/** The compiled binary on a root of its own, with a static site and a package. */
 export class Walnut {
   readonly port = freePort();
   readonly env: Record<string, string>;
   ca = "";
   readonly #name: string;
+  readonly #upstream: number;
   #token = "";
   #process: Bun.Subprocess | undefined;
 
   constructor(name: string, upstream: number, env: Record<string, string> = {}) {
     this.#name = name;
+    this.#upstream = upstream;
     this.env = {
       WALNUT_ROOT: join(SCRATCH, name),
       WALNUT_LISTEN: "127.0.0.1",
@@ -35,12 +37,17 @@ export class Walnut {
       ...env,
     };
     this.addSite(DOMAIN, `pages: ${WWW}\napis:\n  me@${DOMAIN}: { allow: [data] }\n`);
-    this.addSite(PROXIED, `proxy: http://127.0.0.1:${upstream}\n`);
     write(`${name}/packages/rest/me@${DOMAIN}/index.js`, PACKAGE);
   }
 
   get pid(): number {
     return this.#process?.pid ?? 0;
+  }
+
+  /** It then runs on the second server. */
+  withProxy(): this {
+    this.addSite(PROXIED, `proxy: http://127.0.0.1:${this.#upstream}\n`);
+    return this;
   }
 
   addSite(host: string, text = `pages: ${WWW}\n`): void {

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { lacks, run, tempFolder, until } from "../harness/basics.ts";
 import { CHROMIUM } from "../harness/browser.ts";
 import { confirm, drop, goTo, inspect, installExamples, openDashboard } from "../harness/dashboard.ts";
+import { selfSigned } from "../harness/self-signed.ts";
 import { readyWalnut } from "../harness/walnut.ts";
 
 describe.skipIf(lacks(CHROMIUM, "zip"))("sites in the dashboard", () => {
@@ -137,5 +138,28 @@ describe.skipIf(lacks(CHROMIUM, "zip"))("sites in the dashboard", () => {
     await data.press("Space");
     await page.getByText("data is off").waitFor();
     expect(await works()).toBe(false);
+  });
+
+  test("a proxied site is added from the form, shows whether it answers, and can trust its certificate", async () => {
+    const { key, cert } = await selfSigned("DNS:UniFi");
+    using upstream = Bun.serve({
+      hostname: "127.0.0.1",
+      port: 0,
+      tls: { key, cert },
+      fetch: () => new Response("inner"),
+    });
+    await goTo(page, "Sites");
+    await button("Add a site").click();
+    await page.getByLabel("Name").fill("example.test/box");
+    await page.getByLabel("Its address").fill(`https://127.0.0.1:${upstream.port}`);
+    await inspect(page, "add-proxy");
+    await button("Add").click();
+    await button("Trust it").waitFor();
+    await page.getByText("Not trusted", { exact: true }).waitFor();
+    await inspect(page, "upstream");
+    await confirm(page, button("Trust it"), "Trust");
+    await page.getByText("Answers", { exact: true }).waitFor();
+    expect(await textAt("https://example.test/box/")).toBe("inner");
+    expect(fileOf("example.test#box")).toContain("fingerprint");
   });
 });

@@ -8,6 +8,7 @@ import { Card, PageHead, Rows } from "../parts/layout.tsx";
 import { OpenIdClient } from "../parts/openid-client.tsx";
 import { SiteAccess } from "../parts/site-access.tsx";
 import { SiteEditor } from "../parts/site-editor.tsx";
+import { Upstreams } from "../parts/upstreams.tsx";
 import { PublishButton } from "../publish/publisher.tsx";
 
 function Releases({ name }: { name: string }): JSX.Element | null {
@@ -55,7 +56,7 @@ function Removal({ name }: { name: string }): JSX.Element {
 
 export function Site({ name }: { name: string }): JSX.Element {
   const file = useResource("GET /sites/:name", { name });
-  const { url, target, access, redirects, problem } =
+  const { url, target, access, redirects, problem, upstreams } =
     useResource("GET /sites").value?.find((site) => site.name === name) ?? {};
   const tools = url && (
     <>
@@ -77,6 +78,7 @@ export function Site({ name }: { name: string }): JSX.Element {
         {({ text }) => (
           <>
             {problem && <p class="banner">{problem}</p>}
+            {upstreams && <Upstreams site={name} upstreams={upstreams} />}
             {url && <SiteAccess name={name} access={access} />}
             <SiteEditor name={name} saved={text} />
             {redirects && <OpenIdClient name={name} redirects={redirects} />}

@@ -10,13 +10,16 @@ import { Badge, Loaded } from "../parts/feedback.tsx";
 import { Field } from "../parts/field.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { PageHead, Rows } from "../parts/layout.tsx";
+import { UpstreamBadge } from "../parts/upstreams.tsx";
 import { PublishButton } from "../publish/publisher.tsx";
 
 const KINDS = {
-  proxy: { words: "Forward to a program", label: "Its address", example: "http://127.0.0.1:3000" },
+  proxy: { words: "Forward to a program", label: "Its address", example: "localhost:3000" },
   redirect: { words: "Redirect to another address", label: "That address", example: "https://example.org" },
   pages: { words: "Serve a folder or a package", label: "Its path or id", example: "/var/www/blog" },
 };
+
+const PROXY_HINT = "As this server reaches it. Start with https:// for TLS, or h2c:// for gRPC.";
 
 const SERVES: Record<string, string> = {
   pages: "Files",
@@ -51,13 +54,19 @@ function AddSite(): JSX.Element {
           ))}
         </select>
       </label>
-      <Field label={KINDS[kind].label} name="target" inputMode="url" placeholder={KINDS[kind].example} />
+      <Field
+        label={KINDS[kind].label}
+        name="target"
+        inputMode="url"
+        placeholder={KINDS[kind].example}
+        hint={kind === "proxy" ? PROXY_HINT : undefined}
+      />
     </DialogButton>
   );
 }
 
 function Row({
-  site: { name, kind, target, apis, access, problem },
+  site: { name, kind, target, apis, access, problem, upstreams },
 }: {
   site: Reply<"GET /sites">[number];
 }): JSX.Element {
@@ -67,7 +76,7 @@ function Row({
         <span class="grow">
           <strong>{siteLabel(name)}</strong>{" "}
           <Badge tone={problem ? "bad" : "quiet"}>{problem ? "Problem" : (SERVES[kind] ?? kind)}</Badge>{" "}
-          {access && <Badge tone="good">Private</Badge>}{" "}
+          {access && <Badge tone="good">Private</Badge>} {upstreams && <UpstreamBadge upstreams={upstreams} />}{" "}
           {apis.length > 0 && <Badge tone="quiet">{counted(apis.length, "API")}</Badge>}
           <span class={`detail ${problem ? "bad" : "quiet"}`}>{problem ?? targetLabel(target)}</span>
         </span>
