@@ -8,6 +8,7 @@ const ID = `search@${DOMAIN}`;
 const SIZES = (process.env.DOCUMENTS ?? "10000 100000 1000000").split(" ").map(Number);
 const MATCHES = 10;
 const SEARCHES = 1000;
+const WARM_UP_ROUNDS = 3;
 const PACKAGE = `export const api = { async fetch(request, env) {
   const { size, words } = await request.json();
   return Response.json((await env.data.collection(String(size)).find({ "text matches": words })).length);
@@ -38,6 +39,8 @@ async function measure(walnut: Walnut, size: number): Promise<string[]> {
   };
   walnut.seed(ID, String(size), size, (n) => ({ text: `Buy whole ${rareWord(n % (size / MATCHES))}` }));
   const build = await timed(search);
+  // Until the code is compiled, the smallest collection would seem the slowest.
+  if (size === SIZES[0]) for (let round = 0; round < WARM_UP_ROUNDS; round++) await timings();
   return [size.toLocaleString("en"), ...(await timings()), ...(await timings("whole")), (build / 1000).toFixed(1)];
 }
 
