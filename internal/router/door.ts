@@ -4,6 +4,7 @@ import { WalnutError } from "../base/errors.ts";
 import { needsOpener, OPENER } from "../base/http/event-stream.ts";
 import { isBodiless } from "../base/http/syntax.ts";
 import type { Visit } from "../base/http/visit.ts";
+import type { WireReply } from "../base/http/wire.ts";
 import type { PackageReply, Packages } from "../packages/packages.ts";
 import { type Body, discardBody } from "../sandbox/channel.ts";
 import type { DoorRequest } from "../sandbox/protocol.ts";
@@ -188,6 +189,10 @@ export function replyWith(
 ): Response | Promise<Response> {
   const bodiless = isBodiless(status) || call.visit.request.method === "HEAD";
   if (body instanceof ReadableStream && bodiless) void body.cancel();
-  if (bodiless || !(body instanceof ReadableStream)) return new Response(bodiless ? null : body, { status, headers });
-  return streamReply(call.visit, body, { status, headers }, replyAuthority(parts, call, headers));
+  if (bodiless || !body) return new Response(null, { status, headers });
+  if (body instanceof ReadableStream)
+    return streamReply(call.visit, body, { status, headers }, replyAuthority(parts, call, headers));
+  const reply: WireReply = new Response(body, { status, headers });
+  if (call.visit.wire) reply.buffered = true;
+  return reply;
 }

@@ -2,7 +2,7 @@ import { isErrorCode, WalnutError } from "../base/errors.ts";
 import { collectBeforeParsing } from "../base/process/runtime-tuning.ts";
 import { formatBytes } from "../base/text.ts";
 import { BorrowedStreams } from "./borrowed-streams.ts";
-import { encodeFrame, frameReader, headCost } from "./frames.ts";
+import { frameReader, headCost } from "./frames.ts";
 import { LentStreams } from "./lent-streams.ts";
 import { Outbox } from "./outbox.ts";
 
@@ -165,7 +165,7 @@ export class Channel {
     let kind = body ? BYTES : NO_BODY;
     if (streamed) kind = givenBack === undefined ? this.#lent.lend(body) : BYTES - givenBack;
     try {
-      this.#outbox.add(encodeFrame([id, what, value, kind], streamed ? undefined : body));
+      this.#outbox.add([id, what, value, kind], streamed ? undefined : body);
     } catch (error) {
       this.#lent.cancel(kind);
       throw error;

@@ -8,6 +8,7 @@ const MAX_CONTAINERS = 1_000_000;
 const MAX_PARSED_BYTES = 160 * 1024 * 1024;
 // Two lengths: of the JSON head, and of the bytes after it.
 const PREFIX = 8;
+const NO_BYTES = Buffer.alloc(0);
 
 function tooLarge(limit = formatBytes(MAX_FRAME_BYTES)): WalnutError {
   return new WalnutError("E_TOO_LARGE", `a message between a package and Walnut is larger than the limit of ${limit}`);
@@ -22,18 +23,28 @@ export function headCost(head: Uint8Array): number {
   return cost;
 }
 
-export function encodeFrame(head: unknown, bytes: Uint8Array | undefined): Buffer {
-  const json = JSON.stringify(head);
+/** No frame of this head and these bytes is larger. */
+export function frameBound(json: string, bytes: Uint8Array | undefined): number {
+  return PREFIX + 3 * json.length + (bytes?.length ?? 0);
+}
+
+/** Returns where the frame ends. There must be room for it. */
+export function writeFrame(target: Buffer, at: number, json: string, bytes: Uint8Array = NO_BYTES): number {
+  const headLength = target.write(json, at + PREFIX);
+  target.writeUInt32LE(headLength, at);
+  target.writeUInt32LE(bytes.length, at + 4);
+  target.set(bytes, at + PREFIX + headLength);
+  return at + PREFIX + headLength + bytes.length;
+}
+
+export function encodeFrame(json: string, bytes: Uint8Array | undefined): Buffer {
   const headLength = Buffer.byteLength(json);
   const bytesLength = bytes?.length ?? 0;
   if (headLength + bytesLength > MAX_FRAME_BYTES) throw tooLarge();
   const frame = Buffer.allocUnsafe(PREFIX + headLength + bytesLength);
-  frame.writeUInt32LE(headLength, 0);
-  frame.writeUInt32LE(bytesLength, 4);
-  frame.write(json, PREFIX);
+  writeFrame(frame, 0, json, bytes);
   // The receiver would end the sender for it. No shorter head can be past the limits.
   if (headLength > 64 * SMALL_JSON_BYTES) headCost(frame.subarray(PREFIX, PREFIX + headLength));
-  if (bytes) frame.set(bytes, PREFIX + headLength);
   return frame;
 }
 
@@ -52,7 +63,7 @@ export function frameReader(onFrame: (head: Buffer, bytes: Buffer) => void): (ch
   let held = 0;
   const emit = (data: Buffer, at: number, size: number): void => {
     const headEnd = at + PREFIX + data.readUInt32LE(at);
-    onFrame(data.subarray(at + PREFIX, headEnd), data.subarray(headEnd, at + size));
+    onFrame(data.subarray(at + PREFIX, headEnd), headEnd < at + size ? data.subarray(headEnd, at + size) : NO_BYTES);
   };
   return (chunk) => {
     for (let at = 0; at < chunk.length; ) {

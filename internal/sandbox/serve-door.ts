@@ -43,14 +43,21 @@ export async function serveDoor(
   const request = call.inflated ? new CompressedRequest(call.url, init) : new Request(call.url, init);
   const reply: unknown = await app.fetch(request, env, CONTEXT);
   if (!(reply instanceof Response)) throw new Error(`${call.door}.fetch did not return a Response`);
-  const headers = [...reply.headers].filter(([name]) => name !== FILE_HEADER && name !== CHANNELS_HEADER);
-  const value = { status: reply.status, headers };
-  // Hono copies headers onto the reply that takes another's place, so a refusal may carry the mark too.
-  const file = reply.status === 200 && reply.headers.get(FILE_HEADER);
-  if (file && !reply.body) return { value: { ...value, file: decodeURIComponent(file) } };
-  const channels = reply.status === 200 && reply.headers.get(CHANNELS_HEADER);
-  if (channels && !reply.body) return { value: { ...value, channels: JSON.parse(decodeURIComponent(channels)) } };
+  const { status } = reply;
+  const headers: [string, string][] = [];
+  let [file, channels, type] = ["", "", ""];
+  reply.headers.forEach((text, name) => {
+    if (name === FILE_HEADER) file = text;
+    else if (name === CHANNELS_HEADER) channels = text;
+    else headers.push([name, text]);
+    if (name === "content-type") type = text;
+  });
+  const value = { status, headers };
+  // Hono copies headers onto the reply that takes another's place, so a refusal may carry a mark too.
+  if (status === 200 && file && !reply.body) return { value: { ...value, file: decodeURIComponent(file) } };
+  if (status === 200 && channels && !reply.body)
+    return { value: { ...value, channels: JSON.parse(decodeURIComponent(channels)) } };
   // JSON goes in one message, as the host checks it whole. Anything else may be large or endless.
-  const whole = call.door !== "assets" && isJsonType(mediaType(reply.headers.get("content-type")));
+  const whole = call.door !== "assets" && isJsonType(mediaType(type));
   return { value, body: whole ? await reply.bytes() : (reply.body ?? undefined) };
 }

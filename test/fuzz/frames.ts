@@ -7,7 +7,7 @@ import { bytesOf, chunked, chunkSizes, edits, latin1, mutate } from "./mutation.
 
 const WORDS = ["\0\0\0\0", "\xff\xff\xff\xff", "\0\0\0\x01", "\x01\0\0\0", '"', "\\", "{", "[", "]", "}", ",", "0"];
 const messages = fc.array(fc.tuple(fc.json({ maxDepth: 2 }), fc.uint8Array({ maxLength: 40 })), { maxLength: 4 });
-const streamOf = (drawn) => Buffer.concat(drawn.map(([json, bytes]) => encodeFrame(JSON.parse(json), bytes)));
+const streamOf = (drawn) => Buffer.concat(drawn.map(([json, bytes]) => encodeFrame(json, bytes)));
 
 /** The channel ends a package for either error. */
 function read(chunks) {

@@ -32,6 +32,7 @@ export function bodyLengthOf({ headers }: { headers: Pick<Headers, "get"> }): Fr
 
 /** `Application/JSON; charset=utf-8` as `application/json`. */
 export function mediaType(contentType: string | null | undefined): string {
+  if (contentType === "application/json") return contentType;
   return contentType?.split(";", 1)[0]?.trim().toLowerCase() ?? "";
 }
 

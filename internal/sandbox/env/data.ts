@@ -4,8 +4,10 @@ import type { HostCall } from "./host-call.ts";
 import { transact } from "./transaction.ts";
 
 export function dataClient(host: HostCall): Data {
+  const { collection, personal } = collectionsClient(host);
   return {
-    ...collectionsClient(host),
+    collection,
+    personal,
     transaction: (work) => transact(host, work),
     preferences: {
       get: () => host.value("data.getPreferences", null),

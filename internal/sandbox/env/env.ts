@@ -22,6 +22,7 @@ function eventsClient(host: HostCall): Events {
 export function createEnv(start: Start, { ticket, user }: Invocation, channel: Channel): Env {
   const { site, packageId, apiUrlPrefix, config } = start;
   const host = new HostCall(channel, ticket);
+  const outside = outsideClients(host);
   return {
     site,
     packageId,
@@ -34,6 +35,11 @@ export function createEnv(start: Start, { ticket, user }: Invocation, channel: C
     channels: channelsClient(host),
     functions: { call: (packageId, name, input) => host.value("functions.call", { packageId, name, input }) },
     keys: keysClient(host),
-    ...outsideClients(host),
+    // Named one by one, as a spread costs more than all the rest.
+    email: outside.email,
+    tel: outside.tel,
+    payments: outside.payments,
+    fetch: outside.fetch,
+    parseBody: outside.parseBody,
   };
 }
