@@ -1,6 +1,6 @@
 // Many people who each hold an event stream open, and how long one event takes to reach them all.
 import { join } from "node:path";
-import { DOMAIN, PROXIED } from "./content.ts";
+import { DOMAIN } from "./content.ts";
 import { median, printTable, spread } from "./figures.ts";
 import { ask } from "./load.ts";
 import type { Plan } from "./throughput.ts";
@@ -80,7 +80,7 @@ async function tokenFor(name: string, sub: string): Promise<string> {
 async function measure({ upstream, rounds }: Plan, hasProxy: boolean): Promise<string[]> {
   const name = `listeners-${hasProxy}`;
   const walnut = new Walnut(name, upstream, { WALNUT_CONNECTION_LIMIT: String(2 * LISTENERS) });
-  if (!hasProxy) walnut.removeSite(PROXIED);
+  if (hasProxy) walnut.withProxy();
   walnut.usePackage(ID, PACKAGE, { allow: ["channels"], channels: { listeners: LISTENERS } });
   await walnut.setUp();
   const tokens: string[] = [];

@@ -1,5 +1,5 @@
 // A search for a rare word, as the collection grows a hundredfold.
-import { DOMAIN, PROXIED } from "./content.ts";
+import { DOMAIN } from "./content.ts";
 import { median, printTable, quantile, timed } from "./figures.ts";
 import type { Plan } from "./throughput.ts";
 import { Walnut } from "./walnut.ts";
@@ -46,7 +46,6 @@ async function measure(walnut: Walnut, size: number): Promise<string[]> {
 
 export async function search({ upstream }: Plan): Promise<void> {
   const walnut = new Walnut("search", upstream);
-  walnut.removeSite(PROXIED);
   const indexes = Object.fromEntries(SIZES.map((size) => [size, [{ fields: "text", search: true }]]));
   walnut.usePackage(ID, PACKAGE, { allow: ["data"], timeout: "30m" }, { indexes });
   await walnut.setUp();

@@ -1,5 +1,4 @@
 import { Database } from "bun:sqlite";
-import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { $ } from "bun";
 import { DOMAIN, PROXIED, SMALL, WWW } from "./content.ts";
@@ -52,10 +51,6 @@ export class Walnut {
 
   addSite(host: string, text = `pages: ${WWW}\n`): void {
     write(`${this.#name}/sites/${host}.yml`, text);
-  }
-
-  removeSite(host: string): void {
-    rmSync(join(SCRATCH, this.#name, `sites/${host}.yml`));
   }
 
   /** Makes it the one package of the site. */

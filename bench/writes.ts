@@ -2,7 +2,7 @@
 import { Database } from "bun:sqlite";
 import { join } from "node:path";
 import { $ } from "bun";
-import { DOMAIN, PROXIED, SMALL } from "./content.ts";
+import { DOMAIN, SMALL } from "./content.ts";
 import { median, printTable, quantile } from "./figures.ts";
 import { load, type Round } from "./load.ts";
 import type { Plan } from "./throughput.ts";
@@ -34,7 +34,6 @@ async function pagesDuring(walnut: Walnut, busy: Promise<unknown>): Promise<numb
 async function measure({ upstream, rounds, seconds }: Plan, delay: number, shim: string): Promise<(string | number)[]> {
   const name = `writes-${delay}`;
   const walnut = new Walnut(name, upstream, delay ? { LD_PRELOAD: shim, SYNC_DELAY_MS: String(delay) } : {});
-  walnut.removeSite(PROXIED);
   walnut.usePackage(ID, PACKAGE, { allow: ["data"] });
   await walnut.setUp();
   await walnut.restart();

@@ -5,7 +5,8 @@ import { availableParallelism } from "node:os";
 const WAITS = /test\/(certs|faults)\//;
 
 // These run again with every port on the second server.
-const ON_BOTH_SERVERS = /test\/(doors\/doors|hosting\/static\.|edge\/edge|faults\/serving|packages\/bodies)/;
+const ON_BOTH_SERVERS =
+  /test\/(doors\/doors|hosting\/static\.|edge\/edge|faults\/serving|packages\/bodies|\w+\/channels)/;
 
 const filters = process.argv.slice(2);
 const files = [...new Bun.Glob("{test,internal,cmd}/**/*.test.ts").scanSync()]
