@@ -131,6 +131,16 @@ describe.skipIf(process.getuid() !== 0)("walnut update", () => {
     expect(await pi.versions()).toEqual(UNCHANGED);
   });
 
+  test.concurrent("goes back from a release that serves fewer sites", async () => {
+    const pi = await machine();
+    pi.write({ "sites/lost.test/index.html": "" });
+    await until(async () => (await pi.admin("/status")).sites.length === 2);
+    const body = `rm -r ${pi.root}/sites/lost.test; exec ${next} "$@"`;
+    const { stdout } = await pi.cli(from(await release(NEW, script(NEW, body), privateKey)));
+    expect(stdout).toContain("not healthy: it does not serve lost.test");
+    expect(await pi.versions()).toEqual(UNCHANGED);
+  });
+
   test.concurrent("leaves a stopped service stopped", async () => {
     const pi = new Machine(old, template.root);
     expect(await pi.ok(from(await release(NEW, script(NEW), privateKey)))).toContain("stays so");
@@ -172,6 +182,7 @@ describe.skipIf(process.getuid() !== 0 || lacks("strace"))("after SIGKILL, the n
     "once it is stopped to go back": (pi) => pi.signalAfter("stop", "KILL"),
     "before the database is put back": (pi) => before("rename", join(pi.root, COPY)),
     "before the executable is put back": (pi) => before("rename", pi.previous),
+    "before it clears up": (pi) => before("unlink", join(pi.bin, ".walnut.update/journal.json")),
   };
 
   test.concurrent.each(Object.keys(STEPS))("a failing one, killed %s", async (step) => {
