@@ -27,6 +27,7 @@ get() { curl -sS -m 120 --cacert /tmp/ca.pem --connect-to ::127.0.0.1: "https://
 probe() { get "api.pi.test/api/probe@example.com/public/$1"; }
 main_pid() { systemctl show --value -p MainPID walnut; }
 logged() { journalctl -u walnut | grep -c "$1"; }
+says() { words=$1 && shift && "$@" 2>&1 | grep -c -- "$words"; }
 served_by_other_than() { [ "$(main_pid)" != "$1" ] && get pi.test/; }
 
 echo "arm64: $(uname -srm), $(systemctl --version | head -n 1)"
@@ -66,6 +67,27 @@ must walnut token --admin >/dev/null
 expect "sudo leaves no file of root's" "" find $root -user root
 must walnut service install
 expect "the restored site" hello get pi.test/
+
+install -d -o walnut /var/usb
+echo 'backups: { to: /var/usb }' >$root/walnut.yml
+must systemctl reload walnut
+expect "a backup outside the root names the flag that it needs" 1 says 'install --writable /var/usb' walnut backups run
+must walnut service install --writable /var/usb
+expect "and is made with it" 1 says '^Stored' walnut backups run
+
+expect "update leaves a .deb's executable alone" 1 says 'dpkg -i' walnut update
+must sh /release/install.sh /release /opt/walnut
+must /opt/walnut/bin/walnut service install
+# A signed release that says its version, and cannot serve.
+name=walnut-90.0.0-linux-arm64
+mkdir -p /root/next/$name && cd /root/next || exit
+printf '#!/bin/sh\n[ "$1" = version ] && echo "walnut 90.0.0 (linux-arm64, sh)"\n' >$name/walnut
+tar -czf $name.tar.gz $name
+must walnut key generate ed25519 --out key.pem
+sha256sum $name.tar.gz | walnut key sign key.pem >SHA256SUMS.signed
+expect "update goes back from a failing release" 1 \
+  says 'is back. The service is healthy' /opt/walnut/bin/walnut update --from . --key key.pem --wait 10m
+expect "and the site is served" hello get pi.test/
 
 must dpkg -r walnut
 expect "removal stops the service" inactive systemctl is-active walnut
