@@ -2,12 +2,16 @@
 import { lstatSync } from "node:fs";
 import { type ArchiveItem, packArchive } from "../base/archive/archive.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
+import { collectBeforeParsing } from "../base/process/runtime-tuning.ts";
 import type { BackupOptions } from "../config/backup-options.ts";
 import type { Layout } from "../config/layout.ts";
 import { checkSnapshot } from "../store/whole-database.ts";
 import { type Bytes, placeOf } from "./place.ts";
 import { readBack, sealedFor } from "./read-back.ts";
 import { expired } from "./retention.ts";
+
+// Every byte is copied several times on its way, and the collector would let 50 MB of those copies pile up.
+const COLLECT_EVERY = 3 << 20;
 
 export interface Job {
   layout: Layout;
@@ -39,11 +43,13 @@ function* itemsOf(entries: Job["entries"]): Iterable<ArchiveItem> {
 /** Stores the backup, reads all of it back, and only then prunes. */
 export async function store({ layout, options, name, database, entries }: Job, signal: AbortSignal): Promise<Outcome> {
   const outcome: Outcome = { name, bytes: 0, pruned: [] };
+  const collect = collectBeforeParsing(COLLECT_EVERY);
   async function* watched(bytes: Bytes): Bytes {
     outcome.bytes = 0;
     for await (const chunk of bytes) {
       if (signal.aborted) throw new WalnutError("E_UNAVAILABLE", "the backup was stopped");
       outcome.bytes += chunk.length;
+      collect(chunk.length);
       yield chunk;
     }
   }

@@ -4,9 +4,9 @@ import type { S3Account } from "../config/backup-options.ts";
 import type { Bytes, Place } from "./place.ts";
 import type { StoredFile } from "./retention.ts";
 
-// S3 takes 10,000 parts, so this bounds a backup at 78 GB.
-const PART = 8 << 20;
-const RANGE = 2 << 20;
+// S3 takes 10,000 parts, so this bounds a backup at 48 GB.
+const PART = 5 << 20;
+const RANGE = 1 << 20;
 const STALL = 15 * MINUTE;
 
 const ADVICE: Record<string, string> = {

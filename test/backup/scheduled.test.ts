@@ -199,7 +199,7 @@ describe("scheduled backups", () => {
 
   test("bring a server back from the URL and the identity alone", async () => {
     // Larger than one part of an upload.
-    const blob = randomBytes(9 << 20);
+    const blob = randomBytes(6 << 20);
     walnut.write({ "files/blob": blob });
     await issuerOf(walnut, smtp).signIn("ann@example.test");
     const row = await rows(walnut);
