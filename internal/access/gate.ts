@@ -1,5 +1,4 @@
 import { WalnutError } from "../base/errors.ts";
-import { withoutGateCookies } from "../base/http/cookies.ts";
 import { errorReply } from "../base/http/error-reply.ts";
 import { isCrossOrigin } from "../base/http/same-origin.ts";
 import { type Answer, type Handler, mapReply, revised, type Visit } from "../base/http/visit.ts";
@@ -11,7 +10,7 @@ import type { CloudSession } from "../store/cloud-sessions.ts";
 import { addressRule } from "./address-rules.ts";
 import { type EntryParts, RETURN_PATH, serveReturn, toSignIn } from "./entry.ts";
 import { GateCookie } from "./gate-cookie.ts";
-import { ANONYMOUS, type Identity, identityOf, scriptIdentity } from "./identity.ts";
+import { ANONYMOUS, forUpstream, type Identity, identityOf, scriptIdentity } from "./identity.ts";
 import { openPathRule } from "./open-paths.ts";
 import { type Attempt, Passwords } from "./passwords.ts";
 import { keepPrivate } from "./private-replies.ts";
@@ -27,12 +26,6 @@ function isForged(visit: Visit): boolean {
 function isNavigation(visit: Visit): boolean {
   if ((visit.method !== "GET" && visit.method !== "HEAD") || visit.wire?.upgrade) return false;
   return visit.header("sec-fetch-mode") === "navigate" || wantsPage(visit.request);
-}
-
-/** Who it is, and neither of the things that proved it. */
-function forUpstream(visit: Visit, identity: Identity, attempt: Attempt | undefined): Identity {
-  const cookie = withoutGateCookies(visit.header("cookie"));
-  return attempt ? { ...identity, cookie, authorization: null } : { ...identity, cookie };
 }
 
 /** One version of a site's `access`, but for `from`, which is judged before it. */
@@ -95,7 +88,9 @@ export class Gate {
   }
 
   #answer(visit: Visit, identity: Identity | null, attempt: Attempt | undefined, next: Handler): Answer {
-    const upstreamHeaders = this.#hasUpstream ? forUpstream(visit, identity ?? ANONYMOUS, attempt) : undefined;
+    const upstreamHeaders = this.#hasUpstream
+      ? forUpstream(identity ?? ANONYMOUS, visit.header("cookie"), attempt !== undefined)
+      : undefined;
     if (identity || this.#needsNoSignIn(visit)) {
       return mapReply(next(upstreamHeaders ? revised(visit, { upstreamHeaders }) : visit), keepPrivate);
     }

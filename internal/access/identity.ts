@@ -1,3 +1,4 @@
+import { withoutGateCookies } from "../base/http/cookies.ts";
 import type { HeaderRules } from "../base/http/header-rules.ts";
 import type { Person } from "../store/users.ts";
 
@@ -29,6 +30,18 @@ export function identityOf({ email, name, groups }: Person): Identity {
 
 export function scriptIdentity(user: string): Identity {
   return { ...ANONYMOUS, "Remote-User": user };
+}
+
+const lastGiven = new WeakMap<Identity, { cookies: string | null; headers: HeaderRules }>();
+
+/** Who it is, without the cookie or the password that proved it. The same object while the cookies stay the same. */
+export function forUpstream(identity: Identity, cookies: string | null, hasPassword: boolean): HeaderRules {
+  if (hasPassword) return { ...identity, cookie: withoutGateCookies(cookies), authorization: null };
+  const last = lastGiven.get(identity);
+  if (last?.cookies === cookies) return last.headers;
+  const headers = { ...identity, cookie: withoutGateCookies(cookies) };
+  lastGiven.set(identity, { cookies, headers });
+  return headers;
 }
 
 /** Whether an upstream that was told `before` still knows the truth about who may do what. */

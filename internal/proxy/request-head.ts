@@ -56,6 +56,8 @@ function realIp(visit: Visit): string {
 export class RequestHeads {
   readonly #target: Target;
   readonly #rules: Rules;
+  /** The gate gives one object for a person's run of requests. */
+  readonly #merged = new WeakMap<object, Rules>();
 
   constructor(target: Target) {
     this.#target = target;
@@ -93,7 +95,8 @@ export class RequestHeads {
   }
 
   #rulesFor({ upstreamHeaders }: Visit): Rules {
-    return upstreamHeaders ? withRules(new Map(this.#rules), upstreamHeaders) : this.#rules;
+    if (!upstreamHeaders) return this.#rules;
+    return this.#merged.getOrInsertComputed(upstreamHeaders, () => withRules(new Map(this.#rules), upstreamHeaders));
   }
 
   #copy(visit: WiredVisit, given: HeaderLines, rules: Rules, lines: string[]): string[] {

@@ -44,24 +44,65 @@ export function isWired(visit: Visit): visit is WiredVisit {
 
 type Revisable = "host" | "path" | "query" | "secure" | "viaTrustedProxy" | "upstreamHeaders" | "maxBody" | "refusalAt";
 
+type Changes = Partial<Pick<Visit, Revisable>>;
+
+// A class, since each request to a private proxy makes one, and an object literal with getters is slow to read.
+class RevisedVisit implements Visit {
+  readonly method: string;
+  readonly bodyLength: Visit["bodyLength"];
+  readonly host: string;
+  readonly path: string;
+  readonly query: string;
+  readonly secure: boolean;
+  readonly viaTrustedProxy: boolean;
+  readonly clientIp: string;
+  readonly relayed: Visit["relayed"];
+  readonly extraPort: Visit["extraPort"];
+  readonly wire: Visit["wire"];
+  readonly upstreamHeaders: Visit["upstreamHeaders"];
+  readonly maxBody: Visit["maxBody"];
+  readonly refusalAt: Visit["refusalAt"];
+  readonly #original: Visit;
+
+  constructor(visit: Visit, changes: Changes) {
+    this.#original = visit;
+    this.method = visit.method;
+    this.bodyLength = visit.bodyLength;
+    this.clientIp = visit.clientIp;
+    this.relayed = visit.relayed;
+    this.extraPort = visit.extraPort;
+    this.wire = visit.wire;
+    this.host = changes.host ?? visit.host;
+    this.path = changes.path ?? visit.path;
+    this.query = changes.query ?? visit.query;
+    this.secure = changes.secure ?? visit.secure;
+    this.viaTrustedProxy = changes.viaTrustedProxy ?? visit.viaTrustedProxy;
+    this.maxBody = changes.maxBody ?? visit.maxBody;
+    this.refusalAt = changes.refusalAt ?? visit.refusalAt;
+    const [before, more] = [visit.upstreamHeaders, changes.upstreamHeaders];
+    this.upstreamHeaders = before && more ? { ...before, ...more } : (more ?? before);
+  }
+
+  get request(): Request {
+    return this.#original.request;
+  }
+
+  get readings(): string[] {
+    return readingsOf(this.path);
+  }
+
+  header(name: string): string | null {
+    return this.#original.header(name);
+  }
+
+  keepOpen(): void {
+    this.#original.keepOpen();
+  }
+}
+
 /** The same visit, as if it had come for another host or path, or with more asked of its forwarding. */
-export function revised(visit: Visit, changes: Partial<Pick<Visit, Revisable>>): Visit {
-  const { method, bodyLength, host, path, query, secure, viaTrustedProxy, clientIp, extraPort, wire, maxBody } = visit;
-  return {
-    ...{ method, bodyLength, host, path, query, secure, viaTrustedProxy, clientIp, extraPort, wire, maxBody },
-    relayed: visit.relayed,
-    refusalAt: visit.refusalAt,
-    ...changes,
-    upstreamHeaders: { ...visit.upstreamHeaders, ...changes.upstreamHeaders },
-    get request(): Request {
-      return visit.request;
-    },
-    get readings(): string[] {
-      return readingsOf(changes.path ?? path);
-    },
-    keepOpen: () => visit.keepOpen(),
-    header: (name) => visit.header(name),
-  };
+export function revised(visit: Visit, changes: Changes): Visit {
+  return new RevisedVisit(visit, changes);
 }
 
 /** Synchronous where it can be: a promise per request is a measurable cost. */
