@@ -3,11 +3,12 @@ import { cpus } from "node:os";
 import { backups } from "./backups.ts";
 import { footprint } from "./footprint.ts";
 import { gate } from "./gate.ts";
+import { home } from "./home.ts";
 import { listeners } from "./listeners.ts";
 import { manySites } from "./many-sites.ts";
 import { proxy } from "./proxy.ts";
 import { relay } from "./relay.ts";
-import { startUpstream } from "./rivals.ts";
+import { rivalVersions, startUpstream } from "./rivals.ts";
 import { search } from "./search.ts";
 import { soak } from "./soak.ts";
 import { storage } from "./storage.ts";
@@ -19,6 +20,7 @@ const PARTS: Record<string, (plan: Plan) => Promise<void>> = {
   proxy,
   gate,
   footprint,
+  home,
   sites: manySites,
   storage,
   writes,
@@ -31,7 +33,7 @@ const PARTS: Record<string, (plan: Plan) => Promise<void>> = {
 const names =
   process.argv.length > 2
     ? process.argv.slice(2)
-    : ["throughput", "proxy", "gate", "footprint", "writes", "listeners", "sites"];
+    : ["throughput", "proxy", "gate", "footprint", "home", "writes", "listeners", "sites"];
 
 const unknown = names.find((name) => !Object.hasOwn(PARTS, name));
 if (unknown) throw new Error(`there is no part "${unknown}"; choose from ${Object.keys(PARTS).join(", ")}`);
@@ -42,6 +44,7 @@ const plan: Plan = {
   rounds: Number(process.env.ROUNDS ?? 5),
   seconds: Number(process.env.ROUND_SECONDS ?? 3),
 };
-console.log(`${cpus()[0]?.model}, ${cpus().length} cores; ${plan.rounds} rounds of ${plan.seconds} s\n`);
+console.log(`${cpus()[0]?.model}, ${cpus().length} cores; Bun ${Bun.version}, ${await rivalVersions()}`);
+console.log(`${plan.rounds} rounds of ${plan.seconds} s\n`);
 for (const name of names) await PARTS[name]?.(plan);
 process.exit(0);

@@ -19,6 +19,14 @@ export function startUpstream(): number {
   return port;
 }
 
+/** As in `nginx 1.22.1, Caddy 2.11.2`. */
+export async function rivalVersions(): Promise<string> {
+  const env = { PATH: `${process.env.PATH}:/usr/sbin` };
+  const numberIn = (text: string): string => /\d+\.\d+\.\d+/.exec(text)?.[0] ?? text.trim();
+  const [nginx, caddy] = [await $`nginx -v 2>&1`.env(env).text(), await $`caddy version`.env(env).text()];
+  return `nginx ${numberIn(nginx)}, Caddy ${numberIn(caddy)}`;
+}
+
 async function ready(server: Server): Promise<Server> {
   await until("a rival", () => ask({ ...server, host: DOMAIN, ...SMALL }));
   return server;

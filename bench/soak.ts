@@ -11,8 +11,9 @@ const MINUTES = Number(process.env.MINUTES ?? 10);
 const LIFETIME_SECONDS = 60;
 
 /** All kinds of traffic at once, at full speed, with the access log on and certificates renewing. */
-export async function soak({ upstream }: Plan): Promise<void> {
-  const walnut = new Walnut("soak", upstream, { WALNUT_ACCESS_LOG: "true" }).withProxy();
+async function soakOne(upstream: number, hasProxy: boolean): Promise<void> {
+  const walnut = new Walnut(`soak-${hasProxy}`, upstream, { WALNUT_ACCESS_LOG: "true" });
+  if (hasProxy) walnut.withProxy();
   walnut.ca = await startPebble(walnut, LIFETIME_SECONDS);
   await walnut.setUp();
   const rows: (string | number)[][] = [];
@@ -21,7 +22,7 @@ export async function soak({ upstream }: Plan): Promise<void> {
       load(walnut.target(), { connections: 2, streams: 4 }, 60),
       load(walnut.target(DOMAIN, LARGE), { connections: 4 }, 60),
       load(walnut.target(), { connections: 2, reconnect: true }, 5),
-      load(walnut.target(PROXIED), { connections: 8 }, 60),
+      load(walnut.target(hasProxy ? PROXIED : DOMAIN), { connections: 8 }, 60),
       load(walnut.api, { connections: 8 }, 60),
     ]);
     const { residentMb, openFiles } = usageOf(walnut.pid);
@@ -29,6 +30,20 @@ export async function soak({ upstream }: Plan): Promise<void> {
     const requests = rounds.reduce((sum, round) => sum + round.requests, 0);
     rows.push([minute, requests, issued, residentMb.toFixed(0), openFiles]);
   }
-  printTable(["Minute", "Requests", "Certificates so far", "MB, with the package", "Open files"], rows);
+  printTable(
+    [
+      `Minute, with ${hasProxy ? "a" : "no"} proxy`,
+      "Requests",
+      "Certificates so far",
+      "MB, with the package",
+      "Open files",
+    ],
+    rows,
+  );
   await walnut.stop();
+}
+
+/** A proxied site moves the ports to the second server, so each server has a turn. */
+export async function soak({ upstream }: Plan): Promise<void> {
+  for (const hasProxy of [false, true]) await soakOne(upstream, hasProxy);
 }

@@ -12,7 +12,7 @@ export interface Plan {
 
 export const HTTP1: Shape = { connections: 64 };
 export const HTTP2: Shape = { connections: 8, streams: 16 };
-export const RACE_HEAD = ["Work", "Server", "1,000 req/s", "First's ratio", "p99 ms", "CPU µs/req", "MB"];
+export const RACE_HEAD = ["Work", "Server", "1,000 req/s", "CPU µs/req", "First's lead", "p99 ms", "MB"];
 
 /** The targets take turns, so that a slow minute on the machine falls on all alike. Returns rows for `RACE_HEAD`. */
 export async function race(
@@ -25,13 +25,17 @@ export async function race(
   for (const { target } of runners) await load(target, shape, 1);
   for (let round = 0; round < plan.rounds; round++)
     for (const { target, rounds } of runners) rounds.push(await load(target, shape, plan.seconds));
-  const rates = runners.map(({ rounds }) => rounds.map(({ perSecond }) => perSecond / 1000));
+  const medianOf = (key: keyof Round, rounds: Round[] = []): number => median(rounds.map((round) => round[key]));
+  // By CPU for each request, which is steadier than the rate, and fair when the load fills its own core first.
+  const firstCpu = medianOf("cpuMicros", runners[0]?.rounds);
   return runners.map(({ name, rounds }, index) => [
     index === 0 ? work : "",
     name,
-    spread(rates[index] ?? []),
-    index === 0 ? "" : `${(median(rates[0] ?? []) / median(rates[index] ?? [])).toFixed(2)}x`,
-    ...(["p99Ms", "cpuMicros", "residentMb"] as const).map((key) => median(rounds.map((one) => one[key])).toFixed(1)),
+    spread(rounds.map(({ perSecond }) => perSecond / 1000)),
+    medianOf("cpuMicros", rounds).toFixed(1),
+    index === 0 ? "" : `${(medianOf("cpuMicros", rounds) / firstCpu).toFixed(2)}x`,
+    medianOf("p99Ms", rounds).toFixed(1),
+    medianOf("residentMb", rounds).toFixed(1),
   ]);
 }
 

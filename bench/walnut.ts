@@ -5,8 +5,8 @@ import { DOMAIN, PROXIED, SMALL, WWW } from "./content.ts";
 import { ask, type Target } from "./load.ts";
 import { freePort, SCRATCH, SERVER_CORE, startOn, until, write } from "./workbench.ts";
 
-const BINARY = join(import.meta.dir, "../dist/walnut");
-const PACKAGE = `import { Hono } from "hono";
+export const BINARY = join(import.meta.dir, "../dist/walnut");
+export const PACKAGE = `import { Hono } from "hono";
 export const api = new Hono()
   .get("/me", (c) => c.json({ site: c.env.site, name: c.env.user.claims.sub }))
   .get("/notes/:id", async (c) => c.json(await c.env.data.collection("notes").get(c.req.param("id"))));`;
@@ -18,6 +18,7 @@ export class Walnut {
   readonly port = freePort();
   readonly env: Record<string, string>;
   ca = "";
+  command = [BINARY, "serve"];
   readonly #name: string;
   readonly #upstream: number;
   #token = "";
@@ -126,7 +127,7 @@ export class Walnut {
   }
 
   spawn(): void {
-    this.#process = startOn(SERVER_CORE, this.#name, [BINARY, "serve"], this.env);
+    this.#process = startOn(SERVER_CORE, this.#name, this.command, this.env);
   }
 
   async stop(): Promise<void> {

@@ -67,6 +67,13 @@ function withDescendants(pid: number): number[] {
   return [pid, ...children.flatMap(withDescendants)];
 }
 
+/** Proportional set size: a page that several processes share counts once in all. */
+export function pssMbOf(root: number): number {
+  const of = (pid: number): number =>
+    Number(/^Pss:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/smaps_rollup`, "utf8"))?.[1]);
+  return withDescendants(root).reduce((sum, pid) => sum + of(pid), 0) / 1024;
+}
+
 /** Of a process and all below it. Pages that they share count once for each. */
 export function usageOf(root: number): Usage {
   const usage: Usage = { cpuSeconds: 0, residentMb: 0, privateMb: 0, openFiles: 0 };
