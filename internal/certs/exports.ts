@@ -73,7 +73,7 @@ function holds(path: string, content: string): boolean {
 
 export class Exports {
   readonly #parts: Parts;
-  /** By folder. */
+  /** By `to` as it is written, which no two entries share. */
   readonly #states = new Map<string, State>();
   readonly #busy = new Set<string>();
   #timer: Timer | undefined;
@@ -83,8 +83,8 @@ export class Exports {
   }
 
   statusOf(name: string): ExportStatus[] {
-    const folders = this.#entries().flatMap((entry) => (entry.name === name ? entry.to : []));
-    return folders.map((to) => ({ to, problem: this.#states.get(to)?.problem }));
+    const entries = this.#entries().filter((entry) => entry.name === name);
+    return entries.map(({ to }) => ({ to: resolve(this.#parts.root, to), problem: this.#states.get(to)?.problem }));
   }
 
   /** Brings each folder up to date. With `anew`, one that failed is tried at once. Cheap enough for every change. */
@@ -105,8 +105,20 @@ export class Exports {
   }
 
   #entries(): CertExport[] {
-    const { options, root } = this.#parts;
-    return (options["cert-exports"] ?? []).map((entry) => ({ ...entry, to: resolve(root, entry.to) }));
+    return this.#parts.options["cert-exports"] ?? [];
+  }
+
+  /** The entry's folder, if the key may be written there. */
+  #folderOf(entry: CertExport): string {
+    const { root, published } = this.#parts;
+    const to = resolve(root, entry.to);
+    const real = realPath(to);
+    const served = published().find((folder) => isInside(realPath(folder), real));
+    if (served) throw new Error(`${to} is within ${served}, where the key could be published; choose another folder`);
+    const first = this.#entries().find((other) => tryRead(() => realPath(resolve(root, other.to))) === real);
+    if (first && first.to !== entry.to)
+      throw new Error(`${to} has the certificate of ${first.name}; choose another folder`);
+    return to;
   }
 
   async #update(entry: CertExport, version: string, earlierFailures: number): Promise<void> {
@@ -121,12 +133,11 @@ export class Exports {
     this.follow();
   }
 
-  async #export({ name, to, run }: CertExport): Promise<void> {
-    const { certificates, options, root, published } = this.#parts;
+  async #export(entry: CertExport): Promise<void> {
+    const { name, run } = entry;
+    const { certificates, options, root } = this.#parts;
     if (options.tls === "off") throw new Error('with "tls: off", Walnut has no certificate to export');
-    const real = realPath(to);
-    const served = published().find((folder) => isInside(realPath(folder), real));
-    if (served) throw new Error(`${to} is within ${served}, where the key could be published; choose another folder`);
+    const to = this.#folderOf(entry);
     const held = certificates.heldFor(name);
     if (!held) return;
     const files = certbotFiles(held);

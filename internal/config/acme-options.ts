@@ -84,7 +84,11 @@ const providers = v.pipe(
 export type DnsOptions<Provider = string> =
   v.InferOutput<typeof dns> extends infer Each ? (Each extends { provider: Provider } ? Each : never) : never;
 
-const certExport = keys({ name: v.pipe(v.string(), readBy(readPattern)), to: text, run: v.optional(text) });
+const exportFolder = v.pipe(
+  text,
+  v.check((path) => !path.startsWith("~"), 'begins with "~", which only a shell knows; write the whole path'),
+);
+const certExport = keys({ name: v.pipe(v.string(), readBy(readPattern)), to: exportFolder, run: v.optional(text) });
 
 export type CertExport = v.InferOutput<typeof certExport>;
 

@@ -12,6 +12,7 @@ const FILES = ["cert.pem", "chain.pem", "fullchain.pem", "privkey.pem"];
 
 test.each([
   ["[{ name: a.org, to: tls }, { name: b.org, to: ./tls/ }]", "two entries with one folder"],
+  ["[{ name: a.org, to: ~/tls }]", "write the whole path"],
   ["[{ name: a.org }]", "cert-exports.0.to is required"],
   ["[{ name: 'a b', to: tls }]", "cert-exports.0.name"],
 ])("the mistake in %s is named", (text, message) => {
@@ -85,6 +86,17 @@ describe.skipIf(lacks("pebble"))("cert-exports", () => {
       "",
       expect.stringContaining("PRIVATE KEY"),
     ]);
+  });
+
+  test("of two spellings of one folder, the second is refused", async () => {
+    await walnut.configure({
+      "cert-exports": [
+        { name: NAME, to: "tls" },
+        { name: "example.test", to: join(walnut.root, "tls") },
+      ],
+    });
+    expect((await concern()).message).toContain(`has the certificate of ${NAME}`);
+    expect(readFileSync(join(walnut.root, "tls/cert.pem"), "utf8")).toBe(read("cert.pem"));
   });
 
   test("a folder that a site serves gets no key", async () => {
