@@ -1,5 +1,5 @@
 // The process of one app. It has the rights of the user that runs Walnut.
-import { createServer, type IncomingMessage, type RequestListener, type Server } from "node:http";
+import { createServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from "node:http";
 import { resolve } from "node:path";
 import { allowSettingRequestHeaders } from "../base/net/node-requests.ts";
 import { socketPath } from "../base/net/socket-path.ts";
@@ -37,17 +37,32 @@ function disguise(server: Server, closeHooks: (() => unknown)[]): void {
   });
 }
 
+/** Left to itself, Bun would answer a listener that throws with an empty 200. */
+function answerFailure(error: unknown, response: ServerResponse): void {
+  console.error(error);
+  if (response.headersSent) response.destroy();
+  else response.writeHead(500).end("Internal server error\n");
+}
+
+/** A listener that returns a promise has the request until that settles, so the next cannot answer in its place. */
+async function dispatch(server: Server, request: IncomingMessage, response: ServerResponse): Promise<void> {
+  try {
+    for (const listener of server.rawListeners("request") as ((...values: unknown[]) => unknown)[]) {
+      const result = listener.call(server, request, response);
+      if (result instanceof Promise) await result;
+    }
+  } catch (error) {
+    answerFailure(error, response);
+  }
+}
+
 async function serveNodeApp(exported: CallableFunction, unix: string): Promise<Drain> {
   let handler: RequestListener | undefined;
   let open = 0;
   const fallback: RequestListener = (request, response) => {
     if (response.headersSent) return;
-    // Left to itself, Bun would answer a handler that throws with an empty 200.
-    Promise.try(() => handler?.(request, response)).catch((error: unknown) => {
-      console.error(error);
-      if (response.headersSent) response.destroy();
-      else response.writeHead(500).end("Internal server error\n");
-    });
+    // Socket.IO and its like call this themselves, and drop its promise.
+    Promise.try(() => handler?.(request, response)).catch((error: unknown) => answerFailure(error, response));
   };
   // Listening before the app is made lets Socket.IO and its like put themselves in front of the handler.
   const server = createServer({ requestTimeout: 0 }, fallback);
@@ -55,13 +70,13 @@ async function serveNodeApp(exported: CallableFunction, unix: string): Promise<D
   const closeHooks: (() => unknown)[] = [];
   disguise(server, closeHooks);
   const emit = server.emit.bind(server) as (event: string, ...values: unknown[]) => boolean;
-  server.emit = ((event: string, request: IncomingMessage, reply: NodeJS.EventEmitter, ...rest: unknown[]) => {
+  server.emit = ((event: string, request: IncomingMessage, reply: ServerResponse, ...rest: unknown[]) => {
     if (event === "request" || event === "upgrade") showClient(request);
-    if (event === "request") {
-      open++;
-      reply.once("close", () => open--);
-    }
-    return emit(event, request, reply, ...rest);
+    if (event !== "request") return emit(event, request, reply, ...rest);
+    open++;
+    reply.once("close", () => open--);
+    void dispatch(server, request, reply);
+    return true;
   }) as typeof server.emit;
   // An Express app that is exported by itself is the handler already.
   const made = exported.length >= 2 ? exported : await exported(server);

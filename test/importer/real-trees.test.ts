@@ -12,7 +12,10 @@ const request = require("@root/request");
 module.exports = (server) => {
   const { port } = server.address();
   server.listen(443).onClose(() => {});
-  server.on("request", (req, res) => req.url === "/own" && res.end("its own listener"));
+  server.on("request", (req, res) => {
+    if (req.url === "/throw") throw new Error("a listener's mistake");
+    if (req.url === "/own") return require("node:timers/promises").setTimeout(10).then(() => res.end("its own listener"));
+  });
   return async (req, res) => {
     if (req.url.startsWith("/ask/")) return res.end((await request("http://127.0.0.1:" + req.url.slice(5))).body);
     res.end(db.name + " at " + port);
@@ -66,6 +69,7 @@ describe.skipIf(lacks("certbot", "pebble"))("moving in from certbot and RosterSe
     const server = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => new Response("an answer") });
     atEnd(() => server.stop(true));
     expect(await text("https://shop.example.org/own")).toBe("its own listener");
+    expect((await walnut.fetch("https://shop.example.org/throw")).status).toBe(500);
     expect(await text(`https://shop.example.org/ask/${server.port}`)).toBe("an answer");
   });
 
