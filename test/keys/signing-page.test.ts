@@ -77,8 +77,8 @@ describe.skipIf(lacks(CHROMIUM, "openssl"))("the signing page, against walnut ke
 
   test("a signed text survives Windows, and a verdict goes when its text changes", async () => {
     const signed = readFileSync(join(folder, "a"), "utf8").replaceAll("\n", "\r\n");
-    writeFiles(folder, { windows: Buffer.from(`\ufeff${signed}`, "utf16le") });
-    expect(await verify("windows")).toStartWith("Good signature");
+    writeFiles(folder, { windows: Buffer.from(`\ufeff${signed}`, "utf16le"), mac: signed.replaceAll("\n", "") });
+    for (const file of ["mac", "windows"]) expect(await verify(file)).toStartWith("Good signature");
     await page.getByLabel("Signed text or sign request").fill("something else");
     await card("Verify").getByRole("status").waitFor({ state: "detached" });
     expect(await answer("Verify", "Verify")).toContain("has no line -----SIGNATURE-----");

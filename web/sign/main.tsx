@@ -75,7 +75,7 @@ async function verify(fields: FormData): Promise<JSX.Element> {
   const known = filesIn(fields, "keys").map(async (file) => readKey(await bytesIn(file, MAX_KEY_BYTES), file.name));
   const keys = keyring(await Promise.all(known));
   // JSON cannot hold a line that is only the mark. Bytes that are not UTF-8 can still be a signed text.
-  const loose = new TextDecoder().decode(bytes).replaceAll("\0", "");
+  const loose = new TextDecoder().decode(bytes).replaceAll("\0", "").replaceAll("\r", "\n");
   const isText = hasSignatureMark(loose);
   if (!isText && !/^\W{0,8}\{/.test(loose.trimStart())) {
     throw new Error(`${name} has no line -----SIGNATURE-----, and is no JSON sign request`);
