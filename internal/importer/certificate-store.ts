@@ -15,19 +15,45 @@ const FROM_STAGING = "it is from a staging CA, which no browser trusts, so it is
 
 const keyPair = v.object({ privateKeyPem: v.nullish(v.string()), privateKeyJwk: v.nullish(v.looseObject({})) });
 
+const USE_EXPORTS = 'Walnut does not run it; if another server needs the certificate, set "cert-exports" in walnut.yml';
+
+/** certbot's settings for a lineage. */
+function renewalOf(folder: string): { path: string; settings: Map<string | undefined, string | undefined> } {
+  const path = join(folder, "../../renewal", `${basename(folder)}.conf`);
+  const lines = existsSync(path) ? [...readText(path).matchAll(/^(\w+) *= *(\S+)/gm)] : [];
+  return { path, settings: new Map(lines.map(([, key, firstWord]) => [key, firstWord])) };
+}
+
 /** By the CA in certbot's renewal file, or by the names that Let's Encrypt gives its staging issuers. */
 function isFromStaging(folder: string, chain: string): boolean {
-  const renewal = join(folder, "../../renewal", `${basename(folder)}.conf`);
-  const server = existsSync(renewal) ? /^server *= *(\S+)/m.exec(readText(renewal))?.[1] : undefined;
-  return isStaging(server ?? "") || /\(STAGING\)|Fake LE/.test(new X509Certificate(chain).issuer);
+  const server = renewalOf(folder).settings.get("server") ?? "";
+  return isStaging(server) || /\(STAGING\)|Fake LE/.test(new X509Certificate(chain).issuer);
+}
+
+/** A hook's line may hold a token, so no note quotes it. */
+function noteRenewalSettings(found: Findings, folder: string): void {
+  const { path, settings } = renewalOf(folder);
+  const hook = ["renew_hook", "deploy_hook", "post_hook"].find((key) => settings.has(key));
+  if (hook) found.note(path, `its ${hook} is left out: ${USE_EXPORTS}`);
+  const plugin = settings.get("authenticator");
+  if (plugin?.includes("dns") || settings.get("pref_challs")?.includes("dns")) {
+    found.note(
+      path,
+      `certbot proved it in DNS, by ${plugin}, which is left out; set "dns" in walnut.yml if it needs that`,
+    );
+  }
 }
 
 function readCertificate(found: Findings, folder: string): void {
   const [keyText, chainText] = [readText(join(folder, "privkey.pem")), readText(join(folder, "fullchain.pem"))];
   try {
     const { chain, names, notAfter } = readImport(keyText, chainText, Date.now());
-    if (isFromStaging(folder, chain)) found.note(folder, FROM_STAGING);
-    else found.certificates.push({ folder, key: keyText, chain: chainText, names, notAfter });
+    if (isFromStaging(folder, chain)) {
+      found.note(folder, FROM_STAGING);
+      return;
+    }
+    found.certificates.push({ folder, key: keyText, chain: chainText, names, notAfter });
+    noteRenewalSettings(found, folder);
   } catch (error) {
     // Such folders keep certificates long after their names have gone.
     if (!messageOf(error).includes("expired")) throw error;
@@ -56,6 +82,9 @@ export function readCertificates(found: Findings, store: string): void {
       if (isStaging(ca)) found.note(folder, FROM_STAGING);
       else found.attempt(folder, () => readCertificate(found, folder));
     }
+  }
+  for (const hooks of ["deploy", "post"].map((kind) => join(store, "renewal-hooks", kind))) {
+    for (const hook of found.entries(hooks)) found.note(join(hooks, hook), USE_EXPORTS);
   }
   // Where two hold one name, the one that lasts longer goes in first, and stays.
   found.certificates.sort((a, b) => b.notAfter - a.notAfter);

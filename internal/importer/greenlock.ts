@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import * as v from "valibot";
 import { canonicalHost } from "../base/net/hostname.ts";
 import { readEmail } from "../base/readers/email.ts";
@@ -17,10 +17,12 @@ const siteSchema = v.object({
   subscriberEmail,
   challenges,
 });
+const storeSettings = v.fallback(v.nullish(v.object({ basePath: v.nullish(v.string()) })), undefined);
 const configSchema = v.object({
   subscriberEmail,
   challenges,
-  defaults: v.nullish(v.object({ subscriberEmail, challenges }), {}),
+  store: storeSettings,
+  defaults: v.nullish(v.object({ subscriberEmail, challenges, store: storeSettings }), {}),
   sites: v.nullish(v.union([v.array(siteSchema), v.record(v.string(), siteSchema)])),
 });
 
@@ -73,6 +75,11 @@ export function readGreenlockConfig(found: Findings, store: string): boolean {
     path,
     parts.map((part) => part.challenges),
   );
+
+  const basePath = (config.defaults.store ?? config.store)?.basePath;
+  if (basePath && basename(basePath) !== basename(store) && !isFolder(join(store, "live"))) {
+    found.note(path, `Greenlock keeps its certificates in ${basePath}; import that folder too`);
+  }
 
   const altnamesBySite = new Map<string, string[]>();
   for (const [key, { subject, altnames }] of listed) {

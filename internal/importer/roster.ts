@@ -1,18 +1,15 @@
 import { existsSync, readdirSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { basename, dirname, join, relative, resolve } from "node:path";
 import { isInside } from "../base/disk/paths.ts";
 import { type Findings, isFolder, siteNameOf } from "./findings.ts";
-import { importsOf, isServerCode, scriptsIn } from "./scripts.ts";
+import { importsOf, scriptsIn, serverCodeIn } from "./scripts.ts";
 
 const APP_FILES = ["index.js", "index.mjs", "index.cjs"];
 
-/** RosterServer's `filename` option, which only its server.js knows, makes an app of any script beside index.html. */
 function whyNotStatic(folder: string): string | undefined {
   if (!existsSync(join(folder, "index.html"))) return "it has neither index.js nor index.html";
-  const script = scriptsIn(folder).find(
-    ({ path, code }) => dirname(path) === folder && !path.endsWith(".min.js") && isServerCode(code),
-  );
-  return script && `${basename(script.path)} looks like a server's code`;
+  const path = serverCodeIn(folder);
+  return path && `${relative(folder, path)} looks like a server's code`;
 }
 
 /** Returns whether the site is an app. */
@@ -30,13 +27,23 @@ function readSite(found: Findings, name: string, from: string): boolean {
   return isApp;
 }
 
-function noteBrokenImports(found: Findings, app: string, www: string): void {
+function noteObstacles(found: Findings, app: string, www: string): void {
   const isCarried = (target: string): boolean =>
     isInside(www, target) &&
     !found.sites.values().some(({ folder }) => folder?.to.startsWith("sites/") && isInside(folder.from, target));
   for (const { path, code } of scriptsIn(app)) {
     const lost = importsOf(code).filter((name) => name.startsWith("..") && !isCarried(resolve(dirname(path), name)));
     if (lost.length > 0) found.note(path, `it needs ${lost.join(", ")}, which does not come along to apps/`);
+    if (APP_FILES.includes(relative(app, path)) && /\bconnection\b[\w\s:]{0,20}\(\s*\w+\s*,\s*head\b/.test(code)) {
+      found.note(app, "it takes raw connections, and Walnut hands an app only requests, so it will not run as it is");
+    }
+  }
+}
+
+function noteLitter(found: Findings, www: string, entries: string[]): void {
+  for (const entry of readdirSync(www).filter((name) => !entries.includes(name))) {
+    const advice = entry.startsWith(".env") ? "; put it in the folder of each app that needs it" : "";
+    found.note(join(www, entry), `it is hidden, or named like a note or an old copy, so it is left out${advice}`);
   }
 }
 
@@ -45,13 +52,15 @@ export function readRoster(found: Findings): void {
   const www = basename(found.source) === "www" ? found.source : join(found.source, "www");
   const shared: string[] = [];
   const apps: string[] = [];
-  for (const entry of found.entries(www)) {
+  const entries = found.entries(www);
+  for (const entry of entries) {
     const [from, name] = [join(www, entry), siteNameOf(entry)];
     if (name && isFolder(from)) {
       found.formats.add("RosterServer");
       if (found.attempt(from, () => readSite(found, name, from))) apps.push(from);
     } else shared.push(entry);
   }
+  if (entries.length > 0) noteLitter(found, www, entries);
   if (apps.length === 0) {
     for (const entry of shared) found.note(join(www, entry), "it is no folder named for a host, so it is left out");
     return;
@@ -62,9 +71,6 @@ export function readRoster(found: Findings): void {
   if (isFolder(libraries) && shared.includes("node_modules")) {
     found.note(libraries, "www/node_modules takes its place in apps/, so it is left out");
   } else if (isFolder(libraries)) found.copy(libraries, "apps/node_modules");
-  for (const entry of readdirSync(www).filter((name) => name.startsWith(".env"))) {
-    found.note(join(www, entry), "it is left out; put it in the folder of each app that needs it");
-  }
-  for (const app of apps) found.attempt(app, () => noteBrokenImports(found, app, www));
+  for (const app of apps) found.attempt(app, () => noteObstacles(found, app, www));
   found.notes.push("Apps are not sandboxed. Their environment variables, and files outside www/, are not imported.");
 }

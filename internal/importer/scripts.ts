@@ -1,7 +1,7 @@
 // What the old server's JavaScript needs, as far as its text shows.
 import { readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
-import { join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { listFolder } from "../base/archive/archive.ts";
 
 export interface Script {
@@ -9,11 +9,18 @@ export interface Script {
   code: string;
 }
 
-/** A folder's own scripts, without its libraries. */
-export function scriptsIn(folder: string): Script[] {
+const SCRIPT = /\.[cm]?[jt]s$/;
+const SERVER_PAGE = /\.(?:php\d?|phtml|aspx?|jsp|cgi)$/i;
+
+/** A folder's own files of one kind, without its libraries. */
+function filesIn(folder: string, kind: RegExp): string[] {
   return listFolder(folder, { skip: (path) => /(?:^|\/)(?:node_modules|\.git)$/.test(path) })
-    .filter(({ name, stats }) => stats.isFile() && /\.[cm]?[jt]s$/.test(name))
-    .map(({ name }) => ({ path: join(folder, name), code: readFileSync(join(folder, name), "utf8") }));
+    .filter(({ name, stats }) => stats.isFile() && kind.test(name))
+    .map(({ name }) => join(folder, name));
+}
+
+export function scriptsIn(folder: string): Script[] {
+  return filesIn(folder, SCRIPT).map((path) => ({ path, code: readFileSync(path, "utf8") }));
 }
 
 export function importsOf(code: string): string[] {
@@ -28,8 +35,31 @@ export function librariesOf(code: string): string[] {
 }
 
 /** Whether it takes requests, or loads what only a server has. */
-export function isServerCode(code: string): boolean {
+function isServerCode(code: string): boolean {
   const isServers = (name: string): boolean => /^(?:node:.*|https?|fs|net|express|koa|fastify|socket\.io)$/.test(name);
   const isFactory = /(?:module\.exports\s*=|export default)[\w\s]{0,30}\(?\s*\w*server\b/i.test(code);
-  return isFactory || /\(\s*req(?:uest)?\s*,\s*res(?:ponse)?\b/.test(code) || importsOf(code).some(isServers);
+  return (
+    isFactory ||
+    /\(\s*req(?:uest)?\s*(?::[\w\s.]{1,40})?,\s*res(?:ponse)?\b/.test(code) ||
+    importsOf(code).some(isServers)
+  );
+}
+
+/**
+ * A file that a server would run, and not send. RosterServer's `filename` option, which only its server.js knows, makes
+ * an entry of any script at the top. Deeper ones count only if an entry loads them: browsers' libraries name `fs` too.
+ */
+export function serverCodeIn(folder: string): string | undefined {
+  const scripts = scriptsIn(folder).filter(({ path }) => !path.endsWith(".min.js"));
+  const atTop = scripts.filter(({ path }) => dirname(path) === folder);
+  const loaded = new Set(atTop.filter(({ code }) => /module\.exports\s*=|export default|\bdefault\s*}/.test(code)));
+  for (const { path, code } of loaded) {
+    const targets = importsOf(code).flatMap((name) => (name.startsWith(".") ? resolve(dirname(path), name) : []));
+    for (const script of scripts) {
+      const stem = script.path.replace(SCRIPT, "");
+      if (targets.some((target) => target === script.path || [target, join(target, "index")].includes(stem)))
+        loaded.add(script);
+    }
+  }
+  return [...atTop, ...loaded].find(({ code }) => isServerCode(code))?.path ?? filesIn(folder, SERVER_PAGE)[0];
 }

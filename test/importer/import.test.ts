@@ -105,15 +105,56 @@ describe.skipIf(lacks("openssl"))("what is left behind is named", () => {
         "www/shop.test/app.js": handler,
         "www/beside.test/app.js": handler,
         "www/beside.test/index.html": "",
-        "www/page.test/app.js": "document.title = 'a page';",
+        "www/thin.test/app.js": "module.exports = require('./lib/site');",
+        "www/thin.test/lib/site.js": "module.exports = () => (req, res) => res.end();",
+        "www/thin.test/index.html": "",
+        "www/typed.test/index.ts": "export default () => (req: Request, res: Response) => res.end();",
+        "www/typed.test/index.html": "",
+        "www/php.test/inc/config.php": "<?php",
+        "www/php.test/index.html": "",
+        "www/page.test.old/index.html": "",
+        "www/raw.test/index.js": "export default { connection(socket, head) {} };",
+        "www/page.test/vendor/pdf.js": "if (isNode) require('fs');",
+        "www/page.test/app.js": "import './vendor/pdf.js'; document.title = 'a page';",
         "www/page.test/index.html": "",
         "www/app.test/index.js": 'require("../../lib/db.js");',
       }),
     );
-    expect(summary(report)).toEqual(["found site app.test", "found site page.test"]);
+    expect(summary(report)).toEqual(["found site app.test", "found site page.test", "found site raw.test"]);
     expect(report.notes).toEqual(
-      noting("shop.test: it has neither", "beside.test: app.js looks like", "needs ../../lib/db.js"),
+      noting(
+        "shop.test: it has neither",
+        "beside.test: app.js looks like",
+        "thin.test: lib/site.js looks like",
+        "php.test: inc/config.php looks like",
+        "needs ../../lib/db.js",
+        "page.test.old",
+        "raw.test: it takes raw connections",
+      ),
     );
+  });
+
+  test("certbot's hooks and DNS plugin, without their text, and a store that Greenlock keeps elsewhere", async () => {
+    const { notes } = await dryRun(
+      tempFolder({
+        ...(await certificate("live/mail.test", ["mail.test"])),
+        "renewal/mail.test.conf": "[renewalparams]\nauthenticator = dns-ovh\nrenew_hook = reload --token hunter2\n",
+        "renewal-hooks/deploy/dovecot.sh": "",
+        "greenlock.d/config.json": JSON.stringify({
+          defaults: { store: { basePath: "~/.config/greenlock" } },
+          sites: [],
+        }),
+      }),
+    );
+    expect(notes).toEqual(
+      noting(
+        "mail.test.conf: its renew_hook",
+        "by dns-ovh",
+        "deploy/dovecot.sh: ",
+        "certificates in ~/.config/greenlock",
+      ),
+    );
+    expect(notes.join()).not.toContain("hunter2");
   });
 
   test("an original package that cannot run, but not the installer's links", async () => {
