@@ -89,10 +89,9 @@ async function measure({ upstream, rounds }: Plan, hasProxy: boolean): Promise<s
   await ask(walnut.target(HOST, { path: `/api/${ID}/public/warm`, body: "true" }));
 
   const [audience, before] = [new Audience(walnut), usageOf(walnut.pid)];
-  const connect = async (): Promise<void> => {
-    for (let token = tokens.pop(); token; token = tokens.pop()) await audience.join(token);
-  };
-  await Promise.all(Array.from({ length: CONNECTING_AT_ONCE }, connect));
+  // In waves: in an unbroken flood of handshakes, a few wait until they time out.
+  while (tokens.length > 0)
+    await Promise.all(tokens.splice(0, CONNECTING_AT_ONCE).map((token) => audience.join(token)));
   const [times, cpu]: [number[], number[]] = [[], []];
   let peakMb = 0;
   while (times.length < rounds) {
