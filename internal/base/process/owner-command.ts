@@ -1,6 +1,14 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { MINUTE } from "../clock.ts";
+import { codeOf } from "../errors.ts";
+
+/** By the system's error, which for a script with CRLF says that the script itself does not exist. */
+const WHY_NO_START: Record<string, string> = {
+  ENOENT: "its first line names no program; if it has Windows line ends, save it with LF",
+  EACCES: 'Walnut\'s user may not run it; see to its owner, and run "chmod +x" on it',
+  ENOEXEC: "its first line must be one such as #!/bin/sh",
+};
 
 /** Runs a file, or else a line for the shell, that the owner named in walnut.yml. Rejects with its last complaint. */
 export async function runOwnerCommand(
@@ -13,13 +21,18 @@ export async function runOwnerCommand(
   const line = args.length > 0 ? `${command.trim()} "$@"` : command;
   const program = existsSync(path) ? [path] : ["/bin/sh", "-c", line, "sh"];
   const inherited = Object.entries(process.env).filter(([name]) => !/^(WALNUT|BUN)_/.test(name));
-  const child = Bun.spawn([...program, ...args], {
-    cwd: root,
-    env: { ...Object.fromEntries(inherited), ...env },
-    stdout: "ignore",
-    stderr: "pipe",
-    timeout: 2 * MINUTE,
-    killSignal: "SIGKILL",
+  const child = await Promise.try(() =>
+    Bun.spawn([...program, ...args], {
+      cwd: root,
+      env: { ...Object.fromEntries(inherited), ...env },
+      stdout: "ignore",
+      stderr: "pipe",
+      timeout: 2 * MINUTE,
+      killSignal: "SIGKILL",
+    }),
+  ).catch((error: unknown) => {
+    const cause = program[0] === path && WHY_NO_START[codeOf(error) ?? ""];
+    throw cause ? new Error(`${path} cannot start: ${cause}`) : error;
   });
   const complaint = child.stderr.text();
   if ((await child.exited) === 0) return;
