@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import type { Certificates } from "../certs/certificates.ts";
 import type { Exports } from "../certs/exports.ts";
 import type { Core } from "./core.ts";
@@ -5,6 +6,7 @@ import type { Core } from "./core.ts";
 /** Each machine writes its own folders, from its main process. */
 export function wireCertExports(core: Core, certificates: Certificates): void {
   const { options, layout, sites, lifecycle } = core;
+  sites.exportFolders = () => (options["cert-exports"] ?? []).map(({ to }) => resolve(layout.root, to));
   if (core.isWorker) return;
   let exports: Exports | undefined;
   let started = false;

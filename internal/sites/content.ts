@@ -52,6 +52,13 @@ export function holdsWalnutsOwn(folder: string, layout: Layout): boolean {
   return own.some((path) => path.startsWith(served));
 }
 
+/** A key of `cert-exports` that is written already, and that serving this would publish. */
+export function exportedKeyIn(content: Content, exportFolders: readonly string[]): string | undefined {
+  if (content.kind !== "folder") return undefined;
+  const within = exportFolders.filter((folder) => realFolder(folder).startsWith(realFolder(content.path)));
+  return within.map((folder) => join(folder, "privkey.pem")).find((key) => existsSync(key));
+}
+
 function upstreamAt(address: string, given: UpstreamTrust | undefined, layout: Layout): Upstream {
   if (/^unix:/i.test(address)) return { unix: resolve(layout.sites, address.slice(5)) };
   const { protocol, hostname, port } = webUrlOf(address);

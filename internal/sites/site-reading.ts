@@ -6,6 +6,7 @@ import type { Layout } from "../config/layout.ts";
 import type { Secrets } from "../config/secret-refs.ts";
 import type { SiteName } from "../config/site-name.ts";
 import { cannotRead } from "../config/yaml-file.ts";
+import { exportedKeyIn } from "./content.ts";
 import { readSite, siteText } from "./read-site.ts";
 import type { Site } from "./site.ts";
 import type { Found } from "./site-scan.ts";
@@ -32,6 +33,7 @@ interface Context {
   /** The last good text from before this process. */
   savedText(name: string): string | undefined;
   announced: boolean;
+  exportFolders: readonly string[];
 }
 
 /** Whether a site that cannot be read as it is written must not be served as it was, either. */
@@ -78,6 +80,9 @@ export function readAgain(found: Found, last: Reading | undefined, context: Cont
     const text = siteText(found, layout);
     if (goodText && isCutShort(text, goodText) && wasPrivate(goodText)) throw cutShort(name, file, text);
     const site = readSite(name, found, layout, secrets, text);
+    const key = exportedKeyIn(site.content, context.exportFolders);
+    if (key)
+      throw new WalnutError("E_INVALID", `${site.source}: its folder holds the exported key ${key}; name another`);
     if (!announced && last?.site && losesGuard(last.site, site)) {
       const kept = held(last, stamp);
       if (kept) return kept;

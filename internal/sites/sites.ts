@@ -19,6 +19,8 @@ export class Sites {
   table: RouteTable;
   /** Each names a file and a cause. */
   problems: string[] = [];
+  /** Those of the option `cert-exports`. */
+  exportFolders = (): string[] => [];
   readonly #layout: Layout;
   readonly #listeners: ((table: RouteTable) => void)[] = [];
   readonly #lastGood: LastGood;
@@ -91,7 +93,13 @@ export class Sites {
       saved ??= this.#lastGood.read();
       return saved.get(name);
     };
-    const context = { layout: this.#layout, secrets: this.#secrets, savedText, announced };
+    const context = {
+      layout: this.#layout,
+      secrets: this.#secrets,
+      savedText,
+      announced,
+      exportFolders: this.exportFolders(),
+    };
     this.#readings = new Map(
       [...scan.found].map(([name, found]) => [name, readAgain(found, before.get(name), context)]),
     );

@@ -88,6 +88,13 @@ describe.skipIf(lacks("pebble"))("cert-exports", () => {
     ]);
   });
 
+  test("a site that comes later cannot serve the key's folder", async () => {
+    walnut.write({ "sites/mail.test.yml": `pages: ${join(to, "..")}` });
+    await walnut.logged(`holds the exported key ${join(to, "privkey.pem")}`);
+    expect(await walnut.statusOf("mail.test")).toBeUndefined();
+    rmSync(join(walnut.root, "sites/mail.test.yml"));
+  });
+
   test("of two spellings of one folder, the second is refused", async () => {
     await walnut.configure({
       "cert-exports": [
