@@ -21,6 +21,8 @@ export interface PageParts extends Issuer, ProofParts {
 export interface Destination {
   site: Site;
   admits: PeopleRules;
+  /** Whether it asks that the person be shown nothing. */
+  isUnseen?: boolean;
   /** Whether it wants this person to prove again who they are. */
   wantsFreshProof?(session: CloudSession): boolean;
   /** Whether it wants the page shown, though this person could enter. */
@@ -48,7 +50,21 @@ async function enter({ store }: PageParts, session: CloudSession, destination: D
   return destination.entryUrl(session);
 }
 
-/** The URL that lets this browser in with no step. The site must list the person in `people`, or know them already. */
+/**
+ * Whether the person's own click or typing led here, and not a page's script, frame or prefetch. Browsers keep these
+ * headers through redirects, and no page can set them. A request with none of them is not from a current browser.
+ */
+function isByHand(visit: Visit): boolean {
+  const destination = visit.header("sec-fetch-dest");
+  if (visit.header("sec-purpose") || (destination ?? "document") !== "document") return false;
+  // Safari sends no Sec-Fetch-User.
+  return visit.header("sec-fetch-user") === "?1" || (visit.header("sec-fetch-site") ?? "none") === "none";
+}
+
+/**
+ * The URL that lets this browser in with no step. A site that the person has never used needs a click:
+ * if its `people` lists them, the one that opened it will do.
+ */
 export async function silentEntry(
   parts: PageParts,
   visit: Visit,
@@ -58,8 +74,9 @@ export async function silentEntry(
   if (!session || standingOf(session, destination) !== "admitted") return undefined;
   if (await destination.wantsClick?.(session)) return undefined;
   const { name, settings } = destination.site;
-  const isKnown = isChosen(settings, session) || (await parts.store.users.subjectAt(session.email, name));
-  return isKnown ? enter(parts, session, destination) : undefined;
+  const hasClicked = !destination.isUnseen && isChosen(settings, session) && isByHand(visit);
+  const mayLearn = hasClicked || (await parts.store.users.subjectAt(session.email, name));
+  return mayLearn ? enter(parts, session, destination) : undefined;
 }
 
 /** The last step of every way to sign in: starts the session, and tells the page where to go. */

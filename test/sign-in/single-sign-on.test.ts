@@ -34,8 +34,10 @@ async function signIn(email, site = "example.test") {
 }
 
 /** `page`, `code`, or the error that the client is told. */
-async function outcome(site, cookie, more) {
-  const reply = await walnut.fetch(`${cloud}/oauth/authorize?${query(site, more)}`, { headers: { cookie } });
+async function outcome(site, cookie, more, headers) {
+  const reply = await walnut.fetch(`${cloud}/oauth/authorize?${query(site, more)}`, {
+    headers: { cookie, ...headers },
+  });
   if (reply.status === 200) return "page";
   const answer = new URL(reply.headers.get("location")).searchParams;
   return answer.has("code") ? "code" : answer.get("error");
@@ -52,6 +54,7 @@ beforeAll(async () => {
       "sites/example.test.yml": APIS,
       "sites/other.test.yml": APIS,
       "sites/club.test.yml": `signup: ["group:club", bo@a.test]\n${APIS}`,
+      "sites/family.test.yml": `access: { people: a.test, open: /welcome }\n${APIS}`,
       "sites/own-mail.test.yml": smtp.yaml + APIS,
     },
   });
@@ -68,6 +71,19 @@ test("a site that a person has never used learns nothing until they click, and t
   await tokensFor("other.test", (await (await step("continue", "other.test", {}, { cookie })).json()).location);
   expect(await outcome("other.test", cookie, { prompt: "none" })).toBe("code");
   expect(await (await step("continue", "club.test", {}, { cookie })).json()).toEqual({});
+});
+
+test("for a site that lists them, the click that opens it is enough, and nothing that a page does unasked is", async () => {
+  const { cookie } = await signIn("hal@a.test");
+  const scripted = { "sec-fetch-dest": "document", "sec-fetch-site": "cross-site" };
+  const clicked = { ...scripted, "sec-fetch-user": "?1" };
+  const typed = { ...scripted, "sec-fetch-site": "none" };
+  for (const headers of [scripted, { ...clicked, "sec-fetch-dest": "iframe" }, { ...typed, "sec-purpose": "prefetch" }])
+    expect(await outcome("family.test", cookie, {}, headers)).toBe("page");
+  expect(await outcome("family.test", cookie, { prompt: "none" })).toBe("login_required");
+  for (const headers of [clicked, typed]) expect(await outcome("family.test", cookie, {}, headers)).toBe("code");
+  await tokensFor("family.test", (await (await step("continue", "family.test", {}, { cookie })).json()).location);
+  expect(await outcome("family.test", cookie, { prompt: "none" }, scripted)).toBe("code");
 });
 
 test("a client can ask for a fresh sign-in, or for another person", async () => {

@@ -125,6 +125,7 @@ async function destinationOf(parts: ProviderParts, caller: Caller, parameters: P
   return {
     site,
     admits: signupOf(site.settings),
+    isUnseen: promptsOf(parameters).includes("none"),
     wantsFreshProof: ({ signedInAt }) => Date.now() - signedInAt >= maxAge,
     wantsClick: async (session) =>
       asksToChoose ||
