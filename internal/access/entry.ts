@@ -63,7 +63,11 @@ export function toSignIn({ addresses }: EntryParts, site: Site, visit: Visit): R
 function isServedAt(table: RouteTable, site: Site, host: string): boolean {
   const route = canonicalHost(host) === host && !host.includes("*") ? table.route(host) : undefined;
   // A customer can point their domain elsewhere, and would then get the code.
-  return route?.door === "pages" && !route.onDemand && (host === site.host || route.mounts.has(site));
+  return (
+    route?.door === "pages" &&
+    !route.onDemand &&
+    (host === site.host || route.mounts.some((mounted) => mounted === site))
+  );
 }
 
 function destinationOf({ sites: { table }, addresses, store }: EntryParts, visit: Visit): Destination {

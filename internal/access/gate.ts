@@ -14,7 +14,11 @@ import { ANONYMOUS, forUpstream, type Identity, identityOf, scriptIdentity } fro
 import { openPathRule } from "./open-paths.ts";
 import { type Attempt, Passwords } from "./passwords.ts";
 import { keepPrivate } from "./private-replies.ts";
-import { tooMany } from "./rate-limiter.ts";
+import { type RateLimiter, tooMany } from "./rate-limiter.ts";
+
+export interface GateParts extends EntryParts {
+  guesses: RateLimiter;
+}
 
 /** A browser sends its cookie and its saved password whichever page asks, so another origin may only read. */
 function isForged(visit: Visit): boolean {
@@ -42,13 +46,13 @@ export class Gate {
   /** A change of a person makes new objects of their sessions. */
   readonly #identities = new WeakMap<CloudSession, Identity | null>();
 
-  constructor(parts: EntryParts, site: Site, access: Access) {
+  constructor(parts: GateParts, site: Site, access: Access) {
     const { people, passwords, "skip-from": skipFrom, open = [] } = access;
     this.#parts = parts;
     this.#site = site;
     this.#access = access;
     this.#cookie = people && new GateCookie(parts, site);
-    this.#passwords = passwords && new Passwords(site.name, passwords);
+    this.#passwords = passwords && new Passwords(site.name, passwords, parts.guesses);
     this.#needsNoSignIn = skipFrom ? addressRule(skipFrom) : () => !needsSignIn(access);
     this.#isOpenPath = openPathRule(open, site.mount);
     this.#returnPath = site.mount + RETURN_PATH;
@@ -68,6 +72,11 @@ export class Gate {
   async readmit(visit: Visit): Promise<Identity | null> {
     const identity = await this.#identify(visit, this.#passwords?.check(visit));
     return identity ?? (this.#needsNoSignIn(visit) || this.#isOpenPath(visit.path) ? ANONYMOUS : null);
+  }
+
+  /** Whether the request has a password, right or wrong, under one of this site's user names. */
+  hasPassword(visit: Visit): boolean {
+    return this.#passwords?.check(visit) !== undefined;
   }
 
   #identify(visit: Visit, attempt: Attempt | undefined): Identity | null | Promise<Identity | null> {

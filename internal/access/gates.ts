@@ -3,8 +3,8 @@ import type { Visit } from "../base/http/visit.ts";
 import type { Site } from "../sites/site.ts";
 import type { Store } from "../store/store.ts";
 import { refusalOf } from "./address-rules.ts";
-import { type EntryParts, serveSignIn } from "./entry.ts";
-import { Gate } from "./gate.ts";
+import { serveSignIn } from "./entry.ts";
+import { Gate, type GateParts } from "./gate.ts";
 import { stillHolds } from "./identity.ts";
 import { SessionCache } from "./session-cache.ts";
 
@@ -21,12 +21,12 @@ export interface Exchange {
 
 /** The gates of all sites. It also breaks off what they let in, once they would no longer do so. */
 export class Gates {
-  readonly #parts: EntryParts;
+  readonly #parts: GateParts;
   readonly #exchanges: ReadonlySet<Exchange>;
   readonly #gates = new WeakMap<Site, Gate>();
   #state = {};
 
-  constructor(parts: Omit<EntryParts, "sessions"> & { store: Store }, exchanges: ReadonlySet<Exchange>) {
+  constructor(parts: Omit<GateParts, "sessions"> & { store: Store }, exchanges: ReadonlySet<Exchange>) {
     this.#parts = { ...parts, sessions: new SessionCache(parts.store.cloudSessions) };
     this.#exchanges = exchanges;
     // This catches one that was on its way in during a change.
@@ -38,6 +38,12 @@ export class Gates {
   of(site: Site): Gate | undefined {
     const { access } = site.settings;
     return access && this.#gates.getOrInsertComputed(site, () => new Gate(this.#parts, site, access));
+  }
+
+  /** Whether the request has a password for any site on its host. */
+  hasPassword(visit: Visit): boolean {
+    const route = visit.header("authorization") ? this.#parts.sites.table.route(visit.host) : undefined;
+    return route?.door === "pages" && route.mounts.some((site) => this.of(site)?.hasPassword(visit) ?? false);
   }
 
   serveSignIn(visit: Visit): Promise<Response> {

@@ -3,13 +3,10 @@ import { tooLarge } from "../base/http/request-body.ts";
 import { revised, type Visit } from "../base/http/visit.ts";
 import { clientNetwork } from "../base/net/addresses.ts";
 import type { Site } from "../sites/site.ts";
-import { RateLimiter, tooMany } from "./rate-limiter.ts";
-
-// One for all sites, so that neither their number nor an edit of a file changes what is kept.
-const requests = new RateLimiter(50_000);
+import { type RateLimiter, tooMany } from "./rate-limiter.ts";
 
 /** Counts a request, and throws if it passes a limit. A body of unknown length is left for its reader to measure. */
-export function withinLimits(visit: Visit, { name, settings }: Site): Visit {
+export function withinLimits(visit: Visit, { name, settings }: Site, requests: RateLimiter): Visit {
   const { "rate-limit": rate, "body-limit": maxBody } = settings;
   if (rate) {
     const key = `${clientNetwork(visit.clientIp)} ${rate.count}/${rate.period} ${name}`;

@@ -1,13 +1,9 @@
 // HTTP Basic (RFC 7617), for scripts.
 import { isUtf8 } from "node:buffer";
 import { timingSafeEqual } from "node:crypto";
-import { MINUTE } from "../base/clock.ts";
 import type { Visit } from "../base/http/visit.ts";
 import { clientNetwork } from "../base/net/addresses.ts";
-import { RateLimiter } from "./rate-limiter.ts";
-
-const WRONG_GUESSES = { count: 10, period: MINUTE };
-const guesses = new RateLimiter(20_000);
+import { type RateLimiter, WRONG_GUESSES } from "./rate-limiter.ts";
 
 /** What a request sent for one of the site's user names. */
 export interface Attempt {
@@ -22,8 +18,10 @@ const digestOf = (password: string): Buffer => Bun.CryptoHasher.hash("sha256", p
 export class Passwords {
   readonly #site: string;
   readonly #digests: Map<string, Buffer>;
+  readonly #guesses: RateLimiter;
 
-  constructor(site: string, passwords: Record<string, string>) {
+  constructor(site: string, passwords: Record<string, string>, guesses: RateLimiter) {
+    this.#guesses = guesses;
     this.#site = site;
     this.#digests = new Map(Object.entries(passwords).map(([user, password]) => [user, digestOf(password)]));
   }
@@ -44,9 +42,9 @@ export class Passwords {
     const attempt = this.check(visit);
     if (!attempt) return undefined;
     const sender = `${clientNetwork(visit.clientIp)} ${attempt.user} ${this.#site}`;
-    const wait = guesses.wait(sender, WRONG_GUESSES);
+    const wait = this.#guesses.wait(sender, WRONG_GUESSES);
     if (wait > 0) return { ...attempt, isRight: false, wait };
-    if (!attempt.isRight) guesses.spend(sender, WRONG_GUESSES);
+    if (!attempt.isRight) this.#guesses.spend(sender, WRONG_GUESSES);
     return attempt;
   }
 }

@@ -1,6 +1,9 @@
-import { SECOND } from "../base/clock.ts";
+import { MINUTE, SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import type { Rate } from "../sites/access-schema.ts";
+
+/** For a password or a client secret, from one client. */
+export const WRONG_GUESSES: Rate = { count: 10, period: MINUTE };
 
 /**
  * A token bucket for each key, kept as the time at which it will be full again.
@@ -8,10 +11,12 @@ import type { Rate } from "../sites/access-schema.ts";
  */
 export class RateLimiter {
   readonly #generationSize: number;
+  readonly #onSpend: ((key: string, rate: Rate) => void) | undefined;
   #young = new Map<string, number>();
   #old = new Map<string, number>();
 
-  constructor(maxKeys: number) {
+  constructor(maxKeys: number, onSpend?: (key: string, rate: Rate) => void) {
+    this.#onSpend = onSpend;
     this.#generationSize = maxKeys / 2;
   }
 
@@ -27,9 +32,15 @@ export class RateLimiter {
     return wait > 0.001 ? wait : 0;
   }
 
-  spend(key: string, { count, period }: Rate, now = performance.now()): void {
+  spend(key: string, rate: Rate, now = performance.now()): void {
+    this.charge(key, rate.period / rate.count, now);
+    this.#onSpend?.(key, rate);
+  }
+
+  /** Takes from the key's bucket what takes `cost` milliseconds to refill. */
+  charge(key: string, cost: number, now = performance.now()): void {
     const fullAt = this.#young.get(key) ?? this.#old.get(key) ?? now;
-    this.#keep(key, Math.max(fullAt, now) + period / count);
+    this.#keep(key, Math.max(fullAt, now) + cost);
   }
 
   /** A client that keeps trying is never forgotten. */

@@ -1,5 +1,6 @@
 // Each part is loaded by the first site that uses it.
 import type { Exchange, Gates } from "../access/gates.ts";
+import type { RateCounts } from "../access/rate-counts.ts";
 import { WalnutError } from "../base/errors.ts";
 import { withoutGateCookies } from "../base/http/cookies.ts";
 import { type Handler, revised, type Visit } from "../base/http/visit.ts";
@@ -9,8 +10,11 @@ import type { Site } from "../sites/site.ts";
 import type { Core } from "./core.ts";
 import type { SignIn } from "./sign-in.ts";
 
-let addressRules: typeof import("../access/address-rules.ts") | undefined;
-let limits: typeof import("../access/limits.ts") | undefined;
+type AddressRules = typeof import("../access/address-rules.ts");
+type Limits = typeof import("../access/limits.ts");
+
+let addressRules: AddressRules | undefined;
+let limits: Limits | undefined;
 
 export interface Access {
   middleware: SiteMiddleware[];
@@ -24,47 +28,47 @@ const isLimited = ({ settings }: Site): boolean => (settings["rate-limit"] ?? se
 const isPrivate = ({ closed, settings }: Site): boolean => Boolean(closed ?? settings.access);
 const hasUpstream = ({ content }: Site): boolean => content.kind === "proxy" || content.kind === "app";
 
-const guard: SiteGuard = {
-  screen(visit, site) {
-    if (!isScreened(site)) return;
-    addressRules ??= require("../access/address-rules.ts");
-    const refusal = addressRules?.refusalOf(visit, site);
-    if (refusal) throw refusal;
-  },
-  limit(visit, site) {
-    if (!isLimited(site)) return visit;
-    limits ??= require("../access/limits.ts");
-    return limits?.withinLimits(visit, site) ?? visit;
-  },
-};
+export function wireRateCounts({ peers }: Core): () => RateCounts {
+  let loaded: RateCounts | undefined;
+  function counts(): RateCounts {
+    if (loaded) return loaded;
+    const module: typeof import("../access/rate-counts.ts") = require("../access/rate-counts.ts");
+    loaded = new module.RateCounts(peers);
+    return loaded;
+  }
+  peers.on("rate-counts", (message) => message && counts().hear(message));
+  return counts;
+}
 
-const addressesAndLimits: SiteMiddleware = (site) => {
-  if (!isScreened(site) && !isLimited(site)) return undefined;
-  return (next) => (visit) => {
-    guard.screen(visit, site);
-    return next(guard.limit(visit, site));
+function siteGuard(counts: () => RateCounts): SiteGuard {
+  return {
+    screen(visit, site) {
+      if (!isScreened(site)) return;
+      addressRules ??= require("../access/address-rules.ts") as AddressRules;
+      const refusal = addressRules.refusalOf(visit, site);
+      if (refusal) throw refusal;
+    },
+    limit(visit, site) {
+      if (!isLimited(site)) return visit;
+      limits ??= require("../access/limits.ts") as Limits;
+      return limits.withinLimits(visit, site, counts().requests);
+    },
   };
-};
+}
 
-/** A browser sends a public site the cookie of a private site on the same host. */
-const hideCookies: SiteMiddleware = (site) => {
-  if (!hasUpstream(site) || site.settings.access) return undefined;
-  return (next) => (visit) => {
-    const sent = visit.header("cookie");
-    const cookie = withoutGateCookies(sent);
-    return next(cookie === sent ? visit : revised(visit, { upstreamHeaders: { cookie } }));
-  };
-};
-
-export function wireAccess(core: Core, signIn: SignIn): Access {
+export function wireAccess(core: Core, signIn: SignIn, counts: () => RateCounts): Access {
   const { sites, store, tokens, addresses, lifecycle } = core;
+  const guard = siteGuard(counts);
   const exchanges = new Set<Exchange>();
   let loaded: Gates | undefined;
 
   function gates(): Gates {
     if (loaded) return loaded;
     const module: typeof import("../access/gates.ts") = require("../access/gates.ts");
-    loaded = new module.Gates({ sites, store, tokens, addresses, page: signIn.page }, exchanges);
+    loaded = new module.Gates(
+      { sites, store, tokens, addresses, page: signIn.page, guesses: counts().guesses },
+      exchanges,
+    );
     void loaded.reloadPeople();
     return loaded;
   }
@@ -75,12 +79,32 @@ export function wireAccess(core: Core, signIn: SignIn): Access {
 
   const lacksSignIn = ({ settings }: Site): boolean => !sites.table.hasCloud && settings.access?.people !== undefined;
 
+  const addressesAndLimits: SiteMiddleware = (site) => {
+    if (!isScreened(site) && !isLimited(site)) return undefined;
+    return (next) => (visit) => {
+      guard.screen(visit, site);
+      return next(guard.limit(visit, site));
+    };
+  };
+
   const signInGate: SiteMiddleware = (site) => {
     const gate = site.settings.access && gates().of(site);
     if (!gate) return undefined;
     return (next) => (visit) => {
       if (lacksSignIn(site)) throw new WalnutError("E_UNAVAILABLE", "this site is private, and has no sign-in page");
       return gate.serve(visit, next);
+    };
+  };
+
+  /** A browser sends a site the cookie and the saved password of a private site on the same host. */
+  const hideCredentials: SiteMiddleware = (site) => {
+    if (!hasUpstream(site)) return undefined;
+    return (next) => (visit) => {
+      // A site's own gate has taken the cookies out.
+      const sent = site.settings.access ? null : visit.header("cookie");
+      const cookie = withoutGateCookies(sent);
+      const hidden = cookie === sent ? visit : revised(visit, { upstreamHeaders: { cookie } });
+      return next(loaded?.hasPassword(visit) ? revised(hidden, { upstreamHeaders: { authorization: null } }) : hidden);
     };
   };
 
@@ -109,7 +133,7 @@ export function wireAccess(core: Core, signIn: SignIn): Access {
       .map(({ source }) => `${source}: ${advice} (the site answers 503)`);
   });
   return {
-    middleware: [addressesAndLimits, signInGate, hideCookies, listExchanges],
+    middleware: [addressesAndLimits, signInGate, hideCredentials, listExchanges],
     guard,
     cloud: (otherwise) => (visit) =>
       /^\/sign-in(?:\/|$)/.test(visit.path) ? gates().serveSignIn(visit) : otherwise(visit),

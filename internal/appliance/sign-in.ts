@@ -1,3 +1,4 @@
+import type { RateCounts } from "../access/rate-counts.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Handler } from "../base/http/visit.ts";
 import { webAsset } from "../base/http/web-page.ts";
@@ -112,7 +113,7 @@ export async function passkeyWarnings({ store, sources, owner, mode }: Core): Pr
   return strandedPasskeys(store.passkeys, `${label}.${owner.domain}`);
 }
 
-export async function wireSignIn(core: Core): Promise<SignIn> {
+export async function wireSignIn(core: Core, rateCounts: () => RateCounts): Promise<SignIn> {
   const { store, tokens, addresses, sites, admin, lifecycle, peers } = core;
   const readers = [() => tokens.load()];
   const load = async (): Promise<void> => void (await Promise.all(readers.map((read) => read())));
@@ -136,7 +137,7 @@ export async function wireSignIn(core: Core): Promise<SignIn> {
   admin.add(personRoutes({ ...page, changed: personChanged }));
   const account = { ...page, sites, realm: accountRealm(core) };
   const idTokens = new IdTokens(store.signingKeys, () => addresses.cloud());
-  const provider = { ...page, tokens, idTokens, sites, authorizations: store.authorizations };
+  const provider = { ...page, tokens, idTokens, sites, rateCounts, authorizations: store.authorizations };
   return {
     builtIns: new Map([["issuer", (call, user, body) => serveIssuerPackage(issuer, call, user, body)]]),
     cloud: (otherwise) => (visit) => {

@@ -1,7 +1,7 @@
 import { messageOf } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 
-/** What changed in the store or on disk, where the receiver reads it. Only `channels` carries data: an event. */
+/** What changed in the store or on disk, where the receiver reads it. Only `channels` and `rate-counts` carry data. */
 export type Topic =
   | "reload"
   | "sites"
@@ -11,6 +11,7 @@ export type Topic =
   | "jobs"
   | "tokens"
   | "channels"
+  | "rate-counts"
   | typeof SECOND_SERVER;
 
 /** This one is an order, and holds until the next start: a worker that starts later is told too. */
@@ -35,6 +36,10 @@ export class Peers {
   /** Whether this process has given or heard that order. */
   get onSecondServer(): boolean {
     return this.#onSecondServer;
+  }
+
+  get isAlone(): boolean {
+    return this.#links.size === 0;
   }
 
   onReport<Body>(kind: string, reader: (body: Body) => void): void {

@@ -23,8 +23,8 @@ export class Mounts<Mounted extends Pick<Site, "mount"> = Site> {
     throw new WalnutError("E_BAD_PATH", "the path could belong to two sites; write it without %2F, %5C or ;");
   }
 
-  has(site: Mounted): boolean {
-    return this.#mounts.some((mounted) => mounted.site === site);
+  some(test: (site: Mounted) => boolean): boolean {
+    return this.#mounts.some(({ site }) => test(site));
   }
 
   #siteAt(reading: string): Mounted | undefined {

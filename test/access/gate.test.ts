@@ -39,6 +39,7 @@ rules:
   - { path: /hooks/out, rewrite: /health }`,
       "sites/example.test#public.yml": proxy,
       "sites/example.test#club.yml": `${proxy}${PEOPLE}`,
+      "sites/example.test#home.yml": `${proxy}access: { from: lan }`,
       "sites/*.wild.test.yml": `${proxy}${PEOPLE}`,
       "sites/files.test.yml": `spa: true\n${PEOPLE}  open: /pub\n`,
       "sites/files.test/index.html": "secret",
@@ -196,6 +197,15 @@ test("a password admits and stays with Walnut; wrong ones slow only their sender
   expect([told["remote-user"], told.authorization]).toEqual(["backup", undefined]);
   expect((await seen("example.test/health", { authorization: SCRIPT })).authorization).toBeUndefined();
   expect((await seen("example.test/", { cookie, authorization: "Bearer own" })).authorization).toBe("Bearer own");
+
+  // A browser sends a saved password to the other sites of the host too.
+  expect((await seen("example.test/public/", { authorization: SCRIPT })).authorization).toBeUndefined();
+  expect(
+    (await seen("example.test/home/", { authorization: SCRIPT, ...from("10.0.0.1") })).authorization,
+  ).toBeUndefined();
+  expect((await seen("example.test/public/", { authorization: basic("own", "x") })).authorization).toBe(
+    basic("own", "x"),
+  );
 
   const guess = (password, address, path = "/") =>
     get(`example.test${path}`, { authorization: basic("backup", password), ...from(address) });

@@ -19,6 +19,7 @@ beforeAll(async () => {
   [smtp, proxy] = [await startSmtp(), startEcho()];
   walnut = await readyWalnut({
     args: ["--workers", "2"],
+    env: { WALNUT_TRUST_PROXY: "127.0.0.1" },
     files: {
       "walnut.yml": smtp.yaml,
       "sites/example.test.yml": "# The album\n",
@@ -27,6 +28,7 @@ beforeAll(async () => {
       "sites/photos.test/summer.html": "<h1>Summer</h1>",
       "sites/chat.test.yml": proxy + FAMILY,
       "sites/live.test.yml": proxy,
+      "sites/limited.test.yml": `${proxy}rate-limit: 12/h`,
     },
   });
 });
@@ -92,6 +94,19 @@ describe("what ends a person's access also ends their WebSockets and streams, on
   });
 });
 
+test("what a client spends at one worker counts at the others", async () => {
+  let clients = 0;
+  // Asking spends, so each try is a new client.
+  await until(async () => {
+    const init = { headers: { "x-forwarded-for": `2001:db8:${++clients}::1` }, keepalive: false };
+    const send = (length) =>
+      Promise.all(Array.from({ length }, async () => (await walnut.fetch("https://limited.test/", init)).status));
+    expect(await send(12)).not.toContain(429);
+    await Bun.sleep(400 * clients);
+    return !(await send(20)).includes(200);
+  }, "every worker to refuse a client that has spent its requests");
+});
+
 describe.skipIf(lacks(CHROMIUM))("in a browser", () => {
   const heading = (page, name) => page.getByRole("heading", { name }).waitFor();
 
@@ -107,8 +122,23 @@ describe.skipIf(lacks(CHROMIUM))("in a browser", () => {
     await heading(page, "Summer");
     expect(page.url()).toBe(summer);
 
-    const chat = await page.goto(`${walnut.origin("chat.test")}/room`);
-    expect(await chat.json()).toMatchObject({ path: "/room", headers: { "remote-user": "ada@a.test" } });
+    // A site that she has never used learns nothing when a page sends her there unasked.
+    walnut.write({ "sites/photos.test/away.html": `<script>location = "${walnut.origin("chat.test")}"</script>` });
+    const unasked = await page.context().newPage();
+    await unasked.goto(`${walnut.origin("photos.test")}/away`, { waitUntil: "commit" });
+    await unasked.waitForURL(/cloud\.|chat\./);
+    expect(new URL(unasked.url()).pathname).toBe("/sign-in");
+    await unasked.getByText("If you continue, chat.test learns who you are.").waitFor();
+
+    const room = `${walnut.origin("chat.test")}/room`;
+    await page.evaluate(
+      (href) => Object.assign(document.body.appendChild(document.createElement("a")), { href, text: "Chat" }),
+      room,
+    );
+    const chat = page.waitForResponse((reply) => reply.url() === room && reply.ok());
+    await page.getByRole("link", { name: "Chat" }).click();
+    await page.waitForURL(room);
+    expect(await (await chat).json()).toMatchObject({ path: "/room", headers: { "remote-user": "ada@a.test" } });
     const opens = () =>
       new Promise((done) =>
         Object.assign(new WebSocket(`wss://${location.host}/`), {

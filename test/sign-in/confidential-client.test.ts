@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import * as client from "openid-client";
 import { lacksApache, startApache } from "../harness/apache.ts";
-import { freePort } from "../harness/basics.ts";
+import { freePort, until } from "../harness/basics.ts";
 import { enrol } from "../harness/passkeys.ts";
 import { readyWalnut, refusal } from "../harness/walnut.ts";
 
@@ -46,6 +46,7 @@ async function codeGrant(more) {
 beforeAll(async () => {
   walnut = await readyWalnut({
     domain: DOMAIN,
+    env: { WALNUT_TRUST_PROXY: "127.0.0.1" },
     files: {
       "packages/rest/any@example.com/index.js": "",
       [`sites/${GIT}.yml`]: `client: { secret: "${SECRET}", redirects: [${CALLBACK}, "${APP}"] }\napis:\n  any@example.com:\n`,
@@ -138,6 +139,14 @@ describe("a site with client", () => {
     const issuer = walnut.fetch(`https://api.${GIT}/api/issuer/public/token`, { json: { refresh_token } });
     expect(await refusal(issuer)).toBe("401 E_BAD_TOKEN");
     expect((await token({ ...refresh, client_secret: SECRET })).status).toBe(200);
+  });
+
+  test("slows whoever guesses at its secret, and nobody else", async () => {
+    const grant = await codeGrant();
+    const send = (client_secret, address) => token({ ...grant, client_secret }, { "x-forwarded-for": address });
+    await Promise.all(Array.from({ length: 10 }, () => send("wrong", "203.0.113.1")));
+    await until(async () => (await send("wrong", "203.0.113.1")).status === 429);
+    expect((await send(SECRET, "203.0.113.2")).status).toBe(200);
   });
 
   test("is held to PKCE if it starts with it, and cannot have it added later", async () => {

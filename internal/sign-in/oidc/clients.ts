@@ -1,6 +1,9 @@
 // Every site is a client, with its name for an id: a confidential one if its file has `client`, and else a public one.
 import { timingSafeEqual } from "node:crypto";
+import { tooMany, WRONG_GUESSES } from "../../access/rate-limiter.ts";
 import { tryRead } from "../../base/errors.ts";
+import type { Visit } from "../../base/http/visit.ts";
+import { clientNetwork } from "../../base/net/addresses.ts";
 import type { Site } from "../../sites/site.ts";
 import type { Person } from "../../store/users.ts";
 import { digest } from "../secrets.ts";
@@ -46,7 +49,7 @@ function isSame(given: string, secret: string): boolean {
 }
 
 /** The client that calls the token endpoint, once it has shown its secret, if it has one (RFC 6749, section 2.3.1). */
-export function authenticateClient(parts: ProviderParts, request: Request, form: Parameters): Site {
+export function authenticateClient(parts: ProviderParts, { request, clientIp }: Visit, form: Parameters): Site {
   const basic = basicCredentials(request);
   const id = form.optional("client_id") ?? basic?.id ?? form.required("client_id");
   const site = clientNamed(parts, id);
@@ -56,6 +59,11 @@ export function authenticateClient(parts: ProviderParts, request: Request, form:
   const offered = basic?.id === id ? [basic.secret, formDecoded(basic.secret)] : [];
   const inForm = form.optional("client_secret");
   if (inForm) offered.push(inForm);
+  if (offered.length === 0) throw new OAuthError("invalid_client", "the client secret is required", 401);
+  const [{ guesses }, sender] = [parts.rateCounts(), `${clientNetwork(clientIp)} client:${site.name}`];
+  const wait = guesses.wait(sender, WRONG_GUESSES);
+  if (wait > 0) throw tooMany("wrong client secrets", wait);
   if (offered.some((secret) => isSame(secret, client.secret))) return site;
-  throw new OAuthError("invalid_client", `the client secret is ${offered.length > 0 ? "wrong" : "required"}`, 401);
+  guesses.spend(sender, WRONG_GUESSES);
+  throw new OAuthError("invalid_client", "the client secret is wrong", 401);
 }

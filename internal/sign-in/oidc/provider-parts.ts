@@ -1,3 +1,4 @@
+import type { RateCounts } from "../../access/rate-counts.ts";
 import type { RouteTable } from "../../sites/route-table.ts";
 import type { Store } from "../../store/store.ts";
 import type { IdTokens } from "../../tokens/id-tokens.ts";
@@ -10,4 +11,5 @@ export interface ProviderParts extends PageParts {
   sites: { readonly table: RouteTable };
   store: PageParts["store"] & Pick<Store, "sessions">;
   authorizations: Store["authorizations"];
+  rateCounts(): RateCounts;
 }

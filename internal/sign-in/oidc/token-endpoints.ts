@@ -67,7 +67,7 @@ export async function grantTokens(parts: ProviderParts, visit: Visit): Promise<R
   const grant = GRANTS.get(form.required("grant_type"));
   if (!grant) throw new OAuthError("unsupported_grant_type", `grant_type must be ${[...GRANTS.keys()].join(" or ")}`);
   try {
-    return privateJson(await grant(parts, authenticateClient(parts, visit.request, form), form));
+    return privateJson(await grant(parts, authenticateClient(parts, visit, form), form));
   } catch (error) {
     const ended = error instanceof WalnutError && error.code === "E_BAD_TOKEN";
     throw ended ? new OAuthError("invalid_grant", error.message) : error;
