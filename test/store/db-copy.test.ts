@@ -1,17 +1,24 @@
 import { Database } from "bun:sqlite";
 import { beforeAll, describe, expect, test } from "bun:test";
 import { join } from "node:path";
-import { tempFolder } from "../harness/basics.ts";
+import { tempFolder, until } from "../harness/basics.ts";
 import { lacksPostgres, startPostgres } from "../harness/postgres.ts";
 import { readyWalnut, Walnut } from "../harness/walnut.ts";
 
 const NOTES = `export const api = {
-  async fetch(request, { data }) {
+  async fetch(request, { data, events }) {
     const notes = data.collection("notes");
-    if (request.method === "POST") for (const note of await request.json()) await notes.create(note);
-    return Response.json(await notes.find({ rank: 250 }));
+    const diary = data.personal("diary");
+    if (request.method === "POST") {
+      for (const note of await request.json()) await notes.create(note);
+      await diary.create({ text: "Crème brûlée" });
+    }
+    const searched = await diary.find({ "text matches": "brulee" });
+    const jobs = (await events.list()).map(({ id }) => ({ id }));
+    return Response.json([...(await notes.find({ rank: 250 })), ...searched, ...jobs]);
   },
 };`;
+const MANIFEST = { indexes: { diary: [{ fields: "text", search: true }] }, schedule: { tidy: { cron: "@yearly" } } };
 const API = "https://api.example.test/api/notes@example.com/";
 
 function contentsOf(path) {
@@ -33,15 +40,17 @@ describe.skipIf(lacksPostgres())("moving between the engines", () => {
       env: { WALNUT_PUBLIC_PORT: "443" },
       files: {
         "packages/rest/notes@example.com/index.js": NOTES,
-        "sites/example.test.yml": "apis:\n  notes@example.com: { allow: [data] }\n",
+        "packages/rest/notes@example.com/package.json": JSON.stringify({ walnut: MANIFEST }),
+        "sites/example.test.yml": "apis:\n  notes@example.com: { allow: [data, events] }\n",
       },
     });
     token = await walnut.token("example.test");
     await walnut.ok(["secret", "set", "key"], { stdin: "it's ? $1" });
     // More than one page of rows.
     const json = Array.from({ length: 300 }, (_, rank) => ({ rank, text: "it's a ?, a \0 and a 🌰" }));
+    await until(async () => (await read()).length === 1, "the declared job");
     found = await (await walnut.fetch(API, { token, json })).json();
-    expect(found).toMatchObject([json[250]]);
+    expect(found).toMatchObject([json[250], { text: "Crème brûlée" }, { id: "package.json:tidy" }]);
   });
 
   test("a copy waits for the server to stop", async () => {
