@@ -10,7 +10,7 @@ const SETTLE = 15_000;
 
 /** Milliseconds from the init call until each name passes a verified handshake. */
 async function firstCertificates(upstream: number, round: number): Promise<number> {
-  const walnut = new Walnut(`first-run-${round}`, upstream);
+  const walnut = new Walnut(`first-run-${round}`, upstream).withProxy();
   const ca = await startPebble(walnut, 86_400);
   const called = await walnut.init();
   for (const label of ["", "www.", "api.", "assets.", "webhooks.", "cloud.", "api.cloud.", "proxy."]) {

@@ -10,6 +10,7 @@ import { proxy } from "./proxy.ts";
 import { relay } from "./relay.ts";
 import { rivalVersions, startUpstream } from "./rivals.ts";
 import { search } from "./search.ts";
+import { slowClients } from "./slow-clients.ts";
 import { soak } from "./soak.ts";
 import { storage } from "./storage.ts";
 import { type Plan, throughput } from "./throughput.ts";
@@ -29,6 +30,7 @@ const PARTS: Record<string, (plan: Plan) => Promise<void>> = {
   backups,
   relay,
   soak,
+  "slow-clients": slowClients,
 };
 const names =
   process.argv.length > 2

@@ -85,7 +85,7 @@ export async function proxy(plan: Plan): Promise<void> {
   const rows: string[][] = [];
   for (const [work, shape, targets] of works)
     if (isWanted(work)) rows.push(...(await race(work, shape, targets, plan)));
-  printTable(RACE_HEAD, rows);
+  if (rows.length > 0) printTable(RACE_HEAD, rows);
 
   if (isWanted("Transfers")) {
     // A restart ends the CA's helper process, so that it is not counted.

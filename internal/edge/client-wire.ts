@@ -2,6 +2,7 @@ import type { Readable, Writable } from "node:stream";
 import { SECOND } from "../base/clock.ts";
 import { cutShort } from "../base/http/request-body.ts";
 import { type HeaderLines, valueIn, type Wire } from "../base/http/wire.ts";
+import { collectWhileStreaming } from "../base/process/runtime-tuning.ts";
 import { IncomingBody } from "./incoming-body.ts";
 import { awaitClient, type Stallable, stopAwaiting } from "./stalls.ts";
 
@@ -77,6 +78,7 @@ export abstract class ClientWire implements Wire, Stallable {
 
   /** Gives a promise only if the client cannot take more just now. */
   write(bytes: Uint8Array): Promise<void> | undefined {
+    collectWhileStreaming(bytes.length);
     if (this.over || this.output.write(bytes)) return undefined;
     const { promise, resolve } = Promise.withResolvers<void>();
     this.#drained = resolve;

@@ -1,6 +1,21 @@
-import { type IncomingMessage, ServerResponse } from "node:http";
+import { type IncomingMessage, ServerResponse, STATUS_CODES } from "node:http";
+import { SECOND } from "../base/clock.ts";
 import { eachLine, type HeaderLines, headText, valueIn } from "../base/http/wire.ts";
 import { ClientWire, type Peer } from "./client-wire.ts";
+
+const HEAD_IS_SENT = { _header: " ", _headerSent: true };
+let date = { second: 0, text: "" };
+
+function keepAliveReply(status: number, lines: string[], body: Uint8Array): Buffer {
+  const second = Math.floor(Date.now() / SECOND);
+  if (second !== date.second) date = { second, text: new Date().toUTCString() };
+  if (valueIn(lines, "date") === null) lines.push("Date", date.text);
+  lines.push("Connection", "keep-alive");
+  const head = headText(`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ""}`, lines);
+  const bytes = Buffer.allocUnsafe(head.length + body.length);
+  bytes.set(body, bytes.write(head, "latin1"));
+  return bytes;
+}
 
 function declaresBody({ rawHeaders }: IncomingMessage): boolean {
   return Number(valueIn(rawHeaders, "content-length")) > 0 || valueIn(rawHeaders, "transfer-encoding") !== null;
@@ -46,7 +61,12 @@ export class Http1Wire extends ClientWire {
   }
 
   respond(status: number, lines: string[], body: Uint8Array | undefined): void {
-    this.output.writeHead(status, withoutTrailer(lines)).end(body);
+    const { output } = this;
+    const isUsual = body && output.shouldKeepAlive && valueIn(lines, "content-length") === String(body.length);
+    // node:http would check, sort and copy each header again, at a cost that shows.
+    if (isUsual && valueIn(this.headers, "expect") === null) {
+      Object.assign(output, HEAD_IS_SENT).end(keepAliveReply(status, lines, body));
+    } else output.writeHead(status, withoutTrailer(lines)).end(body);
     this.replied();
   }
 

@@ -41,7 +41,11 @@ class Http2Wire extends ClientWire {
       this.closed();
       peer.streamClosed(!this.answered);
     });
-    if (!this.hasBody) return;
+    if (!this.hasBody) {
+      // Bun resumes each stream as it closes, and that flushes the connection: a system call for each reply.
+      stream.removeAllListeners("resume")._read = ignore;
+      return;
+    }
     stream.on("trailers", (_: unknown, __: unknown, lines: HeaderLines = []) => {
       if (areWellFormed(lines)) this.trailers = lines;
       else this.drop();

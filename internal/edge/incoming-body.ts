@@ -1,5 +1,6 @@
 import type { Readable } from "node:stream";
 import { cutShort } from "../base/http/request-body.ts";
+import { collectWhileStreaming } from "../base/process/runtime-tuning.ts";
 
 const READ_AHEAD = 128 * 1024;
 // A chunk of one byte costs over a hundred.
@@ -40,6 +41,7 @@ export class IncomingBody {
   }
 
   #keep(bytes: Buffer): void {
+    collectWhileStreaming(bytes.length);
     if (this.#state !== "open") return;
     if (this.#chunks.push(bytes) > MAX_CHUNKS) this.#chunks = [Buffer.concat(this.#chunks)];
     this.#size += bytes.length;

@@ -16,7 +16,7 @@ import { MalformedWire } from "./malformed-wire.ts";
 import { NodeVisit } from "./node-visit.ts";
 import { IDLE, type Server, type Service } from "./port.ts";
 import { SecureContexts } from "./secure-contexts.ts";
-import { sendReply } from "./send-reply.ts";
+import { sendReply, sendWithOthers } from "./send-reply.ts";
 import { tlsOptions } from "./tls-names.ts";
 
 const HANDSHAKE_WITHIN = 15 * SECOND;
@@ -180,10 +180,11 @@ export class NodeServer implements Server {
   #serve(wire: ClientWire): void {
     this.pending++;
     wire.onAnswered = this.#finished;
+    const send = (reply: Response): void => (wire.http2 ? sendWithOthers : sendReply)(wire, reply);
     try {
       const answer = this.#service.answer(new NodeVisit(wire, this.#service));
       if (!(answer instanceof Promise)) sendReply(wire, answer);
-      else void answer.catch(errorReply).then((reply) => sendReply(wire, reply));
+      else void answer.then(send, (error) => send(errorReply(error)));
     } catch (error) {
       sendReply(wire, errorReply(error));
     }

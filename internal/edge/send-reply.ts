@@ -2,7 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import { messageOf } from "../base/errors.ts";
 import { isBodiless } from "../base/http/syntax.ts";
-import { eachLine, type HeaderLines, type WireReply } from "../base/http/wire.ts";
+import { valueIn, type WireReply } from "../base/http/wire.ts";
 import { log } from "../base/log.ts";
 import type { ClientWire } from "./client-wire.ts";
 
@@ -20,24 +20,26 @@ const ignore = (): void => {};
 const bytesOf = (chunk: Uint8Array | string): Uint8Array => (typeof chunk === "string" ? Buffer.from(chunk) : chunk);
 
 /** The headers that are still as an upstream sent them keep their order, their case and their separate lines. */
-function keptLines(headers: Headers, sent: HeaderLines, kept: Set<string>): string[] {
-  const joined = new Map<string, string>();
-  eachLine(sent, (spelt, value) => {
-    const name = spelt.toLowerCase();
-    joined.set(name, joined.has(name) ? `${joined.get(name)}, ${value}` : value);
-  });
-  for (const [name, value] of joined) if (headers.get(name) === value) kept.add(name);
-  const lines: string[] = [];
-  eachLine(sent, (name, value) => kept.has(name.toLowerCase()) && lines.push(name, value));
-  return lines;
-}
-
 function linesOf({ verbatim, headers, status }: WireReply): string[] {
-  const kept = verbatim && new Set<string>();
-  const lines = kept ? keptLines(headers, verbatim.headers, kept) : [];
-  headers.forEach((value, name) => {
-    if (!kept?.has(name) && (status === 101 || !OF_THE_CONNECTION.test(name))) lines.push(name, value);
-  });
+  const now: Record<string, string | string[] | undefined> = headers.toJSON();
+  const sent = verbatim?.headers ?? [];
+  const lines: string[] = [];
+  const kept = new Set<string>();
+  for (let at = 0; at < sent.length; at += 2) {
+    const [spelt = "", value = ""] = [sent[at], sent[at + 1]];
+    const name = spelt.toLowerCase();
+    // Only a header that is repeated or changed needs the second look.
+    if (now[name] !== value && headers.get(name) !== valueIn(sent, name)) continue;
+    if (now[name] === value && kept.has(name)) continue;
+    lines.push(spelt, value);
+    kept.add(name);
+  }
+  for (const name in now) {
+    if (kept.has(name) || (status !== 101 && OF_THE_CONNECTION.test(name))) continue;
+    const value = now[name] ?? [];
+    if (typeof value === "string") lines.push(name, value);
+    else for (const each of value) lines.push(name, each);
+  }
   return lines;
 }
 
@@ -121,7 +123,8 @@ async function sendStream(wire: ClientWire, reply: WireReply, reader: Reader): P
 }
 
 function send(wire: ClientWire, reply: WireReply): Promise<void> | undefined {
-  if (reply.buffered) return sendWhole(wire, reply, Bun.peek(reply.bytes()) as Uint8Array);
+  const { buffered } = reply;
+  if (buffered) return sendWhole(wire, reply, buffered === true ? (Bun.peek(reply.bytes()) as Uint8Array) : buffered);
   return reply.body ? sendStream(wire, reply, reply.body.getReader()) : sendWhole(wire, reply, NOTHING);
 }
 
@@ -136,4 +139,15 @@ export function sendReply(wire: ClientWire, reply: Response): void {
   } catch (error) {
     fail(wire, error);
   }
+}
+
+const waiting: [ClientWire, Response][] = [];
+
+function sendWaiting(): void {
+  for (const [wire, reply] of waiting.splice(0)) sendReply(wire, reply);
+}
+
+/** Waits for the end of this turn of the event loop, so that the replies on one HTTP/2 connection leave in one write. */
+export function sendWithOthers(wire: ClientWire, reply: Response): void {
+  if (waiting.push([wire, reply]) === 1) setImmediate(sendWaiting);
 }

@@ -102,7 +102,10 @@ export abstract class Exchange {
     if (this.#stream) {
       this.resume();
       this.#stream.close();
-    } else this.#answer(this.#held.length > 1 ? Buffer.concat(this.#held) : this.#held[0]).buffered = true;
+    } else {
+      const body = this.#held.length > 1 ? Buffer.concat(this.#held) : this.#held[0];
+      this.#answer(body).buffered = body;
+    }
     this.finish(this.sent);
   }
 

@@ -1,9 +1,10 @@
 import { type ClientHttp2Stream, constants } from "node:http2";
 import { messageOf } from "../base/errors.ts";
-import { groupedByName, type HeaderLines } from "../base/http/wire.ts";
+import { areWellFormed, groupedByName, type HeaderLines } from "../base/http/wire.ts";
 import type { Upstream } from "../sites/content.ts";
 import { type Call, Exchange } from "./exchange.ts";
 import type { Lease } from "./h2c-sessions.ts";
+import { endToEnd } from "./reply-head.ts";
 
 export { H2cSessions } from "./h2c-sessions.ts";
 
@@ -30,7 +31,9 @@ export class H2cExchange extends Exchange {
     );
     this.#stream = stream;
     stream.on("response", (reply, flags: number, lines: HeaderLines = []) => {
-      this.received(Number(reply[":status"]), lines);
+      const headers = endToEnd(lines);
+      if (areWellFormed(headers)) this.received(Number(reply[":status"]), headers);
+      else this.failed("one of its reply's headers is malformed");
       // gRPC tells an error by a reply that is headers alone.
       if (flags & constants.NGHTTP2_FLAG_END_STREAM) this.end([]);
       else this.caughtUp();

@@ -1,4 +1,5 @@
 // What an upstream is asked: the client's request, less what belongs to its connection or could pass for Walnut's word.
+import { BoundedMap } from "../base/bounded-map.ts";
 import { refuseClimbing } from "../base/http/path-readings.ts";
 import { pathAsSent, queryAsSent } from "../base/http/request-target.ts";
 import { HEADER_VALUE, isHopByHop, itemsOf } from "../base/http/syntax.ts";
@@ -30,6 +31,27 @@ function usualCase(name: string): string {
   return name.replace(/[a-z0-9]+/g, (word) =>
     IRREGULAR.test(word) ? word.toUpperCase() : word.charAt(0).toUpperCase() + word.slice(1),
   );
+}
+
+interface NameFacts {
+  /** As CGI reads it. */
+  read: string;
+  usual: string;
+  passes: "always" | "from a trusted proxy" | "never";
+}
+
+// Clients send the same few names again and again.
+const knownNames = new BoundedMap<string, NameFacts>(500);
+
+function factsOf(name: string): NameFacts {
+  const known = knownNames.get(name);
+  if (known) return known;
+  const read = asCgiReads(name);
+  const passes =
+    OWN.test(read) || isHopByHop(read) ? "never" : SPOOFABLE.test(read) ? "from a trusted proxy" : "always";
+  const facts: NameFacts = { read, usual: usualCase(name), passes };
+  if (name.length <= 100) knownNames.set(name, facts);
+  return facts;
 }
 
 /** The host and port that the client asked for. */
@@ -102,9 +124,9 @@ export class RequestHeads {
   #copy(visit: WiredVisit, given: HeaderLines, rules: Rules, lines: string[]): string[] {
     const named = itemsOf(visit.header("connection")?.toLowerCase());
     eachLine(given, (name, value) => {
-      const read = asCgiReads(name);
-      if (OWN.test(read) || isHopByHop(read) || rules.has(read) || named.includes(name.toLowerCase())) return;
-      if (visit.viaTrustedProxy || !SPOOFABLE.test(read)) lines.push(visit.wire.http2 ? usualCase(name) : name, value);
+      const { read, usual, passes } = factsOf(name);
+      if (passes === "never" || rules.has(read) || named.includes(name.toLowerCase())) return;
+      if (passes === "always" || visit.viaTrustedProxy) lines.push(visit.wire.http2 ? usual : name, value);
     });
     return lines;
   }

@@ -7,6 +7,7 @@ const DOT_SEGMENT = /\/(?:\.|%2e)/i;
 
 /** Each character stands for one byte. */
 function escaped(text: string, unfit: RegExp): string {
+  if (text.search(unfit) < 0) return text;
   return text.replace(unfit, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`);
 }
 

@@ -18,5 +18,6 @@ export function isHopByHop(name: string): boolean {
 
 /** The items of a header that is a list. */
 export function itemsOf(list: string | null | undefined): string[] {
-  return list?.split(",").map((item) => item.trim()) ?? [];
+  if (!list?.includes(",")) return list ? [list.trim()] : [];
+  return list.split(",").map((item) => item.trim());
 }

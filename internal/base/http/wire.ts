@@ -15,8 +15,8 @@ export interface Verbatim {
 /** A reply with notes for the second server. Middleware that changes only its headers keeps them. */
 export interface WireReply extends Response {
   verbatim?: Verbatim;
-  /** Whether the whole body is in memory, and so need not be read as a stream. */
-  buffered?: true;
+  /** Set if the whole body is in memory, and so need not be read as a stream: to the bytes, where they are at hand. */
+  buffered?: Uint8Array | true;
 }
 
 /** A request as the client sent it, and the connection under it. Only the second server can give that. */

@@ -2,6 +2,7 @@
 const JIT_RELUCTANCE = 100;
 const BUSY = { requests: 100, within: 5000 };
 const COLLECT_EVERY = 2048;
+const COLLECT_AFTER_BYTES = 8 * 1024 * 1024;
 
 /** The compilers take 6 MB once they have run. Very hot code, as in reading thousands of sites, is still compiled. */
 export function holdBackJit(): void {
@@ -31,6 +32,16 @@ export function collectOften(): () => void {
     count = 0;
     setImmediate(collectYoungObjects);
   };
+}
+
+let streamed = 0;
+
+/** Call for each chunk of a long body, whose buffers would otherwise pile up in the same way. */
+export function collectWhileStreaming(bytes: number): void {
+  streamed += bytes;
+  if (streamed < COLLECT_AFTER_BYTES) return;
+  streamed = 0;
+  setImmediate(collectYoungObjects);
 }
 
 /** Returns a function to call with what each parse will take. Left to itself, the collector lets large values pile up. */
