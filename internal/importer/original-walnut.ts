@@ -136,6 +136,22 @@ function grant(found: Findings, name: string, ids: string[]): void {
   if (unused.size > 0) found.notes.push(`${name}: no granted package uses the config of ${[...unused].join(", ")}`);
 }
 
+function noteLeftovers(found: Findings): void {
+  const pathsIn = (folder: string): string[] =>
+    found.entries(join(found.source, folder)).map((entry) => join(found.source, folder, entry));
+  const copies = [...found.folders, ...[...found.sites.values()].flatMap(({ folder }) => folder ?? [])];
+  for (const path of pathsIn("packages/pages")) {
+    if (copies.some(({ from }) => from === path)) continue;
+    found.note(path, "no site uses it, and it is no folder with an id such as blog@example.com, so it is left out");
+  }
+  for (const path of pathsIn("var").flatMap((path) => [
+    path,
+    ...found.entries(path).map((entry) => join(path, entry)),
+  ])) {
+    if (/\.sqlite3?$/.test(path)) found.note(path, "the old databases and user accounts are left out");
+  }
+}
+
 export function readOriginalWalnut(found: Findings): void {
   const SITES = ["var/sites", "packages/sites"];
   const GRANTS = ["etc/client-api-grants", "packages/client-api-grants"];
@@ -158,4 +174,5 @@ export function readOriginalWalnut(found: Findings): void {
     if (present.length > 0) granted.set(name, present);
   });
   for (const [name, ids] of granted) grant(found, name, ids);
+  noteLeftovers(found);
 }

@@ -157,17 +157,21 @@ describe.skipIf(lacks("openssl"))("what is left behind is named", () => {
     expect(notes.join()).not.toContain("hunter2");
   });
 
-  test("an original package that cannot run, but not the installer's links", async () => {
+  test("an original package that cannot run, unused pages and a database, but not the installer's links", async () => {
     const source = tempFolder({
       "packages/pages/a@b.c/index.html": "",
       "packages/rest/needy@b.c/rest.js": 'require("bluebird"); require("express"); require("path");',
       "packages/rest/empty@b.c/README": "",
+      "packages/pages/unused/index.html": "",
+      "var/a.test.sqlite3": "",
       "var/sites/a.test": "a@b.c",
     });
     symlinkSync("../var/sites", join(source, "packages/sites"));
     expect((await dryRun(source)).notes).toEqual([
       expect.stringContaining("empty@b.c: it will not run: it has no index"),
       expect.stringContaining('"npm install bluebird"'),
+      expect.stringContaining("packages/pages/unused: no site"),
+      expect.stringContaining("var/a.test.sqlite3: "),
     ]);
   });
 
