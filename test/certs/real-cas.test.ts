@@ -1,5 +1,5 @@
 // What real CAs do and pebble does not, played in front of it.
-import { beforeAll, beforeEach, describe, expect, test } from "bun:test";
+import { afterEach, beforeAll, describe, expect, test } from "bun:test";
 import { problem } from "../harness/acme-proxy.ts";
 import { lacks, until } from "../harness/basics.ts";
 import { CertifiedWalnut } from "../harness/certified.ts";
@@ -18,6 +18,7 @@ async function edited(pending, edit, headers = {}) {
 
 describe.skipIf(lacks("pebble", "faketime"))("a CA that behaves as a real one does", () => {
   let walnut, proxy, pebble;
+  const failed = [];
   const options = () => ({ "acme-directory": [{ url: proxy.url, eab: EAB }] });
   const applications = () => proxy.calls.filter(({ step }) => step === "sign-me-up").map(({ payload }) => payload);
 
@@ -42,6 +43,7 @@ describe.skipIf(lacks("pebble", "faketime"))("a CA that behaves as a real one do
 
   /** Adds a site, and waits for the cause of its failure. */
   async function failureOf(name) {
+    failed.push(name);
     walnut.addSites(name);
     const { detail } = await walnut.reaches(name, "failed");
     return detail;
@@ -55,8 +57,10 @@ describe.skipIf(lacks("pebble", "faketime"))("a CA that behaves as a real one do
     walnut.write({ "walnut.yml": JSON.stringify(options()) });
     await walnut.start();
   });
-  beforeEach(() => {
+  afterEach(async () => {
     proxy.intercept = undefined;
+    // A name that still fails would be retried during a later test, and meet the fault that is meant for another.
+    for (const name of failed.splice(0)) if ((await walnut.statusOf(name)).state !== "ready") await walnut.renew(name);
   });
 
   test("after a registration that got a 504, a look-up carries the contact, in ASCII, and the binding", async () => {
