@@ -65,8 +65,9 @@ export class NodeServer implements Server {
   readonly #sessions = new Set<ServerHttp2Session>();
   #closing = false;
 
-  constructor(binding: Binding, service: Service) {
+  constructor(binding: Binding, service: Service, vacate?: () => void) {
     this.#service = service;
+    vacate?.();
     this.binding = this.#bind(binding);
     this.#tcp.on("connection", (socket) => this.#admit(socket, false));
     this.#serveHttp1();

@@ -33,8 +33,8 @@ export interface Server {
   inject?(socket: Socket, address: string): void;
 }
 
-/** Binds as it is made, or throws. */
-export type ServerClass = new (binding: Binding, service: Service) => Server;
+/** Binds as it is made, or throws. It calls `vacate` at the last moment before that. */
+export type ServerClass = new (binding: Binding, service: Service, vacate?: () => void) => Server;
 
 /** One listening port, whichever server has it. */
 export class Port {
@@ -76,16 +76,20 @@ export class Port {
     if (Kind === OldKind) return;
     const { binding } = old;
     // Only workers share a port. Sharing it for the move would let any later program of this user take half the traffic.
-    if (!binding.shared) void this.#retire(old);
+    let vacated = false;
+    const vacate = (): void => {
+      vacated = !binding.shared;
+      if (vacated) void this.#retire(old);
+    };
     try {
       this.#kind = Kind;
-      this.#server = this.#open(binding);
+      this.#server = this.#open(binding, vacate);
     } catch (error) {
       this.#kind = OldKind;
-      if (!binding.shared) this.#server = this.#open(binding);
+      if (vacated) this.#server = this.#open(binding);
       throw error;
     }
-    if (binding.shared) void this.#retire(old);
+    if (!vacated) void this.#retire(old);
   }
 
   /** Resolves when its last connection has ended. */
@@ -94,8 +98,8 @@ export class Port {
     while (this.pending > 0) await Bun.sleep(100);
   }
 
-  #open(binding: Binding): Server {
-    const server = new this.#kind(binding, this.#service);
+  #open(binding: Binding, vacate?: () => void): Server {
+    const server = new this.#kind(binding, this.#service, vacate);
     this.#servers.add(server);
     return server;
   }

@@ -54,6 +54,11 @@ export class Connection {
     }
   }
 
+  /** Whether it was used before, and has brought nothing for its present user. */
+  get mayBeStale(): boolean {
+    return this.idleSince > 0 && !this.#parser.hasBegun;
+  }
+
   lendTo(user: ConnectionUser): void {
     this.user = user;
     this.#parser.expectReply();

@@ -28,7 +28,7 @@ export class Http1Exchange extends Exchange implements ConnectionUser {
 
   /** Whether the upstream may have closed a quiet connection just as this request was sent on it. */
   get crossedAClose(): boolean {
-    return this.#connection.idleSince > 0 && this.status === 0 && performance.now() - this.heardAt < SECOND;
+    return this.#connection.mayBeStale && performance.now() - this.heardAt < SECOND;
   }
 
   head({ status, headers, keepAlive }: ReplyHead): boolean {

@@ -69,7 +69,12 @@ export class ReplyParser {
     };
   }
 
-  /** Call before each request but the first. */
+  /** Whether any of the expected reply has come. */
+  get hasBegun(): boolean {
+    return this.#startBytes > 0;
+  }
+
+  /** Call before each request. */
   expectReply(): void {
     [this.#start, this.#startBytes] = [[], 0];
   }

@@ -31,10 +31,10 @@ test.each(["1", "2"])(
     await Promise.all([once(download, "readable"), once(stream, "readable")]);
     const answers = new Set();
     let moving = true;
-    // A connection that arrives in the instant of the move may be reset, and is then made again, as a browser does.
+    // A connection that arrives in the instant of the move may be refused, and is then made again.
     const ask = () => refusal(walnut.fetch("https://example.test/"));
     const traffic = Array.from({ length: 4 }, async () => {
-      while (moving) answers.add(await ask().catch(ask), await Bun.sleep(2));
+      while (moving) answers.add(await until(ask), await Bun.sleep(2));
     });
 
     await walnut.ok(["site", "add", "example.test/app", "--proxy", `127.0.0.1:${upstream}`]);

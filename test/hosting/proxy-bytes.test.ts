@@ -162,7 +162,8 @@ describe("a reply", () => {
     ],
   ])("with %s is served", async (_, reply) => {
     next((socket) => socket.write(reply.slice(0, 36), () => setTimeout(() => socket.end(reply.slice(36)), 20)));
-    expect(await refusal(get("/"))).toBe("200 ok");
+    // A POST, which is never sent again.
+    expect(await refusal(get("/", { method: "POST" }))).toBe("200 ok");
   });
 
   test.each(
@@ -178,8 +179,10 @@ describe("a reply", () => {
       `X-A: ${"a".repeat(70_000)}`,
     ].map((lines) => [lines.slice(0, 60), lines]),
   )("with %j is a 502, and its connection is closed", async (_, lines) => {
+    // On a connection that is used again, where it must not pass for a crossed close.
+    await refusal(get("/"));
     next(`HTTP/1.1 200 OK\r\n${lines}\r\n\r\n2\r\nok\r\n0\r\n\r\n`);
-    expect(await refusal(get("/", { method: "POST" }))).toBe("502 E_UPSTREAM");
+    expect(await refusal(get("/"))).toBe("502 E_UPSTREAM");
     await until(() => last.socket.destroyed);
   });
 
