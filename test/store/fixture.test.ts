@@ -99,7 +99,7 @@ describe.skipIf(lacks("faketime")).each(formats)("%s", async (format) => {
       expect((await probe(`return ${notes}.create({ title: ${title} })`)).error).toBe("E_DUPLICATE");
     }
     if (facts.personalSearch) {
-      const found = probe("return env.data.personal('diary').find({ 'text matches': input })", facts.personalSearch);
+      const found = probe(`return env.data.personal('diary').find({ 'text matches': '${facts.personalSearch}' })`);
       expect(await got(found)).toMatchObject([{ id: "day" }]);
     }
     expect(await got(probe("return env.data.config()"))).toEqual({ size: 2, theme: "dark" });
