@@ -70,8 +70,11 @@ export class Gates {
   }
 
   async #mayGoOn({ visit, site: admitting }: Exchange): Promise<boolean> {
-    const site = this.#parts.sites.table.sites.get(admitting.name);
-    if (!site) return !admitting.settings.access;
+    // A new site may have taken its host or its path.
+    const route = this.#parts.sites.table.route(visit.host);
+    const site = route?.door === "pages" ? route.mounts.siteFor(visit) : undefined;
+    if (site?.name !== admitting.name && admitting.settings.access) return false;
+    if (!site) return true;
     if (refusalOf(visit, site)) return false;
     const gate = this.of(site);
     if (!gate) return true;

@@ -3,7 +3,9 @@
 type Lists = Partial<Record<"people" | "passwords" | "from" | "skip-from" | "open", string[]>>;
 
 /** Who can open a site, in sentences. */
-export function accessInWords({ people, passwords, from, "skip-from": skipFrom, open }: Lists = {}): string[] {
+export function accessInWords({ access = {}, closed }: { access?: Lists; closed?: boolean }): string[] {
+  if (closed) return ["Nobody can open it until its file is mended."];
+  const { people, passwords, from, "skip-from": skipFrom, open } = access;
   const listed = (items: string[]): string => items.join(", ") || "nobody";
   return [
     !people && !passwords && !from && "Anyone can open it.",

@@ -21,6 +21,8 @@ const summary = v.object({
   apis: v.array(v.string()),
   /** Absent for a public site. Of `passwords`, only the user names. */
   access: v.optional(v.object({ people: words, passwords: words, from: words, "skip-from": words, open: words })),
+  /** Set while a mistake in its file keeps everyone out. */
+  closed: v.optional(v.literal(true)),
   /** Of a site that is a confidential OpenID client. */
   redirects: v.optional(v.array(v.string())),
   problem: v.optional(v.string()),
@@ -75,6 +77,7 @@ export function siteRoutes({ sites, siteFiles, addresses, trouble, health, annou
       ...whatIsServed(site),
       apis: [...(site?.grants.keys() ?? [])],
       access: whoCanOpen(site),
+      closed: site ? site.closed : true,
       redirects: site?.settings.client?.redirects,
       problem: problem ?? (site && (faults.get(site.source) ?? trouble(site))),
       upstreams: site && health.upstreamStates(site),

@@ -267,6 +267,7 @@ test("a broken file that adds access closes every door, and no other site takes 
   });
   await until(async () => (await status("small.test/")) === 503 && (await status("example.test/new/health")) === 503);
   expect(await status("api.small.test/api/sink@example.test/public/")).toBe(503);
+  expect(await walnut.ok(["site", "access", "small.test"])).toEndWith("Nobody can open it until its file is mended.");
   expect((await walnut.admin("/check")).problems.join()).toContain(
     'did you mean "access"? (the site is meant to be private',
   );

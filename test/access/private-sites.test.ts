@@ -84,6 +84,16 @@ describe("what ends a person's access also ends their WebSockets and streams, on
     await post("/sites/chat.test/access", { people: ["group:family"] });
   });
 
+  test("a new private site's taking over a path", async () => {
+    const [inside, outside] = [
+      await openSocket(walnut, "live.test", {}, "/admin/feed"),
+      await openSocket(walnut, "live.test"),
+    ];
+    walnut.write({ "sites/live.test#admin.yml": proxy + FAMILY });
+    await until(() => inside.readyState === WebSocket.CLOSED, "the socket to close");
+    expect(await echoes(outside)).toBe(true);
+  });
+
   test("a public site's becoming private, and a change of its password", async () => {
     const stranger = await connected("live.test", {});
     walnut.write({ "sites/live.test.yml": `${proxy}access: { passwords: { a: one } }\n` });
@@ -192,5 +202,11 @@ describe.skipIf(lacks(CHROMIUM))("in a browser", () => {
     await save.click();
     await card.getByText("Anyone can open it.").waitFor();
     expect((await walnut.fetch("https://example.test/")).status).toBe(200);
+
+    walnut.write({ "sites/example.test.yml": "access: { people: family }\n" });
+    await until(async () => (await walnut.fetch("https://example.test/")).status === 503);
+    await dashboard.reload();
+    await card.getByText("Nobody can open it until its file is mended.").waitFor();
+    expect(await card.getByRole("button").count()).toBe(0);
   });
 });

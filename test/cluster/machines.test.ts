@@ -3,7 +3,7 @@ import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { atEnd, freePort, lacks, tempFolder, until, writeFiles } from "../harness/basics.ts";
 import { listenTo } from "../harness/event-stream.ts";
-import { echoes, enter, openSocket, startEcho } from "../harness/gate.ts";
+import { basic, echoes, enter, openSocket, startEcho } from "../harness/gate.ts";
 import { startPebble } from "../harness/pebble.ts";
 import { lacksPostgres, startPostgres } from "../harness/postgres.ts";
 import { PROBE, probeAt } from "../harness/probe.ts";
@@ -120,6 +120,13 @@ describe.skipIf(lacks("pebble") || lacksPostgres())("two machines on one Postgre
     await one.admin("/users/gone@a.test/disable", { method: "POST" });
     await until(async () => !(await echoes(socket)));
     expect((await two.fetch("https://example.com/chat/", { headers: { cookie } })).status).toBe(401);
+  });
+
+  test("wrong passwords at one slow their sender at the other", async () => {
+    writeFiles(volume, { "sites/example.com#hook.yml": `${startEcho()}access: { passwords: { a: right } }\n` });
+    const send = (node, password) =>
+      node.fetch("https://example.com/hook/", { headers: { authorization: basic("a", password) } });
+    await until(async () => (await send(one, "wrong")).status === 429 && (await send(two, "right")).status === 429);
   });
 
   test("a deploy to one is served by the other", async () => {

@@ -86,7 +86,7 @@ export function define(command: Command): void {
     .action(async (typed: string, flags: AccessFlags) => {
       const site = await applyAccess(command, siteName(typed), flags);
       if (!site) throw new WalnutError("E_NOT_FOUND", `${typed} is not among the sites; see "walnut site list"`);
-      print(site.url, ...(site.problem ? [site.problem] : []), ...accessInWords(site.access));
+      print(site.url, ...(site.problem ? [site.problem] : []), ...accessInWords(site));
     });
 
   command

@@ -56,7 +56,7 @@ function Removal({ name }: { name: string }): JSX.Element {
 
 export function Site({ name }: { name: string }): JSX.Element {
   const file = useResource("GET /sites/:name", { name });
-  const { url, target, access, redirects, problem, upstreams } =
+  const { url, target, access, closed, redirects, problem, upstreams } =
     useResource("GET /sites").value?.find((site) => site.name === name) ?? {};
   const tools = url && (
     <>
@@ -79,7 +79,7 @@ export function Site({ name }: { name: string }): JSX.Element {
           <>
             {problem && <p class="banner">{problem}</p>}
             {upstreams && <Upstreams site={name} upstreams={upstreams} />}
-            {url && <SiteAccess name={name} access={access} />}
+            {url && <SiteAccess name={name} access={access} closed={closed} />}
             <SiteEditor name={name} saved={text} />
             {redirects && <OpenIdClient name={name} redirects={redirects} />}
             <Releases name={name} />

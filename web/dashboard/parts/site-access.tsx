@@ -74,21 +74,22 @@ function itemsOf(typed: string | undefined): string[] | null {
   return typed?.split(/[,;]/).flatMap((item) => item.trim() || []) ?? null;
 }
 
-export function SiteAccess({ name, access }: { name: string; access: Access }): JSX.Element {
+export function SiteAccess({ name, access, closed }: { name: string; access: Access; closed?: boolean }): JSX.Element {
   async function save(fields: Fields): Promise<void> {
     const [people, from, open] = [itemsOf(fields.people), itemsOf(fields.from), itemsOf(fields.open || undefined)];
     const skipFrom = people || access?.passwords ? undefined : null;
     await call("POST /sites/:name/access", { name, people, from, open, "skip-from": skipFrom });
     announce("Saved, and in effect.");
   }
-  const change = (
+  // The form would start as that of a public site, and saving it would remove the rules that are in the file.
+  const change = !closed && (
     <DialogButton label="Change" title={`Who can open ${siteLabel(name)}?`} verb="Save" submit={save}>
       <AccessFields access={access} />
     </DialogButton>
   );
   return (
     <Card title="Who can open this" tools={change}>
-      {accessInWords(access).map((sentence) => (
+      {accessInWords({ access, closed }).map((sentence) => (
         <p key={sentence}>{sentence}</p>
       ))}
     </Card>
