@@ -2,7 +2,6 @@ import { WalnutError } from "../base/errors.ts";
 import { errorReply } from "../base/http/error-reply.ts";
 import type { Middleware, Visit } from "../base/http/visit.ts";
 import type { Certificates } from "../certs/certificates.ts";
-import type { Edge } from "../edge/edge.ts";
 import { Joining } from "../relay/joining.ts";
 import { isAmong } from "../relay/names.ts";
 import { Relaying } from "../relay/relaying.ts";
@@ -20,18 +19,18 @@ export function wireRelay(core: Core, certificates: Certificates): { joining: Jo
     uncertified: () => certificates.list().flatMap(({ name, state }) => (state === "failed" ? [name] : [])),
   });
 
-  let edge: Edge | undefined;
-  lifecycle.onStart((started) => {
-    edge = started;
-    relaying.start(started.hooks);
+  lifecycle.onStart((edge) => {
+    joining.start(edge);
+    relaying.start(edge.hooks);
   });
   lifecycle.onReload(async () => {
-    addresses.relayPort =
-      core.relay && !options["public-port"] ? Number(new URL(core.relay.url).port || 443) : undefined;
+    const { url, names = [] } = core.relay ?? {};
+    const port = url && !options["public-port"] ? Number(new URL(url).port || 443) : undefined;
+    addresses.relayPortFor = (host) => (isAmong(names, host) ? port : undefined);
     await Promise.all([relaying.load(), joining.review()]);
   });
-  lifecycle.onLead((leads) => joining.serveAt(leads ? edge : undefined));
-  lifecycle.onStop(() => joining.serveAt(undefined));
+  lifecycle.onLead((leads) => joining.lead(leads));
+  lifecycle.onDrain(() => joining.drain());
   core.secondServerNeeds.push(() => relaying.inUse || core.relay !== undefined);
   core.network.push(
     () => joining.states(),

@@ -17,7 +17,9 @@ const CHECK_DNS = 'check "dns" in walnut.yml';
 
 /** What the last round left. Stored, for the other processes and for providers whose records cannot be read. */
 interface Outcome {
-  /** The address last written, by a digest of the provider's options, the name and the type. */
+  /** A digest of the providers and the names. Once they change, anyone may have written the records. */
+  basis: string;
+  /** The address last written, by the name and the type. */
   written: Record<string, string>;
   states: NetworkState[];
 }
@@ -69,23 +71,28 @@ export class AddressUpdater {
 
   update(): Promise<NetworkState[]> {
     return this.#rounds.run(SETTING, async () => {
-      const { settings } = this.#parts;
-      const last = (await settings.get<Outcome>(SETTING)) ?? { written: {}, states: [] };
-      const written = { ...last.written };
-      const states = await this.#round(written);
+      const { settings, options, relayed } = this.#parts;
+      const names = this.#names();
+      const basis = Bun.CryptoHasher.hash("sha256", JSON.stringify([options.dns, names, relayed()]), "hex");
+      const last = (await settings.get<Outcome>(SETTING)) ?? { basis, written: {}, states: [] };
+      const written = last.basis === basis ? { ...last.written } : {};
+      const states = await this.#round(names, written);
       for (const { level, detail, next } of states) {
         if (level !== "ok" && !last.states.some((told) => told.detail === detail)) log.warn(`${detail}; ${next}`);
       }
       // Nearly every round changes nothing, and must not wear an SD card.
-      if (!Bun.deepEquals(last, { written, states })) await settings.set(SETTING, { written, states });
+      if (!Bun.deepEquals(last, { basis, written, states })) await settings.set(SETTING, { basis, written, states });
       return states;
     });
   }
 
-  async #round(written: Outcome["written"]): Promise<NetworkState[]> {
-    const wanted = this.#parts.options["dynamic-dns"];
+  #names(): string[] {
     const domain = this.#parts.domain();
-    const names = wanted?.names ?? (domain ? [domain, `*.${domain}`] : []);
+    return this.#parts.options["dynamic-dns"]?.names ?? (domain ? [domain, `*.${domain}`] : []);
+  }
+
+  async #round(names: string[], written: Outcome["written"]): Promise<NetworkState[]> {
+    const wanted = this.#parts.options["dynamic-dns"];
     if (!wanted || names.length === 0) return [];
     const relayed = names.find((name) => isAmong(this.#parts.relayed(), name));
     if (relayed) {
@@ -124,9 +131,8 @@ export class AddressUpdater {
       if (!provider.setAddress) {
         return `the provider ${dns.provider} ${dns.provider === "exec" ? 'needs "address-command"' : "cannot set addresses"}`;
       }
-      const account = Bun.CryptoHasher.hash("sha256", JSON.stringify(dns), "hex").slice(0, 16);
       for (const address of addresses) {
-        const key = `${account} ${provider.slotOf?.(name) ?? name} ${recordTypeOf(address)}`;
+        const key = `${provider.slotOf?.(name) ?? name} ${recordTypeOf(address)}`;
         if (provider.writeOnly && written[key] === address) continue;
         // A write that fails may still have been made.
         if (provider.writeOnly) delete written[key];

@@ -106,6 +106,8 @@ export class Port {
 
   async #retire(server: Server): Promise<void> {
     await server.close();
+    // It does not wait for the connections that were injected.
+    while (server.pending > 0) await Bun.sleep(100);
     this.#servers.delete(server);
   }
 }

@@ -23,31 +23,44 @@ interface Parts {
 export class Joining {
   readonly #parts: Parts;
   readonly #reviews = new KeyedMutex();
-  /** Set in the one process, of all workers and machines, that holds the link. */
   #edge: Edge | undefined;
+  /** Only one process, of all workers and machines, makes a link. */
+  #leads = false;
   #uplink: Uplink | undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
   }
 
-  /** Has this process serve the relay's visitors at `edge`, or no longer. */
-  serveAt(edge: Edge | undefined): Promise<void> {
-    this.#edge = edge;
+  start(edge: Edge): void {
+    if (this.#parts.options.tls !== "off") this.#edge = edge;
+  }
+
+  /** A link outlasts the lead until another machine takes it, so that the pages stay up while the database is away. */
+  lead(leads: boolean): Promise<void> {
+    this.#leads = leads;
     return this.review();
+  }
+
+  /** Takes no new visitors. The relay holds them for a while, which may cover a restart. */
+  drain(): void {
+    this.#edge = undefined;
+    this.#uplink?.drain();
   }
 
   /** Makes the link agree with what is stored. */
   review(): Promise<void> {
     return this.#reviews.run("link", async () => {
-      const edge = this.#parts.options.tls === "off" ? undefined : this.#edge;
-      const wanted = edge && this.#parts.membership();
+      const wanted = this.#parts.membership();
       if (Bun.deepEquals(wanted, this.#uplink?.membership)) return;
       this.#drop();
-      if (!edge || !wanted) return;
+      if (!wanted || !this.#edge || !this.#leads) return;
       const { Uplink } = await import("./uplink.ts");
-      await edge.moveToSecondServer();
-      this.#uplink = new Uplink(wanted, edge);
+      await this.#edge?.moveToSecondServer();
+      if (!this.#edge) return;
+      this.#uplink = new Uplink(wanted, this.#edge, () => {
+        if (!this.#leads) this.#drop();
+      });
     });
   }
 

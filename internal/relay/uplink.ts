@@ -40,14 +40,16 @@ export class Uplink {
   readonly membership: Membership;
   state: UplinkState = { connected: false };
   readonly #edge: Pick<Edge, "inject">;
+  readonly #onReplaced: () => void;
   readonly #stopped = new AbortController();
   readonly #lines = new Set<Socket>();
   readonly #tried = Promise.withResolvers<void>();
   #link: Link | undefined;
 
-  constructor(membership: Membership, edge: Pick<Edge, "inject">) {
+  constructor(membership: Membership, edge: Pick<Edge, "inject">, onReplaced: () => void) {
     this.membership = membership;
     this.#edge = edge;
+    this.#onReplaced = onReplaced;
     void this.#keep();
   }
 
@@ -56,11 +58,15 @@ export class Uplink {
     return this.#tried.promise;
   }
 
-  /** With the visitors that came through it. */
-  stop(): void {
+  /** Ends the link, and leaves the visitors that came through it. */
+  drain(): void {
     this.#stopped.abort();
     this.#tried.resolve();
     this.#link?.close("it was stopped");
+  }
+
+  stop(): void {
+    this.drain();
     for (const line of this.#lines) line.destroy();
   }
 
@@ -97,10 +103,11 @@ export class Uplink {
       else this.#report({ ...this.state, failure: linesBlocked(url) });
     };
     this.#link = new Link(socket, receive);
-    if (this.#stopped.signal.aborted) this.stop();
+    if (this.#stopped.signal.aborted) this.drain();
     const cause = await this.#link.closed;
     for (const line of spares.values()) line.destroy();
     if (!replaced) return new LinkFailure(`the link to the relay ${url} was lost: ${cause}`, RETRYING);
+    if (!this.#stopped.signal.aborted) this.#onReplaced();
     const next = 'give each machine a home of its own, or run "walnut relay leave" on one';
     return new LinkFailure(`another machine has joined the relay ${url} with this token`, next, true);
   }

@@ -7,25 +7,25 @@ export class Addresses {
   /** Only `walnut dev` uses http. */
   scheme: "https" | "http" = "https";
   ownPort = 443;
-  /** Visitors through a relay come to its port. */
-  relayPort: number | undefined;
+  /** Visitors to a name that a relay passes on come to its port. */
+  relayPortFor: (host: string) => number | undefined = () => undefined;
   /** Unset until setup. */
   primary: string | undefined;
 
   constructor(readonly cloudLabel: string) {}
 
-  get port(): number {
-    return this.relayPort ?? this.ownPort;
+  #portFor(host: string): number {
+    return this.relayPortFor(host) ?? this.ownPort;
   }
 
   get cloudHost(): string {
     return `${this.cloudLabel}.${this.primary}`;
   }
 
-  origin(host: string, port = this.port): string {
+  origin(host: string, port = this.#portFor(host)): string {
     if (this.scheme === "https") return `https://${host}${port === 443 ? "" : `:${port}`}`;
     // `walnut dev` has one port, and every name ends in .localhost.
-    return `http://${host.replace(/(?:^|\.)localhost$|$/, (end) => end || ".localhost")}:${this.port}`;
+    return `http://${host.replace(/(?:^|\.)localhost$|$/, (end) => end || ".localhost")}:${this.ownPort}`;
   }
 
   /** Under `walnut dev` any port counts, so that a front end's own dev server can stand in for the site's pages. */
@@ -50,8 +50,8 @@ export class Addresses {
   }
 
   /** The port of a site's own, if it has one. */
-  extraPort({ settings: { port } }: Site): number | undefined {
-    return this.scheme === "https" && port !== this.port ? port : undefined;
+  extraPort({ host, settings: { port } }: Site): number | undefined {
+    return this.scheme === "https" && port !== this.ownPort && port !== this.#portFor(host) ? port : undefined;
   }
 
   /** Where a package's paths begin, with no final slash. */

@@ -162,6 +162,15 @@ describe("through the other providers", () => {
     await update();
     expect(readFileSync(join(walnut.root, "calls"), "utf8")).toBe(`example.com. ${NEW}\n*.example.com. ${NEW}\n`);
   });
+
+  test("a name that was taken out is written when it comes back, as it may have been pointed elsewhere", async () => {
+    const dns = { provider: "exec", command: "true", "address-command": "echo >> again" };
+    for (const names of ["a.example.com", "b.example.com", "a.example.com"]) {
+      await configure(dns, { names });
+      await update();
+    }
+    expect(readFileSync(join(walnut.root, "again"), "utf8").match(/^\w/gm)).toEqual(["a", "b", "a"]);
+  });
 });
 
 test("the option reads as people write it, and a mistake is named", () => {

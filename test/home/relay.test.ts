@@ -12,11 +12,13 @@ import { refusal, SETUP_TOKEN, Walnut } from "../harness/walnut.ts";
 const LARGE = randomBytes(12_000_000);
 const digest = (bytes) => Bun.CryptoHasher.hash("sha256", bytes, "hex");
 
+const held = { arrived: Promise.withResolvers(), released: Promise.withResolvers() };
 const upstream = Bun.serve({
   hostname: "127.0.0.1",
   port: 0,
   async fetch(request, server) {
     if (server.upgrade(request)) return undefined;
+    if (request.url.endsWith("/held")) await (held.arrived.resolve() ?? held.released.promise);
     return Response.json({ address: request.headers.get("x-forwarded-for"), body: digest(await request.bytes()) });
   },
   websocket: { message: (socket, data) => socket.send(data) },
@@ -130,6 +132,10 @@ describe.skipIf(lacks("pebble"))("a home that nobody can reach", () => {
     expect(headers[":status"]).toBe(421);
   });
 
+  test("a name that is not relayed keeps the home's own port", async () => {
+    expect((await home.fetch("http://nas.lan/a")).headers.get("location")).toBe(`${home.origin("nas.lan")}/a`);
+  });
+
   test("a visitor that has finished sending still gets all of its reply", async () => {
     const request = "GET /a HTTP/1.1\r\nHost: example.com\r\n\r\n";
     const socket = openSocket(relay.httpPort, undefined, { allowHalfOpen: true }).end(request);
@@ -182,6 +188,18 @@ describe.skipIf(lacks("pebble"))("a home that nobody can reach", () => {
     await relay.start();
     await relay.connected("pi");
     expect(await text("https://example.com/")).toContain("Walnut serves this page");
+  });
+
+  test("a home that is stopping finishes its requests, and leaves new visitors to wait at the relay", async () => {
+    const reply = relay.fetch("https://app.example.com/held", { keepalive: false });
+    await held.arrived.promise;
+    const stopped = home.stop();
+    await until(async () => !(await relay.homeState("pi")).connected);
+    held.released.resolve();
+    expect((await reply).status).toBe(200);
+    await stopped;
+    await home.start();
+    await relay.connected("pi");
   });
 
   test("the home's death ends its visitors' connections, and it comes back, with workers too", async () => {
