@@ -14,10 +14,11 @@ import { ANONYMOUS, forUpstream, type Identity, identityOf, scriptIdentity } fro
 import { openPathRule } from "./open-paths.ts";
 import { type Attempt, Passwords } from "./passwords.ts";
 import { keepPrivate } from "./private-replies.ts";
-import { type RateLimiter, tooMany } from "./rate-limiter.ts";
+import type { RateCounts } from "./rate-counts.ts";
+import { tooMany } from "./rate-limiter.ts";
 
 export interface GateParts extends EntryParts {
-  guesses: RateLimiter;
+  counts: RateCounts;
 }
 
 /** A browser sends its cookie and its saved password whichever page asks, so another origin may only read. */
@@ -52,7 +53,7 @@ export class Gate {
     this.#site = site;
     this.#access = access;
     this.#cookie = people && new GateCookie(parts, site);
-    this.#passwords = passwords && new Passwords(site.name, passwords, parts.guesses);
+    this.#passwords = passwords && new Passwords(site.name, passwords, parts.counts);
     this.#needsNoSignIn = skipFrom ? addressRule(skipFrom) : () => !needsSignIn(access);
     this.#isOpenPath = openPathRule(open, site.mount);
     this.#returnPath = site.mount + RETURN_PATH;

@@ -3,7 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { timingSafeEqual } from "node:crypto";
 import type { Visit } from "../base/http/visit.ts";
 import { clientNetwork } from "../base/net/addresses.ts";
-import { type RateLimiter, WRONG_GUESSES } from "./rate-limiter.ts";
+import type { RateCounts } from "./rate-counts.ts";
 
 /** What a request sent for one of the site's user names. */
 export interface Attempt {
@@ -18,10 +18,10 @@ const digestOf = (password: string): Buffer => Bun.CryptoHasher.hash("sha256", p
 export class Passwords {
   readonly #site: string;
   readonly #digests: Map<string, Buffer>;
-  readonly #guesses: RateLimiter;
+  readonly #counts: RateCounts;
 
-  constructor(site: string, passwords: Record<string, string>, guesses: RateLimiter) {
-    this.#guesses = guesses;
+  constructor(site: string, passwords: Record<string, string>, counts: RateCounts) {
+    this.#counts = counts;
     this.#site = site;
     this.#digests = new Map(Object.entries(passwords).map(([user, password]) => [user, digestOf(password)]));
   }
@@ -42,9 +42,7 @@ export class Passwords {
     const attempt = this.check(visit);
     if (!attempt) return undefined;
     const sender = `${clientNetwork(visit.clientIp)} ${attempt.user} ${this.#site}`;
-    const wait = this.#guesses.wait(sender, WRONG_GUESSES);
-    if (wait > 0) return { ...attempt, isRight: false, wait };
-    if (!attempt.isRight) this.#guesses.spend(sender, WRONG_GUESSES);
-    return attempt;
+    const wait = this.#counts.guess(sender, attempt.isRight);
+    return wait > 0 ? { ...attempt, isRight: false, wait } : attempt;
   }
 }

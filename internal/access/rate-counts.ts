@@ -1,10 +1,17 @@
-import type { Peers } from "../cluster/peers.ts";
-import { RateLimiter } from "./rate-limiter.ts";
+import { MINUTE } from "../base/clock.ts";
+import { RateLimiter, tooMany } from "./rate-limiter.ts";
 
+const WRONG_GUESSES = { count: 10, period: MINUTE };
 const SHARE_EVERY = 250;
 /** What fits in PostgreSQL's NOTIFY. */
 const MAX_MESSAGE_BYTES = 7 * 1024;
 const MAX_UNSHARED = 10_000;
+
+/** The other workers and machines. */
+interface Peers {
+  readonly isAlone: boolean;
+  announce(topic: "rate-counts", data: string): Promise<void>;
+}
 
 type Kind = "requests" | "guesses";
 
@@ -39,12 +46,25 @@ export class RateCounts {
   readonly requests = this.#limiter("requests", 50_000);
   /** Wrong passwords and client secrets. Apart, so that a crowd of requests cannot push them out. */
   readonly guesses = this.#limiter("guesses", 20_000);
-  readonly #peers: Pick<Peers, "announce" | "isAlone">;
+  readonly #peers: Peers;
   readonly #unshared = new Map<string, Spending>();
   #timer: Timer | undefined;
 
-  constructor(peers: Pick<Peers, "announce" | "isAlone">) {
+  constructor(peers: Peers) {
     this.#peers = peers;
+  }
+
+  /** Counts a guess if it is wrong. Gives the milliseconds until its sender may guess; until then, none is right. */
+  guess(sender: string, isRight: boolean): number {
+    const wait = this.guesses.wait(sender, WRONG_GUESSES);
+    if (wait === 0 && !isRight) this.guesses.spend(sender, WRONG_GUESSES);
+    return wait;
+  }
+
+  /** Like `guess`, and throws if the sender must wait. */
+  guessClientSecret(sender: string, isRight: boolean): void {
+    const wait = this.guess(sender, isRight);
+    if (wait > 0) throw tooMany("wrong client secrets", wait);
   }
 
   /** Takes another process's message. */

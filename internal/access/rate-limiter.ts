@@ -1,9 +1,6 @@
-import { MINUTE, SECOND } from "../base/clock.ts";
+import { SECOND } from "../base/clock.ts";
 import { WalnutError } from "../base/errors.ts";
 import type { Rate } from "../sites/access-schema.ts";
-
-/** For a password or a client secret, from one client. */
-export const WRONG_GUESSES: Rate = { count: 10, period: MINUTE };
 
 /**
  * A token bucket for each key, kept as the time at which it will be full again.

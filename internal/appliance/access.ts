@@ -65,10 +65,7 @@ export function wireAccess(core: Core, signIn: SignIn, counts: () => RateCounts)
   function gates(): Gates {
     if (loaded) return loaded;
     const module: typeof import("../access/gates.ts") = require("../access/gates.ts");
-    loaded = new module.Gates(
-      { sites, store, tokens, addresses, page: signIn.page, guesses: counts().guesses },
-      exchanges,
-    );
+    loaded = new module.Gates({ sites, store, tokens, addresses, page: signIn.page, counts: counts() }, exchanges);
     void loaded.reloadPeople();
     return loaded;
   }

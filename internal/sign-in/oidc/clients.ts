@@ -1,6 +1,5 @@
 // Every site is a client, with its name for an id: a confidential one if its file has `client`, and else a public one.
 import { timingSafeEqual } from "node:crypto";
-import { tooMany, WRONG_GUESSES } from "../../access/rate-limiter.ts";
 import { tryRead } from "../../base/errors.ts";
 import type { Visit } from "../../base/http/visit.ts";
 import { clientNetwork } from "../../base/net/addresses.ts";
@@ -60,10 +59,8 @@ export function authenticateClient(parts: ProviderParts, { request, clientIp }: 
   const inForm = form.optional("client_secret");
   if (inForm) offered.push(inForm);
   if (offered.length === 0) throw new OAuthError("invalid_client", "the client secret is required", 401);
-  const [{ guesses }, sender] = [parts.rateCounts(), `${clientNetwork(clientIp)} client:${site.name}`];
-  const wait = guesses.wait(sender, WRONG_GUESSES);
-  if (wait > 0) throw tooMany("wrong client secrets", wait);
-  if (offered.some((secret) => isSame(secret, client.secret))) return site;
-  guesses.spend(sender, WRONG_GUESSES);
+  const isRight = offered.some((secret) => isSame(secret, client.secret));
+  parts.rateCounts().guessClientSecret(`${clientNetwork(clientIp)} client:${site.name}`, isRight);
+  if (isRight) return site;
   throw new OAuthError("invalid_client", "the client secret is wrong", 401);
 }

@@ -1,4 +1,3 @@
-import type { RateCounts } from "../../access/rate-counts.ts";
 import type { RouteTable } from "../../sites/route-table.ts";
 import type { Store } from "../../store/store.ts";
 import type { IdTokens } from "../../tokens/id-tokens.ts";
@@ -11,5 +10,8 @@ export interface ProviderParts extends PageParts {
   sites: { readonly table: RouteTable };
   store: PageParts["store"] & Pick<Store, "sessions">;
   authorizations: Store["authorizations"];
-  rateCounts(): RateCounts;
+  rateCounts(): {
+    /** Counts a wrong guess, and throws E_RATE_LIMITED if its sender has made too many. */
+    guessClientSecret(sender: string, isRight: boolean): void;
+  };
 }
