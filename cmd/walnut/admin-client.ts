@@ -1,4 +1,4 @@
-import type { Admin } from "../../internal/admin/admin.ts";
+import type { AdminApi } from "../../internal/admin/admin.ts";
 import { encodeCall } from "../../internal/admin/encode-call.ts";
 import { ADMIN_PREFIX } from "../../internal/admin/route.ts";
 import type * as Api from "../../internal/appliance/admin-api.ts";
@@ -51,6 +51,6 @@ export class AdminClient {
 }
 
 /** For an admin API in this process. */
-export function clientOf(admin: Admin): AdminClient {
+export function clientOf(admin: AdminApi): AdminClient {
   return new AdminClient((path, init) => admin.fetch(new Request(`http://walnut${path}`, init), null));
 }

@@ -18,14 +18,26 @@ export function openApiRoutes(routes: readonly AdminRoute[], origin: () => strin
   ];
 }
 
-/** The one admin API. Each part adds its routes; the router for them loads on first use. */
-export class Admin {
+export interface AdminApi {
+  /** The caller has established who is asking: an admin token's user, a stranger, or null for this machine's owner. */
+  fetch(request: Request, user: User | null, clientIp?: string): Promise<Response>;
+}
+
+/** The one admin API. Each feature says how to make its routes, and all are loaded and made at the first call. */
+export class Admin<Factories> implements AdminApi {
+  /** Empty until then. */
   readonly routes: AdminRoute[] = [];
+  readonly #load: () => Promise<Factories>;
+  readonly #makers: ((factories: Factories) => readonly AdminRoute[])[] = [];
   #app: Promise<AdminApp> | undefined;
   #refusal: WalnutError | undefined;
 
-  add(routes: readonly AdminRoute[]): void {
-    this.routes.push(...routes);
+  constructor(load: () => Promise<Factories>) {
+    this.#load = load;
+  }
+
+  add(make: (factories: Factories) => readonly AdminRoute[]): void {
+    this.#makers.push(make);
   }
 
   /** For when a guard in walnut.yml cannot be read. Secrets can still be changed, since one may be all that it lacks. */
@@ -33,10 +45,15 @@ export class Admin {
     this.#refusal = refusal;
   }
 
-  /** The caller has established who is asking: an admin token's user, a stranger, or null for this machine's owner. */
   async fetch(request: Request, user: User | null, clientIp = "local"): Promise<Response> {
-    this.#app ??= import("./app.ts").then(({ createAdminApp }) => createAdminApp(this.routes.map(this.#guarded)));
+    this.#app ??= this.#createApp();
     return (await this.#app).fetch(request, { user, clientIp });
+  }
+
+  async #createApp(): Promise<AdminApp> {
+    const [{ createAdminApp }, factories] = await Promise.all([import("./app.ts"), this.#load()]);
+    this.routes.push(...this.#makers.flatMap((make) => make(factories)));
+    return createAdminApp(this.routes.map(this.#guarded));
   }
 
   readonly #guarded = (route: AdminRoute): AdminRoute => {

@@ -3,13 +3,13 @@ import { join } from "node:path";
 import { errorReply } from "../base/http/error-reply.ts";
 import { socketPath } from "../base/net/socket-path.ts";
 import type { Layout } from "../config/layout.ts";
-import type { Admin } from "./admin.ts";
+import type { AdminApi } from "./admin.ts";
 
 export function adminSocketIn(layout: Layout): string {
   return join(layout.run, "admin.sock");
 }
 
-export function listenForCommands(layout: Layout, admin: Admin): () => void {
+export function listenForCommands(layout: Layout, admin: AdminApi): () => void {
   return listenPrivately(adminSocketIn(layout), (request) => admin.fetch(request, null));
 }
 

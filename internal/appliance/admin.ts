@@ -4,9 +4,6 @@ import { forwardToMain } from "../cluster/admin-forwarding.ts";
 import { remoteAdmin } from "../router/admin-door.ts";
 import { dashboardPage } from "../router/dashboard-page.ts";
 import { LoginLinks } from "../sign-in/dashboard/login-links.ts";
-import { ownerPasskeyRoutes } from "../sign-in/dashboard/passkey-routes.ts";
-import { loginRoutes } from "../sign-in/dashboard/routes.ts";
-import { tokenRoutes } from "../sign-in/token-routes.ts";
 import { AdminTokens } from "../tokens/admin-tokens.ts";
 import type { Core } from "./core.ts";
 import type { OwnerCodes } from "./sign-in.ts";
@@ -26,10 +23,10 @@ export function wireAdmin(core: Core, codes: OwnerCodes): AdminAccess {
   const adminTokens = new AdminTokens(tokens, store.adminTokens);
   const links = new LoginLinks(store.loginLinks, addresses);
 
-  admin.add(tokenRoutes({ tokens, adminTokens, records: store.adminTokens, sites, addresses }));
-  admin.add(loginRoutes({ adminTokens, links, codes, passkeys: { store, addresses } }));
-  admin.add(ownerPasskeyRoutes({ store, addresses }));
-  admin.add(openApiRoutes(admin.routes, apiOrigin));
+  admin.add((routes) => routes.tokenRoutes({ tokens, adminTokens, records: store.adminTokens, sites, addresses }));
+  admin.add((routes) => routes.loginRoutes({ adminTokens, links, codes, passkeys: { store, addresses } }));
+  admin.add((routes) => routes.ownerPasskeyRoutes({ store, addresses }));
+  admin.add(() => openApiRoutes(admin.routes, apiOrigin));
   return {
     api: remoteAdmin(core.isWorker ? forwardToMain(layout) : admin, adminTokens, addresses),
     dashboard: dashboardPage(apiOrigin),

@@ -1,6 +1,4 @@
-import { backupRoutes } from "../backup/routes.ts";
 import type { BackupSchedule } from "../backup/schedule.ts";
-import { scheduleRoutes } from "../backup/schedule-routes.ts";
 import type { BackupForm } from "../backup/turn-on.ts";
 import { SECOND, systemClock, within } from "../base/clock.ts";
 import { log } from "../base/log.ts";
@@ -68,8 +66,8 @@ export function wireBackup(core: Core): ReadBackupHealth {
   });
   lifecycle.onReload(resume);
   lifecycle.onStop(pause);
-  admin.add(backupRoutes(layout, store, sites));
-  admin.add(scheduleRoutes({ layout, options, schedule, turnOn: (form) => turnOn(core, form) }));
+  admin.add((routes) => routes.backupRoutes(layout, store, sites));
+  admin.add((routes) => routes.scheduleRoutes({ layout, options, schedule, turnOn: (form) => turnOn(core, form) }));
   return async () => {
     const { backups } = options;
     return backups && (await schedule()).health(backups);

@@ -1,7 +1,6 @@
 import type { HttpChallenges } from "../acme/http-challenges.ts";
 import { wire } from "../acme/request.ts";
 import { systemClock as clock } from "../base/clock.ts";
-import { accountRoutes } from "../certs/account-routes.ts";
 import { CertificateActions } from "../certs/actions.ts";
 import { Alerts } from "../certs/alerts.ts";
 import { Authorities, localCa } from "../certs/authorities.ts";
@@ -9,7 +8,6 @@ import { Certificates } from "../certs/certificates.ts";
 import { OwnerAccount } from "../certs/owner-account.ts";
 import { Policy } from "../certs/policy.ts";
 import { Renewals } from "../certs/renewals.ts";
-import { certificateRoutes } from "../certs/routes.ts";
 import { SelfCheck } from "../certs/self-check.ts";
 import type { DoctorParts } from "../doctor/finding.ts";
 import { isAmong } from "../relay/names.ts";
@@ -79,8 +77,8 @@ export async function wireCerts(core: Core): Promise<CertificateParts> {
   });
   lifecycle.onLead((leads) => (leads && options.tls !== "off" ? renewals.start() : renewals.stop()));
   lifecycle.onStop(() => renewals.stop().then(() => certificates.announced()));
-  admin.add(certificateRoutes(certificates, actions, authorities));
-  admin.add(accountRoutes(new OwnerAccount({ store, authorities, policy, reload })));
+  admin.add((routes) => routes.certificateRoutes(certificates, actions, authorities));
+  admin.add((routes) => routes.accountRoutes(new OwnerAccount({ store, authorities, policy, reload })));
   const parts = { certificates, selfCheck, policy, layout };
   return {
     certificates,

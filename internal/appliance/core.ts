@@ -28,7 +28,7 @@ export class Core {
   readonly peers = new Peers();
   /** Whether this is one of the extra processes of `--workers`. */
   readonly isWorker = process.argv[2] === "__worker";
-  readonly admin = new Admin();
+  readonly admin = new Admin(() => import("./admin-routes.ts"));
   readonly addresses: Addresses;
   readonly observers: Observer[] = [];
   /** Each tells what keeps valid sites from working just now. */

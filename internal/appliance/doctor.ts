@@ -1,6 +1,4 @@
-import { checkRoutes } from "../doctor/check-routes.ts";
 import type { DoctorParts } from "../doctor/finding.ts";
-import { doctorRoutes } from "../doctor/routes.ts";
 import type { Bundles } from "../packages/bundles.ts";
 import type { Core } from "./core.ts";
 import type { ReadStatus } from "./monitoring.ts";
@@ -8,9 +6,11 @@ import { passkeyWarnings } from "./sign-in.ts";
 
 export function wireDoctor(core: Core, parts: DoctorParts, bundles: Bundles, status: ReadStatus): void {
   const { admin, sites, store } = core;
-  admin.add(doctorRoutes(parts, { running: core.mode !== "command", store, status: () => status(true) }));
-  admin.add(
-    checkRoutes({
+  admin.add((routes) =>
+    routes.doctorRoutes(parts, { running: core.mode !== "command", store, status: () => status(true) }),
+  );
+  admin.add((routes) =>
+    routes.checkRoutes({
       layout: core.layout,
       sites,
       bundles,

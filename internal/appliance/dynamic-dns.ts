@@ -1,4 +1,3 @@
-import { dynamicDnsRoutes } from "../dynamic-dns/routes.ts";
 import type { AddressUpdater } from "../dynamic-dns/updater.ts";
 import type { Core } from "./core.ts";
 
@@ -32,5 +31,5 @@ export function wireDynamicDns(core: Core): void {
   lifecycle.onReload(review);
   lifecycle.onStop(async () => (await loaded)?.stop());
   core.network.push(async () => (await updater())?.states() ?? []);
-  core.admin.add(dynamicDnsRoutes(updater));
+  core.admin.add((routes) => routes.dynamicDnsRoutes(updater));
 }

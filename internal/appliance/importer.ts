@@ -1,6 +1,5 @@
-import { importRoutes } from "../importer/routes.ts";
 import type { Core } from "./core.ts";
 
 export function wireImporter(core: Core): void {
-  core.admin.add(importRoutes(core.layout, core.options, () => core.reload()));
+  core.admin.add((routes) => routes.importRoutes(core.layout, core.options, () => core.reload()));
 }

@@ -1,9 +1,8 @@
 import { log } from "../base/log.ts";
 import type { Certificates } from "../certs/certificates.ts";
 import { RecentLog } from "../monitoring/recent-log.ts";
-import { monitoringRoutes } from "../monitoring/routes.ts";
 import type { SiteHealth } from "../monitoring/site-health.ts";
-import { readStatus, type Status, statusRoutes } from "../monitoring/status.ts";
+import { readStatus, type Status } from "../monitoring/status.ts";
 import { Traffic } from "../monitoring/traffic.ts";
 import { TrafficCounter, type TrafficReport } from "../monitoring/traffic-counter.ts";
 import type { Packages } from "../packages/packages.ts";
@@ -40,7 +39,7 @@ function wireTraffic(core: Core, status: () => Promise<Status>): void {
   lifecycle.onStop(log.subscribe(recentLog.add));
   peers.onReport("traffic", traffic.add);
   peers.onReport("log", recentLog.add);
-  admin.add(monitoringRoutes({ traffic, recentLog, status, ping: store.ping }));
+  admin.add((routes) => routes.monitoringRoutes({ traffic, recentLog, status, ping: store.ping }));
 }
 
 export type ReadStatus = (thorough?: boolean) => Promise<Status>;
@@ -69,7 +68,7 @@ export function wireMonitoring(
     store,
   };
   const status: ReadStatus = (thorough) => readStatus(parts, thorough);
-  core.admin.add(statusRoutes(status));
+  core.admin.add((routes) => routes.statusRoutes(status));
   wireTraffic(core, status);
   return status;
 }

@@ -1,8 +1,6 @@
-import { grantRoutes } from "../packages/grant-routes.ts";
 import { Catalogue } from "../packages/install/catalogue.ts";
 import type { Installer } from "../packages/install/installer.ts";
 import { Packages } from "../packages/packages.ts";
-import { packageRoutes } from "../packages/routes.ts";
 import type { Core } from "./core.ts";
 
 function wireInstalling({ admin, layout, options, sites, store: { installs } }: Core, packages: Packages): void {
@@ -14,7 +12,7 @@ function wireInstalling({ admin, layout, options, sites, store: { installs } }: 
     );
     return loaded;
   };
-  admin.add(packageRoutes({ catalogue, installer }));
+  admin.add((routes) => routes.packageRoutes({ catalogue, installer }));
 }
 
 export function wirePackages(core: Core): Packages {
@@ -34,7 +32,9 @@ export function wirePackages(core: Core): Packages {
   sites.onChange((table) => packages.sync(table));
   lifecycle.onLead((leads) => (leads ? packages.background.start() : packages.background.stop()));
   lifecycle.onStop(() => packages.stop());
-  admin.add(grantRoutes({ layout, sites, siteFiles, addresses, announce: () => peers.announce("sites") }));
+  admin.add((routes) =>
+    routes.grantRoutes({ layout, sites, siteFiles, addresses, announce: () => peers.announce("sites") }),
+  );
   wireInstalling(core, packages);
   return packages;
 }

@@ -5,7 +5,6 @@ import type { Certificates } from "../certs/certificates.ts";
 import { Joining } from "../relay/joining.ts";
 import { isAmong } from "../relay/names.ts";
 import { Relaying } from "../relay/relaying.ts";
-import { relayRoutes } from "../relay/routes.ts";
 import type { Core } from "./core.ts";
 
 export function wireRelay(core: Core, certificates: Certificates): { joining: Joining; guard: Middleware } {
@@ -36,7 +35,7 @@ export function wireRelay(core: Core, certificates: Certificates): { joining: Jo
     () => joining.states(),
     () => relaying.states(),
   );
-  core.admin.add(relayRoutes(relaying, joining, () => addresses.origin(core.owner?.domain ?? "")));
+  core.admin.add((routes) => routes.relayRoutes(relaying, joining, () => addresses.origin(core.owner?.domain ?? "")));
 
   // A browser reuses a connection for any name that its certificate covers, and so may ask the wrong machine. And a
   // visitor can name one host to the relay and another here, which must not open what a home keeps to its own network.

@@ -1,10 +1,8 @@
 import type { Certificates } from "../certs/certificates.ts";
 import type { Joining } from "../relay/joining.ts";
 import type { RouterParts } from "../router/router.ts";
-import { domainRoutes } from "../setup/domain-routes.ts";
 import { FirstRun } from "../setup/first-run.ts";
 import { setupHandlers } from "../setup/init-api.ts";
-import { setupRoutes } from "../setup/routes.ts";
 import type { Core } from "./core.ts";
 
 export function wireSetup(
@@ -33,7 +31,9 @@ export function wireSetup(
     httpPort = edge.httpPort;
     if (!core.isWorker) firstRun.finish();
   });
-  core.admin.add(setupRoutes(firstRun, options, () => httpPort));
-  core.admin.add(domainRoutes({ layout, options, store, sites, addresses, reload: () => core.reload() }));
+  core.admin.add((routes) => routes.setupRoutes(firstRun, options, () => httpPort));
+  core.admin.add((routes) =>
+    routes.domainRoutes({ layout, options, store, sites, addresses, reload: () => core.reload() }),
+  );
   return setupHandlers(firstRun, options, joining);
 }

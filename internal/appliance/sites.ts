@@ -5,8 +5,6 @@ import type { SiteHealth } from "../monitoring/site-health.ts";
 import type { SiteMiddleware } from "../router/middleware.ts";
 import { type PagesDoor, pagesDoor } from "../router/pages-door.ts";
 import { contentFault } from "../sites/content.ts";
-import { siteRoutes } from "../sites/routes.ts";
-import { secretRoutes } from "../sites/secret-routes.ts";
 import { secretUses } from "../sites/secret-uses.ts";
 import type { Site } from "../sites/site.ts";
 import type { Core } from "./core.ts";
@@ -83,8 +81,10 @@ export function wireSites(core: Core, health: SiteHealth, access: SiteMiddleware
   });
   if (mode !== "command") wireAccessLog(core);
   core.troubles.push(() => [...sites.table.sites.values()].flatMap((site) => trouble(site) ?? []));
-  admin.add(siteRoutes({ sites, siteFiles, addresses, trouble, health, announce }));
-  admin.add(secretRoutes({ secrets: core.store.secrets, uses: () => secretUses(layout), reload: () => core.reload() }));
+  admin.add((routes) => routes.siteRoutes({ sites, siteFiles, addresses, trouble, health, announce }));
+  admin.add((routes) =>
+    routes.secretRoutes({ secrets: core.store.secrets, uses: () => secretUses(layout), reload: () => core.reload() }),
+  );
   return pagesDoor(layout, addresses, health.noteRequest, [
     errorPageMiddleware(core),
     ...access,

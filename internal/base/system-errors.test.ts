@@ -6,7 +6,6 @@ import { freePort } from "../../test/harness/basics.ts";
 import { messageOf, WalnutError } from "./errors.ts";
 import { resolverAt } from "./net/dns.ts";
 import { sendMail } from "./net/mail.ts";
-import { describeWebSocketFailure } from "./system-errors.ts";
 
 function portThat(data) {
   const server = Bun.listen({ hostname: "127.0.0.1", port: 0, socket: { data } });
@@ -52,14 +51,4 @@ test.each([
   ["Walnut's own", () => Promise.reject(new WalnutError("E_TIMEOUT", "Walnut's own"))],
 ])("%s", async (words, fail) => {
   expect(await Promise.try(fail).catch(messageOf)).toBe(words);
-});
-
-test.each([
-  ["no connection could be opened", closed],
-  ["the connection was cut off", rude],
-  ["it does not take a WebSocket at that path", portThat((socket) => void socket.end("HTTP/1.1 404 No\r\n\r\n"))],
-])("a WebSocket: %s", async (words, port) => {
-  const socket = new WebSocket(`ws://127.0.0.1:${port}/?key=hush`);
-  const { message } = await new Promise((resolve) => socket.addEventListener("error", resolve));
-  expect(describeWebSocketFailure(message)).toBe(words);
 });

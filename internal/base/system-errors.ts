@@ -64,13 +64,6 @@ const SQLITE: Phrases = [
   ["SQLITE_(BUSY|LOCKED).*", "another program has locked the file"],
 ];
 
-const WEBSOCKET: Phrases = [
-  ["Failed to connect", "no connection could be opened"],
-  ["Expected 101.*", "it does not take a WebSocket at that path"],
-  ["Connection ended", "the connection was cut off"],
-  ["TLS.*", "the TLS handshake failed"],
-];
-
 const LOOKUP = /^(?:query[A-Z]|getaddrinfo)/;
 const LOOKUP_CODE = /^(?:ENOTFOUND|EAI_|DNS)/;
 
@@ -102,10 +95,4 @@ export function describeSystemError(error: Error, subject?: string): string | un
   const code = given === "ESOCKET" || given === "EDNS" ? /\bE[A-Z_]{3,}\b/.exec(error.message)?.[0] : given;
   const words = code && !code.startsWith("E_") && phraseFor(error, code, subject);
   return words ? `${words} (${code})` : undefined;
-}
-
-/** Bun's WebSocket gives no code, only a message. That starts with the URL, whose query may hold a token. */
-export function describeWebSocketFailure(message: string): string {
-  const reason = message.replace(/^.* failed: /s, "");
-  return phrase(WEBSOCKET, reason) ?? `the WebSocket handshake failed (${reason})`;
 }

@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import * as v from "valibot";
-import type { Admin } from "../admin/admin.ts";
+import type { AdminApi } from "../admin/admin.ts";
 import { STRANGER } from "../admin/route.ts";
 import { listenPrivately } from "../admin/socket.ts";
 import { WalnutError } from "../base/errors.ts";
@@ -21,14 +21,14 @@ function workersSocketIn(layout: Layout): string {
   return join(layout.run, "workers.sock");
 }
 
-export function listenForWorkers(layout: Layout, admin: Admin): () => void {
+export function listenForWorkers(layout: Layout, admin: AdminApi): () => void {
   return listenPrivately(workersSocketIn(layout), (request) => {
     const { user, clientIp } = v.parse(callerSchema, JSON.parse(decodeURIComponent(request.headers.get(CALLER) ?? "")));
     return admin.fetch(request, user.id === STRANGER.id ? STRANGER : user, clientIp);
   });
 }
 
-export function forwardToMain(layout: Layout): Pick<Admin, "fetch"> {
+export function forwardToMain(layout: Layout): AdminApi {
   return {
     async fetch(request, user, clientIp) {
       const { method, body, signal } = request;

@@ -1,4 +1,4 @@
-import type { Admin } from "../admin/admin.ts";
+import type { AdminApi } from "../admin/admin.ts";
 import { STRANGER } from "../admin/route.ts";
 import { bearerToken, type Handler } from "../base/http/visit.ts";
 import type { Addresses } from "../sites/addresses.ts";
@@ -15,7 +15,7 @@ function guarded(request: Request, authority: Authority): Request {
 }
 
 /** The admin API at `api.cloud.<primary>`. */
-export function remoteAdmin(admin: Pick<Admin, "fetch">, tokens: AdminTokens, addresses: Addresses): Handler {
+export function remoteAdmin(admin: AdminApi, tokens: AdminTokens, addresses: Addresses): Handler {
   const cors = { allows: (origin: string) => origin === addresses.cloud(), credentials: false };
   return (visit) =>
     withCors(visit.request, cors, async () => {

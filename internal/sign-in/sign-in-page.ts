@@ -80,12 +80,7 @@ export async function silentEntry(
 }
 
 /** The last step of every way to sign in: starts the session, and tells the page where to go. */
-export async function finishWith(
-  parts: PageParts,
-  visit: Visit,
-  destination: Destination,
-  proof: Proof,
-): Promise<Response> {
+async function finishWith(parts: PageParts, visit: Visit, destination: Destination, proof: Proof): Promise<Response> {
   const { session, cookie } = await parts.cloudSessions.start(visit, proof);
   const isAdmitted = isListed(destination.admits, session);
   const reply = privateJson(isAdmitted ? { location: await enter(parts, session, destination) } : {});

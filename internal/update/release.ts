@@ -91,7 +91,7 @@ async function signedChecksums(place: string, key: KeyObject): Promise<Uint8Arra
 }
 
 /** The newest build for this platform. Its version and platform are in its name, so the signature covers both. */
-export function buildAmong(place: string, checksums: Uint8Array, platform = PLATFORM): Build {
+function buildAmong(place: string, checksums: Uint8Array, platform = PLATFORM): Build {
   const lines = [...new TextDecoder().decode(checksums).matchAll(BUILD)];
   const [newest] = lines
     .filter((line) => line[4] === platform)

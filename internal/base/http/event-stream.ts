@@ -6,7 +6,7 @@ export const OPENER = Buffer.from(":\n\n");
 /** Event streams and NDJSON, which go on for as long as there is something to tell. */
 export const STREAM_TYPES = ["application/x-ndjson", "application/ndjson", "application/jsonl", "text/event-stream"];
 
-export function isEventStream(headers: Headers): boolean {
+function isEventStream(headers: Headers): boolean {
   return /^text\/event-stream/i.test(headers.get("content-type") ?? "");
 }
 

@@ -9,11 +9,6 @@ export function socketPath(path: string): string {
   return Buffer.byteLength(path) <= MAX_BYTES ? path : throughOpenFolder(path);
 }
 
-/** The same for a `ws+unix:` URL, in which Bun escapes spaces and accents and never reads them back. */
-export function socketPathInUrl(path: string): string {
-  return /^[\w/.@+-]+$/.test(path) ? socketPath(path) : throughOpenFolder(path);
-}
-
 function throughOpenFolder(path: string): string {
   if (process.platform !== "linux") return path;
   const folder = dirname(path);

@@ -1,0 +1,26 @@
+// Every feature's part of the admin API. A server loads these at the first call, so an idle one holds none of them.
+export { backupRoutes } from "../backup/routes.ts";
+export { scheduleRoutes } from "../backup/schedule-routes.ts";
+export { accountRoutes } from "../certs/account-routes.ts";
+export { certificateRoutes } from "../certs/routes.ts";
+export { dataRoutes, personalDataRoutes } from "../data/routes.ts";
+export { releaseRoutes } from "../deploy/routes.ts";
+export { checkRoutes } from "../doctor/check-routes.ts";
+export { doctorRoutes } from "../doctor/routes.ts";
+export { dynamicDnsRoutes } from "../dynamic-dns/routes.ts";
+export { importRoutes } from "../importer/routes.ts";
+export { monitoringRoutes } from "../monitoring/routes.ts";
+export { statusRoutes } from "../monitoring/status.ts";
+export { grantRoutes } from "../packages/grant-routes.ts";
+export { packageRoutes } from "../packages/routes.ts";
+export { relayRoutes } from "../relay/routes.ts";
+export { domainRoutes } from "../setup/domain-routes.ts";
+export { setupRoutes } from "../setup/routes.ts";
+export { ownerPasskeyRoutes } from "../sign-in/dashboard/passkey-routes.ts";
+export { loginRoutes } from "../sign-in/dashboard/routes.ts";
+export { issuerRoutes } from "../sign-in/issuer-routes.ts";
+export { personRoutes } from "../sign-in/person-routes.ts";
+export { userRoutes } from "../sign-in/routes.ts";
+export { tokenRoutes } from "../sign-in/token-routes.ts";
+export { siteRoutes } from "../sites/routes.ts";
+export { secretRoutes } from "../sites/secret-routes.ts";
