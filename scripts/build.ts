@@ -48,6 +48,8 @@ await build({
   format: "esm",
   bytecode: true,
   splitting: true,
+  // Each chunk that a start loads costs memory, whatever its size.
+  minChunkSize: 65536,
   define: {
     "process.env.WALNUT_BUILT_IN_KEY": JSON.stringify(values["release-key"]),
     "process.env.WALNUT_BUILT_IN_URL": JSON.stringify(values["release-url"] && placeNamed(values["release-url"])),
