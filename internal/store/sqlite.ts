@@ -3,6 +3,7 @@ import { SECOND } from "../base/clock.ts";
 import { messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { Writer } from "./group-commit/writer.ts";
+import { JournalSync } from "./journal-sync.ts";
 import { MIGRATIONS } from "./migrations.ts";
 import { OpenFile } from "./open-file.ts";
 import { type Row, writeSnapshot } from "./snapshot.ts";
@@ -19,6 +20,7 @@ class Sqlite implements Sql {
   readonly #opening: Opening;
   readonly #serving: boolean;
   readonly #standby: Standby;
+  readonly #journal: JournalSync;
   #db: Database | undefined;
   #file: OpenFile | undefined;
   #writer: Promise<Writer> | undefined;
@@ -31,6 +33,7 @@ class Sqlite implements Sql {
     this.#opening = opening;
     this.#serving = opening.access === "serve";
     this.#standby = new Standby(path, () => !this.#checkFile());
+    this.#journal = new JournalSync(path);
   }
 
   get trouble(): string | undefined {
@@ -87,6 +90,7 @@ class Sqlite implements Sql {
 
   async close(): Promise<void> {
     await this.#writer?.then((writer) => writer.close()).catch(() => {});
+    await this.#journal.idle();
     await this.#standby.settle();
     clearInterval(this.#fileTimer);
     this.#checkFile();
@@ -120,17 +124,23 @@ class Sqlite implements Sql {
       ? await this.#writer
           .then((writer) => writer.write(write))
           .catch((error: unknown) => Promise.reject(this.#noted(error)))
-      : this.#writeHere(write);
+      : await this.#writeHere(write);
     // Damage stays, whichever pages can still be written.
     if (this.#trouble && !this.#trouble.isLoss && results.some(Boolean)) this.#recover();
     return results as Result[];
   }
 
-  #writeHere(write: Write): unknown[] {
+  async #writeHere(write: Write): Promise<unknown[]> {
     this.#requireFile();
-    return this.#use((db) =>
+    const results = this.#use((db) =>
       write.statements.length === 1 ? runWrite(db, write) : db.transaction(runWrite).immediate(db, write),
     );
+    if (!this.#serving) return results;
+    // One that changed nothing may have found its work done by a write that is not on disk yet.
+    await (results.some(Boolean) ? this.#journal.request() : this.#journal.idle()).catch((error: unknown) => {
+      throw this.#checkFile() ?? this.#noted(error);
+    });
+    return results;
   }
 
   async #startWriter(): Promise<Writer> {
@@ -183,6 +193,8 @@ class Sqlite implements Sql {
     // The owner has gone on with this file, so a later repair must not go back to that copy.
     if (access !== "look") setAside(this.#path, [RESCUED]);
     if (this.#serving) {
+      // A commit then leaves the sync to #writeHere. SQLite still syncs at a checkpoint, once in 4 MB.
+      this.#db.run("PRAGMA synchronous = NORMAL");
       this.#file = new OpenFile(this.#db, this.#path);
       this.#fileTimer = setInterval(() => this.#checkFile(), CHECK_FILE_EVERY).unref();
     }

@@ -6,7 +6,7 @@ export const DAMAGED = "is damaged";
 const TROUBLES: [code: RegExp, problem: string, advice: string][] = [
   [/^SQLITE_(CORRUPT|NOTADB)/, DAMAGED, REPAIR_OR_RESTORE],
   [/^(SQLITE_FULL|ENOSPC|EDQUOT)/, "has no room on its disk", "free some space"],
-  [/^SQLITE_IOERR/, "is on a disk that is full or failing", "free some space, and check the disk"],
+  [/^(SQLITE_IOERR|EIO)/, "is on a disk that is full or failing", "free some space, and check the disk"],
   [
     /^(SQLITE_(READONLY|CANTOPEN)|EROFS|EACCES)/,
     "cannot be written",
