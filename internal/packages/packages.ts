@@ -112,7 +112,7 @@ export class Packages {
     discardBody(answer);
     if (excuse) throw excuse;
     if (head?.channels) {
-      const listen = await this.#listening([siteName, packageId], request, head.channels);
+      const listen = await this.#listening([siteName, packageId], request, head.channels, !user);
       return { status: 200, headers: head.headers, body: undefined, listen };
     }
     if (!head?.file) throw new WalnutError("E_NOT_FOUND", `${packageId} has nothing at this door`);
@@ -148,7 +148,12 @@ export class Packages {
     this.#instances.stop();
   }
 
-  async #listening(scope: Scope, { door }: DoorRequest, channels: string[]): Promise<PackageReply["listen"]> {
+  async #listening(
+    scope: Scope,
+    { door }: DoorRequest,
+    channels: string[],
+    isAnonymous: boolean,
+  ): Promise<PackageReply["listen"]> {
     const isAllowed = (): boolean => this.#instances.allows(...scope, "channels");
     const refusal = (): WalnutError =>
       new WalnutError(
@@ -160,7 +165,7 @@ export class Packages {
     const limit = this.#instances.grantOf(...scope)?.channels.listeners ?? 0;
     return ({ authority, ended }) => {
       const whileAllowed: Authority = () => (isAllowed() ? authority() : Promise.reject(refusal()));
-      return hub.listen({ scope, channels, limit, authority: whileAllowed, ended });
+      return hub.listen({ scope, channels, limit, isAnonymous, authority: whileAllowed, ended });
     };
   }
 

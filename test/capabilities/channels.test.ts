@@ -73,15 +73,20 @@ test("bad names, large events, other doors and a missing grant are refused", asy
   await listeners(0);
 });
 
-test("the grant bounds events and listeners, and a stream ends with it", async () => {
+test("the grant bounds events and listeners, of whom users come first, and a stream ends with it", async () => {
   // Five, since a minute may turn on the way.
   const flood = "for (let n = 0; n < 5; n++) await env.channels.publish('b', n)";
   expect(await there(flood)).toEqual(failure("E_QUOTA", "channels.quota"));
   const only = await listenTo(walnut, at("/public/?to=a", "other.test"));
   const second = await walnut.fetch(at("/public/?to=a", "other.test"));
   expect([second.status, await second.text()]).toEqual([503, expect.stringContaining("channels.listeners")]);
-  walnut.write({ "sites/other.test.yml": "apis:\n  probe@example.test:\n" });
+  const token = await walnut.ok(["token", "--site", "other.test", "--sub", "al"]);
+  const user = await listenTo(walnut, at("/?to=a", "other.test"), { token });
   await only.ended;
+  for (const [path, init] of [["/public/?to=a"], ["/?to=a", { token }]])
+    expect((await walnut.fetch(at(path, "other.test"), init)).status).toBe(503);
+  walnut.write({ "sites/other.test.yml": "apis:\n  probe@example.test:\n" });
+  await user.ended;
   await listeners(0);
 });
 

@@ -10,6 +10,8 @@ export interface Subscription {
   channels: string[];
   /** How many listeners the scope may have. */
   limit: number;
+  /** Such a listener gives up its place to a user, since anyone can open any number. */
+  isAnonymous: boolean;
   /** Asked before each event, and every few seconds. */
   authority: Authority;
   ended(): void;
@@ -31,9 +33,15 @@ class Groups extends Map<string, Set<Listener>> {
 export class Hub {
   readonly #byChannel = new Groups();
   readonly #byScope = new Groups();
+  readonly #anonymous = new Groups();
   #timer: Timer | undefined;
 
-  listen({ scope, channels, limit, authority, ended }: Subscription): ReadableStream<Uint8Array> {
+  listen({ scope, channels, limit, isAnonymous, authority, ended }: Subscription): ReadableStream<Uint8Array> {
+    const scopeKey = scope.join(" ");
+    for (const oldest of (!isAnonymous && this.#anonymous.get(scopeKey)) || []) {
+      if (this.count(scope) < limit) break;
+      oldest.end();
+    }
     if (this.count(scope) >= limit) {
       const message = `${scope[1]} has its limit of ${limit} listeners; raise channels.listeners in its grant`;
       throw new WalnutError("E_UNAVAILABLE", message, { headers: { "retry-after": "10" } });
@@ -41,11 +49,13 @@ export class Hub {
     const keys = channels.map((channel) => channelKey(scope, channel));
     const listener: Listener = new Listener(authority, () => {
       for (const key of keys) this.#byChannel.leave(key, listener);
-      this.#byScope.leave(scope.join(" "), listener);
+      this.#byScope.leave(scopeKey, listener);
+      this.#anonymous.leave(scopeKey, listener);
       ended();
     });
     for (const key of keys) this.#byChannel.join(key, listener);
-    this.#byScope.join(scope.join(" "), listener);
+    this.#byScope.join(scopeKey, listener);
+    if (isAnonymous) this.#anonymous.join(scopeKey, listener);
     this.#timer ??= setInterval(() => this.#tick(), SECOND).unref();
     return listener.stream;
   }
