@@ -1,6 +1,7 @@
 import { Database } from "bun:sqlite";
 import { expect, test } from "bun:test";
 import { join } from "node:path";
+import { firstOccurrence } from "../../internal/capabilities/events/timing.ts";
 import { readManifest } from "../../internal/capabilities/manifest.ts";
 import { tempFolder, until } from "../harness/basics.ts";
 import { failure, got, PROBE_FOLDER, probedWalnut } from "../harness/probed-walnut.ts";
@@ -40,10 +41,19 @@ test("a run that was missed is made up for, and a job that is no longer declared
 
 test.each([
   [{ schedule: { a: { cron: "often" } } }, 'cannot schedule "often"'],
-  [{ schedule: { a: { cron: "@daily", timeZone: "Mars/Base" } } }, "Mars/Base"],
+  [{ schedule: { a: { cron: "@daily", timeZone: "Mars/Base" } } }, "in Mars/Base: unknown time zone"],
+  [{ schedule: { a: { cron: "0 0 9 * * *" } } }, "too many fields. Walnut uses 5"],
   [{ schedule: { a: { cron: "0 0 30 2 *" } } }, "never comes"],
   [{ schedule: { a: { cron: "@daily", timezone: "UTC" } } }, "timeZone"],
   [{ indexes: { a: [{ fields: "b", search: true, unique: true }] } }, "cannot be both"],
 ])("%j in package.json is refused", (walnut, words) => {
   expect(() => readManifest(tempFolder({ "package.json": JSON.stringify({ walnut }) }))).toThrow(words);
+});
+
+test.each([
+  ["0\u00a09 * *\u00a0SUN", "2027-01-03"],
+  ["0 9 * * sat-sun", "2027-01-03"],
+  ["0 9 * * MON-FRI", "2027-01-04"],
+])("after a Saturday noon, %j is next due on %s", (cron, day) => {
+  expect(firstOccurrence(cron, "UTC", Date.parse("2027-01-02T12:00Z"))).toBe(Date.parse(`${day}T09:00Z`));
 });

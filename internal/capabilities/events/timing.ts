@@ -4,7 +4,9 @@ import type { JobState, StoredJob } from "../../store/package-data/jobs.ts";
 
 /** Throws on an expression or a zone that is not valid. */
 export function nextOccurrence(cron: string, timeZone: string, after: number): number | undefined {
-  return Bun.cron.parse(cron, after, { tz: timeZone })?.getTime();
+  // Text copied from a page may have no-break spaces. Sunday is day 0, and day 7 where it ends a range.
+  const plain = cron.replace(/\s/g, " ").replace(/(?<!\b(?:sun|sunday|0))-sun(?:day)?\b/gi, "-7");
+  return Bun.cron.parse(plain, after, { tz: timeZone })?.getTime();
 }
 
 /** The same, for an expression that a package has just given. */
@@ -13,7 +15,8 @@ export function firstOccurrence(cron: string, timeZone: string, after: number): 
   try {
     dueAt = nextOccurrence(cron, timeZone, after);
   } catch (error) {
-    throw new WalnutError("E_INVALID", `cannot schedule "${cron}" in ${timeZone}: ${messageOf(error)}`);
+    const cause = messageOf(error).replace("Bun.cron: ", "").replace("Bun.cron", "Walnut");
+    throw new WalnutError("E_INVALID", `cannot schedule "${cron}" in ${timeZone}: ${cause}`);
   }
   if (dueAt === undefined) throw new WalnutError("E_INVALID", `"${cron}" names a day that never comes`);
   return dueAt;
