@@ -1,25 +1,20 @@
 // An import has two passes. The first checks every line and sets it aside on disk; only the second writes.
-import { createReadStream } from "node:fs";
-import { appendFile } from "node:fs/promises";
-import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import * as v from "valibot";
 import { stageIn } from "../base/disk/staging.ts";
-import { messageOf, WalnutError } from "../base/errors.ts";
+import { WalnutError } from "../base/errors.ts";
 import { keys, validate } from "../base/validate.ts";
-import type { Caller } from "../capabilities/capability.ts";
 import { Collections, type Version } from "../capabilities/data/collections.ts";
 import { MAX_PREFERENCES_BYTES } from "../capabilities/data/preferences.ts";
 import { boundedJson, fields } from "../capabilities/scope.ts";
 import { PREFERENCES } from "../store/package-data/collections.ts";
 import { type Dataset, ownerOf, writerOf } from "./dataset.ts";
 import { identified, parseObject } from "./document-json.ts";
+import { ImportBatches } from "./import-batches.ts";
 import { DryRun } from "./import-dry-run.ts";
 import { atLine, linesOf } from "./json-lines.ts";
 import { collectionName, user } from "./schemas.ts";
 
-// One commit keeps other writes waiting, so it stays short.
-const BATCH = { documents: 200, bytes: 256 * 1024 };
 const PAUSE_EVERY = 50;
 
 const documentLine = keys({ collection: collectionName, user: v.optional(user), document: fields });
@@ -29,11 +24,6 @@ interface Target {
   /** The lines are bare documents, for this collection. */
   into?: string | undefined;
   user?: string | undefined;
-}
-
-interface Batch {
-  firstLine: number;
-  writes: Version[];
 }
 
 interface Counts {
@@ -65,44 +55,26 @@ async function writeOf(dataset: Dataset, text: string, { into, user }: Target): 
   return { collection: { name: given.collection, owner }, id: document.id, document };
 }
 
-/** Appends the lines to `spool` in batches. Rejects at the first that could not be stored. */
+/** Rejects at the first line that could not be stored. */
 async function check(
   dataset: Dataset,
   dryRun: DryRun,
   target: Target,
   body: AsyncIterable<Uint8Array>,
-  spool: string,
+  batches: ImportBatches,
 ): Promise<void> {
-  let [batch, bytes]: [Batch | undefined, number] = [undefined, 0];
   for await (const { number, text } of linesOf(body)) {
-    batch ??= { firstLine: number, writes: [] };
     try {
       const write = await writeOf(dataset, text, target);
       await dryRun.add(write, number);
-      batch.writes.push(write);
+      await batches.add(write, number);
     } catch (error) {
       throw error instanceof WalnutError ? atLine(number, error) : error;
     }
-    bytes += text.length;
-    if (batch.writes.length % PAUSE_EVERY === 0) await setImmediate();
-    if (batch.writes.length < BATCH.documents && bytes < BATCH.bytes) continue;
-    await appendFile(spool, `${JSON.stringify(batch)}\n`);
-    [batch, bytes] = [undefined, 0];
+    if ((dryRun.added + dryRun.replaced) % PAUSE_EVERY === 0) await setImmediate();
   }
   // An export that failed leaves an empty file.
   if (dryRun.added + dryRun.replaced === 0) throw new WalnutError("E_INVALID", "the file is empty");
-  await appendFile(spool, batch ? JSON.stringify(batch) : "");
-}
-
-async function store(collections: Collections, writer: Caller, spool: string): Promise<void> {
-  for await (const { text } of linesOf(createReadStream(spool), Infinity)) {
-    const { firstLine, writes }: Batch = JSON.parse(text);
-    // Only a failing disk, or a write that the package has made since the check, ends up here.
-    await collections.commit(writer, { writes }).catch((error: unknown) => {
-      const message = `${messageOf(error)}. The lines before line ${firstLine} were imported, and no others`;
-      throw new WalnutError(error instanceof WalnutError ? error.code : "E_UNAVAILABLE", message, { cause: error });
-    });
-  }
 }
 
 export async function importLines(dataset: Dataset, target: Target, body: AsyncIterable<Uint8Array>): Promise<Counts> {
@@ -113,10 +85,10 @@ export async function importLines(dataset: Dataset, target: Target, body: AsyncI
   const [writer, collections] = [writerOf(dataset), new Collections(dataset.store)];
   const dryRun = await DryRun.begin(dataset, collections, writer);
   await using staging = await stageIn(dataset.layout.run);
-  const spool = join(staging.path, "import.jsonl");
-  await check(dataset, dryRun, { ...target, user }, body, spool).catch((error: unknown) => {
+  const batches = new ImportBatches(collections, writer, staging.path);
+  await check(dataset, dryRun, { ...target, user }, body, batches).catch((error: unknown) => {
     throw error instanceof WalnutError ? new WalnutError(error.code, `${error.message}. Nothing was imported`) : error;
   });
-  await store(collections, writer, spool);
+  await batches.store();
   return { added: dryRun.added, replaced: dryRun.replaced };
 }

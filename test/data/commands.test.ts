@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { tempFolder } from "../harness/basics.ts";
+import { tempFolder, until } from "../harness/basics.ts";
 import { lacksPostgres, startPostgres } from "../harness/postgres.ts";
 import { PROBE_FOLDER, probedWalnut } from "../harness/probed-walnut.ts";
 import { issuerOf } from "../harness/sign-in.ts";
@@ -126,6 +126,21 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
         expect(readdirSync(join(walnut.root, "run")).filter((name) => name.startsWith(".incoming"))).toEqual([]);
       },
     );
+
+    test("an import that fails while it writes is undone", async () => {
+      const { readable, writable } = new TransformStream();
+      const [body, reply] = [writable.getWriter(), imported(readable)];
+      void body.write(Buffer.from(lines(member("a", "new@x"), member("b", "a@x")) + good("undone")));
+      // By now the import has read how much of the quota is left.
+      await until(() => readdirSync(join(walnut.root, "run")).some((name) => name.startsWith(".incoming")));
+      await as(null, 'await env.data.collection("big").create({ id: "rival", text: "x".repeat(1_100_000) })');
+      const before = await exported();
+      void body.write(Buffer.from(lines(big("a"))));
+      void body.close();
+      expect((await reply).error.message).toMatch(/data\.quota.*Nothing was imported/);
+      expect(await exported()).toBe(before);
+      await as(null, 'await env.data.collection("big").destroy("rival")');
+    });
 
     test("an import may hand a unique value on", async () => {
       expect(await imported(lines(member("a", "new@x"), member("b", "a@x")))).toEqual({ added: 1, replaced: 1 });
