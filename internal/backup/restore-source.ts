@@ -73,9 +73,11 @@ export async function* archiveIn({ name, bytes }: Source, identities: string[] |
     head = Buffer.concat([head, value]);
   }
   async function* whole(): Bytes {
-    if (head.length > 0) yield head;
+    yield head;
     yield* { [Symbol.asyncIterator]: () => chunks };
   }
+  if (head.length < AGE_MAGIC.length)
+    throw new WalnutError("E_INVALID", `${name} is ${head.length === 0 ? "empty" : "cut off, or is not a backup"}`);
   const isEncrypted = head.toString("latin1", 0, AGE_MAGIC.length) === AGE_MAGIC;
   if (isEncrypted && !identities) throw new WalnutError("E_USAGE", `${name} is encrypted; give --identity FILE`);
   // Or else whoever can write to the bucket could plant a backup without knowing even the recipient.

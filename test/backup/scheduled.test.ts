@@ -105,6 +105,8 @@ describe("an encrypted backup", () => {
       [[file, "--identity", variant("public.txt", recipient)], "holds no age identity"],
       [[cut, "--identity", identity], "cut off or damaged"],
       [[cut, "--identity", identity, "--dry-run"], "cut off or damaged"],
+      [[variant("empty.age", ""), "--identity", identity], "empty.age is empty"],
+      [[variant("stub.age", "age-encr"), "--identity", identity], "stub.age is cut off"],
       [[other, "--identity", identity], "is not encrypted"],
       [["s3://vault/nothing", "--identity", identity], "there is no backup in s3://vault/nothing"],
       [["s3://absent", "--identity", identity], "there is no such bucket"],
