@@ -18,6 +18,7 @@ const ADVICE: Record<string, string> = {
   PermanentRedirect: "the region or the endpoint is wrong",
   AccessDenied: "the key may not do this; it must list, read, write and delete",
   RequestTimeTooSkewed: "this machine's clock is wrong",
+  UnknownError: "its reply is not S3's, so the endpoint is wrong, or the server behind it is down",
 };
 
 export interface S3Place extends Place {

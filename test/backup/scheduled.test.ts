@@ -117,6 +117,13 @@ describe("an encrypted backup", () => {
       expect(existsSync(empty.root)).toBe(false);
     }
   });
+
+  test("behind a proxy's error page is refused in plain words", async () => {
+    using proxy = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => new Response("down", { status: 502 }) });
+    const env = { ...s3.env, S3_ENDPOINT: proxy.url.origin };
+    const { stderr } = await newRoot().cli(["restore", "s3://vault/walnut", "--identity", identity], { env });
+    expect(stderr).toContain("the endpoint is wrong, or the server behind it is down");
+  });
 });
 
 describe.skipIf(lacks(CHROMIUM))("the dashboard", () => {
