@@ -2,6 +2,7 @@ import { type IncomingMessage, ServerResponse, STATUS_CODES } from "node:http";
 import { SECOND } from "../base/clock.ts";
 import { eachLine, type HeaderLines, headText, valueIn } from "../base/http/wire.ts";
 import { ClientWire, type Peer } from "./client-wire.ts";
+import { isBusy } from "./http1-connection.ts";
 
 const HEAD_IS_SENT = { _header: " ", _headerSent: true };
 let date = { second: 0, text: "" };
@@ -25,11 +26,6 @@ function declaresBody({ rawHeaders }: IncomingMessage): boolean {
 function withoutTrailer(lines: string[]): string[] {
   if (valueIn(lines, "trailer") === null) return lines;
   return lines.filter((_, at) => lines[at - (at % 2)]?.toLowerCase() !== "trailer");
-}
-
-/** Whether a request on this connection still awaits all or part of its reply. */
-export function isBusy(socket: object): boolean {
-  return Boolean(Reflect.get(socket, "_httpMessage"));
 }
 
 /** A tunnel for HTTP itself would carry requests past every rule of the site. Such an offer is ignored, as it may be. */

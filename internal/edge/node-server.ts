@@ -9,7 +9,8 @@ import { errorReply } from "../base/http/error-reply.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { ClientWire, Peer } from "./client-wire.ts";
 import type { Entry } from "./hooks.ts";
-import { Http1Wire, isBusy, isTunnelRequest, UpgradeWire } from "./http1-wire.ts";
+import { isBusy, MAX_HEAD_BYTES, parseEscaped, serveInTurn } from "./http1-connection.ts";
+import { Http1Wire, isTunnelRequest, UpgradeWire } from "./http1-wire.ts";
 import { serveSession } from "./http2-wire.ts";
 import type { Binding } from "./listen.ts";
 import { MalformedWire } from "./malformed-wire.ts";
@@ -20,7 +21,6 @@ import { sendReply, sendWithOthers } from "./send-reply.ts";
 import { tlsOptions } from "./tls-names.ts";
 
 const HANDSHAKE_WITHIN = 15 * SECOND;
-const MAX_HEAD_BYTES = 64 * 1024;
 const MAX_HEADERS = 1000;
 const MAX_STREAMS = 256;
 // The default of 64 KB would hold an upload to that much for each round trip.
@@ -149,16 +149,18 @@ export class NodeServer implements Server {
 
   #serveHttp1(): void {
     const serve = (request: IncomingMessage, response: ServerResponse): void => {
+      if (!response.socket) return void serveInTurn(request, response, () => serve(request, response));
       if (this.#closing) response.shouldKeepAlive = false;
       this.#serve(new Http1Wire(request, response, peerOf(request.socket)));
     };
     this.#http1.maxHeadersCount = 0;
     // The wire sends "100 Continue" when the body is wanted, so that a refusal saves the upload.
-    this.#http1.on("request", serve).on("checkContinue", serve);
+    this.#http1.on("request", serve).on("checkContinue", serve).on("checkExpectation", serve);
     this.#http1.on("upgrade", (request, _, early) =>
       this.#serve(new UpgradeWire(request, early, peerOf(request.socket))),
     );
     this.#http1.on("clientError", (error, socket: Socket) => {
+      if (parseEscaped(this.#http1, socket, error)) return;
       if (!codeOf(error)?.startsWith("HPE_") || isBusy(socket)) socket.destroy();
       else if (socket.writable) this.#serve(new MalformedWire(error, socket, peerOf(socket)));
     });

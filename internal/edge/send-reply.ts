@@ -84,7 +84,10 @@ async function pump(wire: ClientWire, reply: WireReply, ready: Uint8Array[], rea
 
 /** Settles the headers that describe a body which is there in full. */
 function describe({ method, http2 }: ClientWire, { headers, status, verbatim }: WireReply, body: Uint8Array): void {
-  if (status === 101 || status === 204 || status === 304) return;
+  // A client that believed an upstream's length here would take the next reply for this one's body.
+  if (status === 204) headers.delete("content-length");
+  if (status === 205) headers.set("content-length", "0");
+  if (status === 101 || isBodiless(status)) return;
   if (verbatim) {
     // It saves the chunks, and lets an HTTP/1.0 client keep its connection.
     const isPlain = !http2 && method !== "HEAD" && verbatim.trailers.length === 0;
@@ -112,8 +115,10 @@ function sendWhole(wire: ClientWire, reply: WireReply, body: Uint8Array): Promis
 
 async function sendStream(wire: ClientWire, reply: WireReply, reader: Reader): Promise<void> {
   // A file gives any amount without waiting, and what is collected stays in memory while a client stalls.
-  const limit = reply.headers.has("content-length") ? SLICE : MAX_COLLECTED;
-  const { chunks, next } = reply.verbatim ? { chunks: [], next: reader.read() } : await collect(reader, limit);
+  const length = reply.headers.get("content-length");
+  const isStreamed = reply.verbatim || Number(length) > SLICE;
+  const limit = length === null ? MAX_COLLECTED : SLICE;
+  const { chunks, next } = isStreamed ? { chunks: [], next: reader.read() } : await collect(reader, limit);
   if (!next) return sendWhole(wire, reply, chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks));
   next.catch(ignore);
   wire.onEnd(() => void reader.cancel().catch(ignore));

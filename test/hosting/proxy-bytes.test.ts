@@ -12,6 +12,7 @@ const CHUNKED = "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n";
 const NAME = Buffer.from("é€").toString("latin1");
 const TEXT = "walnut ".repeat(1000);
 
+const paths = [];
 let walnut, port, last, script;
 
 /** What the upstream does with the next request: sends this text, or calls this function. */
@@ -47,6 +48,7 @@ function bodyUpTo(ending) {
 beforeAll(async () => {
   const answer = (socket, request) => {
     const reply = script ?? OK;
+    paths.push(request.path);
     [last, script] = [{ ...request, socket }, undefined];
     socket.on("end", () => socket.holdsOpen || socket.end());
     return typeof reply === "string" ? socket.write(reply, "latin1") : reply(socket, request);
@@ -74,6 +76,28 @@ describe("a request", () => {
     await settled(overHttp2({ ":path": "/?q='", ...fields }));
     const lines = `X-API-Key: ${NAME}\r\nSOAPAction: a\r\nCookie: ${fields.cookie.join("; ")}`;
     expect(last.head).toStartWith(`GET /?q=' HTTP/1.1\r\nHost: example.test\r\n${lines}\r\n`);
+  });
+
+  test("may have UTF-8 in its target, as curl sends a query", async () => {
+    const socket = await sending(`GET /${NAME}?q=${NAME} HTTP/1.1\r\n\r\n`);
+    await until(() => socket.text);
+    expect(socket.text).toStartWith("HTTP/1.1 200");
+    expect(last.path).toBe("/%C3%A9%E2%82%AC?q=%C3%A9%E2%82%AC");
+    socket.write(`GET /?${NAME}\x01 HTTP/1.1\r\nHost: example.test\r\n\r\n`, "latin1");
+    await until(() => socket.text.includes("okHTTP/1.1 400"));
+  });
+
+  test("that is pipelined waits for the reply before it, and too many close the connection", async () => {
+    const more = "GET /more HTTP/1.1\r\nHost: example.test\r\n\r\n";
+    const first = new Promise((resolve) => next(resolve));
+    const socket = await sending(`GET /first HTTP/1.1\r\n\r\n${more.repeat(3)}`);
+    const held = await first;
+    await get("/other");
+    expect(paths.slice(paths.indexOf("/first"))).toEqual(["/first", "/other"]);
+    held.write(OK.replace(/ok$/, "no"));
+    await until(() => socket.text.match(/\n(no|ok)/g)?.join("") === "\nno\nok\nok\nok");
+    socket.write(more.repeat(300));
+    await until(() => socket.readableEnded || socket.destroyed);
   });
 
   test("may be a GET with a body", async () => {
@@ -135,6 +159,15 @@ describe("a reply", () => {
     const reply = await settled(overHttp2({}));
     const repeated = ["www-authenticate", "Negotiate", "www-authenticate", "Basic"];
     expect(reply.lines.slice(2, 12)).toEqual([...repeated, "x-odd", NAME, "etag", '"a"', "etag", '"b"']);
+  });
+
+  test.each([
+    [204, undefined],
+    [205, "0"],
+  ])("with the status %d announces no body, whatever the upstream sent", async (status, length) => {
+    next(`HTTP/1.1 ${status} -\r\nContent-Length: 2\r\n\r\nok`);
+    const head = await roundTrip("GET / HTTP/1.1\r\n\r\n", "\r\n\r\n");
+    expect(/content-length: (\d+)/i.exec(head)?.[1]).toBe(length);
   });
 
   test("keeps its trailers, whether it comes whole or in parts", async () => {
