@@ -5,10 +5,11 @@ import { normalisedPath } from "../base/http/path-readings.ts";
 import { isBodiless } from "../base/http/syntax.ts";
 import { revised, type Visit } from "../base/http/visit.ts";
 import { rewrittenVisits } from "../router/middleware.ts";
-import type { Captures } from "../sites/path-pattern.ts";
+import type { Captures, PathPattern } from "../sites/path-pattern.ts";
 import type { RuleTarget } from "../sites/rule-target.ts";
 import type { Site } from "../sites/site.ts";
-import { servedSpelling } from "../static/find-page.ts";
+import { findFolder, nameOf, servedSpelling } from "../static/find-page.ts";
+import { RulePath } from "./rule-path.ts";
 
 const PHRASES: Record<number, string | undefined> = { 403: "Forbidden", 404: "Not found", 410: "Gone" };
 
@@ -39,11 +40,28 @@ export function redirection(
   return isSameHost && isSamePage ? undefined : new Response(null, { status, headers: { location } });
 }
 
-export function rewrite(visit: Visit, { mount, content }: Site, target: RuleTarget, captures: Captures): Visit {
-  const wanted = target.pathWith(captures);
-  // A redirect that adds or drops a slash would show the visitor the rewritten path.
-  const isFolder = content.kind === "folder" && !wanted.endsWith(".html");
-  const path = mount + ((isFolder && servedSpelling(content.path, wanted)) || wanted);
+/** A redirect that adds or drops a slash would show the visitor the rewritten path. */
+function asServed({ content, settings }: Site, path: string): string {
+  if (content.kind !== "folder" || path.endsWith(".html")) return path;
+  const served = servedSpelling(content.path, path);
+  const name = !served && settings.browse && !path.endsWith("/") && nameOf(`${path}/`);
+  return served ?? (name && findFolder(content.path, name) ? `${path}/` : path);
+}
+
+/** Has a listing leave out the paths that these refusals cover. */
+export function unlisting(visit: Visit, site: Site, refusals: readonly { pattern: PathPattern }[]): Visit {
+  if (!site.settings.browse || refusals.length === 0) return visit;
+  const isUnlisted = (path: string): boolean => {
+    const entry = new RulePath(revised(visit, { path }), site);
+    return visit.isUnlisted?.(path) || refusals.some(({ pattern }) => entry.matchAnyReading(pattern));
+  };
+  const marked = revised(visit, { isUnlisted });
+  if (rewrittenVisits.has(visit)) rewrittenVisits.add(marked);
+  return marked;
+}
+
+export function rewrite(visit: Visit, site: Site, target: RuleTarget, captures: Captures): Visit {
+  const path = site.mount + asServed(site, target.pathWith(captures));
   const rewritten = revised(visit, { path, query: target.queryWith(captures, visit.query) });
   rewrittenVisits.add(rewritten);
   return rewritten;

@@ -5,12 +5,12 @@ import { errorReply } from "../base/http/error-reply.ts";
 import { applyReplyRules } from "../base/http/header-rules.ts";
 import { type Answer, type Handler, mapReply, type Visit } from "../base/http/visit.ts";
 import { log } from "../base/log.ts";
-import type { Captures } from "../sites/path-pattern.ts";
+import type { Captures, PathPattern } from "../sites/path-pattern.ts";
 import type { Site } from "../sites/site.ts";
 import { servedSpelling } from "../static/find-page.ts";
 import { asErrorPage } from "../static/representation.ts";
 import { RECHECK_AFTER } from "../static/static-site.ts";
-import { redirection, refusal, rewrite } from "./actions.ts";
+import { redirection, refusal, rewrite, unlisting } from "./actions.ts";
 import type { Redirect, Source } from "./netlify-files.ts";
 import { guardProblems, type RuleFiles, readRuleFiles } from "./rule-files.ts";
 import { RulePath } from "./rule-path.ts";
@@ -37,6 +37,8 @@ function withQuery({ query }: Redirect, visit: Visit, ofPath: Captures): Capture
 /** One version of the two files. */
 class FolderRules {
   readonly #guards: RuleFiles["_headers"]["guards"];
+  /** Those that hold for every request, though a file is at the path. */
+  readonly #refusals: { pattern: PathPattern }[];
   readonly #lookups = new BoundedMap<string, { found: boolean; at: number }>(256);
 
   constructor(
@@ -46,12 +48,14 @@ class FolderRules {
     readonly next: Handler,
   ) {
     this.#guards = [...files._redirects.guards, ...files._headers.guards];
+    const forced = files._redirects.rules.filter(({ forced, status }) => forced && status >= 400);
+    this.#refusals = [...this.#guards, ...forced.filter(({ host, query }) => !host && query.length === 0)];
   }
 
   serve(visit: Visit): Answer {
     const path = new RulePath(visit, this.site);
     if (this.#isGuarded(path)) return refusal(403);
-    return mapReply(this.#route(visit, path), (reply) => {
+    return mapReply(this.#route(unlisting(visit, this.site, this.#refusals), path), (reply) => {
       for (const block of this.files._headers.rules) {
         if (isFor(block, visit) && block.pattern.match(path.normalised)) applyReplyRules(reply, block.headers);
       }

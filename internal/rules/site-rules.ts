@@ -6,7 +6,7 @@ import { PathPattern } from "../sites/path-pattern.ts";
 import { RuleTarget } from "../sites/rule-target.ts";
 import type { RuleSettings } from "../sites/rules-schema.ts";
 import type { Site } from "../sites/site.ts";
-import { redirection, refusal, rewrite, textReply } from "./actions.ts";
+import { redirection, refusal, rewrite, textReply, unlisting } from "./actions.ts";
 import { RulePath } from "./rule-path.ts";
 
 interface Rule extends RuleSettings {
@@ -44,7 +44,9 @@ export function ruleHeaders(site: Site): Middleware {
 /** Of the rules that redirect, rewrite or answer, the first match wins. */
 export function ruleActions(site: Site): Middleware {
   const rules = rulesOf(site).filter(({ target, status, body }) => target || status || body !== undefined);
-  return (next) => (visit) => {
+  const refusals = rules.filter(isRefusal);
+  return (next) => (given) => {
+    const visit = unlisting(given, site, refusals);
     const path = new RulePath(visit, site);
     for (const rule of rules) {
       const { pattern, target, status } = rule;

@@ -3,6 +3,7 @@ import type { Dirent, Stats } from "node:fs";
 import { lstat, opendir } from "node:fs/promises";
 import { join } from "node:path";
 import { pinHeaders } from "../base/http/header-rules.ts";
+import type { Visit } from "../base/http/visit.ts";
 import { KeyedMutex } from "../base/locks.ts";
 import { formatBytes } from "../base/text.ts";
 import { inside } from "./disk-file.ts";
@@ -40,13 +41,18 @@ async function statsOf(folder: string, parent: string, entry: Dirent): Promise<S
   return stats?.isFile() || stats?.isDirectory() ? stats : undefined;
 }
 
-async function entriesOf(folder: string, parent: string): Promise<{ entries: Entry[]; isCut: boolean }> {
+async function entriesOf(
+  folder: string,
+  parent: string,
+  isLeftOut: (name: string) => boolean,
+): Promise<{ entries: Entry[]; isCut: boolean }> {
   const entries: Entry[] = [];
   let seen = 0;
   for await (const entry of await opendir(join(folder, parent))) {
     if (++seen > MAX_LISTED) break;
     const stats = await statsOf(folder, parent, entry);
-    if (stats) entries.push({ name: entry.name, stats });
+    if (stats && !isLeftOut(parent + entry.name + (stats.isDirectory() ? "/" : "")))
+      entries.push({ name: entry.name, stats });
   }
   entries.sort((a, b) => Number(b.stats.isDirectory()) - Number(a.stats.isDirectory()) || byName(a.name, b.name));
   return { entries, isCut: seen > MAX_LISTED };
@@ -64,8 +70,15 @@ function row({ name, stats }: Entry): string {
 }
 
 /** `name` is a folder inside the site, and ends in a slash. */
-export async function listing(folder: string, name: string, mount: string): Promise<Response> {
-  const { entries, isCut } = await mutex.run(folder, () => entriesOf(folder, name));
+export async function listing(
+  folder: string,
+  name: string,
+  mount: string,
+  isUnlisted: Visit["isUnlisted"],
+): Promise<Response> {
+  const isLeftOut = (entry: string): boolean =>
+    isUnlisted?.(mount + entry.split("/").map(encodeURIComponent).join("/")) ?? false;
+  const { entries, isCut } = await mutex.run(folder, () => entriesOf(folder, name, isLeftOut));
   const title = `Index of ${shown(mount + name)}`;
   const parent = name === "/" ? "" : '<tr><td><a href="../">../</a><td><td>\n';
   const page = `<!doctype html>

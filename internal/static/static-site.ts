@@ -55,7 +55,7 @@ function fileRequestOf(visit: Visit): FileRequest {
   return { method: visit.method, headers: { get, has: (name) => get(name) !== null }, wired: true };
 }
 
-function redirect({ path, query }: Visit, how: Redirect): Response {
+function redirect({ path, query }: Pick<Visit, "path" | "query">, how: Redirect): Response {
   // Two slashes at the start would name another host.
   const bare = `/${path.split("/").filter(Boolean).join("/")}`;
   if (how === "add slash") return plainReply(301, { location: `${bare}/${query}` });
@@ -90,7 +90,7 @@ export class StaticSite {
     const found = path === "" ? "add slash" : this.#find(path);
     if (typeof found === "string") return redirect(visit, found);
     const listed = !found && this.#options.browse && this.#folderAt(path);
-    if (listed) return import("./listing.ts").then(({ listing }) => listing(this.#folder, listed, this.#options.mount));
+    if (listed) return this.#list(visit, listed);
     const asset = found ?? this.#fallback(visit, path);
     const refusal = asset && !found && this.#refusalAt(visit, "/index.html");
     if (refusal) return refusal;
@@ -103,6 +103,13 @@ export class StaticSite {
   /** A file that stands in for a missing one is as private as if it had been asked for. */
   #refusalAt(visit: Visit, name: string): Response | undefined {
     return visit.refusalAt?.(this.#options.mount + name);
+  }
+
+  async #list({ request, isUnlisted }: Visit, name: string): Promise<Response> {
+    // The links are relative to the path that was asked for, which a rewrite may have changed.
+    const { pathname, search } = new URL(request.url);
+    if (!pathname.endsWith("/")) return redirect({ path: pathname, query: search }, "add slash");
+    return (await import("./listing.ts")).listing(this.#folder, name, this.#options.mount, isUnlisted);
   }
 
   #folderAt(path: string): string | undefined {

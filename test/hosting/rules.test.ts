@@ -53,6 +53,12 @@ beforeAll(async () => {
         _redirects: "",
         "site/index.html": "in",
       }),
+      ...within("shelf.test", { "a.txt": "a", "x.bak": "x", "admin/a": "a", "drafts/a": "a", "pub/sub/a": "a" }),
+      ["sites/shelf.test/_redirects", "/drafts/* 404!"],
+      [
+        "sites/shelf.test.yml",
+        `browse: true${RULES}  - { path: /*.bak, status: 404 }\n  - { path: /dl/*, rewrite: "/pub/:splat" }`,
+      ],
       ["sites/files.test.yml", RULES],
       ["sites/proxy.test.yml", `proxy: ${upstream.url.origin}\nplain-http: true${RULES}`],
       ["sites/proxy.test#other.yml", "redirect: https://other.test/"],
@@ -109,6 +115,8 @@ test.each([
   ["http://proxy.test/scheme", "200 http"],
   ["http://proxy.test/admin", "403 Forbidden"],
   ["browse.test/site/", "200 in"],
+  ["shelf.test/dl?a", "301 /dl/?a"],
+  ["shelf.test/dl/sub", "301 /dl/sub/"],
   ["files.test/via/", "404 Not found"],
 ])("%s answers %s", async (url, expected) => {
   expect(await outcome(url)).toBe(expected);
@@ -150,6 +158,11 @@ test("a listing leaves out what is not served", async () => {
   );
   expect(listed).toEqual(["linked/", "site/", "sub/", ODD]);
   expect(await outcome("browse.test/outside/")).toBe("404 Not found");
+});
+
+test("a listing leaves out what a rule refuses", async () => {
+  const listed = async (url) => [...(await outcome(url)).matchAll(/href="\.\/([^"]*)"/g)].map(([, href]) => href);
+  expect([await listed("shelf.test/"), await listed("shelf.test/dl/")]).toEqual([["pub/", "a.txt"], ["sub/"]]);
 });
 
 test.skipIf(lacks(CHROMIUM))("in a browser, a listed name stays text and its link works", async () => {

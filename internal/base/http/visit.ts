@@ -29,6 +29,8 @@ export interface Visit extends FramedRequest {
   readonly upstreamHeaders?: HeaderRules;
   /** Set where a private site let it in for its path alone. Gives the refusal of another path that it is led to. */
   readonly refusalAt?: (path: string) => Response | undefined;
+  /** Set on a site with `browse`. Whether a rule refuses a path, which a listing then leaves out. */
+  readonly isUnlisted?: (path: string) => boolean;
   /** As `request.headers.get`, for a name in lower case, without the cost of making a `Request`. */
   header(name: string): string | null;
   /** Lifts the server's idle timeout. The caller then needs a deadline of its own. */
@@ -42,7 +44,8 @@ export function isWired(visit: Visit): visit is WiredVisit {
   return visit.wire !== undefined;
 }
 
-type Revisable = "host" | "path" | "query" | "secure" | "viaTrustedProxy" | "upstreamHeaders" | "maxBody" | "refusalAt";
+type Revisable =
+  "host" | "path" | "query" | "secure" | "viaTrustedProxy" | "upstreamHeaders" | "maxBody" | "refusalAt" | "isUnlisted";
 
 type Changes = Partial<Pick<Visit, Revisable>>;
 
@@ -62,6 +65,7 @@ class RevisedVisit implements Visit {
   readonly upstreamHeaders: Visit["upstreamHeaders"];
   readonly maxBody: Visit["maxBody"];
   readonly refusalAt: Visit["refusalAt"];
+  readonly isUnlisted: Visit["isUnlisted"];
   readonly #original: Visit;
 
   constructor(visit: Visit, changes: Changes) {
@@ -79,6 +83,7 @@ class RevisedVisit implements Visit {
     this.viaTrustedProxy = changes.viaTrustedProxy ?? visit.viaTrustedProxy;
     this.maxBody = changes.maxBody ?? visit.maxBody;
     this.refusalAt = changes.refusalAt ?? visit.refusalAt;
+    this.isUnlisted = changes.isUnlisted ?? visit.isUnlisted;
     const [before, more] = [visit.upstreamHeaders, changes.upstreamHeaders];
     this.upstreamHeaders = before && more ? { ...before, ...more } : (more ?? before);
   }
