@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { DOMAIN, PROXIED, SMALL } from "./content.ts";
 import { printTable, watched } from "./figures.ts";
-import type { Shape, Target } from "./load.ts";
+import { load, type Shape, type Target } from "./load.ts";
 import { startRivals } from "./rivals.ts";
 import { HTTP1, HTTP2, type Plan, RACE_HEAD, race } from "./throughput.ts";
 import { Walnut } from "./walnut.ts";
@@ -83,6 +83,8 @@ export async function proxy(plan: Plan): Promise<void> {
   ];
   const isWanted = (work: string): boolean => work.includes(process.env.WORK ?? "");
   const rows: string[][] = [];
+  // The second server is JavaScript, and the JIT takes longer over it than a race's own warm-up.
+  for (const [work, shape, { Walnut: first }] of works) if (first && isWanted(work)) await load(first, shape, 5);
   for (const [work, shape, targets] of works)
     if (isWanted(work)) rows.push(...(await race(work, shape, targets, plan)));
   if (rows.length > 0) printTable(RACE_HEAD, rows);

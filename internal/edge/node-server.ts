@@ -24,7 +24,7 @@ const HANDSHAKE_WITHIN = 15 * SECOND;
 const MAX_HEADERS = 1000;
 const MAX_STREAMS = 256;
 // The default of 64 KB would hold an upload to that much for each round trip.
-const UPLOAD_WINDOW = 1024 * 1024;
+const UPLOAD_WINDOW = { stream: 256 * 1024, connection: 1024 * 1024 };
 const HTTP1 = ["http/1.1", "http/1.0"];
 
 const ignore = (): void => {};
@@ -55,7 +55,11 @@ export class NodeServer implements Server {
     shouldUpgradeCallback: isTunnelRequest,
   });
   readonly #http2 = createHttp2Server({
-    settings: { maxConcurrentStreams: MAX_STREAMS, maxHeaderListSize: MAX_HEAD_BYTES },
+    settings: {
+      maxConcurrentStreams: MAX_STREAMS,
+      maxHeaderListSize: MAX_HEAD_BYTES,
+      initialWindowSize: UPLOAD_WINDOW.stream,
+    },
     maxHeaderListPairs: MAX_HEADERS,
     maxSendHeaderBlockLength: 2 * MAX_HEAD_BYTES,
     strictSingleValueFields: false,
@@ -172,7 +176,7 @@ export class NodeServer implements Server {
     this.#http2.on("session", (session) => {
       this.#sessions.add(session);
       session.on("close", () => this.#sessions.delete(session));
-      session.setLocalWindowSize(UPLOAD_WINDOW);
+      session.setLocalWindowSize(UPLOAD_WINDOW.connection);
       serveSession(session, peerOf(session.socket), (wire) => this.#serve(wire));
       if (this.#closing) session.close();
     });

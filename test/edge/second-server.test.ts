@@ -85,6 +85,25 @@ describe("the second server", () => {
     for (let count = 0; count < 9; count++) expect(await isServed("127.0.0.1")).toBeTruthy();
   });
 
+  test("bounds the streams of an HTTP/2 connection, and closes one that keeps resetting them", async () => {
+    const session = http2Session(walnut, "example.test");
+    expect((await once(session, "remoteSettings"))[0].maxConcurrentStreams).toBe(256);
+    const socket = recording(await walnut.handshake("example.test", { ALPNProtocols: ["h2"] }));
+    const frame = (type, flags, stream, payload) => {
+      const head = Buffer.from([0, 0, payload.length, type, flags, 0, 0, stream >> 8, stream & 255]);
+      return Buffer.concat([head, Buffer.from(payload)]);
+    };
+    // A GET that is not answered at once, and then its cancel.
+    const literal = (index, text) => [index, text.length, ...Buffer.from(text)];
+    const get = [0x82, 0x87, ...literal(1, "example.test"), ...literal(4, "/.well-known/acme-challenge/a")];
+    const pair = (stream) => [frame(1, 5, stream, get), frame(3, 0, stream, [0, 0, 0, 8])];
+    socket.write("PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n");
+    socket.write(frame(4, 0, 0, []));
+    for (let stream = 1; stream < 4000; stream += 2) socket.write(Buffer.concat(pair(stream)));
+    await until(() => socket.destroyed, "the connection to close", 20_000);
+    expect(await refusal(walnut.fetch("https://example.test/"))).toBe("200 home");
+  });
+
   test("names a method that it does not know", async () => {
     expect(await walnut.raw("example.test", "CHECKIN / HTTP/1.1", "Host: example.test")).toStartWith("HTTP/1.1 501");
   });

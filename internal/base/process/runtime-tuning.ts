@@ -34,14 +34,23 @@ export function collectOften(): () => void {
   };
 }
 
-let streamed = 0;
+let [streamed, streamCollections, nextFullAt] = [0, 0, 0];
+
+/** It stops all serving, for longer with a large heap, so it gets a tenth of the time at most. */
+function collectAll(): void {
+  const started = performance.now();
+  Bun.gc(true);
+  nextFullAt = started + 10 * (performance.now() - started);
+}
 
 /** Call for each chunk of a long body, whose buffers would otherwise pile up in the same way. */
 export function collectWhileStreaming(bytes: number): void {
   streamed += bytes;
   if (streamed < COLLECT_AFTER_BYTES) return;
   streamed = 0;
-  setImmediate(collectYoungObjects);
+  // The buffers in use at each collection count as old from then on.
+  const isFullDue = ++streamCollections % 8 === 0 && performance.now() > nextFullAt;
+  setImmediate(isFullDue ? collectAll : collectYoungObjects);
 }
 
 /** Returns a function to call with what each parse will take. Left to itself, the collector lets large values pile up. */
