@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(dir $(BUN)):$(PATH)
 SOURCES := $(shell find cmd internal web -not -name '*.test.ts') scripts/build.ts scripts/notices.ts scripts/sealed-page.ts
 DEPS := node_modules/.installed
 
-.PHONY: build run demo test test-outages bench fuzz lint format schemas fixture clean
+.PHONY: build run demo test test-outages bench fuzz lint format schemas fixture screenshots clean
 
 build: dist/walnut
 
@@ -43,6 +43,10 @@ schemas: dist/walnut
 fixture: dist/walnut
 	@sh scripts/install-services.sh
 	$(BUN) test ./test/fixture/make.ts
+
+screenshots: dist/walnut
+	@sh scripts/install-services.sh
+	$(BUN) test ./test/dashboard/screenshots.ts
 
 clean:
 	rm -rf dist
