@@ -21,7 +21,7 @@ function addSampleTraffic(walnut) {
 
 test("take the pictures", async () => {
   const walnut = new Walnut();
-  await withPebble(walnut, { : 90 * 86_400 });
+  await withPebble(walnut, { config: { certificateValidityPeriod: 90 * 86_400 } });
   await walnut.start();
   const page = await openPage({ viewport: { width: 800, height: 955 }, deviceScaleFactor: 1.5 });
   const save = (name) => page.screenshot({ path: join(PROJECT, "docs/images", `${name}.png`) });

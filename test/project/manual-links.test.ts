@@ -25,5 +25,5 @@ test("every link leads to a file, and to a heading that it has", () => {
 });
 
 test("the README lists every page", () => {
-  expect(found(read("README.md"), /^\| \[.*?\]\((.*?)\)/gm).sort()).toEqual(DOCS);
+  expect(found(read("README.md"), /^\|[^|]*\| \[.*?\]\((.*?)\)/gm).sort()).toEqual(DOCS);
 });
