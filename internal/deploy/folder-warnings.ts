@@ -34,8 +34,8 @@ async function servedPaths(folder: string): Promise<string[]> {
   return paths;
 }
 
-function privateFiles(paths: string[]): string[] {
-  const found = paths.filter((path) => PRIVATE_FILES.some((pattern) => pattern.test(basename(path))));
+function privateFiles(paths: string[], isPublic = (_: string): boolean => true): string[] {
+  const found = paths.filter((path) => PRIVATE_FILES.some((pattern) => pattern.test(basename(path))) && isPublic(path));
   if (found.length === 0) return [];
   return [`anyone can download ${firstFew(found)}; remove server code, databases, backups and keys that are private`];
 }
@@ -62,10 +62,10 @@ export async function releaseWarnings(folder: string): Promise<string[]> {
 }
 
 /** The same for a folder that is live. A site of downloads needs no home page, so only a misnamed one is mentioned. */
-export async function folderWarnings(folder: string): Promise<string[]> {
+export async function folderWarnings(folder: string, isPublic: (path: string) => boolean): Promise<string[]> {
   const paths = await servedPaths(folder);
   const misnamed = paths.some((path) => LIKE_A_HOME_PAGE.test(path));
-  return [...(misnamed ? missingHomePage(paths) : []), ...privateFiles(paths)];
+  return [...(misnamed ? missingHomePage(paths) : []), ...privateFiles(paths, isPublic)];
 }
 
 /** What is wrong with the folder's _redirects and _headers. A problem refuses a deploy. */

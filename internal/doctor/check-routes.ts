@@ -1,11 +1,13 @@
 import * as v from "valibot";
 import { route } from "../admin/route.ts";
 import { messageOf } from "../base/errors.ts";
-import { keys } from "../base/validate.ts";
+import { folded } from "../base/http/path-readings.ts";
+import { keys, orRefuse } from "../base/validate.ts";
 import type { Layout } from "../config/layout.ts";
 import { folderWarnings, ruleFileFindings } from "../deploy/folder-warnings.ts";
 import type { Bundles } from "../packages/bundles.ts";
 import { missingContent } from "../sites/content.ts";
+import { PathPattern } from "../sites/path-pattern.ts";
 import type { Site } from "../sites/site.ts";
 import type { Sites } from "../sites/sites.ts";
 
@@ -47,9 +49,17 @@ function variableWarnings(headers: Record<string, string | null>): string[] {
     .map((name) => `proxy-headers.${name} is sent as it is written, since there are no variables; ${advice}`);
 }
 
+/** Whether a file of the site's folder may be there for anyone: neither the gate nor a rule is sure to refuse it. */
+function isPublic({ access, rules = [] }: Site["settings"], file: string): boolean {
+  if (access && !access.open?.length) return false;
+  const refusals = rules.filter(({ status = 200 }) => status >= 400);
+  return !refusals.some(({ path }) => orRefuse("path", PathPattern.read(path)).matchFolded(folded(`/${file}`)));
+}
+
 /** A feature that has something to warn of adds it here. */
 async function warningsOf({ source, content, settings }: Site): Promise<string[]> {
-  const warnings = content.kind === "folder" ? await folderWarnings(content.path) : [];
+  const warnings =
+    content.kind === "folder" ? await folderWarnings(content.path, (path) => isPublic(settings, path)) : [];
   warnings.push(...variableWarnings(settings["proxy-headers"]));
   if (settings.access) warnings.push(...(await import("../access/warnings.ts")).accessWarnings(settings.access));
   return warnings.map((warning) => `${source}: ${warning}`);

@@ -72,14 +72,16 @@ test("an archive's warnings are in the reply, and an ordinary site has none", as
 
 test("check warns of private files and a misnamed home page, and still succeeds", async () => {
   const files = { "sites/a.test/Index.html": "x", "sites/a.test/old/dump.sql.gz": "x", "sites/a.test/.git/a.bak": "x" };
-  const { code, stdout } = await new Walnut({ files: { ...files, "sites/b.test/docs/index.html": "x" } }).cli([
-    "check",
-  ]);
+  const refused = { "sites/a.test/x.BAK": "x", "sites/a.test.yml": "rules: [{ path: /*.bak, status: 404 }]" };
+  const closed = { "sites/c.test/a.sql": "x", "sites/c.test.yml": "access: { from: 192.0.2.1 }" };
+  const { code, stdout } = await new Walnut({
+    files: { ...files, ...refused, ...closed, "sites/b.test/docs/index.html": "x" },
+  }).cli(["check"]);
   expect([code, ...stdout.trim().split("\n")]).toEqual([
     0,
-    expect.stringMatching(/^warning: sites\/a\.test: .*found Index\.html/),
-    expect.stringContaining("warning: sites/a.test: anyone can download old/dump.sql.gz; "),
-    "2 sites, no problems, 2 warnings.",
+    expect.stringMatching(/^warning: sites\/a\.test\.yml: .*found Index\.html/),
+    expect.stringContaining("warning: sites/a.test.yml: anyone can download old/dump.sql.gz; "),
+    "3 sites, no problems, 2 warnings.",
   ]);
 });
 
