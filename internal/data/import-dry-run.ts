@@ -14,6 +14,8 @@ const hashOf = (...parts: string[]): bigint => Bun.hash.xxHash3(parts.join("\0")
 export class DryRun {
   added = 0;
   replaced = 0;
+  /** What the writes store, and what they replace. */
+  bytesMoved = 0;
   readonly #store: Store;
   readonly #collections: Collections;
   readonly #writer: Caller;
@@ -60,9 +62,11 @@ export class DryRun {
 
   async #charge(save: IndexedSave): Promise<void> {
     const before = await this.#store.documents.size(save.collection, save.id);
-    const growth = sizeOf(save) - (before ?? 0);
+    const size = sizeOf(save);
+    const growth = size - (before ?? 0);
     const { quota } = this.#writer.grant.data;
     this.#bytes += growth;
+    this.bytesMoved += size + (before ?? 0);
     if (growth > 0 && this.#bytes > quota) throw overQuota(this.#writer, `${formatBytes(quota)} of data`, "data.quota");
     if (before === undefined) this.added++;
     else this.replaced++;

@@ -1,8 +1,10 @@
 // An import has two passes. The first checks every line and sets it aside on disk; only the second writes.
+import { statfsSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import * as v from "valibot";
 import { stageIn } from "../base/disk/staging.ts";
 import { WalnutError } from "../base/errors.ts";
+import { formatBytes } from "../base/text.ts";
 import { keys, validate } from "../base/validate.ts";
 import { Collections, type Version } from "../capabilities/data/collections.ts";
 import { MAX_PREFERENCES_BYTES } from "../capabilities/data/preferences.ts";
@@ -16,6 +18,8 @@ import { atLine, linesOf } from "./json-lines.ts";
 import { collectionName, user } from "./schemas.ts";
 
 const PAUSE_EVERY = 50;
+// SQLite lets its journal reach 4 MB, and a batch may come on top.
+const JOURNAL_BYTES = 6 * 1024 * 1024;
 
 const documentLine = keys({ collection: collectionName, user: v.optional(user), document: fields });
 const preferencesLine = keys({ user, preferences: fields });
@@ -55,6 +59,17 @@ async function writeOf(dataset: Dataset, text: string, { into, user }: Target): 
   return { collection: { name: given.collection, owner }, id: document.id, document };
 }
 
+/** Undoing takes room too, so a full disk must be foreseen. Each write is stored once more, in its undo file. */
+function requireRoom({ layout }: Dataset, { bytesMoved }: DryRun): void {
+  const { bavail, bsize } = statfsSync(layout.root);
+  const [needed, free] = [2 * bytesMoved + JOURNAL_BYTES, bavail * bsize];
+  if (needed <= free) return;
+  throw new WalnutError(
+    "E_QUOTA",
+    `the import needs about ${formatBytes(needed)}, and the disk has ${formatBytes(free)} free`,
+  );
+}
+
 /** Rejects at the first line that could not be stored. */
 async function check(
   dataset: Dataset,
@@ -75,6 +90,7 @@ async function check(
   }
   // An export that failed leaves an empty file.
   if (dryRun.added + dryRun.replaced === 0) throw new WalnutError("E_INVALID", "the file is empty");
+  requireRoom(dataset, dryRun);
 }
 
 export async function importLines(dataset: Dataset, target: Target, body: AsyncIterable<Uint8Array>): Promise<Counts> {

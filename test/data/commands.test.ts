@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { tempFolder, until } from "../harness/basics.ts";
+import { lacks, run, tempFolder, until } from "../harness/basics.ts";
 import { lacksPostgres, startPostgres } from "../harness/postgres.ts";
 import { PROBE_FOLDER, probedWalnut } from "../harness/probed-walnut.ts";
 import { issuerOf } from "../harness/sign-in.ts";
@@ -10,6 +10,8 @@ import { startSmtp } from "../harness/smtp.ts";
 const ID = "probe@example.test";
 const [HERE, THERE] = ["example.test", "other.test"];
 const INDEXES = { members: [{ fields: ["email"], unique: true }], notes: [{ fields: ["text"], search: true }] };
+const UNSHARE = ["unshare", "--map-root-user", "--mount"];
+const cannotMount = () => lacks("unshare") || !Bun.spawnSync([...UNSHARE, "true"]).success;
 const lines = (...values) => values.map((value) => `${JSON.stringify(value)}\n`).join("");
 const parsed = (text) => text.split("\n").filter(Boolean).map(JSON.parse);
 const numbered = (count, of) => Array.from({ length: count }, (_, n) => ({ id: `n${1e5 + n}`, ...of?.(n) }));
@@ -190,6 +192,20 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
       expect([(await issuer.me(ada.access_token)).status, (await issuer.me(bob.access_token)).status]).toEqual([
         401, 200,
       ]);
+    });
+
+    const onOwnDisk = engine === "SQLite" ? test.skipIf(cannotMount()) : onSqlite;
+    onOwnDisk("an import that the disk has no room for is refused whole", async () => {
+      const file = lines(...numbered(450, () => ({ text: "x".repeat(4000) })));
+      const [disk, cwd] = [tempFolder(), tempFolder({ "big.jsonl": file })];
+      const command = (...args) => [walnut.binary, ...data(args, THERE)].join(" ");
+      const script = `mount -t tmpfs -o size=4m,mode=700 none ${disk}
+        cp -r ${walnut.root}/packages ${walnut.root}/sites ${disk}; ${walnut.binary} setup --domain ${HERE} >&2
+        ${command("import", "big.jsonl", "--into", "big")}; ${command("export")}`;
+      const env = { ...walnut.env, WALNUT_ROOT: disk };
+      const { stdout, stderr } = await run([...UNSHARE, "sh", "-c", script], { env, cwd });
+      expect(stderr).toMatch(/needs about .* free.*Nothing was imported/);
+      expect(stdout).toBe("");
     });
 
     onSqlite("the data can be read with the server stopped and the package broken", async () => {
