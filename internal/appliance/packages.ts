@@ -3,7 +3,8 @@ import type { Installer } from "../packages/install/installer.ts";
 import { Packages } from "../packages/packages.ts";
 import type { Core } from "./core.ts";
 
-function wireInstalling({ admin, layout, options, sites, store: { installs } }: Core, packages: Packages): void {
+function wireInstalling({ admin, layout, options, sites, peers, store }: Core, packages: Packages): void {
+  const { installs } = store;
   const catalogue = new Catalogue(layout, sites, installs);
   let loaded: Promise<Installer> | undefined;
   const installer = (): Promise<Installer> => {
@@ -12,7 +13,12 @@ function wireInstalling({ admin, layout, options, sites, store: { installs } }: 
     );
     return loaded;
   };
-  admin.add((routes) => routes.packageRoutes({ catalogue, installer }));
+  peers.on("packages", () => packages.expectChanges());
+  const announce = (): Promise<void> => {
+    packages.expectChanges();
+    return peers.announce("packages");
+  };
+  admin.add((routes) => routes.packageRoutes({ catalogue, installer, announce }));
 }
 
 export function wirePackages(core: Core): Packages {

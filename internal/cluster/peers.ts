@@ -8,6 +8,7 @@ export type Topic =
   | "certificates"
   | "challenges"
   | "on-demand"
+  | "packages"
   | "jobs"
   | "tokens"
   | "channels"

@@ -93,6 +93,11 @@ export class Instance {
     this.#grant = grant;
   }
 
+  /** The next call looks at the package's files, however lately they were looked at. */
+  expectChanges(): void {
+    this.#stampedAt = -Infinity;
+  }
+
   revoke(): void {
     this.#grant = { ...this.#grant, allow: [] };
     this.#startAfresh();

@@ -59,6 +59,10 @@ export class Instances {
     }
   }
 
+  expectChanges(): void {
+    for (const instances of this.#known.values()) for (const instance of instances.values()) instance.expectChanges();
+  }
+
   /** Takes every capability from a package's processes, on all sites. */
   revoke(packageId: string): void {
     for (const instances of this.#known.values()) {

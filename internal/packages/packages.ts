@@ -131,6 +131,11 @@ export class Packages {
     this.background.sync(table, this.#folder);
   }
 
+  /** Follows an install, a deploy or a rollback at the next request. */
+  expectChanges(): void {
+    this.#instances.expectChanges();
+  }
+
   /** The packages that have been used since the server started. */
   list(): (InstanceStatus & { listeners: number })[] {
     return this.#instances.list().map((one) => ({ ...one, listeners: this.live.count([one.site, one.packageId]) }));

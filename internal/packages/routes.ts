@@ -46,15 +46,19 @@ const terms = {
 interface Parts {
   catalogue: Catalogue;
   installer(): Promise<Installer>;
+  /** Tells every process that a package's files have changed. */
+  announce(): Promise<void>;
 }
 
-function logged(result: Outcome, { dryRun }: { dryRun?: boolean }): Outcome {
-  const { id, change, version, keyId } = result;
-  if (change !== "none" && !dryRun) log.info(`${change} a package`, { package: id, version, key: keyId });
-  return result;
-}
+export function packageRoutes({ catalogue, installer, announce }: Parts) {
+  async function announced(result: Outcome, { dryRun }: { dryRun?: boolean }): Promise<Outcome> {
+    const { id, change, version, keyId } = result;
+    if (change === "none" || dryRun) return result;
+    await announce();
+    log.info(`${change} a package`, { package: id, version, key: keyId });
+    return result;
+  }
 
-export function packageRoutes({ catalogue, installer }: Parts) {
   return [
     route({
       method: "GET",
@@ -70,7 +74,7 @@ export function packageRoutes({ catalogue, installer }: Parts) {
       summary: "Install a package by name, URL or git URL",
       input: keys({ source: text, ...placing, ...terms }),
       output: outcome,
-      handle: async ({ source, ...wanted }) => logged(await (await installer()).install(source, wanted), wanted),
+      handle: async ({ source, ...wanted }) => announced(await (await installer()).install(source, wanted), wanted),
     }),
     route({
       method: "POST",
@@ -80,7 +84,7 @@ export function packageRoutes({ catalogue, installer }: Parts) {
       input: keys({ ...placing, folder: v.optional(text), file: v.optional(text) }),
       output: outcome,
       handle: async (wanted, { request }) =>
-        logged(await (await installer()).upload(uploadOf(request), wanted), wanted),
+        announced(await (await installer()).upload(uploadOf(request), wanted), wanted),
     }),
     route({
       method: "POST",
@@ -88,7 +92,7 @@ export function packageRoutes({ catalogue, installer }: Parts) {
       summary: "Install a package's newest version from where it came",
       input: keys({ id: packageId, dryRun: flag, ...terms }),
       output: outcome,
-      handle: async ({ id, ...wanted }) => logged(await (await installer()).update(id, wanted), wanted),
+      handle: async ({ id, ...wanted }) => announced(await (await installer()).update(id, wanted), wanted),
     }),
     route({
       method: "GET",
@@ -108,7 +112,7 @@ export function packageRoutes({ catalogue, installer }: Parts) {
       input: keys({ id: packageId, force: flag }),
       output: outcome,
       handle: async ({ id, force }, { request }) =>
-        logged(await (await installer()).upload(uploadOf(request), { as: id, force }), {}),
+        announced(await (await installer()).upload(uploadOf(request), { as: id, force }), {}),
     }),
     route({
       method: "POST",
@@ -117,7 +121,7 @@ export function packageRoutes({ catalogue, installer }: Parts) {
       scope: "package",
       input: keys({ id: packageId }),
       output: outcome,
-      handle: async ({ id }) => logged(await (await installer()).rollback(id), {}),
+      handle: async ({ id }) => announced(await (await installer()).rollback(id), {}),
     }),
     route({
       method: "DELETE",

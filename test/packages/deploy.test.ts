@@ -17,7 +17,7 @@ const release = (version, files) =>
     ...files,
   });
 const served = async () => (await walnut.fetch(`https://api.walnut.localhost/api/${ID}/public/`)).json();
-const serves = (version) => until(async () => (await served()) === version);
+const serves = async (version) => expect(await served()).toBe(version);
 const elsewhere = (args, WALNUT_TOKEN) => [
   [BINARY, ...args, "--server", walnut.origin("walnut.localhost")],
   { cwd: home, env: { HOME: home, WALNUT_ROOT: join(home, "root"), WALNUT_CA_FILE: "ca.pem", WALNUT_TOKEN } },
@@ -47,6 +47,14 @@ test("it deploys and rolls back from another machine, and code that does not bui
   expect((await remote(["package", "rollback", ID])).stdout).toContain("back at 1.0.0");
   await serves("1.0.0");
   expect(existsSync(join(home, "root"))).toBe(false);
+});
+
+test("the request that follows a rollback gets the other version", async () => {
+  for (const version of ["2.0.0", "1.0.0"]) {
+    const init = { method: "POST", headers: { "content-type": "application/json" }, body: "{}" };
+    expect(await walnut.admin(`/packages/${ID}/rollback`, init)).toMatchObject({ version });
+    await serves(version);
+  }
 });
 
 test.each([
