@@ -59,7 +59,7 @@ export function define(command: Command): void {
     .argument("<NAME>", "a host, with a path if need be: example.com or example.com/docs")
     .description("add a site, or change its file and keep the comments")
     .addOption(content("--pages <DIR|ID>", "serve a folder or a pages package").argParser(folderOrPackage))
-    .addOption(content("--proxy <URL>", "forward to a URL or to unix:PATH"))
+    .addOption(content("--proxy <URL>", "forward to a URL or to unix:PATH; with commas, to the first that accepts"))
     .addOption(content("--app <DIR>", "run a Node-style app, NOT sandboxed").argParser((path) => resolve(path)))
     .addOption(content("--redirect <URL>", "redirect to a URL"))
     .option("--spa", "answer page navigations that match no file with index.html")
