@@ -2,7 +2,7 @@
 import { Database } from "bun:sqlite";
 import { expect, test } from "bun:test";
 import { join } from "node:path";
-import { atEnd, PROJECT, tempFolder } from "../harness/basics.ts";
+import { atEnd, PROJECT, tempFolder, until } from "../harness/basics.ts";
 import { openPage } from "../harness/browser.ts";
 import { installExamples } from "../harness/dashboard.ts";
 import { withPebble } from "../harness/pebble.ts";
@@ -48,7 +48,7 @@ test("take the pictures", async () => {
   walnut.process.kill("SIGHUP");
   await walnut.ok(["user", "set", "me@example.com", "--groups", "family"]);
   await walnut.certified("blog.example.com", "photos.example.com");
-  await walnut.ok(["backups", "run"]);
+  await until(async () => (await walnut.admin("/status")).backups.lastGoodAt, "a backup");
   addSampleTraffic(walnut);
   await page.setViewportSize({ width: 1200, height: 730 });
   await page.goto(await walnut.ok(["login"]));
