@@ -8,7 +8,6 @@ const START = 'run "walnut serve", or "sudo walnut service install" to keep it r
 const STOP = `run "${ON_MAC ? "sudo launchctl bootout system/walnut" : "sudo systemctl stop walnut"}", or press Ctrl-C ${IN_A_TERMINAL}`;
 const RESTART = `run "${ON_MAC ? "sudo launchctl kickstart -k system/walnut" : "sudo systemctl restart walnut"}"; a change to a site needs no restart`;
 const RELOAD = `sites are read as they change; for walnut.yml, run "${ON_MAC ? "sudo launchctl kill HUP system/walnut" : "sudo systemctl reload walnut"}"`;
-const LOGS = `${ON_MAC ? "read run/walnut.log in the data folder" : 'run "journalctl -u walnut"'}, or open the dashboard with "walnut login"`;
 
 const meant = (command: string): string => `did you mean "walnut ${command}"?`;
 
@@ -18,7 +17,7 @@ const SERVICE_HINTS = {
   "stop down kill quit disable": STOP,
   restart: RESTART,
   reload: RELOAD,
-  "log logs tail": LOGS,
+  "log logs tail": meant("logs"),
   "status info ps": meant("status"),
 };
 
@@ -35,7 +34,7 @@ const HINTS = {
   "dashboard admin open": meant("login"),
   install: 'did you mean "walnut service install", or "walnut package install"?',
   uninstall: meant("service uninstall"),
-  "update upgrade": 'install the new release, then run "sudo walnut service install"',
+  upgrade: meant("update"),
 };
 
 const SYNONYMS = [

@@ -152,6 +152,7 @@ describe("walnut site", () => {
       kind: "proxy",
       target,
       problem: expect.stringContaining("the connection was refused"),
+      upstreams: [{ address: target, answers: false, cause: expect.stringContaining("refused") }],
       apis: [],
     });
   });

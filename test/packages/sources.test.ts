@@ -147,7 +147,7 @@ describe.skipIf(lacks("openssl", "zip", "git"))("installing", () => {
     for (const [path, message] of Object.entries(cases)) {
       expect(await complaint("install", `${host.origin}/${path}`, "--allow-unsigned")).toContain(message);
     }
-    expect(readdirSync(join(walnut.root, "packages")).sort()).toEqual(["pages", "rest"]);
+    expect(readdirSync(join(walnut.root, "packages")).sort()).toEqual(["pages", "previous", "rest"]);
   });
 
   test("a package_url template is filled in, payment is asked for, and the pingback waits to be asked", async () => {
