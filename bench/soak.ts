@@ -21,7 +21,7 @@ async function soakOne(upstream: number, hasProxy: boolean): Promise<void> {
     const rounds = await Promise.all([
       load(walnut.target(), { connections: 2, streams: 4 }, 60),
       load(walnut.target(DOMAIN, LARGE), { connections: 4 }, 60),
-      load(walnut.target(), { connections: 2, reconnect: true }, 5),
+      load(walnut.target(), { connections: 4, reconnect: true }, 2),
       load(walnut.target(hasProxy ? PROXIED : DOMAIN), { connections: 8 }, 60),
       load(walnut.api, { connections: 8 }, 60),
     ]);
@@ -45,5 +45,6 @@ async function soakOne(upstream: number, hasProxy: boolean): Promise<void> {
 
 /** A proxied site moves the ports to the second server, so each server has a turn. */
 export async function soak({ upstream }: Plan): Promise<void> {
-  for (const hasProxy of [false, true]) await soakOne(upstream, hasProxy);
+  for (const [work, hasProxy] of Object.entries({ first: false, second: true }))
+    if (work.includes(process.env.WORK ?? "")) await soakOne(upstream, hasProxy);
 }

@@ -1,5 +1,14 @@
 // What every part of the benchmark stands on: a scratch folder, pinned processes and their cost.
-import { chmodSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 
@@ -76,6 +85,16 @@ export function pssMbOf(root: number): number {
 
 /** Of a process and all below it. Pages that they share count once for each. */
 export function usageOf(root: number): Usage {
+  try {
+    return readUsage(root);
+  } catch (error) {
+    // A child has ended while it was being read.
+    if (!/^(?:ENOENT|ESRCH)$/.test(Object(error).code) || !existsSync(`/proc/${root}`)) throw error;
+    return usageOf(root);
+  }
+}
+
+function readUsage(root: number): Usage {
   const usage: Usage = { cpuSeconds: 0, residentMb: 0, privateMb: 0, openFiles: 0 };
   for (const pid of withDescendants(root)) {
     const [user = 0, system = 0] = readFileSync(`/proc/${pid}/stat`, "utf8").split(" ").slice(13, 15).map(Number);
