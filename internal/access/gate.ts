@@ -4,6 +4,7 @@ import { isCrossOrigin } from "../base/http/same-origin.ts";
 import { type Answer, type Handler, mapReply, revised, type Visit } from "../base/http/visit.ts";
 import { wantsPage } from "../router/error-page.ts";
 import { type Access, needsSignIn } from "../sites/access-schema.ts";
+import { hasUpstream } from "../sites/content.ts";
 import { isListed } from "../sites/sign-in-schema.ts";
 import type { Site } from "../sites/site.ts";
 import type { CloudSession } from "../store/cloud-sessions.ts";
@@ -57,7 +58,7 @@ export class Gate {
     this.#needsNoSignIn = skipFrom ? addressRule(skipFrom) : () => !needsSignIn(access);
     this.#isOpenPath = openPathRule(open, site.mount);
     this.#returnPath = site.mount + RETURN_PATH;
-    this.#hasUpstream = site.content.kind === "proxy" || site.content.kind === "app";
+    this.#hasUpstream = hasUpstream(site);
   }
 
   serve(visit: Visit, next: Handler): Answer {

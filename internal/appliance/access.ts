@@ -6,6 +6,7 @@ import { withoutGateCookies } from "../base/http/cookies.ts";
 import { type Handler, revised, type Visit } from "../base/http/visit.ts";
 import type { SiteGuard } from "../router/door.ts";
 import type { SiteMiddleware } from "../router/middleware.ts";
+import { hasUpstream } from "../sites/content.ts";
 import type { Site } from "../sites/site.ts";
 import type { Core } from "./core.ts";
 import type { SignIn } from "./sign-in.ts";
@@ -26,7 +27,6 @@ export interface Access {
 const isScreened = ({ closed, settings }: Site): boolean => Boolean(closed ?? settings.access?.from);
 const isLimited = ({ settings }: Site): boolean => (settings["rate-limit"] ?? settings["body-limit"]) !== undefined;
 const isPrivate = ({ closed, settings }: Site): boolean => Boolean(closed ?? settings.access);
-const hasUpstream = ({ content }: Site): boolean => content.kind === "proxy" || content.kind === "app";
 
 export function wireRateCounts({ peers }: Core): () => RateCounts {
   let loaded: RateCounts | undefined;

@@ -4,7 +4,7 @@ import type { Edge } from "../edge/edge.ts";
 import type { SiteHealth } from "../monitoring/site-health.ts";
 import type { SiteMiddleware } from "../router/middleware.ts";
 import { type PagesDoor, pagesDoor } from "../router/pages-door.ts";
-import { contentFault } from "../sites/content.ts";
+import { contentFault, hasUpstream } from "../sites/content.ts";
 import { secretUses } from "../sites/secret-uses.ts";
 import type { Site } from "../sites/site.ts";
 import type { Core } from "./core.ts";
@@ -64,9 +64,7 @@ export function wireSites(core: Core, health: SiteHealth, access: SiteMiddleware
     await Promise.all([peers.announce("sites"), edge && meetSecondServerNeeds(core, edge)]);
   }
 
-  core.secondServerNeeds.push(() =>
-    sites.table.sites.values().some(({ content }) => content.kind === "proxy" || content.kind === "app"),
-  );
+  core.secondServerNeeds.push(() => sites.table.sites.values().some(hasUpstream));
   sites.onChange(follow);
   lifecycle.onReload(follow);
   lifecycle.onStart((opened) => {

@@ -26,6 +26,11 @@ export type Content =
   | { kind: "redirect"; url: URL }
   | { kind: "nothing" };
 
+/** Whether its requests are forwarded to another program. */
+export function hasUpstream({ content }: { content: Content }): boolean {
+  return content.kind === "proxy" || content.kind === "app";
+}
+
 export const APP_FILES = ["index.js", "index.mjs", "index.cjs", "index.ts"];
 
 export function appEntryIn(folder: string): string | undefined {
