@@ -92,8 +92,8 @@ class RevisedVisit implements Visit {
     return this.#original.request;
   }
 
-  get readings(): string[] {
-    return readingsOf(this.path);
+  get readings(): readonly string[] {
+    return this.path === this.#original.path ? this.#original.readings : readingsOf(this.path);
   }
 
   header(name: string): string | null {
