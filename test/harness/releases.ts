@@ -55,16 +55,19 @@ export async function release(version, executable, key, platform = PLATFORM) {
 }
 
 // No systemd runs here. This runs the unit's command as it would, and dies with its caller when told to.
+// Only `wait` knows that a process has ended: /proc shows no command line during an exec either.
 const SYSTEMCTL = `#!/bin/sh
 cd "$(dirname "$0")"
-alive() { [ -e pid ] && grep -qs . "/proc/$(cat pid)/cmdline"; }
+alive() { [ -e running ]; }
+supervise() { . ./env; setsid sh -c "exec $(sed -n s/^ExecStart=//p unit)" & echo $! >pid; wait; rm running; }
+start() { touch running; (exec >>log 2>&1 </dev/null; supervise) & until [ -s pid ]; do sleep 0.01; done; }
 stop() { alive && kill "$(cat pid)"; while alive; do sleep 0.05; done; rm -f pid; }
 case $1 in
   cat) cat unit ;;
   show) [ -e pid ] && echo active || echo inactive ;;
   is-active) alive ;;
   stop) stop ;;
-  restart) stop; . ./env; setsid sh -c "exec $(sed -n s/^ExecStart=//p unit)" >>log 2>&1 </dev/null & echo $! >pid ;;
+  restart) stop; start ;;
 esac
 status=$?
 [ ! -e "signal-after-$1" ] || { kill "-$(cat "signal-after-$1")" $PPID; rm "signal-after-$1"; }

@@ -119,7 +119,7 @@ describe.skipIf(process.getuid() !== 0)("walnut update", () => {
 
   test.concurrent.each([
     ["never answers", "exec sleep 600", "after 6 s, nothing is serving"],
-    ["dies just after it has answered", `exec timeout -s KILL 2 ${old} "$@"`, "it exited"],
+    ["dies just after it has answered", `exec timeout --foreground -s KILL 2 ${old} "$@"`, "it exited"],
   ])("goes back from a release that %s, and allows no second update meanwhile", async (_, body, cause) => {
     const pi = await machine();
     const updating = pi.cli([...from(await release(NEW, script(NEW, body), privateKey)), "--wait", "6s"]);
