@@ -14,6 +14,7 @@ const files = [...new Bun.Glob("{test,internal,cmd}/**/*.test.ts").scanSync()]
   .sort((a, b) => Number(WAITS.test(b)) - Number(WAITS.test(a)) || Bun.file(b).size - Bun.file(a).size)
   .flatMap((file) => (ON_BOTH_SERVERS.test(file) ? [{ file }, { file, server: "second" }] : [{ file }]));
 const totals = { pass: 0, fail: 0, skip: 0 };
+const failures: string[] = [];
 
 async function run({ file, server }: { file: string; server?: string }): Promise<void> {
   const started = performance.now();
@@ -31,6 +32,7 @@ async function run({ file, server }: { file: string; server?: string }): Promise
     `${exitCode === 0 ? "ok  " : "FAIL"} ${file}${server ? ", on the second server" : ""} (${count("pass")} tests, ${seconds} s)`,
   );
   if (exitCode !== 0 || count("skip") > 0) console.log(stdout + stderr);
+  if (exitCode !== 0) failures.push(`FAIL ${file}`, ...new Set(stderr.match(/^\(fail\) .*/gm)));
 }
 
 async function lane(): Promise<void> {
@@ -38,5 +40,7 @@ async function lane(): Promise<void> {
 }
 
 await Promise.all(Array.from({ length: availableParallelism() + 2 }, lane));
+// Again at the end, which is the part of a long log that is read.
+for (const line of failures) console.log(line);
 console.log(`${totals.pass} passed, ${totals.fail} failed, ${totals.skip} skipped`);
 process.exit(totals.fail > 0 || totals.pass === 0 ? 1 : 0);
