@@ -1,5 +1,6 @@
 // What a body costs a package follows from its bytes, and a stranger's keeps no package down for its users.
 import { expect, test } from "bun:test";
+import { until } from "../harness/basics.ts";
 import { BODIES } from "../harness/costly-bodies.ts";
 import { readyWalnut, refusal } from "../harness/walnut.ts";
 
@@ -11,6 +12,7 @@ const walnut = await readyWalnut({
         .get("/pid", (c) => c.json(process.pid))
         .get("/most", (c) => c.json(most))
         .post("/public/exit", () => process.exit(1))
+        .post("/public/note", async (c) => c.json(console.log("noted " + (await c.req.json())) ?? null))
         .post("/public/hold", async (c) => {
           most = Math.max(most, ++now);
           const body = await c.req.json();
@@ -72,6 +74,36 @@ test("large bodies that arrive at once take turns, and all are answered", async 
 test("the server refuses to parse such a body for itself", async () => {
   const reply = post("https://api.cloud.example.test/api/walnut/login/codes", BODIES["empty objects"]());
   expect(await refusal(reply)).toBe("413 E_TOO_LARGE");
+});
+
+test("a large body that is cut short reaches no package, though its start is JSON", async () => {
+  const socket = await walnut.handshake("api.example.test");
+  const head = "Host: api.example.test\r\nContent-Type: application/json\r\nContent-Length: 100000";
+  const logged = walnut.output.length;
+  socket.end(`POST /api/hono@example.test/public/note HTTP/1.1\r\n${head}\r\n\r\n${"1".padEnd(50_000)}`);
+  await new Promise((closed) => socket.resume().on("close", closed));
+  await walnut.fetch(url("api", "hono", "/public/note"), { json: 2 });
+  await walnut.logged("noted 2");
+  expect(walnut.output.slice(logged)).not.toContain("noted 1");
+});
+
+test("unfinished bodies are held up to a limit, and then the oldest gives way", async () => {
+  const path = "/webhooks/hono@example.test/public/parse";
+  const [sockets, replies] = [[], []];
+  const start = Buffer.alloc(7.5 * 1024 * 1024, " ");
+  for (let index = 0; index < 18; index++) {
+    const socket = await walnut.handshake("webhooks.example.test");
+    sockets.push(socket.on("data", (reply) => (replies[index] = `${replies[index] ?? ""}${reply}`)));
+    const head = `Host: webhooks.example.test\r\nContent-Type: application/json\r\nContent-Length: ${start.length + 1}`;
+    socket.write(`POST ${path} HTTP/1.1\r\n${head}\r\n\r\n`);
+    await new Promise((sent) => socket.write(start, sent));
+  }
+  await until(() => replies[0]?.includes("limit of 128 MB"));
+  expect(replies[0]).toStartWith("HTTP/1.1 503");
+  sockets.at(-1).write("1");
+  await until(() => replies[17]?.includes('"number"'));
+  expect(Object.keys(replies)).toEqual(["0", "17"]);
+  for (const socket of sockets) socket.destroy();
 });
 
 test("failures that strangers cause hold back strangers, and no user", async () => {

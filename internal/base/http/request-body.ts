@@ -1,7 +1,10 @@
 import { isUtf8 } from "node:buffer";
 import { MINUTE, within } from "../clock.ts";
 import { WalnutError } from "../errors.ts";
+import { clientNetwork } from "../net/addresses.ts";
+import { collectWhileStreaming } from "../process/runtime-tuning.ts";
 import { formatBytes } from "../text.ts";
+import { ArrivingBodies } from "./arriving-bodies.ts";
 import { MAX_JSON_DEPTH, scanJson } from "./json-scan.ts";
 
 export const MAX_JSON_BYTES = 4 * 1024 * 1024;
@@ -9,8 +12,13 @@ const MAX_PARSED_BYTES = 32 * 1024 * 1024;
 // Over HTTP/2 the server's own timeout never ends a body that trickles in.
 const BODY_WITHIN = 5 * MINUTE;
 const SMALL_CHUNK = 1024;
+// No larger than a request's headers may be, so it is not counted.
+const SMALL_BODY = 16 * 1024;
 const NOTHING = new Uint8Array();
 const utf8 = new TextDecoder("utf-8", { fatal: true });
+const arriving = new ArrivingBodies(128 * 1024 * 1024);
+
+type Reader = { read(): Promise<{ value?: Uint8Array }> };
 
 /** A request whose framing has been checked. Nothing else reads its Content-Length or Transfer-Encoding. */
 export interface FramedRequest {
@@ -19,6 +27,8 @@ export interface FramedRequest {
   readonly bodyLength: number | "chunked" | undefined;
   /** The site's `body-limit`, for whoever reads or forwards a body of unknown length. */
   readonly maxBody?: number;
+  /** Absent at the admin API, whose callers count as one. */
+  readonly clientIp?: string;
 }
 
 /** For whoever takes a request off a socket. Throws if the length is in doubt (RFC 9112, section 6.3). */
@@ -53,8 +63,12 @@ function tooSlow(): WalnutError {
 }
 
 /** A request's body in few chunks, however the client cut it, so that the work follows the bytes. */
-export async function* gathered(body: ReadableStream<Uint8Array>): AsyncGenerator<Uint8Array> {
-  for await (const chunk of body) {
+async function* gathered(reader: Reader, grown: (size: number) => void): AsyncGenerator<Uint8Array> {
+  let size = 0;
+  for (let { value: chunk } = await reader.read(); chunk; { value: chunk } = await reader.read()) {
+    size += chunk.length;
+    grown(size);
+    collectWhileStreaming(chunk.length);
     yield chunk;
     // While nothing reads, Bun joins the chunks that arrive.
     if (chunk.length < SMALL_CHUNK) await new Promise(setImmediate);
@@ -76,13 +90,37 @@ export async function readStream(stream: AsyncIterable<Uint8Array>, limit: numbe
   return buffer.subarray(0, size);
 }
 
-export async function readBody({ request, bodyLength, maxBody }: FramedRequest, most: number): Promise<Uint8Array> {
+/** Gives up a body that has to make room for others, or that takes too long. */
+async function readArriving(
+  stream: ReadableStream<Uint8Array>,
+  limit: number,
+  from: FramedRequest,
+): Promise<Uint8Array> {
+  const reader = stream.getReader();
+  const { promise: dropped, reject: drop } = Promise.withResolvers<never>();
+  const body = { client: clientNetwork(from.clientIp ?? ""), drop };
+  let isOver = false;
+  const chunks = gathered(reader, (size) => {
+    if (size > SMALL_BODY && !isOver) arriving.hold(body, size);
+  });
+  try {
+    return await within(BODY_WITHIN, Promise.race([readStream(chunks, limit), dropped]), tooSlow);
+  } finally {
+    isOver = true;
+    arriving.release(body);
+    reader.cancel().catch(() => {});
+  }
+}
+
+export async function readBody(framed: FramedRequest, most: number): Promise<Uint8Array> {
+  const { request, bodyLength, maxBody } = framed;
   const limit = Math.min(most, maxBody ?? most);
-  if (typeof bodyLength === "number" && bodyLength > limit) throw tooLarge(limit);
+  const declared = typeof bodyLength === "number" ? bodyLength : undefined;
+  if (declared !== undefined && declared > limit) throw tooLarge(limit);
   try {
     // The server holds a client to the length that it declared, and this path avoids building a stream.
-    if (typeof bodyLength === "number") return await within(BODY_WITHIN, request.bytes(), tooSlow);
-    return request.body ? await within(BODY_WITHIN, readStream(gathered(request.body), limit), tooSlow) : NOTHING;
+    if (declared !== undefined && declared <= SMALL_BODY) return await within(BODY_WITHIN, request.bytes(), tooSlow);
+    return request.body ? await readArriving(request.body, declared ?? limit, framed) : NOTHING;
   } catch (error) {
     throw error instanceof WalnutError ? error : cutShort();
   }
