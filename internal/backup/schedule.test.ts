@@ -5,8 +5,8 @@ import { BackupSchedule } from "./schedule.ts";
 const OPTIONS = { to: "/mnt/usb", every: DAY };
 
 /** A schedule whose clock moves an hour at a time. `make` is given the hour. */
-function simulated(make, { diskFull = false } = {}) {
-  const [runs, alerts, stored] = [[], [], new Map()];
+function simulated(make, { diskFull = false, stored = new Map() } = {}) {
+  const [runs, alerts] = [[], []];
   let hour = 0;
   const schedule = new BackupSchedule({
     options: () => OPTIONS,
@@ -21,7 +21,11 @@ function simulated(make, { diskFull = false } = {}) {
   async function live(from, to) {
     for (hour = from; hour <= to; hour++) await Promise.resolve(schedule.start()).then(() => Bun.sleep(0));
   }
-  return { runs, alerts, live };
+  function runAt(when) {
+    hour = when;
+    return schedule.run(OPTIONS);
+  }
+  return { schedule, runs, alerts, live, runAt };
 }
 
 test("a backup is made once a day, and once after days of being switched off", async () => {
@@ -36,6 +40,19 @@ test.each([false, true])("a failure is retried each hour and told once a day (di
   await live(0, 40);
   expect(runs).toEqual([...Array(27).keys()]);
   expect(alerts).toEqual(["0 Walnut's backup failed", "24 Walnut's backup failed"]);
+});
+
+test("a root restored from the retry of a failed backup does not go on showing that failure", async () => {
+  const stored = new Map();
+  let backedUp;
+  const make = (hour) => (hour === 0 ? Promise.reject(new Error("unplugged")) : (backedUp = new Map(stored)));
+  const original = simulated(make, { stored });
+  await original.live(0, 0);
+  await original.runAt(0.1);
+  const restored = simulated(() => {}, { stored: backedUp });
+  await restored.live(0.2, 0.2);
+  expect(restored).toMatchObject({ runs: [0.2], alerts: [] });
+  expect((await restored.schedule.health(OPTIONS)).problem).toBeUndefined();
 });
 
 test("a backup that never ends becomes overdue", async () => {

@@ -75,8 +75,9 @@ export class BackupSchedule {
   async #attempt(options: BackupOptions, signal: AbortSignal): Promise<Outcome> {
     const { clock, make } = this.#parts;
     const startedAt = clock.now();
-    // So that backups which never get to their end become overdue.
-    await this.#note(options, {});
+    // So that backups which never get to their end become overdue. The backup holds this note too, and a root that is
+    // restored from it must not wait out the failure before.
+    await this.#note(options, { failedAt: undefined });
     try {
       const outcome = await make(options, signal);
       const { name, pruneProblem } = outcome;
