@@ -48,14 +48,14 @@ function asServed({ content, settings }: Site, path: string): string {
   return served ?? (name && findFolder(content.path, name) ? `${path}/` : path);
 }
 
-/** Has a listing leave out the paths that these refusals cover. */
-export function unlisting(visit: Visit, site: Site, refusals: readonly { pattern: PathPattern }[]): Visit {
-  if (!site.settings.browse || refusals.length === 0) return visit;
-  const isUnlisted = (path: string): boolean => {
+/** Keeps what these refusals cover out of a listing, and from standing in for an app's route. */
+export function withRefusals(visit: Visit, site: Site, refusals: readonly { pattern: PathPattern }[]): Visit {
+  if (!(site.settings.browse || site.settings.spa) || refusals.length === 0) return visit;
+  const isRefused = (path: string): boolean => {
     const entry = new RulePath(revised(visit, { path }), site);
-    return visit.isUnlisted?.(path) || refusals.some(({ pattern }) => entry.matchAnyReading(pattern));
+    return visit.isRefused?.(path) || refusals.some(({ pattern }) => entry.matchAnyReading(pattern));
   };
-  const marked = revised(visit, { isUnlisted });
+  const marked = revised(visit, { isRefused });
   if (rewrittenVisits.has(visit)) rewrittenVisits.add(marked);
   return marked;
 }

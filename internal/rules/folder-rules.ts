@@ -10,7 +10,7 @@ import type { Site } from "../sites/site.ts";
 import { servedSpelling } from "../static/find-page.ts";
 import { asErrorPage } from "../static/representation.ts";
 import { RECHECK_AFTER } from "../static/static-site.ts";
-import { redirection, refusal, rewrite, unlisting } from "./actions.ts";
+import { redirection, refusal, rewrite, withRefusals } from "./actions.ts";
 import type { Redirect, Source } from "./netlify-files.ts";
 import { guardProblems, type RuleFiles, readRuleFiles } from "./rule-files.ts";
 import { RulePath } from "./rule-path.ts";
@@ -55,7 +55,7 @@ class FolderRules {
   serve(visit: Visit): Answer {
     const path = new RulePath(visit, this.site);
     if (this.#isGuarded(path)) return refusal(403);
-    return mapReply(this.#route(unlisting(visit, this.site, this.#refusals), path), (reply) => {
+    return mapReply(this.#route(withRefusals(visit, this.site, this.#refusals), path), (reply) => {
       for (const block of this.files._headers.rules) {
         if (isFor(block, visit) && block.pattern.match(path.normalised)) applyReplyRules(reply, block.headers);
       }
@@ -68,7 +68,7 @@ class FolderRules {
     for (const rule of this.files._redirects.rules) {
       const { pattern, target, status, forced } = rule;
       if ((isShadowed && !forced) || !isFor(rule, visit)) continue;
-      const ofPath = forced && status >= 400 ? path.matchAnyReading(pattern) : pattern.match(path.normalised);
+      const ofPath = forced && status >= 400 ? path.matchAnyReading(pattern) : path.match(pattern);
       const captures = ofPath && withQuery(rule, visit, ofPath);
       if (!captures) continue;
       if (!forced && this.#hasFile(path.sent)) {

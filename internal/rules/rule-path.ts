@@ -26,6 +26,10 @@ export class RulePath {
     this.normalised = withoutMount(visit.readings[0] ?? "/", site.mount).normalize("NFC");
   }
 
+  match(pattern: PathPattern): Captures | undefined {
+    return pattern.matchAsSent(this.normalised, this.sent);
+  }
+
   /** How a refusal matches: by any reading in any letter case, or by the file that the path would get. */
   matchAnyReading(pattern: PathPattern): Captures | undefined {
     // An upstream may be given the path with its mount, or without.

@@ -6,7 +6,7 @@ import { PathPattern } from "../sites/path-pattern.ts";
 import { RuleTarget } from "../sites/rule-target.ts";
 import type { RuleSettings } from "../sites/rules-schema.ts";
 import type { Site } from "../sites/site.ts";
-import { redirection, refusal, rewrite, textReply, unlisting } from "./actions.ts";
+import { redirection, refusal, rewrite, textReply, withRefusals } from "./actions.ts";
 import { RulePath } from "./rule-path.ts";
 
 interface Rule extends RuleSettings {
@@ -46,11 +46,11 @@ export function ruleActions(site: Site): Middleware {
   const rules = rulesOf(site).filter(({ target, status, body }) => target || status || body !== undefined);
   const refusals = rules.filter(isRefusal);
   return (next) => (given) => {
-    const visit = unlisting(given, site, refusals);
+    const visit = withRefusals(given, site, refusals);
     const path = new RulePath(visit, site);
     for (const rule of rules) {
       const { pattern, target, status } = rule;
-      const captures = isRefusal(rule) ? path.matchAnyReading(pattern) : pattern.match(path.normalised);
+      const captures = isRefusal(rule) ? path.matchAnyReading(pattern) : path.match(pattern);
       if (!captures) continue;
       if (!target) return fixedReply(rule);
       if (rule.rewrite) return next(rewrite(visit, site, target, captures));

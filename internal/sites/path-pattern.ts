@@ -4,7 +4,7 @@ import { type Reading, Unreadable } from "../base/readers/value.ts";
 const MAX_LENGTH = 1024;
 const PLACEHOLDER = /\/:([a-z]\w*)([^/]*)/gi;
 
-/** By placeholder, spelt as in a path's reading. */
+/** By placeholder, spelt as in a path's reading, or as it was sent. */
 export type Captures = ReadonlyMap<string, string>;
 
 /**
@@ -39,6 +39,7 @@ export class PathPattern {
   readonly #literals: string[];
   #expression: RegExp | undefined;
   #folded: PathPattern | undefined;
+  #escaped: PathPattern | undefined;
 
   private constructor(readonly text: string) {
     const names = [...text.matchAll(PLACEHOLDER)].map(([, name = ""]) => name);
@@ -66,6 +67,17 @@ export class PathPattern {
     const groups = found.groups ?? {};
     const splat = (this.text.endsWith("/*") ? groups.below : groups.star) ?? "";
     return new Map(this.names.map((name, index) => [name, groups[`p${index}`] ?? splat]));
+  }
+
+  /** As `match`, but captured text keeps its spelling in `sent`, since to an upstream `%2B` need not mean `+`. */
+  matchAsSent(reading: string, sent: string): Captures | undefined {
+    const captures = this.match(reading);
+    if (!captures || sent === reading) return captures;
+    this.#escaped ??= new PathPattern(this.text.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent));
+    const spellings = this.#escaped.match(sent.replace(/\/{2,}/g, "/"));
+    const readsAs = (spelling: string): string => normalisedPath(`/${spelling}`).slice(1).normalize("NFC");
+    const isFaithful = spellings?.entries().every(([name, spelling]) => readsAs(spelling) === captures.get(name));
+    return isFaithful ? spellings : captures;
   }
 
   /** As `match`, for a reading that is `folded`. */

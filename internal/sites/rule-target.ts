@@ -6,9 +6,9 @@ const MAX_LENGTH = 4096;
 const PARTS = /^(https?:\/\/[^/?#]*)?([^?#]*)([^#]*)(.*)$/is;
 const PLACEHOLDER = /:([a-z]\w*)/gi;
 const DOT_SEGMENT = /(?:\/|%2f|%5c)(?:\.|%2e){1,2}(?:$|[/;]|%2f|%5c|%3b)/i;
-// A reading keeps these four escapes, and has all others decoded.
-const UNSAFE_IN_PATH = /%(?!25|2F|3B|5C)|[^\w.~!$&'()*+,;=:@/%-]+/g;
-const UNSAFE_IN_QUERY = /%(?!25|2F|3B|5C)|[^\w.~/%-]+/g;
+// An escape stays as it is.
+const UNSAFE_IN_PATH = /%(?![\dA-Fa-f]{2})|[^\w.~!$&'()*+,;=:@/%-]+/g;
+const UNSAFE_IN_QUERY = /%(?![\dA-Fa-f]{2})|[^\w.~/%-]+/g;
 
 function encoded(text: string, unsafe: RegExp): string {
   return text.toWellFormed().replace(unsafe, encodeURIComponent);

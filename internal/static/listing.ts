@@ -74,10 +74,10 @@ export async function listing(
   folder: string,
   name: string,
   mount: string,
-  isUnlisted: Visit["isUnlisted"],
+  isRefused: Visit["isRefused"],
 ): Promise<Response> {
   const isLeftOut = (entry: string): boolean =>
-    isUnlisted?.(mount + entry.split("/").map(encodeURIComponent).join("/")) ?? false;
+    isRefused?.(mount + entry.split("/").map(encodeURIComponent).join("/")) ?? false;
   const { entries, isCut } = await mutex.run(folder, () => entriesOf(folder, name, isLeftOut));
   const title = `Index of ${shown(mount + name)}`;
   const parent = name === "/" ? "" : '<tr><td><a href="../">../</a><td><td>\n';

@@ -105,11 +105,11 @@ export class StaticSite {
     return visit.refusalAt?.(this.#options.mount + name);
   }
 
-  async #list({ request, isUnlisted }: Visit, name: string): Promise<Response> {
+  async #list({ request, isRefused }: Visit, name: string): Promise<Response> {
     // The links are relative to the path that was asked for, which a rewrite may have changed.
     const { pathname, search } = new URL(request.url);
     if (!pathname.endsWith("/")) return redirect({ path: pathname, query: search }, "add slash");
-    return (await import("./listing.ts")).listing(this.#folder, name, this.#options.mount, isUnlisted);
+    return (await import("./listing.ts")).listing(this.#folder, name, this.#options.mount, isRefused);
   }
 
   #folderAt(path: string): string | undefined {
@@ -118,7 +118,9 @@ export class StaticSite {
   }
 
   #fallback(visit: Visit, path: string): MaybePromise<Asset> | undefined {
-    const index = this.#options.spa && isNavigation(visit.request, path) ? this.#find("/") : undefined;
+    const { spa, mount } = this.#options;
+    if (!spa || !isNavigation(visit.request, path) || visit.isRefused?.(`${mount}/index.html`)) return undefined;
+    const index = this.#find("/");
     return typeof index === "string" ? undefined : index;
   }
 

@@ -13,6 +13,7 @@ rules:
   - { path: /admin/*, status: 403 }
   - { path: /draft.html, status: 404 }
   - { path: /via/*, rewrite: "/:splat" }
+  - { path: /über/*.txt, rewrite: "/:splat" }
   - { path: /robots.txt, body: "User-agent: *" }
   - { path: /*.pdf, headers: { X-From: rules } }
 `;
@@ -59,6 +60,10 @@ beforeAll(async () => {
         "sites/shelf.test.yml",
         `browse: true${RULES}  - { path: /*.bak, status: 404 }\n  - { path: /dl/*, rewrite: "/pub/:splat" }`,
       ],
+      ...within("spa.test", { "index.html": "secret", "own.txt": "own" }),
+      ...within("spa.test#app", { "index.html": "secret", _redirects: "/index.html 403!" }),
+      ["sites/spa.test.yml", "spa: true\nrules: [{ path: /index.html, status: 403 }]"],
+      ["sites/spa.test#app.yml", "spa: true"],
       ["sites/files.test.yml", RULES],
       ["sites/proxy.test.yml", `proxy: ${upstream.url.origin}\nplain-http: true${RULES}`],
       ["sites/proxy.test#other.yml", "redirect: https://other.test/"],
@@ -91,6 +96,16 @@ test.each([
   ["files.test/via/_headers", "404 Not found"],
   ["files.test//%5Fredirects", "404 Not found"],
   ["proxy.test/app/x", "200 upstream /app/index.html"],
+  ["proxy.test/via/a%2Bb+c%40%e9/u%CC%88", "200 upstream /a%2Bb+c%40%e9/u%CC%88"],
+  ["proxy.test/%C3%BCber/a%2Bb.txt", "200 upstream /a%2Bb"],
+  ["proxy.test/%76ia/a%20b", "200 upstream /a%20b"],
+  ["proxy.test/via/%2561dmin", "200 upstream /%2561dmin"],
+  ["proxy.test/via/%61dmin", "403 Forbidden"],
+  ["proxy.test/old/c%2B%2B", "302 /new/c%2B%2B"],
+  ["netlify.test/n/c%2B%2B", "301 /c%2B%2B"],
+  ["spa.test/route", "404 Not found"],
+  ["spa.test/own.txt", "200 own"],
+  ["spa.test/app/route", "404 Not found"],
   ["proxy.test/administrator", "200 upstream /administrator"],
   ...["/ADMIN/x", "//admin", "/%61dmin", "/admin;x/y", "/admin%2fx", "/x/..%5cadmin", "/x/..;/admin", "/via/Admin"].map(
     (path) => [`proxy.test${path}`, "403 Forbidden"],

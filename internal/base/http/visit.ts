@@ -29,8 +29,8 @@ export interface Visit extends FramedRequest {
   readonly upstreamHeaders?: HeaderRules;
   /** Set where a private site let it in for its path alone. Gives the refusal of another path that it is led to. */
   readonly refusalAt?: (path: string) => Response | undefined;
-  /** Set on a site with `browse`. Whether a rule refuses a path, which a listing then leaves out. */
-  readonly isUnlisted?: (path: string) => boolean;
+  /** Set on a site with `browse` or `spa`. Whether a rule refuses a path, which neither may then show. */
+  readonly isRefused?: (path: string) => boolean;
   /** As `request.headers.get`, for a name in lower case, without the cost of making a `Request`. */
   header(name: string): string | null;
   /** Lifts the server's idle timeout. The caller then needs a deadline of its own. */
@@ -45,7 +45,7 @@ export function isWired(visit: Visit): visit is WiredVisit {
 }
 
 type Revisable =
-  "host" | "path" | "query" | "secure" | "viaTrustedProxy" | "upstreamHeaders" | "maxBody" | "refusalAt" | "isUnlisted";
+  "host" | "path" | "query" | "secure" | "viaTrustedProxy" | "upstreamHeaders" | "maxBody" | "refusalAt" | "isRefused";
 
 type Changes = Partial<Pick<Visit, Revisable>>;
 
@@ -65,7 +65,7 @@ class RevisedVisit implements Visit {
   readonly upstreamHeaders: Visit["upstreamHeaders"];
   readonly maxBody: Visit["maxBody"];
   readonly refusalAt: Visit["refusalAt"];
-  readonly isUnlisted: Visit["isUnlisted"];
+  readonly isRefused: Visit["isRefused"];
   readonly #original: Visit;
 
   constructor(visit: Visit, changes: Changes) {
@@ -83,7 +83,7 @@ class RevisedVisit implements Visit {
     this.viaTrustedProxy = changes.viaTrustedProxy ?? visit.viaTrustedProxy;
     this.maxBody = changes.maxBody ?? visit.maxBody;
     this.refusalAt = changes.refusalAt ?? visit.refusalAt;
-    this.isUnlisted = changes.isUnlisted ?? visit.isUnlisted;
+    this.isRefused = changes.isRefused ?? visit.isRefused;
     const [before, more] = [visit.upstreamHeaders, changes.upstreamHeaders];
     this.upstreamHeaders = before && more ? { ...before, ...more } : (more ?? before);
   }
