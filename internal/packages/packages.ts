@@ -112,7 +112,7 @@ export class Packages {
     discardBody(answer);
     if (excuse) throw excuse;
     if (head?.channels) {
-      const listen = await this.#listening([siteName, packageId], request, head.channels, !user);
+      const listen = await this.#listening([siteName, packageId], request, head.channels, user?.id);
       return { status: 200, headers: head.headers, body: undefined, listen };
     }
     if (!head?.file) throw new WalnutError("E_NOT_FOUND", `${packageId} has nothing at this door`);
@@ -157,7 +157,7 @@ export class Packages {
     scope: Scope,
     { door }: DoorRequest,
     channels: string[],
-    isAnonymous: boolean,
+    userId: string | undefined,
   ): Promise<PackageReply["listen"]> {
     const isAllowed = (): boolean => this.#instances.allows(...scope, "channels");
     const refusal = (): WalnutError =>
@@ -170,7 +170,7 @@ export class Packages {
     const limit = this.#instances.grantOf(...scope)?.channels.listeners ?? 0;
     return ({ authority, ended }) => {
       const whileAllowed: Authority = () => (isAllowed() ? authority() : Promise.reject(refusal()));
-      return hub.listen({ scope, channels, limit, isAnonymous, authority: whileAllowed, ended });
+      return hub.listen({ scope, channels, limit, userId, authority: whileAllowed, ended });
     };
   }
 
