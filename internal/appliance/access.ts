@@ -2,8 +2,7 @@
 import type { Exchange, Gates } from "../access/gates.ts";
 import type { RateCounts } from "../access/rate-counts.ts";
 import { WalnutError } from "../base/errors.ts";
-import { withoutGateCookies } from "../base/http/cookies.ts";
-import { type Handler, revised, type Visit } from "../base/http/visit.ts";
+import type { Handler, Visit } from "../base/http/visit.ts";
 import type { SiteGuard } from "../router/door.ts";
 import type { SiteMiddleware } from "../router/middleware.ts";
 import { hasUpstream } from "../sites/content.ts";
@@ -16,6 +15,7 @@ type Limits = typeof import("../access/limits.ts");
 
 let addressRules: AddressRules | undefined;
 let limits: Limits | undefined;
+const publicSites = (): typeof import("../access/public-sites.ts") => require("../access/public-sites.ts");
 
 export interface Access {
   middleware: SiteMiddleware[];
@@ -93,30 +93,11 @@ export function wireAccess(core: Core, signIn: SignIn, counts: () => RateCounts)
     };
   };
 
-  /** A browser sends a site the cookie and the saved password of a private site on the same host. */
-  const hideCredentials: SiteMiddleware = (site) => {
-    if (!hasUpstream(site)) return undefined;
-    return (next) => (visit) => {
-      // A site's own gate has taken the cookies out.
-      const sent = site.settings.access ? null : visit.header("cookie");
-      const cookie = withoutGateCookies(sent);
-      const hidden = cookie === sent ? visit : revised(visit, { upstreamHeaders: { cookie } });
-      return next(loaded?.hasPassword(visit) ? revised(hidden, { upstreamHeaders: { authorization: null } }) : hidden);
-    };
-  };
-
-  /** A public site's WebSockets are listed too, as it may become private while they are open. */
-  const listExchanges: SiteMiddleware = (site) => {
-    if (!hasUpstream(site) && !site.settings.access) return undefined;
-    return (next) => (visit: Visit) => {
-      if (visit.wire) {
-        const exchange = { visit, site };
-        exchanges.add(exchange);
-        visit.wire.onEnd(() => exchanges.delete(exchange));
-      }
-      return next(visit);
-    };
-  };
+  const hasPassword = (visit: Visit): boolean => loaded?.hasPassword(visit) ?? false;
+  const hideCredentials: SiteMiddleware = (site) =>
+    hasUpstream(site) ? publicSites().hideCredentials(site, hasPassword) : undefined;
+  const listExchanges: SiteMiddleware = (site) =>
+    hasUpstream(site) || site.settings.access ? publicSites().listExchanges(site, exchanges) : undefined;
 
   signIn.onChange(async () => loaded?.reloadPeople());
   lifecycle.onStart(() => {
