@@ -45,7 +45,7 @@ describe("package new", () => {
     symlinkSync(join(PROJECT, "node_modules"), join(folder, "node_modules"));
     const tsc = () => run([process.execPath, "--bun", "run", "check"], { cwd: folder });
     const imports =
-      'import rows from "./a.csv"; import dot from "./a.png"; rows.trim(); new Response(dot.subarray(1));';
+      'import rows from "./a.csv"; import dot from "./a.png"; import page from "./a.md"; rows.concat(page); new Response(dot.subarray(1));';
     appendFileSync(join(folder, "index.ts"), imports);
     expect(await tsc()).toMatchObject({ code: 0, stdout: "" });
     rmSync(join(folder, "types"), { recursive: true });

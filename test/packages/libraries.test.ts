@@ -17,10 +17,11 @@ import wasm from "./empty.wasm";
 import png from "./dot.png";
 import csv from "./rows.csv";
 import html from "./mail.html";
+import { utf16, ansi } from "./excel.js";
 import note from "./note.tpl" with { type: "text" };
 import { view } from "./view.tsx";
 export const api = new Hono().basePath("/public")
-  .get("/files", (c) => c.json({ wasm: WebAssembly.validate(wasm), png: [...png], csv, html, note, view }))
+  .get("/files", (c) => c.json({ wasm: WebAssembly.validate(wasm), png: [...png], csv, utf16, ansi, html, note, view }))
   .get("/zod", (c) => c.json({ value: z.object({ age: z.number() }).parse({ age: "x" }) }))
   .get("/refused", async (c) => c.json(await c.env.data.collection("notes").find()))
   .get("/throw/:status", (c) => { throw new HTTPException(Number(c.req.param("status")), { message: "not yours" }); })
@@ -71,6 +72,10 @@ beforeAll(async () => {
     [`${FOLDER}/empty.wasm`]: "\0asm\x01\0\0\0",
     [`${FOLDER}/dot.png`]: Buffer.from([137, 80, 255]),
     [`${FOLDER}/rows.csv`]: "\ufeffa,é\r\n",
+    [`${FOLDER}/utf16.tsv`]: Buffer.from("\ufeffa\té\r\n", "utf16le"),
+    [`${FOLDER}/ansi.csv`]: Buffer.from("a,é\r\n", "latin1"),
+    [`${FOLDER}/excel.js`]:
+      'export { default as utf16 } from "./utf16.tsv"; export { default as ansi } from "./ansi.csv";',
     [`${FOLDER}/mail.html`]: '<img src="absent.png">',
     [`${FOLDER}/note.tpl`]: "Dear",
     [`${FOLDER}/view.tsx`]: 'export const view = String(<p>{"<"}</p>);',
@@ -81,12 +86,18 @@ beforeAll(async () => {
 
 test("an imported file is its content, and hono/jsx is supplied", async () => {
   const texts = { csv: "a,é\r\n", html: '<img src="absent.png">', note: "Dear", view: "<p>&lt;</p>" };
-  expect(await json("files")).toEqual({ wasm: true, png: [137, 80, 255], ...texts });
+  expect(await json("files")).toEqual({
+    wasm: true,
+    png: [137, 80, 255],
+    ...texts,
+    utf16: "a\té\r\n",
+    ansi: texts.csv,
+  });
 });
 
 test.each([
-  ["zod", "expected number", /"16 \| .*index.js:16/],
-  ["refused", "E_NOT_GRANTED", /"17 \| .*index.js:17/],
+  ["zod", "expected number", /"17 \| .*index.js:17/],
+  ["refused", "E_NOT_GRANTED", /"18 \| .*index.js:18/],
 ])("the log has the message and the package's line of an error: %s", async (path, words, place) => {
   expect((await call(path)).status).toBe(500);
   expect(await lineWith(words)).toMatch(place);
