@@ -4,6 +4,7 @@ import { validate } from "../base/validate.ts";
 import { integer } from "../config/fields.ts";
 import type { Options } from "../config/options.ts";
 import type { Store } from "../store/store.ts";
+import type { Authority } from "../tokens/authority.ts";
 import type { User } from "../tokens/claims.ts";
 import type { Blobs } from "./files/blobs.ts";
 import type { Accounts, Grant } from "./grant.ts";
@@ -21,6 +22,8 @@ export interface Caller {
   manifest: Manifest;
   /** The user of the request that the call is made for. */
   user: User | null;
+  /** Throws once that request has lost its session. */
+  authority?: Authority;
   /** How many calls between packages led to this one. */
   depth?: number;
 }

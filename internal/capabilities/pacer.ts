@@ -1,5 +1,8 @@
 import { setImmediate } from "node:timers/promises";
 import type { Scope } from "../store/package-data/scope.ts";
+import { type Caller, requireCapability } from "./capability.ts";
+import type { CapabilityName } from "./registry.ts";
+import { scopeOf } from "./scope.ts";
 
 export type Pause = () => Promise<void>;
 
@@ -29,8 +32,12 @@ export class Pacer {
     }
   }
 
-  /** For work that is slow from its first step, as a write that waits for the disk is. */
-  queue<Result>(scope: Scope, work: () => Promise<Result>): Promise<Result> {
-    return this.run(scope, (pause) => pause().then(work));
+  /** For work that is slow from its first step, as a write that waits for the disk is. The grant may end meanwhile. */
+  queue<Result>(caller: Caller, capability: CapabilityName, work: () => Promise<Result>): Promise<Result> {
+    return this.run(scopeOf(caller), async (pause) => {
+      await pause();
+      requireCapability(caller, capability);
+      return work();
+    });
   }
 }

@@ -55,7 +55,7 @@ export function writerOf({ layout, sites, scope: [name, packageId] }: Dataset): 
   return {
     site: { name, source: site?.source ?? `sites/${name}`, settings: {} },
     packageId,
-    grant: site?.grants.get(packageId) ?? validate(grantSchema, {}),
+    grant: { ...(site?.grants.get(packageId) ?? validate(grantSchema, {})), allow: ["data"] },
     manifest: readManifest(folder),
     user: null,
   };

@@ -20,7 +20,7 @@ async function failingImport(meanwhile) {
   const writer = {
     site,
     packageId: "a@example.test",
-    grant: validate(grantSchema, {}),
+    grant: validate(grantSchema, { allow: "data" }),
     manifest: readManifest(folder),
   };
   const save = (id, by) => rival.save(writer, notes, id, { id, by });

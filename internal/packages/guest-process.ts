@@ -24,7 +24,7 @@ export interface CallContext {
   user: User | null;
   /** How many calls between packages led to it. */
   depth: number;
-  /** Asked again after a wait for room or for the process. */
+  /** Asked again after a wait for room or for the process, and before a write of the user's own data. */
   authority?: Authority;
   /** Told when a capability is out of service, as with the database down. */
   onOutage?(error: WalnutError): void;

@@ -203,13 +203,14 @@ export class Instance {
     };
   }
 
-  #caller(manifest: Bundle["manifest"], user: CallContext["user"], depth: number): Caller {
+  #caller(manifest: Bundle["manifest"], { user, depth, authority }: CallContext): Caller {
     const presentGrant = (): Grant => this.#grant;
     return {
       site: this.#site,
       packageId: this.packageId,
       manifest,
       user,
+      authority,
       depth,
       get grant(): Grant {
         return presentGrant();
@@ -225,10 +226,10 @@ export class Instance {
     const output = new GuestOutput({ site: this.#site.name, package: packageId }, sourceMap);
     const guest = new GuestProcess({
       grant: this.#grant,
-      serve: (method, input, body, { user, depth, onOutage }) =>
-        capabilities(this.#caller(manifest, user, depth), method, input, body).catch((error: unknown) => {
+      serve: (method, input, body, context) =>
+        capabilities(this.#caller(manifest, context), method, input, body).catch((error: unknown) => {
           if (error instanceof WalnutError && !(error instanceof RemoteError) && error.code === "E_UNAVAILABLE")
-            onOutage?.(error);
+            context.onOutage?.(error);
           throw error;
         }),
       output: (stream) => void output.copy(stream).catch(() => {}),

@@ -189,7 +189,8 @@ export class Packages {
 
   #runFunction(caller: Caller, packageId: string, name: string, input: unknown): Promise<unknown> {
     const call: HandlerCall = { group: "functions", name, input, caller: { packageId: caller.packageId } };
-    return this.#run(caller.site.name, packageId, call, { user: caller.user, depth: (caller.depth ?? 0) + 1 });
+    const { site, user, authority, depth = 0 } = caller;
+    return this.#run(site.name, packageId, call, { user, authority, depth: depth + 1 });
   }
 
   #mayRunJobs([siteName, packageId]: Scope): boolean {

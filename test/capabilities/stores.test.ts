@@ -3,6 +3,7 @@ import { describe, expect, test } from "bun:test";
 import { join } from "node:path";
 import * as fc from "fast-check";
 import { parse } from "valibot";
+import { dailyQuota } from "../../internal/capabilities/daily-quota.ts";
 import { dataMethods } from "../../internal/capabilities/data/host.ts";
 import { eventsMethods } from "../../internal/capabilities/events/host.ts";
 import { JobRunner } from "../../internal/capabilities/events/job-runner.ts";
@@ -23,7 +24,7 @@ function callerOf(packageId, { indexes = [], grant = {}, site = "example.test" }
   return {
     site: { name: site },
     packageId,
-    grant: parse(grantSchema, { allow: "files", ...grant }),
+    grant: parse(grantSchema, { allow: ["data", "files", "events", "keys", "email"], ...grant }),
     manifest,
     user: null,
   };
@@ -218,6 +219,21 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
       expect(await stores[1].jobs.claim(scope, "rival", now + 20_000, now + 50_000)).toBeUndefined();
       await slow.stop();
       expect(await stores[1].jobs.claim(scope, "rival", now, now + 30_000)).toMatchObject({ attempt: 1 });
+    });
+
+    test.each([
+      ["write", (caller) => create(one, caller, {})],
+      ["job", (caller) => one.events.schedule(caller, { name: "j", options: { in: "1d" } })],
+      ["job's cancelling", (caller) => one.events.cancel(caller, { id: "j" })],
+      ["key", (caller) => one.keys.create(caller, { name: "k", type: "aes-gcm" })],
+      ["key's removal", (caller) => one.keys.remove(caller, { name: "k" })],
+      ["call to a provider", (caller) => dailyQuota(stores[0].counters, "email", "recipients")(caller)],
+    ])("a %s that was waiting when the grant was revoked is refused", async (_, begin) => {
+      const caller = callerOf("revoked@x");
+      const waiting = begin(caller);
+      caller.grant = { ...caller.grant, allow: [] };
+      expect(await waiting.catch(({ code }) => code)).toBe("E_NOT_GRANTED");
+      expect((await stores[0].collections.scopes()).map(({ packageId }) => packageId)).not.toContain("revoked@x");
     });
 
     test("forgetting a package deletes its things on every site, and nobody else's", async () => {

@@ -11,7 +11,15 @@ const ways = {
   redirect: (env, url) => env.fetch(url + "/redirect").then((reply) => reply.text()),
   reply: (env, url) => env.fetch(url + "/stream").then((reply) => reply.text()),
   put: async (env, url) => env.files.put("a.txt", (await env.fetch(url + "/stream")).body),
+  async diary(env, url) {
+    await env.data.personal("diary").create({});
+    await ways.redirect(env, url);
+    await Promise.allSettled([functions.write(null, env), env.functions.call(env.packageId, "write")]);
+  },
   note: async () => console.log("the note arrived"),
+};
+export const functions = {
+  write: (_, env) => Promise.allSettled([env.data.personal("diary").create({}), env.data.preferences.set({ a: 1 })]),
 };
 export const api = {
   async fetch(request, env) {
@@ -112,6 +120,15 @@ test("nor does a request that waited for the package to start", async () => {
   expect(await waiting).toBe("401 E_BAD_TOKEN");
   await Bun.sleep(100);
   expect(walnut.output.slice(from)).not.toContain("the note arrived");
+});
+
+test("a request in progress stores nothing more for a person who has been purged", async () => {
+  await rewrite(`${grant("fetch, data, functions")}    functions: { packages: [slow@example.com] }\n`);
+  const { access_token: token } = await issuer.signIn("gone@a.test");
+  const finish = await begin("diary", { token });
+  expect(await walnut.ok(["user", "remove", "gone@a.test", "--purge"])).toContain("with 1 document");
+  await finish();
+  expect(await walnut.ok(["data", "export", "--package", "slow@example.com"])).toBe("");
 });
 
 /** ECDSA's (r, n - s) verifies wherever (r, s) does. */

@@ -1,10 +1,10 @@
 import { WalnutError } from "../../base/errors.ts";
 import { formatBytes } from "../../base/text.ts";
-import { type CollectionName, parseName, storedName } from "../../store/package-data/collections.ts";
+import { type CollectionName, PREFERENCES, parseName, storedName } from "../../store/package-data/collections.ts";
 import type { Change, Revision, Save } from "../../store/package-data/commit.ts";
 import type { Collection } from "../../store/package-data/scope.ts";
 import type { Store } from "../../store/store.ts";
-import type { Caller } from "../capability.ts";
+import { type Caller, requireCapability } from "../capability.ts";
 import type { IndexDefinition } from "../manifest.ts";
 import { Pacer } from "../pacer.ts";
 import { boundedJson, type Fields, overQuota, scopeOf } from "../scope.ts";
@@ -46,6 +46,9 @@ export type IndexedSave = Save & { indexes: Index[] };
 const documentJson = (document: Fields): string => boundedJson(document, "the document", MAX_DOCUMENT_BYTES);
 
 const collectionOf = (caller: Caller, name: CollectionName): Collection => [...scopeOf(caller), storedName(name)];
+
+const isPersonal = ({ collection }: Version): boolean =>
+  collection.owner !== undefined || collection.name === PREFERENCES;
 
 function declaredIndexes({ manifest }: Caller, { name }: CollectionName): IndexDefinition[] {
   return (Object.hasOwn(manifest.walnut.indexes, name) && manifest.walnut.indexes[name]) || [];
@@ -122,9 +125,12 @@ export class Collections {
     const mode = queries.length > 0 || this.#store.cluster ? "exclusive" : "shared";
     for (let tries = 0; tries < MAX_REINDEXED; tries++) {
       const saves = await this.#withEntries(caller, writes, tries === 0);
-      const outcome = await this.#writes.run(scopeOf(caller), mode, () =>
-        this.#commitIfUnchanged(caller, { saves, removals, expected, quota }, queries),
-      );
+      const outcome = await this.#writes.run(scopeOf(caller), mode, async () => {
+        // After every wait, or a write could outlive the purge of its package or its person.
+        requireCapability(caller, "data");
+        if (writes.some(isPersonal)) await caller.authority?.();
+        return this.#commitIfUnchanged(caller, { saves, removals, expected, quota }, queries);
+      });
       if (outcome === "quota") throw overQuota(caller, `${formatBytes(quota)} of data`, "data.quota");
       if (outcome === "duplicate") throw await this.#duplicate(saves);
       if (outcome !== "reindexed") return outcome;

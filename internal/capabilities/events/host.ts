@@ -63,7 +63,7 @@ export function eventsMethods(jobs: Store["jobs"], scheduled: () => void): Metho
       const data = boundedJson(options.data, "the job's data", MAX_DATA_BYTES);
       const job = { id, name, data, attempts, ...timesOf(options) };
       const { quota } = caller.grant.events;
-      return writes.queue(scopeOf(caller), async () => {
+      return writes.queue(caller, "events", async () => {
         if (await jobs.save(scopeOf(caller), job, quota)) throw overQuota(caller, `${quota} jobs`, "events.quota");
         // Another process may have run it already.
         const fresh = { ...job, runAt: job.dueAt, attempt: 0, claim: null, error: null };
@@ -82,7 +82,7 @@ export function eventsMethods(jobs: Store["jobs"], scheduled: () => void): Metho
       throw new WalnutError("E_TOO_LARGE", `there are over ${MAX_LISTED} jobs; list them with "limit" and "after"`);
     }),
     cancel: method(keys({ id: ownId }), (caller, { id }) => {
-      return writes.queue(scopeOf(caller), () => jobs.remove(scopeOf(caller), id));
+      return writes.queue(caller, "events", () => jobs.remove(scopeOf(caller), id));
     }),
   };
 }

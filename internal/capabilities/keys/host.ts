@@ -47,7 +47,7 @@ export function keysMethods(store: Store["packageKeys"]): Methods {
       const scope = scopeOf(caller);
       const { quota } = caller.grant.keys;
       // In turn, because making an RSA key takes a core for up to seconds.
-      return pacer.queue(scope, async () => {
+      return pacer.queue(caller, "keys", async () => {
         if (!(await store.get(scope, name))) {
           const made = { name, type, jwk: await generateJwk(type), createdAt: Date.now() };
           if (await store.add(scope, made, quota)) throw overQuota(caller, `${quota} keys`, "keys.quota");
@@ -62,9 +62,7 @@ export function keysMethods(store: Store["packageKeys"]): Methods {
       return key ? describe(key) : null;
     }),
     list: method(v.unknown(), async (caller) => (await store.list(scopeOf(caller))).map(describe)),
-    remove: method(named, (caller, { name }) =>
-      pacer.queue(scopeOf(caller), () => store.remove(scopeOf(caller), name)),
-    ),
+    remove: method(named, (caller, { name }) => pacer.queue(caller, "keys", () => store.remove(scopeOf(caller), name))),
     sign: method(named, async (caller, { name }, body) => {
       const { algorithm, key } = await keyFor("sign", await find(caller, name));
       return new WithBody(null, new Uint8Array(await crypto.subtle.sign(algorithm, key, bytesOf(body))));
