@@ -71,6 +71,7 @@ describe("a query", () => {
 
 test.each([
   [`find({ by: undefined })`, "E_INVALID", '"by" has no value'],
+  [`find({ "text matches": undefined })`, "E_INVALID", '"text matches" has no value; give it one, or leave it out'],
   [`find({ order: Number("abc") })`, "E_INVALID", "where.order is NaN"],
   [`count({ at: new Date("soon") })`, "E_INVALID", "where.at is an invalid Date"],
   [`page({ "by in": ["al", undefined] })`, "E_INVALID", '"by in.1" has no value'],

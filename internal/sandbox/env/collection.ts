@@ -22,7 +22,9 @@ function defined(where: object | undefined): object | undefined {
   requireJson(where ?? {}, "where", (path) => {
     const field = path.replace(/^where\.?/, "");
     if (field === "") throw new WalnutError("E_INVALID", "where must be an object");
-    throw new WalnutError("E_INVALID", `where: "${field}" has no value; use null to match a field that is missing`);
+    // Most operators refuse null.
+    const advice = field.includes(" ") ? "give it one, or leave it out" : "use null to match a field that is missing";
+    throw new WalnutError("E_INVALID", `where: "${field}" has no value; ${advice}`);
   });
   return where;
 }
