@@ -24,6 +24,12 @@ export function isBusy(socket: object): boolean {
   return Boolean(Reflect.get(socket, "_httpMessage"));
 }
 
+/** Whether a refusal that is written now would be taken for the reply to an earlier request, or mix with one begun. */
+export function owesAnotherReply(socket: object): boolean {
+  const reply: ServerResponse | null | undefined = Reflect.get(socket, "_httpMessage");
+  return Boolean(reply && (reply.headersSent || reply.req.complete));
+}
+
 /** Serves a pipelined request once the reply before it has left. All at once, their replies would pile up in memory. */
 export function serveInTurn({ socket }: IncomingMessage, response: ServerResponse, serve: () => void): void {
   const count = (change: number): void => void waiting.set(socket, (waiting.get(socket) ?? 0) + change);

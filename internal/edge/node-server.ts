@@ -9,7 +9,7 @@ import { errorReply } from "../base/http/error-reply.ts";
 import type { KeyAndChain } from "../certs/local-ca.ts";
 import type { ClientWire, Peer } from "./client-wire.ts";
 import type { Entry } from "./hooks.ts";
-import { isBusy, MAX_HEAD_BYTES, parseEscaped, serveInTurn } from "./http1-connection.ts";
+import { MAX_HEAD_BYTES, owesAnotherReply, parseEscaped, serveInTurn } from "./http1-connection.ts";
 import { Http1Wire, isTunnelRequest, UpgradeWire } from "./http1-wire.ts";
 import { serveSession } from "./http2-wire.ts";
 import type { Binding } from "./listen.ts";
@@ -165,7 +165,7 @@ export class NodeServer implements Server {
     );
     this.#http1.on("clientError", (error, socket: Socket) => {
       if (parseEscaped(this.#http1, socket, error)) return;
-      if (!codeOf(error)?.startsWith("HPE_") || isBusy(socket)) socket.destroy();
+      if (!codeOf(error)?.startsWith("HPE_") || owesAnotherReply(socket)) socket.destroy();
       else if (socket.writable) this.#serve(new MalformedWire(error, socket, peerOf(socket)));
     });
     // It starts its check of slow headers only when it believes that it listens.

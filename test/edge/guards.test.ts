@@ -57,6 +57,22 @@ test.each([
 });
 
 test.each([
+  ["api.cloud.example.test", "/api/walnut/login/codes"],
+  ["wire.example.test", "/"],
+])("a malformed chunk to %s%s gets 400, and ends the connection", async (host, path) => {
+  const socket = await walnut.handshake(host);
+  const lines = `Host: ${host}\r\nContent-Type: application/json\r\nTransfer-Encoding: chunked`;
+  socket.write(`POST ${path} HTTP/1.1\r\n${lines}\r\n\r\n2\r\n{}\r\nzz\r\n`);
+  expect((await Array.fromAsync(socket)).join("").match(/^HTTP\/1.1 \d+/gm)).toEqual(["HTTP/1.1 400"]);
+});
+
+test("a malformed request is not answered in place of the one before it", async () => {
+  const socket = await walnut.handshake("wire.example.test");
+  socket.write("GET / HTTP/1.1\r\nHost: wire.example.test\r\n\r\nGET / HTTP/9\r\n\r\n");
+  expect(await Array.fromAsync(socket).catch(() => [])).toEqual([]);
+});
+
+test.each([
   [["Content-Length: 0", "Content-Length: 1"]],
   [["Content-Length: +0"]],
   [["Content-Length: 0", "Transfer-Encoding: chunked"]],
