@@ -74,7 +74,10 @@ export class PathPattern {
     const captures = this.match(reading);
     if (!captures || sent === reading) return captures;
     this.#escaped ??= new PathPattern(this.text.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent));
-    const spellings = this.#escaped.match(sent.replace(/\/{2,}/g, "/"));
+    const spelt = sent.replace(/\/{2,}/g, "/");
+    // The pattern's own escapes are in upper case, and curl's in lower.
+    const spellings =
+      this.#escaped.match(spelt) ?? this.#escaped.match(spelt.replace(/%[\da-f]{2}/gi, (byte) => byte.toUpperCase()));
     const readsAs = (spelling: string): string => normalisedPath(`/${spelling}`).slice(1).normalize("NFC");
     const isFaithful = spellings?.entries().every(([name, spelling]) => readsAs(spelling) === captures.get(name));
     return isFaithful ? spellings : captures;

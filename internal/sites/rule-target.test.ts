@@ -23,6 +23,10 @@ test.each([
   expect(found && Object.fromEntries(found)).toEqual(captures);
 });
 
+test.each(["/%C3%BC/a%2Bb", "/%c3%bc/a%2Bb"])("a capture from %s keeps its escapes", (sent) => {
+  expect(PathPattern.read("/ü/*").matchAsSent(normalisedPath(sent), sent).get("splat")).toBe("a%2Bb");
+});
+
 test("many stars still find a late match, where an engine that backtracks gives up or never ends", () => {
   const pattern = PathPattern.read(`/${"*a".repeat(30)}*b*c`);
   expect(pattern.match(`/b${"a".repeat(16_000)}c`)).toBeUndefined();
