@@ -26,12 +26,19 @@ const REQUIRED = "is required";
 /** Like `v.strictObject`, and an unknown key gets a suggestion. */
 export function keys<const Entries extends v.ObjectEntries>(entries: Entries) {
   const unknown = (key: unknown): string => `unknown key "${key}"${suggestion(String(key), Object.keys(entries))}`;
-  return v.strictObject(entries, ({ expected, input, path }) => {
+  const schema = v.strictObject(entries, ({ expected, input, path }) => {
     if (expected === "never") return unknown(input);
     // A key that is missing has often been misspelt.
     const stray = Object.keys(path?.[0].input ?? {}).find((key) => !Object.hasOwn(entries, key));
     return stray === undefined ? UNWORDED : `${REQUIRED}, and there is an ${unknown(stray.slice(0, 100))}`;
   });
+  const run = schema["~run"];
+  // A list would pass as a map, with its indexes and methods as the keys.
+  function refusingLists(this: unknown, ...[dataset, config]: Parameters<typeof run>): ReturnType<typeof run> {
+    return run.call(this, Array.isArray(dataset.value) && dataset.value.length > 0 ? { value: "" } : dataset, config);
+  }
+  Object.assign(schema, { "~run": refusingLists });
+  return schema;
 }
 
 /** Takes text in other spellings than the schema's own, which stays the one that editors offer. */

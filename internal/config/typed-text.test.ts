@@ -91,6 +91,14 @@ test.each(["aliases: [a.test, b.test", "pages: ./a\n  spa: true"])("quotes are n
   expect(() => read(text)).toThrow(/^(?!.*needs quotes)file line/s);
 });
 
+test("dynamic-dns takes its URLs on one line, and says what a list in its own place lacks", () => {
+  const options = read("dynamic-dns:\n  address-url: https://a.test/, https://b.test/", optionsSchema);
+  expect(options["dynamic-dns"]["address-url"]).toEqual(["https://a.test/", "https://b.test/"]);
+  for (const value of ["[a.test]", "a.test"]) {
+    expect(() => read(`dynamic-dns: ${value}`, optionsSchema)).toThrow("a map such as { names: [example.com] }");
+  }
+});
+
 test("Windows-1252 is read line by line, so UTF-8 beside it is not garbled", () => {
   const bytes = Buffer.concat([Buffer.from("a: Gr\xfc\xdfe \x80\r\n", "latin1"), Buffer.from("b: é\r\n")]);
   expect(decodeConfigText(bytes, "file")).toBe("a: Grüße €\nb: é\n");

@@ -17,6 +17,7 @@ const PARSING = { merge: true, uniqueKeys: false, prettyErrors: false, logLevel:
 const WORDING: Partial<Record<ErrorCode, string>> = {
   TAG_RESOLVE_FAILED: "quote a value that starts with !",
   BAD_DQ_ESCAPE: "a backslash is special in double quotes; use single quotes",
+  BAD_INDENT: "this line is not indented like the others of its map or list",
   MULTIPLE_DOCS: "a second document starts here; remove the line with ---",
 };
 
@@ -24,6 +25,10 @@ function wordingOf({ code, message }: { code: ErrorCode; message: string }): str
   // The parser has no code of its own for an unclosed bracket.
   if (message.endsWith("end with a ]")) return "a list that starts with [ is not closed; add ], or indent its lines";
   if (message.endsWith("end with a }")) return "a map that starts with { is not closed; add }, or indent its lines";
+  if (message.startsWith("Nested mappings")) {
+    return "a key that has a value cannot have keys under it; check the indent of the next line";
+  }
+  if (/^Implicit (?:map )?keys need/.test(message)) return 'a line such as "key: value" is expected here';
   return WORDING[code] ?? message;
 }
 

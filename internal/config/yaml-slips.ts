@@ -59,7 +59,7 @@ export function quotingAdvice(lines: string[], index: number, wantsText = false)
   const [, lead = "", value = ""] = (line.length <= MAX_LINE && LINE.exec(line)) || [];
   if (!lead.trim() || (wantsText ? !/^(?:\{\w+\}|\[[^,]*\])$/.test(value) : isPlainYaml(line))) return undefined;
   // An unclosed bracket or quote is another mistake.
-  const isOneValue = /^(?:[^[{"']|\{\w+\}|\[[^\],]*\] |"[^"]*".|'[^']*'.)/.test(value) || wantsText;
+  const isOneValue = /^(?:[^[{"']|\{\w+\}|\[[^\],]*\][ :]|"[^"]*".|'[^']*'.)/.test(value) || wantsText;
   const corrected = lead + (isOneValue ? quoted(value) : value.replace(FLOW_ITEM, quoted));
   if (!isPlainYaml(corrected)) return undefined;
   const shown = PRIVATE.test(withParents(lines, index)) ? `${lead}"…"` : corrected;

@@ -44,7 +44,7 @@ const alias = v.pipe(text, readBy(readAlias));
 
 const headerName = v.pipe(
   v.string(),
-  v.regex(HEADER_NAME, "is not a header name"),
+  v.regex(HEADER_NAME, "is not a header name; between { and }, put a value that has a comma in quotes"),
   v.check((name) => !FRAMING.test(name), "cannot be set, because it depends on the body and the connection"),
 );
 

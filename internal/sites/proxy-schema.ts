@@ -10,6 +10,8 @@ const MAX_UPSTREAMS = 16;
 
 function readUpstream(typed: string): Reading<string> {
   if (/^unix:[./]/i.test(visible(typed))) return visible(typed);
+  // As nginx names a socket, which would read as a host named unix.
+  if (/^https?:\/\/unix:\//i.test(tidy(typed))) return new Unreadable(UPSTREAM);
   if (/^grpc:/i.test(tidy(typed))) return new Unreadable("must start with h2c:// for gRPC");
   if (/^h2c:\/\//i.test(tidy(typed))) {
     const plain = readUpstream(`http${tidy(typed).slice(3)}`);

@@ -34,8 +34,29 @@ test.each([
   ["aliases: [a.example.org\nspa: true", "a list that starts with [ is not closed"],
   ["headers: { X-A: b\nspa: true", "a map that starts with { is not closed"],
   ["spa: true\napis: &loop {a: *loop}", "line 2: values nest deeper than the limit of 64"],
+  ["proxy: [::1]:3000", 'write proxy: "[::1]:3000"'],
+  ["spa: true\n  access:\n    from: lan", "line 1: a key that has a value cannot have keys under it"],
+  ["rules:\n  - path: /a\n  status: 403", "line 3: this line is not indented like the others"],
+  ["spa: true\nbrowse true\nport: 1", 'line 2: a line such as "key: value" is expected'],
+  ["spa: true\nbrowse = true", 'line 2: a line such as "key: value" is expected'],
+  ["access:\n  - from: lan", "line 1: access must be a map of keys and values"],
+  ["headers: { Cache-Control: public, max-age=60 }", "put a value that has a comma in quotes"],
+  ["proxy: http://unix:/run/app.sock", "or unix:/run/app.sock"],
+  ...["/a/*, /b/*", "/a/* /b/*", "/*.{php,sql}", "/a/(.*)", "/(a|b)/*"].map((path) => [
+    `rules: { path: "${path}", status: 403 }`,
+    "rules.path must be one path",
+  ]),
+  ["rules: { path: /a/*, redirect: /b/* }", "write :splat"],
+  ["rules: { path: /a/*, rewrite: /b/$1 }", "write :splat"],
 ])("%j is refused with its cause", (content, message) => {
   expect(() => read(content)).toThrow(message);
+});
+
+test("what comes along with a paste is no part of a rule, which would then match nothing", () => {
+  const { rules } = read(
+    'rules: [{ path: "/a\u200b/*\u00a0", redirect: " /b/:splat " }, { path: /my a (1), status: 403 }]',
+  );
+  expect(rules).toMatchObject([{ path: "/a/*", redirect: "/b/:splat" }, { path: "/my a (1)" }]);
 });
 
 const withConfig = (...lines) => `apis:\n a@example.com:\n  config:\n${lines.map((line) => `   ${line}\n`).join("")}`;

@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { Unreadable } from "../base/readers/value.ts";
-import { keys, listOf, readBy } from "../base/validate.ts";
+import { Unreadable, visible } from "../base/readers/value.ts";
+import { keys, listOf, readBy, respelled } from "../base/validate.ts";
 import { integer, text, toggle } from "../config/fields.ts";
 import { headers } from "./hosting-schema.ts";
 import { PathPattern } from "./path-pattern.ts";
@@ -9,18 +9,32 @@ import { RuleTarget } from "./rule-target.ts";
 export const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
 const MAX_RULES = 1000;
 
+/** Other servers read these as several paths. Taken as they are written, a refusal would guard nothing. */
+const LIST_OR_EXPRESSION = /[,\s]\/|\{[^{}]*,[^{}]*\}|\(\.[*+]\)|\|/;
+
 const path = v.pipe(
-  text,
+  respelled(text, visible),
+  v.check(
+    (typed) => !LIST_OR_EXPRESSION.test(typed),
+    "must be one path, with * and :name as its only wildcards; write a rule for each, or percent-encode the sign",
+  ),
   readBy((typed) => {
     const pattern = PathPattern.read(typed);
     return pattern instanceof Unreadable ? pattern : typed;
   }),
 );
 
+const destination = v.pipe(
+  respelled(text, visible),
+  v.check((typed) => !/\/\*$|[/=]\$\d\b/.test(typed), "has a * or $1; write :splat for what the path's * matched"),
+);
+
 const ruleKeys = keys({
   path: v.pipe(path, v.description("Such as /old/*, /*.pdf or /posts/:slug")),
-  redirect: v.optional(v.pipe(text, v.description("A path or a URL, which may use :splat and the placeholders"))),
-  rewrite: v.optional(v.pipe(text, v.description("The path of this site that answers instead"))),
+  redirect: v.optional(
+    v.pipe(destination, v.description("A path or a URL, which may use :splat and the placeholders")),
+  ),
+  rewrite: v.optional(v.pipe(destination, v.description("The path of this site that answers instead"))),
   status: v.optional(integer(200, 599)),
   body: v.optional(v.pipe(v.string(), v.description("Text to answer with"))),
   headers: v.optional(headers),

@@ -178,5 +178,5 @@ test("the option reads as people write it, and a mistake is named", () => {
   expect([read("yes").every, read("true")["address-url"].length, read("off")]).toEqual([300_000, 2, undefined]);
   expect(() => read("{ name: a.org }")).toThrow('did you mean "names"');
   expect(() => read("{ names: 192.0.2.1 }")).toThrow("must be a host name, not an address");
-  expect(() => read("example.com")).toThrow("dynamic-dns must be true or false");
+  expect(() => read("example.com")).toThrow("dynamic-dns must be true, false, or a map");
 });
