@@ -10,6 +10,7 @@ import { missingContent } from "../sites/content.ts";
 import { PathPattern } from "../sites/path-pattern.ts";
 import type { Site } from "../sites/site.ts";
 import type { Sites } from "../sites/sites.ts";
+import { commaWarnings, variableWarnings } from "./header-warnings.ts";
 
 const findings = v.object({
   sites: v.array(v.string()),
@@ -38,17 +39,6 @@ async function unmetNeeds(site: Site, bundles: Bundles): Promise<string[]> {
   return unmet;
 }
 
-/** As nginx, Caddy and Apache write them. */
-const VARIABLE =
-  /(?<![\w$])\$\{?[a-z]+(?:_[a-z]+)*\b(?![$\w])|\{(?:http\.[a-z_.]+|remote\w*|host\w*|scheme|upstream_\w+)\}|%\{\w+\}/;
-
-function variableWarnings(headers: Record<string, string | null>): string[] {
-  const advice = "Walnut sets Host, X-Real-IP and X-Forwarded-For, -Host and -Proto by itself";
-  return Object.keys(headers)
-    .filter((name) => VARIABLE.test(headers[name] ?? ""))
-    .map((name) => `proxy-headers.${name} is sent as it is written, since there are no variables; ${advice}`);
-}
-
 /** Whether a file of the site's folder may be there for anyone: neither the gate nor a rule is sure to refuse it. */
 function isPublic({ access, rules = [] }: Site["settings"], file: string): boolean {
   if (access && !access.open?.length) return false;
@@ -57,10 +47,10 @@ function isPublic({ access, rules = [] }: Site["settings"], file: string): boole
 }
 
 /** A feature that has something to warn of adds it here. */
-async function warningsOf({ source, content, settings }: Site): Promise<string[]> {
+async function warningsOf({ source, content, settings }: Site, layout: Layout): Promise<string[]> {
   const warnings =
     content.kind === "folder" ? await folderWarnings(content.path, (path) => isPublic(settings, path)) : [];
-  warnings.push(...variableWarnings(settings["proxy-headers"]));
+  warnings.push(...variableWarnings(settings["proxy-headers"]), ...commaWarnings(source, layout));
   if (settings.access) warnings.push(...(await import("../access/warnings.ts")).accessWarnings(settings.access));
   return warnings.map((warning) => `${source}: ${warning}`);
 }
@@ -87,7 +77,7 @@ export function checkRoutes({ layout, sites, bundles, problems, optionWarnings }
         const warnings = await optionWarnings();
         for (const site of sites.table.sites.values()) {
           found.push(...(await unmetNeeds(site, bundles)));
-          warnings.push(...(await warningsOf(site)));
+          warnings.push(...(await warningsOf(site, layout)));
           const ofRules = await ruleFindings(site, layout);
           found.push(...ofRules.problems);
           warnings.push(...ofRules.warnings);

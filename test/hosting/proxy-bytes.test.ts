@@ -58,7 +58,7 @@ beforeAll(async () => {
   walnut = await readyWalnut({
     files: {
       "sites/example.test": `${proxy}\nproxy-headers: {X-User: null, X-Client: $remote_addr, X-Price: US$5}`,
-      "sites/example.test#app": `${proxy}/v1`,
+      "sites/example.test#app": `${proxy}/v1\nrules: {path: /cut, headers: {X-Robots-Tag: noindex, nofollow, Server: }}`,
       "sites/example.test#packed": `${proxy}\ncompress: true`,
     },
   });
@@ -140,11 +140,12 @@ describe("a request", () => {
     },
   );
 
-  test("has no variables in proxy-headers, and check says so", async () => {
+  test("has no variables in proxy-headers, and check says so, as it does of a value that a comma cut", async () => {
     const { stdout, stderr } = await walnut.cli(["check"]);
     expect((stdout + stderr).match(/proxy-headers\.\S+(?= is sent as it is written)/g)).toEqual([
       "proxy-headers.X-Client",
     ]);
+    expect((stdout + stderr).match(/\S+(?= ends at its comma)/g)).toEqual(["X-Robots-Tag"]);
   });
 });
 
