@@ -2,10 +2,12 @@
 import { accessSync, constants } from "node:fs";
 import { MINUTE, SECOND } from "../base/clock.ts";
 import { messageOf, type WalnutError } from "../base/errors.ts";
+import { orUndefined } from "../base/readers/value.ts";
 import { HOME_PAGES } from "../deploy/folder-warnings.ts";
 import type { Bundles } from "../packages/bundles.ts";
 import { addressOf } from "../proxy/target.ts";
 import { type Content, contentFault, FIX_ACCESS, type Upstream } from "../sites/content.ts";
+import { PathPattern } from "../sites/path-pattern.ts";
 import type { Site } from "../sites/site.ts";
 import { inside } from "../static/disk-file.ts";
 import { type ProbeSet, Probes } from "./probes.ts";
@@ -25,22 +27,31 @@ export interface Fault {
 
 type Finding = Pick<Fault, "level" | "cause" | "next">;
 
-function indexFault(folder: string): Finding | undefined {
+/** Reading _redirects is too slow for a status that is polled, so any such file counts. */
+function mayDoWithoutIndex(folder: string, { browse, rules = [] }: Site["settings"]): boolean {
+  const answering = rules.filter(({ redirect, rewrite, status, body }) => redirect || rewrite || status || body);
+  const answersHome = answering.some(({ path }) => orUndefined(PathPattern.read(path))?.match("/"));
+  return Boolean(browse || answersHome || inside(folder, "_redirects"));
+}
+
+function indexFault(folder: string, { settings }: Site): Finding | undefined {
   const index = HOME_PAGES.find((name) => inside(folder, name)?.stats.isFile());
   if (index) {
     accessSync(`${folder}/${index}`, constants.R_OK);
     return undefined;
   }
+  if (mayDoWithoutIndex(folder, settings)) return undefined;
   // Searching the folder is too slow for a status that is polled.
   const next = 'add one, or run "walnut check" to find a misnamed or nested one';
   return { level: "warn", cause: "there is no index.html at the top, so the home page answers 404", next };
 }
 
-function folderFault({ content }: Site): Finding | undefined {
+function folderFault(site: Site): Finding | undefined {
+  const { content } = site;
   const fault = contentFault(content);
   if (fault) return { level: "error", ...fault };
   try {
-    return content.kind === "folder" ? indexFault(content.path) : undefined;
+    return content.kind === "folder" ? indexFault(content.path, site) : undefined;
   } catch (error) {
     return { level: "error", cause: messageOf(error), next: FIX_ACCESS };
   }
@@ -50,6 +61,12 @@ function folderFault({ content }: Site): Finding | undefined {
 async function connectTo(upstream: Upstream): Promise<void> {
   const { Connection } = await import("../proxy/connection.ts");
   (await Connection.open(upstream, CONNECT_WITHIN)).close();
+}
+
+function remedyFor(cause: string): string {
+  if (/certificate/.test(cause)) return 'mend that certificate, or trust it with "proxy-tls" or "ca-file"';
+  if (/handshake/.test(cause)) return 'if that port is for plain HTTP, write http:// in "proxy"';
+  return 'start that server, or correct "proxy"';
 }
 
 function upstreamsOf(content: Content): Upstream[] {
@@ -120,10 +137,7 @@ export class SiteHealth {
       // The same cause, which must not outlast its fix.
       this.#failedRequests.delete(site);
       const cause = down.map(({ address, cause }) => `cannot connect to ${address}: ${cause}`).join("; ");
-      const next = /certificate/.test(cause)
-        ? 'mend that certificate, or trust it with "proxy-tls" or "ca-file"'
-        : 'start that server, or correct "proxy"';
-      return { level: down.length === states?.length ? "error" : "warn", cause, next };
+      return { level: down.length === states?.length ? "error" : "warn", cause, next: remedyFor(cause) };
     }
     const failed = this.#failedRequests.get(site);
     if (!failed || performance.now() - failed.at > FAILED_REQUEST_COUNTS_FOR) return undefined;

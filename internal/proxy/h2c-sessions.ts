@@ -1,5 +1,6 @@
 import { type ClientHttp2Session, connect } from "node:http2";
 import { SECOND } from "../base/clock.ts";
+import { codeOf } from "../base/errors.ts";
 import { withBrackets } from "../base/net/hostname.ts";
 
 /** Past the upstream's limit a stream would wait for another to end, and a gRPC stream may never. */
@@ -68,8 +69,9 @@ export class H2cSessions {
       session.setLocalWindowSize(WINDOW);
       resolve();
     });
-    session.on("error", retire);
-    for (const event of ["goaway", "close"]) session.on(event, () => retire(new Error("it does not take HTTP/2")));
+    const notHttp2 = (): void => retire(new Error("it does not take HTTP/2"));
+    session.on("error", (error) => (codeOf(error) === "ERR_HTTP2_ERROR" ? notHttp2() : retire(error)));
+    for (const event of ["goaway", "close"]) session.on(event, notHttp2);
     this.#open.add(shared);
     return shared;
   }

@@ -18,7 +18,7 @@ export function tlsOptionsFor({ hostname, trust = {} }: TcpUpstream): Bun.TLSOpt
 /** Why this connection must not be used, if it must not. */
 export function distrust(socket: Bun.Socket, { trust = {} }: TcpUpstream, error: Error | null): string | undefined {
   const shown = socket.getPeerCertificate()?.fingerprint256;
-  if (!shown) return `TLS failed${error ? ` (${error.message})` : ""}; does it speak https?`;
+  if (!shown) return `the TLS handshake failed${error ? ` (${error.message.split(":").at(-1)})` : ""}`;
   if (trust.fingerprint) {
     return shown === trust.fingerprint ? undefined : `its certificate has another fingerprint: ${shown}`;
   }

@@ -8,13 +8,14 @@ import { lacksPostgres, startPostgres } from "../harness/postgres.ts";
 import { selfSigned } from "../harness/self-signed.ts";
 import { readyWalnut, Walnut } from "../harness/walnut.ts";
 
-const RUNTIME_WORDS = /verbose: true|Is the computer|Failed to connect|no such file or directory/;
+const RUNTIME_WORDS =
+  /verbose: true|Is the computer|Failed to connect|no such file or directory|OPENSSL|Protocol error/;
 const listen = (port, socket) => Bun.listen({ hostname: "127.0.0.1", port, socket: { data() {}, ...socket } });
 const attention = async (walnut) => (await walnut.admin("/status")).attention;
 const linesWith = (text, words) => text.split("\n").filter((line) => line.includes(words));
 
 describe("sites that cannot serve a visitor", () => {
-  const [down, mute, untrusted] = [freePort(), freePort(), freePort()];
+  const [down, mute, untrusted, plain] = [freePort(), freePort(), freePort(), freePort()];
   const grant = (id) => `apis: { ${id}: {} }\n`;
   let walnut;
   let connections = 0;
@@ -23,12 +24,20 @@ describe("sites that cannot serve a visitor", () => {
     const rude = listen(mute, { open: () => void connections++, data: (socket) => void socket.end() });
     const tls = await selfSigned("IP:127.0.0.1");
     const stranger = Bun.serve({ hostname: "127.0.0.1", port: untrusted, tls, fetch: () => new Response("") });
-    atEnd(() => rude.stop(true) ?? stranger.stop(true));
+    const http1 = listen(plain, { data: (socket) => void socket.write("HTTP/1.1 400 Bad Request\r\n\r\n") });
+    atEnd(() => rude.stop(true) ?? http1.stop(true) ?? stranger.stop(true));
     walnut = await readyWalnut({
       files: {
         "sites/gone.example.test.yml": "pages: ./../absent",
         "sites/case.example.test/Index.html": "hello",
         "sites/built.example.test/dist/index.html": "hello",
+        "downloads/a.pdf": "a",
+        "sites/listed.example.test.yml": "pages: ../downloads\nbrowse: true",
+        "sites/ruled.example.test.yml": "pages: ../downloads\nrules: { path: /, redirect: /a.pdf }",
+        "sites/moved.example.test/_redirects": "/ /en/ 302",
+        "sites/built.example.test.yml": "rules: [{ path: /*, headers: { A: b } }, { path: /a, status: 403 }]",
+        "sites/plain.example.test.yml": `proxy: https://127.0.0.1:${plain}`,
+        "sites/h2c.example.test.yml": `proxy: h2c://127.0.0.1:${plain}`,
         "sites/one.example.test.yml": `proxy: http://127.0.0.1:${down}`,
         "sites/two.example.test.yml": `proxy: http://127.0.0.1:${down}`,
         "sites/socket.example.test.yml": "proxy: unix:../absent.sock",
@@ -48,7 +57,7 @@ describe("sites that cannot serve a visitor", () => {
     const token = await walnut.token("example.test");
     for (const id of ["absent", "typo", "throws"])
       await walnut.fetch(`https://api.example.test/api/${id}@a.test/`, { token });
-    for (const site of ["one", "mute", "hung"]) await walnut.fetch(`https://${site}.example.test/`);
+    for (const site of ["one", "mute", "hung", "h2c"]) await walnut.fetch(`https://${site}.example.test/`);
     await walnut.logged("exited with code 3");
   });
 
@@ -58,6 +67,12 @@ describe("sites that cannot serve a visitor", () => {
     ["/one.example", "error", /two.example.test.yml: cannot connect to http:.* was refused.*; start that server/],
     ["socket.example", "error", /there is no socket at that path/],
     ["tls.example", "error", /not from a CA that this machine trusts.*"ca-file"/],
+    [
+      "plain.example",
+      "error",
+      /the TLS handshake failed.*; if that port is for plain HTTP, write http:\/\/ in "proxy"$/,
+    ],
+    ["h2c.example", "warn", /it does not take HTTP\/2/],
     ["mute.example", "warn", /the last request failed: .*closed the connection; see that server's log/],
     ["noapp.example", "error", /there is no folder .*noapp; put it there, or correct "app"$/],
     ["crash.example", "error", /exited with code 3; see its output in the log/],
@@ -68,6 +83,12 @@ describe("sites that cannot serve a visitor", () => {
   ])("%s is listed once, with the next step", async (subject, level, words) => {
     const about = (await attention(walnut)).filter(({ message }) => message.includes(subject));
     expect(about).toMatchObject([{ level, message: expect.stringMatching(words) }]);
+  });
+
+  test("a home page that a listing or a rule answers is not said to be missing", async () => {
+    expect((await attention(walnut)).filter(({ message }) => /(listed|ruled|moved)\.example/.test(message))).toEqual(
+      [],
+    );
   });
 
   test("status and doctor print the same causes, and doctor fails", async () => {
