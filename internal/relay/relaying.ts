@@ -63,7 +63,9 @@ export class Relaying {
     if (this.list().length === 0) return [];
     const detail = `nothing is relayed: ${this.#obstacle}`;
     if (this.#obstacle) return [{ kind: "home", level: "error", detail, next: "change that, and restart Walnut" }];
-    return this.#hooks ? this.list().map((await import("./states.ts")).homeState) : [];
+    if (!this.#hooks) return [];
+    const { homeState } = await import("./states.ts");
+    return this.list().map((home) => homeState(home, this.#parts.options.database !== undefined));
   }
 
   /** Resolves with the token. */

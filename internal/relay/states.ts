@@ -4,13 +4,17 @@ import type { NetworkState } from "../monitoring/network.ts";
 import { isAmong } from "./names.ts";
 import type { HomeStatus, JoinedStatus } from "./schemas.ts";
 
-export function homeState({ name, names, connected, since, address, stalled }: HomeStatus): NetworkState {
+const ONE_MACHINE = "; a relay must run on one machine, so stop any other that shares this database";
+
+/** Machines do not know of each other, so where there `mayBeOthers`, the home may be connected to one of them. */
+export function homeState(status: HomeStatus, mayBeOthers: boolean): NetworkState {
+  const { name, names, connected, since, address, stalled } = status;
   const home = `the home ${name} (${names.join(", ")})`;
   const warn = (detail: string): NetworkState => ({
     kind: "home",
     level: "warn",
     detail,
-    next: 'run "walnut doctor" there',
+    next: `run "walnut doctor" there${mayBeOthers ? ONE_MACHINE : ""}`,
   });
   if (!connected) return warn(`${home} ${since ? `has been away since ${formatTime(since)}` : "has not connected"}`);
   if (stalled) return warn(`${home} is connected, but opens no lines for visitors`);

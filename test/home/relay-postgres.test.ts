@@ -35,4 +35,11 @@ describe.skipIf(lacksPostgres())("a home on PostgreSQL", () => {
     await until(async () => !(await joined()).connected);
     expect([await page(), (await joined()).problem]).toEqual(["200 second", undefined]);
   });
+
+  test("may be at another machine, says a relay that is on PostgreSQL too", async () => {
+    const shared = await startRelay({ env: { WALNUT_DATABASE: await postgres.database() } });
+    await shared.addHome("pi", "home.test");
+    const { attention } = await shared.admin("/status");
+    expect(attention).toMatchObject([{ message: expect.stringMatching(/has not connected.*must run on one machine/) }]);
+  });
 });
