@@ -103,6 +103,21 @@ for (const engine of ["SQLite", "PostgreSQL"]) {
       expect(await refusal(notes.find({ "text matches": "a".repeat(1001) }))).toContain("1000 characters");
     });
 
+    test.each([[[]], [[SEARCH]]])("an emoji is a word, and not an empty search (indexes: %j)", async (indexes) => {
+      const notes = dataOf(`emoji${indexes.length}@x`, { indexes }).collection("c");
+      for (const [id, text] of Object.entries({ a: "party🎉time", b: "I ❤️ 🇩🇪", c: "🇪🇸 👍🏽" }))
+        await notes.save({ id, text });
+      const found = async (text) => ids(await notes.find({ "text matches": text }));
+      expect(await Promise.all(["🎉", "time", "❤", "🇪🇸", "👍", "🐟"].map(found))).toEqual([
+        "a",
+        "a",
+        "b",
+        "c",
+        "c",
+        "",
+      ]);
+    });
+
     test("a search index counts against the quota, and gives its room back", async () => {
       const notes = dataOf("full@x", { indexes: [SEARCH], limits: { quota: "1KB" } }).collection("c");
       await notes.save({ id: "a", text: "one two three" });

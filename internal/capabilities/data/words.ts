@@ -13,7 +13,9 @@ const IGNORED = /[\u0300-\u036f]|[[\u0591-\u05c7]&&\p{Mn}]|[\u064b-\u065f]|\u00a
 const PLAIN: Record<string, string> = { ς: "σ", ł: "l", ø: "o", đ: "d", æ: "ae", œ: "oe", ß: "ss" };
 // Chinese and Japanese are written without spaces, so each character counts as a word.
 const UNSPACED = "[\\p{sc=Han}\\p{sc=Hiragana}\\p{sc=Katakana}]";
-const WORD = new RegExp(`${UNSPACED}\\p{M}*|[[\\p{L}\\p{N}\\p{M}]--${UNSPACED}]+`, "gv");
+// So does an emoji or a flag. Skin tones and joiners are skipped.
+const EMOJI = "\\p{Extended_Pictographic}|\\p{Regional_Indicator}{2}";
+const WORD = new RegExp(`${EMOJI}|${UNSPACED}\\p{M}*|[[\\p{L}\\p{N}\\p{M}]--${UNSPACED}]+`, "gv");
 
 function fold(text: string): string {
   const lower = text.normalize("NFKD").toUpperCase().toLowerCase();
