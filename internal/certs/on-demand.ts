@@ -66,7 +66,8 @@ export class OnDemand {
   problems(): string[] {
     const { sites, clock } = this.#parts;
     const failures = sites.table.onDemandSites.flatMap((site) => this.#failures.get(site) ?? []);
-    return failures.filter(({ at }) => Math.abs(clock.now() - at) < HOUR).map(({ cause }) => cause);
+    const next = "no new name is admitted until it answers, so start that app, or correct the URL";
+    return failures.filter(({ at }) => Math.abs(clock.now() - at) < HOUR).map(({ cause }) => `${cause}; ${next}`);
   }
 
   /** Has a name that nothing serves put to the sites' apps. Undefined if that is not to be. Never rejects. */
