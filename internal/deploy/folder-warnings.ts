@@ -1,7 +1,10 @@
 import { readdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { firstFew, isHidden, MAX_ENTRIES } from "../base/disk/publishable.ts";
-import { ruleFilesStamp } from "../static/disk-file.ts";
+import { orUndefined } from "../base/readers/value.ts";
+import { PathPattern } from "../sites/path-pattern.ts";
+import type { Site } from "../sites/site.ts";
+import { inside, ruleFilesStamp } from "../static/disk-file.ts";
 
 export const HOME_PAGES = ["index.html", "index.htm"];
 
@@ -40,6 +43,13 @@ function privateFiles(paths: string[], isPublic = (_: string): boolean => true):
   return [`anyone can download ${firstFew(found)}; remove server code, databases, backups and keys that are private`];
 }
 
+/** Reading _redirects is too slow for a status that is polled, so any such file counts. */
+export function mayDoWithoutIndex(folder: string, { browse, rules = [] }: Site["settings"]): boolean {
+  const answering = rules.filter(({ redirect, rewrite, status, body }) => redirect || rewrite || status || body);
+  const answersHome = answering.some(({ path }) => orUndefined(PathPattern.read(path))?.match("/"));
+  return Boolean(browse || answersHome || inside(folder, "_redirects"));
+}
+
 function missingHomePage(paths: string[]): string[] {
   if (paths.some((path) => HOME_PAGES.includes(path))) return [];
   const lack = "there is no index.html at the top, so the home page answers 404";
@@ -56,13 +66,14 @@ function missingHomePage(paths: string[]): string[] {
 }
 
 /** What the owner should know of a release that is about to go live. */
-export async function releaseWarnings(folder: string): Promise<string[]> {
+export async function releaseWarnings(folder: string, settings: Site["settings"]): Promise<string[]> {
+  if (mayDoWithoutIndex(folder, settings)) return folderWarnings(folder);
   const paths = await servedPaths(folder);
   return [...missingHomePage(paths), ...privateFiles(paths)];
 }
 
 /** The same for a folder that is live. A site of downloads needs no home page, so only a misnamed one is mentioned. */
-export async function folderWarnings(folder: string, isPublic: (path: string) => boolean): Promise<string[]> {
+export async function folderWarnings(folder: string, isPublic?: (path: string) => boolean): Promise<string[]> {
   const paths = await servedPaths(folder);
   const misnamed = paths.some((path) => LIKE_A_HOME_PAGE.test(path));
   return [...(misnamed ? missingHomePage(paths) : []), ...privateFiles(paths, isPublic)];

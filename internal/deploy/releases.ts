@@ -9,6 +9,7 @@ import type { SiteName } from "../config/site-name.ts";
 import { appFileIn } from "../sites/content.ts";
 import { CONTENT_KEYS } from "../sites/hosting-schema.ts";
 import { parseSiteFile } from "../sites/read-site.ts";
+import type { Site } from "../sites/site.ts";
 import type { SiteFile, SiteFiles } from "../sites/site-files.ts";
 import type { Sites } from "../sites/sites.ts";
 import { HOME_PAGES, releaseWarnings, ruleFileFindings } from "./folder-warnings.ts";
@@ -26,6 +27,7 @@ interface Parts {
 }
 
 interface StaticSite extends SiteFile {
+  settings: Site["settings"];
   pages: string | undefined;
   releaseFolder: ReleaseFolder;
 }
@@ -79,7 +81,8 @@ export class Releases {
     const { layout, options, siteFiles } = this.#parts;
     // What would refuse the release does so before the upload.
     siteFiles.wanted(typed);
-    siteFiles.check(typed, `pages: ${this.#read(typed).releaseFolder.pagesOf(1)}`);
+    const before = this.#read(typed);
+    siteFiles.check(typed, `pages: ${before.releaseFolder.pagesOf(1)}`);
     const { unpackArchive } = await import("../base/archive/archive.ts");
     await using staging = await stageIn(layout.releases);
     const folder = join(staging.path, "new");
@@ -94,7 +97,7 @@ export class Releases {
     refuseUnservable(folder, files);
     const rules = await ruleFileFindings(folder);
     if (rules.problems.length > 0) throw new WalnutError("E_INVALID", rules.problems.join("\n"));
-    const warnings = [...(await releaseWarnings(folder)), ...rules.warnings, ...leftOut.warnings()];
+    const warnings = [...(await releaseWarnings(folder, before.settings)), ...rules.warnings, ...leftOut.warnings()];
 
     // Nothing waits from here on, so deploys that overlap run one at a time.
     const site = this.#read(typed);
@@ -140,7 +143,7 @@ export class Releases {
         `${source} has "${kind}:", and releases are for static sites; remove it first`,
       );
     }
-    return { ...site, pages: settings.pages, releaseFolder: new ReleaseFolder(layout, site.name.name) };
+    return { ...site, settings, pages: settings.pages, releaseFolder: new ReleaseFolder(layout, site.name.name) };
   }
 
   #displaced({ name, releaseFolder, pages, folder }: StaticSite): string | undefined {

@@ -2,12 +2,10 @@
 import { accessSync, constants } from "node:fs";
 import { MINUTE, SECOND } from "../base/clock.ts";
 import { messageOf, type WalnutError } from "../base/errors.ts";
-import { orUndefined } from "../base/readers/value.ts";
-import { HOME_PAGES } from "../deploy/folder-warnings.ts";
+import { HOME_PAGES, mayDoWithoutIndex } from "../deploy/folder-warnings.ts";
 import type { Bundles } from "../packages/bundles.ts";
 import { addressOf } from "../proxy/target.ts";
 import { type Content, contentFault, FIX_ACCESS, type Upstream } from "../sites/content.ts";
-import { PathPattern } from "../sites/path-pattern.ts";
 import type { Site } from "../sites/site.ts";
 import { inside } from "../static/disk-file.ts";
 import { type ProbeSet, Probes } from "./probes.ts";
@@ -26,13 +24,6 @@ export interface Fault {
 }
 
 type Finding = Pick<Fault, "level" | "cause" | "next">;
-
-/** Reading _redirects is too slow for a status that is polled, so any such file counts. */
-function mayDoWithoutIndex(folder: string, { browse, rules = [] }: Site["settings"]): boolean {
-  const answering = rules.filter(({ redirect, rewrite, status, body }) => redirect || rewrite || status || body);
-  const answersHome = answering.some(({ path }) => orUndefined(PathPattern.read(path))?.match("/"));
-  return Boolean(browse || answersHome || inside(folder, "_redirects"));
-}
 
 function indexFault(folder: string, { settings }: Site): Finding | undefined {
   const index = HOME_PAGES.find((name) => inside(folder, name)?.stats.isFile());

@@ -62,6 +62,15 @@ test.each([
   expect([code, stderr]).toEqual([0, expect.stringContaining(warning)]);
 });
 
+test("a deploy needs no home page where a listing or a redirect answers it", async () => {
+  walnut.write({ "sites/listed.sites.test.yml": "browse: true" });
+  for (const [site, files] of [
+    ["listed.sites.test", { "a.pdf": "x" }],
+    ["warned.sites.test", { "en/index.html": "x", _redirects: "/ /en/" }],
+  ])
+    expect((await (await post(site, files)).json()).warnings).toEqual([]);
+});
+
 test("an archive's warnings are in the reply, and an ordinary site has none", async () => {
   const warnings = async (files) => (await (await post("warned.sites.test", files)).json()).warnings;
   expect(await warnings({ "index.html": "x", "tags/.net/index.html": "x", "tags/.net/index.xml": "x" })).toEqual([
