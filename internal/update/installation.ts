@@ -3,7 +3,7 @@ import { accessSync, constants, existsSync, linkSync, mkdirSync, readFileSync, r
 import { basename, dirname, join } from "node:path";
 import * as v from "valibot";
 import { flushFolder, writeAtomically } from "../base/disk/atomic-write.ts";
-import { codeOf, reasonOf, tryRead, WalnutError } from "../base/errors.ts";
+import { codeOf, isDiskFull, reasonOf, tryRead, WalnutError } from "../base/errors.ts";
 import { lockFile } from "../store/root-lock.ts";
 
 const PREVIOUS = ".previous";
@@ -64,14 +64,23 @@ export class Installation {
     return undefined;
   }
 
-  record(journal: Journal): void {
+  #write(journal: Journal): void {
     writeAtomically(this.#journal, JSON.stringify(journal), 0o600);
+  }
+
+  /** A full disk may be why the new version fails, and must not bar the way back. The step before stays on record. */
+  record(journal: Journal): void {
+    try {
+      this.#write(journal);
+    } catch (error) {
+      if (!isDiskFull(error)) throw error;
+    }
   }
 
   /** Makes the staged executable the installed one, and keeps that as the previous. */
   install(update: Omit<Journal, "step">): Journal {
     const journal: Journal = { ...update, step: "installing" };
-    this.record(journal);
+    this.#write(journal);
     rmSync(this.previous, { force: true });
     linkSync(this.executable, this.previous);
     renameSync(this.staged, this.executable);

@@ -36,9 +36,12 @@ export async function buildNext(version, flags) {
   return join(folder, "walnut");
 }
 
-/** A program that says its version as Walnut does, and otherwise runs `body`. */
+/**
+ * A program that says its version as Walnut does, and otherwise runs `body`. With the trap, a stop waits for the command
+ * that is running, since systemd would leave no process behind either.
+ */
 export function script(version, body = "exit 1") {
-  return `#!/bin/sh\n[ "$1" != version ] || exec echo "walnut ${version} (${PLATFORM}, sh)"\n${body}\n`;
+  return `#!/bin/sh\n[ "$1" != version ] || exec echo "walnut ${version} (${PLATFORM}, sh)"\ntrap exit TERM\n${body}\n`;
 }
 
 /** What `make release` writes for an update, but not compressed, which would take seconds. */

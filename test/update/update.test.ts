@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test } from "bun:test";
+import { beforeAll, describe, expect, setDefaultTimeout, test } from "bun:test";
 import { generateKeyPairSync } from "node:crypto";
 import { appendFileSync, copyFileSync, lstatSync, readdirSync, readFileSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
@@ -10,6 +10,9 @@ import { inspect, openDashboard } from "../harness/dashboard.ts";
 import { lacksPostgres, startPostgres } from "../harness/postgres.ts";
 import { buildNext, Machine, openFolder, PLATFORM, release, script } from "../harness/releases.ts";
 import { BINARY, readyWalnut } from "../harness/walnut.ts";
+
+// These tests run all at once, so each takes as long as the whole file, and on a busy machine that is over a minute.
+setDefaultTimeout(180_000);
 
 const NEW = "90.0.0";
 const COPY = `walnut.db.v${MIGRATIONS.length}.bak`;
@@ -105,6 +108,8 @@ describe.skipIf(process.getuid() !== 0)("walnut update", () => {
     expect(await secrets(pi)).toEqual(["before"]);
     const kept = tempFolder({ "walnut.db": readFileSync(newer) });
     expect((await run([next, "secret", "list", "--root", kept])).stdout).toContain("after");
+    // A running server has files that come and go.
+    await pi.systemctl("stop");
     expect(readdirSync(pi.root, { recursive: true }).filter((name) => !lstatSync(join(pi.root, name)).uid)).toEqual([]);
   });
 
@@ -117,18 +122,36 @@ describe.skipIf(process.getuid() !== 0)("walnut update", () => {
     expect([await pi.versions(), await secrets(pi)]).toEqual([UNCHANGED, ["before"]]);
   });
 
-  test.concurrent.each([
-    ["never answers", "exec sleep 600", "after 6 s, nothing is serving"],
-    ["dies just after it has answered", `exec timeout --foreground -s KILL 2 ${old} "$@"`, "it exited"],
-  ])("goes back from a release that %s, and allows no second update meanwhile", async (_, body, cause) => {
+  test.concurrent("goes back from a release that never answers", async () => {
     const pi = await machine();
-    const updating = pi.cli([...from(await release(NEW, script(NEW, body), privateKey)), "--wait", "6s"]);
-    await until(() => lstatSync(pi.previous));
-    if (body.includes("sleep"))
-      expect(await pi.cli(["update", "--rollback"], { as: pi.previous })).toMatchObject(refused("is under way"));
-    expect((await updating).stdout).toContain(`not healthy: ${cause}`);
+    const silent = await release(NEW, script(NEW, "exec sleep 600"), privateKey);
+    expect((await pi.cli([...from(silent), "--wait", "6s"])).stdout).toContain(
+      "healthy: after 6 s, nothing is serving",
+    );
     await until(() => pi.admin("/health"));
     expect(await pi.versions()).toEqual(UNCHANGED);
+  });
+
+  test.concurrent("goes back from one that dies just after it answers, and allows no second update", async () => {
+    const pi = await machine();
+    // The release itself tries the second update, which is then sure to come during the first.
+    const second = `PATH='${pi.env.PATH}' ${pi.previous} update --rollback 2>${pi.init}/second`;
+    const body = `${second}; exec timeout --foreground -s KILL 2 ${old} "$@"`;
+    const { stdout } = await pi.cli(from(await release(NEW, script(NEW, body), privateKey)));
+    expect(stdout).toContain("not healthy: it exited");
+    expect(readFileSync(join(pi.init, "second"), "utf8")).toContain("is under way");
+    expect(await pi.versions()).toEqual(UNCHANGED);
+  });
+
+  test.concurrent("goes back though the disk has filled up meanwhile", async () => {
+    const pi = await machine();
+    // The updater's next write of its journal meets ENOSPC, and removes this link.
+    const body = `ln -s /dev/full "${pi.bin}/.walnut.update/.journal.json.$(cat ${pi.init}/updater).tmp"; exit 1`;
+    const through = ["sh", "-c", `echo $$ >${pi.init}/updater; exec "$0" "$@"`];
+    const ending = await pi.cli(from(await release(NEW, script(NEW, body), privateKey)), { through });
+    expect(ending).toMatchObject(refused("was taken back"));
+    expect(await pi.versions()).toEqual(UNCHANGED);
+    expect(readdirSync(join(pi.bin, ".walnut.update"))).toEqual(["lock"]);
   });
 
   test.concurrent("goes back from a release that serves fewer sites", async () => {
