@@ -18,8 +18,12 @@ export async function unpackOwnArchive(archive: AsyncIterable<Uint8Array>, folde
 }
 
 const SCRATCH = /^\.walnut-scratch-(\d+)-/;
+/** The pid alone would not do: in a container, the server has the same one after every restart. */
+const OWN_PREFIX = `.walnut-scratch-${process.pid}-${randomBytes(4).toString("hex")}-`;
+let lastNumber = 0;
 
-function hasEnded(pid: number): boolean {
+function isAbandoned(name: string, pid: number): boolean {
+  if (pid === process.pid) return !name.startsWith(OWN_PREFIX);
   try {
     return !process.kill(pid, 0);
   } catch (error) {
@@ -33,7 +37,7 @@ export function scratchIn(folder: string): string {
     const pid = SCRATCH.exec(name)?.[1];
     const path = join(folder, name);
     const isOurs = pid && lstatSync(path, { throwIfNoEntry: false })?.uid === process.getuid?.();
-    if (isOurs && hasEnded(Number(pid))) rmSync(path, { recursive: true, force: true });
+    if (isOurs && isAbandoned(name, Number(pid))) rmSync(path, { recursive: true, force: true });
   }
-  return join(folder, `.walnut-scratch-${process.pid}-${randomBytes(4).toString("hex")}`);
+  return join(folder, `${OWN_PREFIX}${++lastNumber}`);
 }
