@@ -5,6 +5,7 @@ import { flushFolder } from "../base/disk/atomic-write.ts";
 import { isInside } from "../base/disk/paths.ts";
 import { codeOf, isDiskFull, messageOf, WalnutError } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";
+import { entriesHolding } from "./backup.ts";
 import { keepEarlier } from "./earlier-backup.ts";
 import { BACKUPS } from "./manifest.ts";
 import { readBack, sealedFor } from "./read-back.ts";
@@ -26,7 +27,9 @@ export function backupTarget(layout: Layout, file: string): string {
     throw new WalnutError("E_USAGE", `${file} is not a regular file; name one, such as walnut.tar.gz`);
   }
   const root = realpathSync(layout.root);
-  if (isInside(root, target) && !isInside(join(root, BACKUPS), target)) {
+  // files/ may lead to the top of a disk, and nothing there is served by its name.
+  const isLinkedIn = entriesHolding(layout, target).some((name) => name !== basename(layout.files));
+  if (isLinkedIn || (isInside(root, target) && !isInside(join(root, BACKUPS), target))) {
     const advice = `write it elsewhere, or into ${join(layout.root, BACKUPS)}`;
     throw new WalnutError("E_USAGE", `a backup holds private keys, and in the root it could be served; ${advice}`);
   }

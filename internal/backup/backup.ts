@@ -39,11 +39,15 @@ export function keptEntries(layout: Layout): string[] {
     .sort();
 }
 
+/** The kept entries in which a real path lies, perhaps by a link to another disk. */
+export function entriesHolding(layout: Layout, path: string): string[] {
+  return keptEntries(layout).filter((name) => isInside(realpathSync(join(layout.root, name)), path));
+}
+
 /** Those of the paths that exist, and that a backup would not hold. */
 export function leftOut(layout: Layout, paths: readonly string[]): string[] {
-  const kept = keptEntries(layout).map((name) => realpathSync(join(layout.root, name)));
   const real = paths.filter((path) => existsSync(path)).map((path) => realpathSync(path));
-  return [...new Set(real)].filter((path) => !kept.some((folder) => isInside(folder, path)));
+  return [...new Set(real)].filter((path) => entriesHolding(layout, path).length === 0);
 }
 
 /** A link at the top is followed, since it is how a folder is moved to a larger disk. */

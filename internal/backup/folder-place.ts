@@ -4,6 +4,7 @@ import { flushFolder } from "../base/disk/atomic-write.ts";
 import { cannotWriteTo } from "../base/disk/write-failure.ts";
 import { codeOf, isDiskFull, WalnutError } from "../base/errors.ts";
 import type { Layout } from "../config/layout.ts";
+import { entriesHolding } from "./backup.ts";
 import { backupTarget, writeChecked } from "./backup-file.ts";
 import type { Place } from "./place.ts";
 import { scratchIn } from "./scratch.ts";
@@ -17,7 +18,11 @@ export function folderPlace(layout: Layout, folder: string): Place {
   }
 
   async function touch(): Promise<void> {
-    backupTarget(layout, join(folder, ".walnut-probe"));
+    const [holder] = entriesHolding(layout, backupTarget(layout, join(folder, ".walnut-probe")));
+    if (holder) {
+      const cause = `${folder} is part of ${join(layout.root, holder)}, so each backup would hold the earlier ones`;
+      throw new WalnutError("E_USAGE", `${cause}; choose another folder`);
+    }
     const path = scratchIn(folder);
     await writeFile(path, "", { flag: "wx" });
     await rm(path);
