@@ -4,6 +4,8 @@ import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
 
 type Bytes = AsyncIterable<Uint8Array>;
 
+const IDENTITY = /AGE-SECRET-KEY-[\w-]+/gi;
+
 export interface KeyPair {
   identity: string;
   recipient: string;
@@ -16,8 +18,9 @@ export async function newKeyPair(): Promise<KeyPair> {
 
 /** The keys in a file as `age-keygen` writes it. No error quotes the text. */
 export function identitiesIn(text: string, name: string): string[] {
-  const identities = text.replace(/^\s*#.*/gm, "").match(/AGE-SECRET-KEY-[\w-]+/gi) ?? [];
-  if (identities.length > 0) return identities.map((identity) => identity.toUpperCase());
+  // A password manager may have joined the lines, which puts the key in a comment.
+  const identities = text.replace(/^\s*#.*/gm, "").match(IDENTITY) ?? text.match(IDENTITY);
+  if (identities) return identities.map((identity) => identity.toUpperCase());
   throw new WalnutError("E_INVALID", `${name} holds no age identity, which starts with AGE-SECRET-KEY-`);
 }
 

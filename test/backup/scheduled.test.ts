@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { randomBytes } from "node:crypto";
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { atEnd, lacks, run, tempFolder, until } from "../harness/basics.ts";
 import { CHROMIUM } from "../harness/browser.ts";
@@ -35,6 +35,8 @@ function serve(fetch) {
 }
 
 async function configure(backups) {
+  // After a reload during a run, the next one would begin only a minute later.
+  await until(async () => !(await backupsOf(walnut))?.running);
   walnut.write({ "walnut.yml": `${smtp.yaml}notify: ${notify}\nbackups: ${JSON.stringify(backups)}\n` });
   walnut.process.kill("SIGHUP");
   return until(async () => {
@@ -96,6 +98,11 @@ describe("an encrypted backup", () => {
     expect(await walnut.ok(["restore", file, "--identity", saved, "--dry-run"])).toContain("would be refused");
   });
 
+  test("is opened by an identity that a password manager has put on one line", async () => {
+    const saved = variant("line.txt", readFileSync(identity, "utf8").replaceAll("\n", " "));
+    expect(await newRoot().ok(["restore", file, "--identity", saved, "--dry-run"])).toContain("is whole");
+  });
+
   test("that cannot be opened changes nothing, and the cause is named", async () => {
     const other = variant("other.txt", await walnut.ok(["key", "generate", "age"]));
     const cut = variant("cut.age", readFileSync(file).subarray(0, -40));
@@ -103,6 +110,7 @@ describe("an encrypted backup", () => {
       [[file], "is encrypted; give --identity"],
       [[file, "--identity", other], "encrypted for another identity"],
       [[file, "--identity", variant("public.txt", recipient)], "holds no age identity"],
+      [[file, "--identity", readFileSync(identity, "utf8")], "takes a file that holds the key, not the key"],
       [[cut, "--identity", identity], "cut off or damaged"],
       [[cut, "--identity", identity, "--dry-run"], "cut off or damaged"],
       [[variant("empty.age", ""), "--identity", identity], "empty.age is empty"],
@@ -166,13 +174,24 @@ describe("scheduled backups", () => {
     expect(existsSync(folder)).toBe(false);
   });
 
+  test("are refused a folder that they would themselves hold, though one by hand is not", async () => {
+    const [disk, files] = [tempFolder(), join(walnut.root, "files")];
+    rmSync(files, { recursive: true });
+    symlinkSync(disk, files);
+    const { problem } = await configure({ to: disk });
+    await walnut.ok(["backup", join(disk, "b.tar.gz")]);
+    rmSync(files);
+    expect(problem).toContain("each backup would hold the earlier ones");
+  });
+
   test("to a folder prune only their own, and cannot be sent elsewhere with a token", async () => {
     const folder = tempFolder({ "walnut-mine.tar.gz": "mine" });
-    await configure({ to: folder });
+    // With more to keep, both would stay if midnight came between them.
+    await configure({ to: folder, keep: { daily: 1, weekly: 0, monthly: 0 } });
     expect(await walnut.ok(["backups", "run"])).toContain("Removed 1 older backup");
     const [{ name }] = await walnut.json(["backups", "list"]);
     expect(readdirSync(folder).sort()).toEqual([name, "walnut-mine.tar.gz"]);
-    expect((await walnut.admin("/status")).attention).toEqual([]);
+    expect((await walnut.admin("/status")).attention.filter(({ area }) => area === "backups")).toEqual([]);
     const token = await walnut.ok(["token", "--admin", "--sub", "ci"]);
     const change = { token, method: "PUT", json: { to: out, recipient } };
     const reply = await walnut.fetch("https://api.cloud.example.test/api/walnut/backups/settings", change);

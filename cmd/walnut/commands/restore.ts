@@ -12,7 +12,7 @@ import { sourcesOf, trustCaFile } from "../option-flags.ts";
 import { counted, print } from "../print.ts";
 
 async function readIdentities(path: string): Promise<string[]> {
-  if (/^AGE-SECRET/i.test(path))
+  if (/AGE-SECRET-KEY-[\w-]{50}/i.test(path))
     throw new WalnutError("E_USAGE", "--identity takes a file that holds the key, not the key");
   const { identitiesIn } = await import("../../../internal/backup/encryption.ts");
   return identitiesIn(await readText(path, MAX_KEY_BYTES), nameOf(path));
