@@ -13,6 +13,7 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
+import { archiveEntries } from "../base/archive/archive.ts";
 import { codeOf, messageOf, reasonOf, WalnutError } from "../base/errors.ts";
 import { LastGood } from "../config/last-good.ts";
 import { createLayout, type Layout, layoutOf, ownFolders } from "../config/layout.ts";
@@ -22,7 +23,7 @@ import { SUFFIXES, setAside } from "../store/sqlite-file.ts";
 import { checkSnapshot, putDatabase } from "../store/whole-database.ts";
 import { keptEntries } from "./backup.ts";
 import { BACKUPS, MANIFEST, type Manifest, readManifest } from "./manifest.ts";
-import { type Contents, readBack } from "./read-back.ts";
+import { type Contents, contentsOf } from "./read-back.ts";
 import { relocate } from "./relocate.ts";
 import { firstFile, hasLostDatabase, notEmpty, refuseOtherBackup } from "./restore-target.ts";
 import { scratchIn, unpackOwnArchive } from "./scratch.ts";
@@ -161,7 +162,10 @@ export async function rehearseRestore(
   const { layout } = sources;
   const copy = scratchIn(tmpdir());
   try {
-    const contents = await readBack(archive, copy);
+    const contents = await contentsOf(
+      archiveEntries(archive, `${copy}.zip`, { bytes: Infinity, entries: Infinity }),
+      copy,
+    );
     checkSnapshot(copy, "the backup's database");
     const obstacle = await examineRoot(layout, sources.database())
       .then(({ file }) => void (file && refuseOtherBackup(layout, contents.manifest)))

@@ -110,12 +110,24 @@ describe("backup", () => {
     expect((await walnut.cli(["backup", path()])).stderr).toContain(cause);
   });
 
+  test("is not written to a served folder that was moved to another disk", async () => {
+    const disk = tempFolder();
+    symlinkSync(disk, join(walnut.root, "apps"));
+    const { stderr } = await walnut.cli(["backup", join(disk, "b.tar.gz")]);
+    rmSync(join(walnut.root, "apps"));
+    expect([stderr, listing(disk)]).toEqual([expect.stringContaining("could be served"), []]);
+  });
+
   test("clears away what a killed one left", async () => {
     const ended = Bun.spawnSync(["true"]).pid;
     const running = `.walnut-scratch-${process.pid}-0`;
     const folder = tempFolder({ [`.walnut-scratch-${ended}-0`]: "", [running]: "" });
+    // In a container, the server has the same pid after every restart.
+    const earlier = `run/.walnut-scratch-${walnut.process.pid}-0`;
+    walnut.write({ [`${earlier}/walnut.db`]: "" });
     await walnut.ok(["backup", join(folder, "b.tar.gz")]);
     expect(listing(folder)).toEqual([running, "b.tar.gz"]);
+    expect(existsSync(join(walnut.root, earlier))).toBe(false);
   });
 
   test("of a mistyped root does not replace the last one", async () => {
@@ -184,6 +196,11 @@ describe("restore", () => {
 
   test.each([
     ["tar.gz, in a folder", "walnut backup", (file) => ["tar", "-czf", file, "."]],
+    [
+      "tar, with the manifest last",
+      "x",
+      (file) => ["tar", "-cf", file, "x/walnut.db", "x/sites", "x/walnut-backup.json"],
+    ],
     ["zip from a Mac, two folders deep", "Downloads/backup", (file) => ["zip", "-qry", file, "."]],
   ])("takes a backup that was unpacked and packed again, as a %s", async (_, inner, pack) => {
     const cwd = tempFolder({ [`${inner}/.DS_Store`]: "", ".DS_Store": "", "__MACOSX/._backup": "" });
@@ -191,9 +208,17 @@ describe("restore", () => {
     await run(["tar", "-xzf", archive, "-C", join(cwd, inner), "--exclude", "files"]);
     await run(pack(file), { cwd });
     const copy = newRoot();
+    expect(await copy.ok(["restore", file, "--dry-run"])).toStartWith("The backup is whole: example.test");
     expect(await copy.ok(["restore", file])).toContain("Restored example.test");
     expect(readFileSync(join(copy.root, "sites/example.test/index.html"), "utf8")).toBe("home");
     expect(readlinkSync(join(copy.root, "sites/linked.test"))).toBe(join(copy.root, "public"));
+  });
+
+  test("takes folders that lie deeper than a deploy's may", async () => {
+    const deep = `releases/${"a/".repeat(64)}index.html`;
+    const copy = newRoot();
+    await copy.ok(["restore", await repacked((at) => writeFiles(at, { [deep]: "deep" }))]);
+    expect(readFileSync(join(copy.root, deep), "utf8")).toBe("deep");
   });
 
   test("refuses a root that serves, or holds a file", async () => {

@@ -4,7 +4,7 @@ import { mkdir, rm } from "node:fs/promises";
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { diskFull, isDiskFull, messageOf, WalnutError } from "../errors.ts";
-import { tarEntries, zipEntries } from "./entries.ts";
+import { type ArchiveEntry, tarEntries, zipEntries } from "./entries.ts";
 import { tooBig, type Unpacked, Unpacker, type UnpackRules } from "./unpack.ts";
 
 export { type ArchiveItem, listFolder, packArchive } from "./pack.ts";
@@ -47,6 +47,27 @@ function explain(error: unknown): unknown {
   return new WalnutError("E_INVALID", `the archive is damaged, or is not a tar, tar.gz or zip: ${messageOf(error)}`);
 }
 
+/** The entries of a tar, tar.gz or zip. A zip that arrives as bytes lies at `spool` meanwhile. */
+export async function* archiveEntries(
+  source: string | Bytes,
+  spool: string,
+  rules: UnpackRules,
+): AsyncIterable<ArchiveEntry> {
+  const { magic, bytes } = await peek(typeof source === "string" ? Bun.file(source).stream() : source);
+  if (magic === "") throw new WalnutError("E_INVALID", "the archive is empty");
+  const limit = (stream: Bytes): Bytes => bounded(stream, rules);
+  const isZip = magic === "PK\x03\x04" || magic === "PK\x05\x06";
+  if (!isZip) return yield* tarEntries(limit(bytes), magic.startsWith("\x1f\x8b"), limit);
+  if (typeof source === "string") return yield* zipEntries(source);
+  try {
+    // A zip's table of contents is at its end, so it cannot be read as it arrives.
+    await pipeline(limit(bytes), createWriteStream(spool, { mode: 0o600 }));
+    yield* zipEntries(spool);
+  } finally {
+    await rm(spool, { force: true });
+  }
+}
+
 /**
  * Unpacks a tar, tar.gz or zip, given as a file's path or as bytes, into a folder that must not exist yet.
  * Nothing is written outside that folder but a zip's temporary copy beside it, and a failure leaves neither.
@@ -54,22 +75,10 @@ function explain(error: unknown): unknown {
 export async function unpackArchive(source: string | Bytes, folder: string, rules: UnpackRules): Promise<Unpacked> {
   await mkdir(dirname(folder), { recursive: true });
   await mkdir(folder);
-  const spool = `${folder}.zip`;
   try {
-    const { magic, bytes } = await peek(typeof source === "string" ? Bun.file(source).stream() : source);
-    if (magic === "") throw new WalnutError("E_INVALID", "the archive is empty");
-    const unpacker = new Unpacker(folder, rules);
-    if (magic === "PK\x03\x04" || magic === "PK\x05\x06") {
-      // A zip's table of contents is at its end, so it cannot be read as it arrives.
-      if (typeof source !== "string") await pipeline(bounded(bytes, rules), createWriteStream(spool, { mode: 0o600 }));
-      return await unpacker.unpack(zipEntries(typeof source === "string" ? source : spool));
-    }
-    const limit = (stream: Bytes): Bytes => bounded(stream, rules);
-    return await unpacker.unpack(tarEntries(limit(bytes), magic.startsWith("\x1f\x8b"), limit));
+    return await new Unpacker(folder, rules).unpack(archiveEntries(source, `${folder}.zip`, rules));
   } catch (error) {
     await rm(folder, { recursive: true, force: true });
     throw explain(error);
-  } finally {
-    if (typeof source !== "string") await rm(spool, { force: true });
   }
 }

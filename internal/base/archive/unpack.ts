@@ -11,7 +11,7 @@ export interface UnpackRules {
   bytes: number;
   /** The most files, folders and links. */
   entries: number;
-  /** For the owner's own backup: keeps modes and dates, and links wherever they point. */
+  /** For the owner's own backup: keeps modes and dates, folders of any depth, and links wherever they point. */
   exact?: boolean;
   /** Leaves out the entries at these paths. */
   skip?(path: string): boolean;
@@ -40,11 +40,11 @@ function refusal(name: string, cause: string): WalnutError {
   return new WalnutError("E_INVALID", `"${name.slice(0, 200)}" in the archive ${cause}`);
 }
 
-function insidePath(name: string): string {
+function insidePath(name: string, { exact }: UnpackRules): string {
   const segments = name.split("/").filter((segment) => segment !== "" && segment !== ".");
   if (name.startsWith("/") || segments.includes("..")) throw refusal(name, "points outside its folder");
   if (name.includes("\0")) throw refusal(name, "has a zero byte in its name");
-  if (segments.length > MAX_DEPTH) throw refusal(name, `is deeper than the limit of ${MAX_DEPTH} folders`);
+  if (!exact && segments.length > MAX_DEPTH) throw refusal(name, `is deeper than the limit of ${MAX_DEPTH} folders`);
   return segments.join("/");
 }
 
@@ -104,13 +104,13 @@ export class Unpacker {
     const { name, kind, mode, target = "" } = entry;
     if (name.length > MAX_PATH) throw refusal(name, "has a name that is too long");
     if (target.length > MAX_PATH) throw refusal(name, "is a link whose target is too long");
-    const path = insidePath(name);
+    const path = insidePath(name, this.#rules);
     if (path === "" && kind === "folder") return;
     this.#spend(1, 0);
     if (this.#rules.skip?.(path)) return;
     await this.#makeFolder(dirname(path));
     if (kind === "file") await this.#write(path, entry);
-    else if (kind === "hard link") await this.#copy(path, insidePath(target));
+    else if (kind === "hard link") await this.#copy(path, insidePath(target, this.#rules));
     else if (kind === "link" && target) this.#links.set(this.#keep(path), this.#keep(target));
     else if (kind !== "folder") throw refusal(name, "is not a plain file, a folder or a link");
     else {
