@@ -150,6 +150,8 @@ describe.skipIf(lacks(CHROMIUM))("the dashboard", () => {
 
     await page.getByLabel("Key id").fill("S3RVER");
     await page.getByRole("button", { name: "Turn on" }).click();
+    // A backup is listed before it is checked.
+    await page.getByText("Checked", { exact: true }).waitFor();
     await page.getByText(/^walnut-example.test-/).waitFor();
     await inspect(page, "backups");
     expect(await page.content()).not.toContain(shown);
