@@ -23,7 +23,7 @@ export async function startPostgres() {
   let databases = 0;
   const postgres = {
     async query(url, text) {
-      await using sql = new SQL({ url, max: 1, connectionTimeout: 2 });
+      await using sql = new SQL({ url, max: 1, connectionTimeout: 20 });
       return [...(await sql.unsafe(text))];
     },
     async start() {
