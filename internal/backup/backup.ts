@@ -18,6 +18,7 @@ import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { type ArchiveItem, listFolder, packArchive } from "../base/archive/archive.ts";
 import { isInside } from "../base/disk/paths.ts";
+import { firstFew } from "../base/disk/publishable.ts";
 import { isStaging } from "../base/disk/staging.ts";
 import { codeOf, messageOf, WalnutError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
@@ -51,11 +52,11 @@ export function leftOut(layout: Layout, paths: readonly string[]): string[] {
 }
 
 /** A link at the top is followed, since it is how a folder is moved to a larger disk. */
-function itemsOf(layout: Layout, name: string): OnDisk[] {
+function itemsOf(layout: Layout, name: string, onMisnamed: (name: string) => void): OnDisk[] {
   const path = realpathSync(join(layout.root, name));
   const stats = statSync(path);
   const skip = (inner: string): boolean => isStaging(basename(inner));
-  if (stats.isDirectory()) return listFolder(path, { as: name, skip }).filter((item) => "path" in item);
+  if (stats.isDirectory()) return listFolder(path, { as: name, skip, onMisnamed }).filter((item) => "path" in item);
   return stats.isFile() ? [{ name, path, stats }] : [];
 }
 
@@ -100,11 +101,13 @@ async function collect(layout: Layout, store: Store, scratch: string): Promise<O
   const manifest = await newManifest(layout.root, store);
   const snapshot = join(scratch, "walnut.db");
   let files: OnDisk[] = [];
+  const misnamed: string[] = [];
   // In one go, so that this process changes no file between the snapshot's moment and the listing.
   await store.snapshot(snapshot, () => {
-    const listed = keptEntries(layout).flatMap((name) => itemsOf(layout, name));
+    const listed = keptEntries(layout).flatMap((name) => itemsOf(layout, name, (each) => misnamed.push(each)));
     files = listed.map((item, index) => held(item, join(scratch, String(index))));
   });
+  if (misnamed.length > 0) log.error(`the backup leaves out ${firstFew(misnamed)}, since a name must be UTF-8`);
   const items = [
     { name: MANIFEST, content: `${JSON.stringify(manifest, null, 2)}\n` },
     { name: "walnut.db", path: snapshot, stats: statSync(snapshot) },

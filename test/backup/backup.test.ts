@@ -11,6 +11,7 @@ import {
   rmSync,
   statSync,
   symlinkSync,
+  writeFileSync,
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -314,4 +315,17 @@ describe("reset", () => {
     expect(await (await rows(walnut, `?id=${row.id}`)).json()).toEqual(row);
     expect(await page(walnut, "absolute.test")).toBe("public");
   });
+});
+
+test("a name that is not UTF-8 is left out and named, and one that only looks so is kept", async () => {
+  const old = new Walnut({ files: { "sites/old.test/\ufffd.txt": "kept" } });
+  writeFileSync(Buffer.from(join(old.root, "sites/old.test/caf\u00e9.txt"), "latin1"), "lost");
+  await old.ok(["setup", "--domain", "example.test"]);
+  const file = join(tempFolder(), "old.tar.gz");
+  const { code, stdout, stderr } = await old.cli(["backup", file]);
+  expect([code, stdout + stderr]).toEqual([
+    0,
+    expect.stringContaining("leaves out sites/old.test/caf\ufffd.txt, since"),
+  ]);
+  expect((await run(["tar", "-xzOf", file, "--wildcards", "sites/old.test/*.txt"])).stdout).toBe("kept");
 });

@@ -13,6 +13,8 @@ export interface ListOptions {
   as?: string;
   /** Is given paths relative to the folder. */
   skip?(path: string): boolean;
+  /** Hears of what is left out because its name is not UTF-8, and so cannot be opened by a string. */
+  onMisnamed?(name: string): void;
 }
 
 interface PackOptions {
@@ -23,13 +25,18 @@ interface PackOptions {
 }
 
 /** A folder's files, folders and links, in a fixed order. Sockets and devices are left out. */
-export function listFolder(folder: string, { as, skip }: ListOptions = {}): (ArchiveItem & { stats: Stats })[] {
+export function listFolder(
+  folder: string,
+  { as, skip, onMisnamed }: ListOptions = {},
+): (ArchiveItem & { stats: Stats })[] {
   const items = as ? [{ name: as, path: folder, stats: statSync(folder) }] : [];
   const visit = (parent: string): void => {
     for (const entry of readdirSync(join(folder, parent)).sort()) {
       const relative = join(parent, entry);
       const path = join(folder, relative);
-      const stats = skip?.(relative) ? undefined : lstatSync(path, { throwIfNoEntry: false });
+      if (skip?.(relative)) continue;
+      const stats = lstatSync(path, { throwIfNoEntry: false });
+      if (!stats && entry.includes("\ufffd")) onMisnamed?.(join(as ?? "", relative));
       if (!stats || !(stats.isFile() || stats.isDirectory() || stats.isSymbolicLink())) continue;
       items.push({ name: join(as ?? "", relative), path, stats });
       if (stats.isDirectory()) visit(relative);
