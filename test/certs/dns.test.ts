@@ -181,7 +181,8 @@ describe.skipIf(lacks("pebble"))("dns-01 through the other providers", () => {
     await walnut.configure({ dns: { provider: "exec", command: "sh 'dns hook.sh'", delay: "0s" } });
     const calls = () => readFileSync(join(walnut.root, "calls"), "utf8").trim().split("\n");
     const renewal = walnut.ok(["cert", "renew", WILDCARD]);
-    const [, host, value] = (await until(calls))[0].split(" ");
+    // The shell makes the file before it writes the line.
+    const [, host, value] = (await until(() => calls()[0])).split(" ");
     await walnut.pebble.setDns("set-txt", { host, value });
     await renewal;
     expect(calls()).toEqual([`present ${RECORD}. ${value}`, `cleanup ${RECORD}. ${value}`]);
