@@ -19,7 +19,7 @@ function readUpstream(typed: string): Reading<string> {
   }
   // `localhost:3000` is plain HTTP, but of a public name or a TLS port that cannot be assumed.
   const { host = "", port } = orUndefined(readPlace(typed)) ?? {};
-  const isPlain = port && !port.endsWith("443") && isPrivateName(host);
+  const isPlain = port && !/^\d?443$/.test(port) && isPrivateName(host);
   const url = readUrl(typed, ["https", "http"], isPlain ? "http" : undefined);
   if (url instanceof Unreadable) return url.reason.startsWith("has") ? url : new Unreadable(UPSTREAM);
   return /[?#@\s]/.test(url) ? new Unreadable(UPSTREAM) : url;

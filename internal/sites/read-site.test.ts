@@ -118,3 +118,10 @@ test("a damaged file is read, or refused with its name and line", () => {
   });
   fc.assert(property, RUNS);
 });
+
+test("http:// is implied for a private upstream, except at the ports that usually mean TLS", () => {
+  for (const port of [3000, 12443, 40443]) {
+    expect(read(`proxy: localhost:${port}`).proxy).toEqual(read(`proxy: http://localhost:${port}`).proxy);
+  }
+  for (const port of [443, 8443, 9443]) expect(() => read(`proxy: localhost:${port}`)).toThrow("must be a URL");
+});
