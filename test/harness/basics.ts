@@ -32,8 +32,8 @@ export function tempFolder(files = {}) {
 }
 
 // A port stays ours until a server binds it, because its twin is held for as long as this process lives.
-// Both lie below the range from which the kernel gives ports to outgoing connections.
-const [FIRST_PORT, PORTS] = [10_000, 11_000];
+// Both lie below the range from which the kernel gives ports to outgoing connections. Chromium refuses port 10080.
+const [FIRST_PORT, PORTS] = [10_100, 11_000];
 const bind = (port) => Bun.listen({ hostname: "127.0.0.1", port, exclusive: true, socket: { data() {} } });
 
 export function freePort() {
