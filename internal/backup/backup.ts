@@ -40,15 +40,21 @@ export function keptEntries(layout: Layout): string[] {
     .sort();
 }
 
-/** The kept entries in which a real path lies, perhaps by a link to another disk. */
+/** Each kept entry with where it really is, perhaps by a link to another disk. */
+function realEntries(layout: Layout): { name: string; real: string }[] {
+  return keptEntries(layout).map((name) => ({ name, real: realpathSync(join(layout.root, name)) }));
+}
+
+/** The kept entries in which a real path lies. */
 export function entriesHolding(layout: Layout, path: string): string[] {
-  return keptEntries(layout).filter((name) => isInside(realpathSync(join(layout.root, name)), path));
+  return realEntries(layout).flatMap(({ name, real }) => (isInside(real, path) ? [name] : []));
 }
 
 /** Those of the paths that exist, and that a backup would not hold. */
 export function leftOut(layout: Layout, paths: readonly string[]): string[] {
+  const kept = realEntries(layout);
   const real = paths.filter((path) => existsSync(path)).map((path) => realpathSync(path));
-  return [...new Set(real)].filter((path) => entriesHolding(layout, path).length === 0);
+  return [...new Set(real)].filter((path) => !kept.some((entry) => isInside(entry.real, path)));
 }
 
 /** A link at the top is followed, since it is how a folder is moved to a larger disk. */
