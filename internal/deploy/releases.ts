@@ -28,7 +28,6 @@ interface Parts {
 
 interface StaticSite extends SiteFile {
   settings: Site["settings"];
-  pages: string | undefined;
   releaseFolder: ReleaseFolder;
 }
 
@@ -69,10 +68,10 @@ export class Releases {
   }
 
   list(typed: string): Release[] {
-    const { releaseFolder, pages } = this.#read(typed);
+    const { releaseFolder, settings } = this.#read(typed);
     return releaseFolder.numbers().map((release) => {
       const { time, files, bytes } = releaseFolder.note(release) ?? {};
-      return { release, live: release === releaseFolder.numberIn(pages), time, files, bytes };
+      return { release, live: release === releaseFolder.numberIn(settings.pages), time, files, bytes };
     });
   }
 
@@ -101,7 +100,8 @@ export class Releases {
 
     // Nothing waits from here on, so deploys that overlap run one at a time.
     const site = this.#read(typed);
-    const { releaseFolder, pages: replaced } = site;
+    const { releaseFolder } = site;
+    const replaced = site.settings.pages;
     const release = releaseFolder.add(folder, { time: new Date().toISOString(), files, bytes, replaced });
     try {
       this.#serve(site, releaseFolder.pagesOf(release));
@@ -143,10 +143,10 @@ export class Releases {
         `${source} has "${kind}:", and releases are for static sites; remove it first`,
       );
     }
-    return { ...site, settings, pages: settings.pages, releaseFolder: new ReleaseFolder(layout, site.name.name) };
+    return { ...site, settings, releaseFolder: new ReleaseFolder(layout, site.name.name) };
   }
 
-  #displaced({ name, releaseFolder, pages, folder }: StaticSite): string | undefined {
+  #displaced({ name, releaseFolder, settings: { pages }, folder }: StaticSite): string | undefined {
     if (pages) return releaseFolder.numberIn(pages) ? undefined : pages;
     const { layout, isWelcomeSite } = this.#parts;
     try {
@@ -173,7 +173,7 @@ function refuseUnservable(folder: string, files: number): void {
 }
 
 /** Undefined stands for the site's own folder in sites/. */
-function previousPages({ name, releaseFolder, pages, folder }: StaticSite): string | undefined {
+function previousPages({ name, releaseFolder, settings: { pages }, folder }: StaticSite): string | undefined {
   const live = releaseFolder.numberIn(pages);
   const note = live === undefined ? undefined : releaseFolder.note(live);
   if (note && (note.replaced || folder)) return note.replaced;
